@@ -1,0 +1,1 @@
+"""ecgz: an ECG archive format."""

@@ -1,0 +1,1 @@
+"""Beat detection, alignment, the codebook and the side streams."""

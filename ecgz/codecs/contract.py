@@ -1,0 +1,115 @@
+"""What goes into the codecs and what comes out. All errors here are in ADC counts."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Literal, Protocol, TypeAlias
+
+from ecgz.arrays import Floats, Indices, Samples
+
+Level: TypeAlias = Literal["fast", "default", "best"]
+Method: TypeAlias = Literal["auto", "hermite", "vq"]
+
+MAX_TRACK_LEADS = 64
+MAX_SPAN_VALUES = 1 << 22  # leads × samples
+
+
+class Section(IntEnum):
+    """The sections that codecs fill. The container keeps the numbers from 16 up for its own."""
+
+    CODEBOOK = 1
+    PERIOD = 2
+    AMPLITUDE = 3
+    CODEWORD = 4
+    HERMITE = 5
+    RESIDUAL = 6
+    CORRECTIONS = 7
+    GAPS = 8
+    EXACT_LEADS = 9
+    VALUES = 10
+
+
+Sections: TypeAlias = Mapping[int, bytes]
+
+
+class ModelKind(IntEnum):
+    NONE = 0
+    BEATS = 1
+    HERMITE = 2
+    VQ = 3
+
+
+class BlockCodec(IntEnum):
+    STORED = 0
+    PREDICTIVE = 1
+    WAVELET = 2
+
+
+@dataclass(frozen=True)
+class Block:
+    """A stretch of a span that decodes with the span's model alone."""
+
+    codec: int
+    length: int
+    sections: Sections
+
+
+@dataclass(frozen=True)
+class Span:
+    model_kind: int
+    model_sections: Sections
+    blocks: tuple[Block, ...]
+
+    @property
+    def length(self) -> int:
+        return sum(block.length for block in self.blocks)
+
+    @property
+    def size(self) -> int:
+        """Bytes in all sections, without the container's framing."""
+        parts = [self.model_sections, *(block.sections for block in self.blocks)]
+        return sum(len(data) for sections in parts for data in sections.values())
+
+
+@dataclass(frozen=True)
+class Settings:
+    level: Level = "default"
+    method: Method = "auto"
+    codebook_size: int | None = None
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    """The error allowed in one lead, over its valid samples. None is no limit."""
+
+    rms: float | None = None
+    second_rms: float | None = None  # in any second, and in each part of a second that a span cuts
+    max_error: int | None = None
+    first_sample: int = 0  # sample i of the track is in second floor((first_sample + i) / fs)
+    weight: float = 1.0  # what a count of error weighs beside other leads', when the goal is a size
+
+
+@dataclass(frozen=True)
+class Goal:
+    """What lossy coding must achieve. A lead whose tolerance is None stays exact."""
+
+    tolerances: tuple[Tolerance | None, ...]
+    size: int | None = None  # at most this `Span.size`, summed over the spans that share the goal
+
+
+class Model(Protocol):
+    """What a span's beats predict."""
+
+    @property
+    def positions(self) -> Indices:
+        """Each beat's R peak in samples from the span's start, rising."""
+
+    @property
+    def codewords(self) -> Indices:
+        """Each beat's codeword, or −1."""
+
+    def shapes(self) -> Floats:
+        """The codebook in counts, for display: (codewords, leads, samples)."""
+
+    def render(self, start: int, stop: int) -> Samples:
+        """The predicted signal in sixteenths of a count, by integer arithmetic alone."""

@@ -1,0 +1,92 @@
+"""The contract between file formats and the rest: a record, its samples, and how its files are made."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import TypeAlias
+
+from ecgz.arrays import Samples
+from ecgz.record import Record
+
+ReadTrack: TypeAlias = Callable[[int, int, int], Samples]  # (track, start, stop); safe from many threads
+
+
+class Packing(IntEnum):
+    """How samples lie in a file. Two's complement and little-endian unless the name says otherwise."""
+
+    INT8 = 0
+    INT16 = 1
+    INT24 = 2
+    INT32 = 3
+    INT16_BIG = 4
+    OFFSET8 = 5
+    OFFSET16 = 6
+    WFDB_212 = 7
+    WFDB_310 = 8
+    WFDB_311 = 9
+    DIFFERENCE8 = 10
+
+
+@dataclass(frozen=True)
+class Literal:
+    """Bytes that are kept as they are. They come in chunks, because they can be many."""
+
+    size: int
+    chunks: Callable[[], Iterator[bytes]]
+
+    @classmethod
+    def of(cls, data: bytes) -> "Literal":
+        return cls(len(data), lambda: iter([data]))
+
+
+@dataclass(frozen=True)
+class Slot:
+    """`count` consecutive samples of one lead, in every frame."""
+
+    track: int
+    lead: int
+    count: int = 1
+    initial: int = 0  # the value before the first difference, for DIFFERENCE8
+
+
+@dataclass(frozen=True)
+class Frames:
+    """Interleaved samples, from each lead's first sample on."""
+
+    packing: Packing
+    slots: tuple[Slot, ...]
+    count: int
+    spare_bits: int = 0  # what the file has in the unused bits of the last, partly filled group
+
+
+@dataclass(frozen=True)
+class SourceFile:
+    name: str  # no folder
+    pieces: tuple[Literal | Frames, ...]
+    is_annotation: bool = False
+
+
+@dataclass(frozen=True)
+class LossyOutcome:
+    """What a format needs in order to write the files of a lossy record."""
+
+    note: str  # the bound, such as "rms 10 uV, max error 25 uV"
+    first_samples: Sequence[Sequence[int]]  # [track][lead], as decoded
+    sums: Sequence[Sequence[int]]  # [track][lead], as decoded, invalid codes included
+    digest: bytes  # of the decoded samples, to derive new identifiers from
+
+
+@dataclass
+class Source:
+    """An opened input. An opened archive is one too, so whatever takes a Source takes both."""
+
+    format: str  # "wfdb", "edf", "dicom", "hdf5" or "array"
+    label: str  # for messages: the path as the user gave it
+    record: Record
+    read: ReadTrack
+    files: tuple[SourceFile, ...] = ()  # none where there is no file to restore
+    lossy_files: Callable[[LossyOutcome], tuple[SourceFile, ...]] | None = None  # None: `files` serve
+    was_lossy: bool = False  # the input says that it has been through lossy coding
+    warnings: list[str] = field(default_factory=list)
+    omitted: list[str] = field(default_factory=list)  # parts of the input that are not archived
+    close: Callable[[], None] = lambda: None

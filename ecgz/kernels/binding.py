@@ -1,0 +1,46 @@
+"""The one binding to the C kernels. ctypes releases the GIL for the length of each call."""
+
+import ctypes
+import os
+from collections.abc import Callable
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+
+from ecgz.errors import EcgzError
+
+INT = ctypes.c_int64
+REAL = ctypes.c_double
+
+
+def array_of(dtype: type[np.generic]) -> Any:
+    """The argument type of a C-contiguous array; any other array is refused at the call."""
+    return np.ctypeslib.ndpointer(dtype, flags="C_CONTIGUOUS")
+
+
+U8, I16, I32, I64 = map(array_of, (np.uint8, np.int16, np.int32, np.int64))
+F32, F64 = map(array_of, (np.float32, np.float64))
+
+
+def _load() -> ctypes.CDLL:
+    spec = find_spec("ecgz.kernels._native")
+    if spec is None or spec.origin is None:
+        raise EcgzError("the C kernels are not built: install ecgz with pip")
+    return ctypes.CDLL(spec.origin)
+
+
+_library = _load()
+
+
+def bind(name: str, *arguments: Any) -> Callable[..., int]:
+    """The kernel `ecgz_<name>`. Every kernel returns an int64_t."""
+    kernel = _library[f"ecgz_{name}"]
+    kernel.argtypes = arguments
+    kernel.restype = INT
+    return kernel
+
+
+# Allows or forbids vector instructions, and returns whether they are now in use.
+allow_vectors = bind("allow_vectors", INT)
+allow_vectors(not os.environ.get("ECGZ_PORTABLE"))

@@ -1,0 +1,50 @@
+/* Shared by all kernels. They use no Python API, and keep no state but the choice of path. */
+#ifndef ECGZ_COMMON_H
+#define ECGZ_COMMON_H
+
+#include <stddef.h>
+#include <stdint.h>
+#include <string.h>
+
+#ifdef _MSC_VER
+#include <intrin.h>
+#define KERNEL __declspec(dllexport) int64_t
+#define INLINE static __forceinline
+#else
+#define KERNEL __attribute__((visibility("default"))) int64_t
+#define INLINE static inline __attribute__((always_inline))
+#endif
+
+#if defined(__x86_64__) && defined(__GNUC__)
+#define HAS_AVX2 1
+#define AVX2 __attribute__((target("avx2,bmi,bmi2")))
+#else
+#define HAS_AVX2 0
+#define AVX2
+#endif
+
+extern int ecgz_use_vectors;
+
+/* Defines the kernel ecgz_NAME from the INLINE function NAME, compiled once for each path. */
+#define DISPATCHED(name, parameters, arguments)                                 \
+    AVX2 static int64_t name##_vector parameters { return name arguments; }     \
+    KERNEL ecgz_##name parameters {                                             \
+        return ecgz_use_vectors ? name##_vector arguments : name arguments;     \
+    }
+
+INLINE int64_t min64(int64_t a, int64_t b) { return a < b ? a : b; }
+INLINE int64_t max64(int64_t a, int64_t b) { return a > b ? a : b; }
+INLINE int64_t clamp64(int64_t value, int64_t low, int64_t high) { return min64(max64(value, low), high); }
+
+/* The number of bits in `value`, which must not be 0. */
+INLINE int bit_length(uint64_t value) {
+#ifdef _MSC_VER
+    unsigned long top;
+    _BitScanReverse64(&top, value);
+    return (int)top + 1;
+#else
+    return 64 - __builtin_clzll(value);
+#endif
+}
+
+#endif

@@ -1,0 +1,88 @@
+"""What a recording is, whatever file it came from."""
+
+from dataclasses import dataclass
+
+_MICROVOLTS = {"nv": 1e-3, "uv": 1.0, "µv": 1.0, "μv": 1.0, "mv": 1e3, "v": 1e6}
+
+
+@dataclass(frozen=True)
+class Signal:
+    """One channel. Its physical value is (sample − baseline) / gain, in `units`."""
+
+    name: str
+    fs: float
+    length: int
+    units: str = ""
+    gain: float = 0.0  # 0: uncalibrated
+    baseline: float = 0
+    resolution: int = 16  # ADC bits, for the compression ratio
+    lowest: int = -(2**31)  # the range that the source format holds, the invalid code left out
+    highest: int = 2**31 - 1
+    invalid: int | None = None  # the code of a missing sample
+
+    @property
+    def is_voltage(self) -> bool:
+        return self.units.strip().lower() in _MICROVOLTS
+
+    @property
+    def microvolts_per_count(self) -> float | None:
+        if not (self.is_voltage and self.gain):
+            return None
+        return _MICROVOLTS[self.units.strip().lower()] / abs(self.gain)
+
+
+@dataclass(frozen=True)
+class Placement:
+    """Where a track's lead lies in the record: its first sample is sample `start` of that signal."""
+
+    signal: int
+    start: int = 0  # negative under skew
+
+
+@dataclass(frozen=True)
+class Track:
+    """Leads of one rate and length, in stored order, that are coded together."""
+
+    leads: tuple[Signal, ...]
+    placements: tuple[Placement | None, ...]  # None: not a signal, such as an EDF annotation channel
+
+    @property
+    def fs(self) -> float:
+        return self.leads[0].fs
+
+    @property
+    def length(self) -> int:
+        return self.leads[0].length
+
+
+@dataclass(frozen=True)
+class Record:
+    """The signals that a user sees, and the tracks that hold them. What no track covers is invalid."""
+
+    name: str
+    signals: tuple[Signal, ...]
+    tracks: tuple[Track, ...]
+
+    @classmethod
+    def of(cls, name: str, signals: tuple[Signal, ...]) -> "Record":
+        """A record without segments or skew: one track for each rate and length."""
+        groups: dict[tuple[float, int], list[int]] = {}
+        for index, signal in enumerate(signals):
+            groups.setdefault((signal.fs, signal.length), []).append(index)
+        tracks = tuple(
+            Track(tuple(signals[index] for index in group), tuple(map(Placement, group)))
+            for group in groups.values()
+        )
+        return cls(name, signals, tracks)
+
+
+@dataclass(frozen=True)
+class Annotation:
+    """A label on the time axis."""
+
+    time: float  # seconds
+    symbol: str
+    text: str = ""
+    annotator: str = ""  # such as "atr"
+    signal: int | None = None
+    duration: float = 0.0
