@@ -21,7 +21,7 @@ def finite(values: ArrayLike, name: str) -> Floats:
 
 def positive(values: ArrayLike, name: str) -> Floats:
     array = finite(values, name)
-    if array.size == 0 or (array <= 0).any():
+    if (array <= 0).any():
         raise OptionError(f"{name} must be above 0")
     return array
 

@@ -65,7 +65,9 @@ def optimise(
 
 
 def _scales(scales: ArrayLike | None, samples: Floats) -> Floats:
-    return default_scales(samples.shape[-1]) if scales is None else checks.positive(scales, "scales").ravel()
+    if scales is None:
+        return default_scales(samples.shape[-1])
+    return _choices(checks.positive(scales, "the scales"), "the scales")
 
 
 def _shifts(shifts: ArrayLike | None, length: int) -> Floats:
@@ -73,10 +75,14 @@ def _shifts(shifts: ArrayLike | None, length: int) -> Floats:
     if shifts is None:
         reach = length // 10
         shifts = np.linspace(-reach, reach, min(2 * reach + 1, 9))
-    choices = checks.finite(shifts, "shifts").ravel()
-    if len(choices) == 0:
-        raise OptionError("shifts must not be empty")
+    choices = _choices(checks.finite(shifts, "the shifts"), "the shifts")
     return choices[np.argsort(abs(choices), kind="stable")]
+
+
+def _choices(values: Floats, name: str) -> Floats:
+    if values.size == 0:
+        raise OptionError(f"{name} must not be empty")
+    return values.ravel()
 
 
 def _fewest(coefficients: Floats, error: float) -> Indices:
