@@ -41,7 +41,7 @@ def _without_spikes(lead: Samples, fs: float) -> Samples:
     if fs < 180:
         return lead  # a median would flatten the R wave
     step = max(1, round(fs / 500))
-    return kernels.despike(lead, step, 2 * step) if fs >= 300 else kernels.despike(lead, 0, 1)
+    return kernels.despike(lead, step, 2 * step) if fs >= 300 else kernels.despike(lead, 1, 1)
 
 
 def _band_pass(rate: float) -> Singles:
@@ -73,13 +73,13 @@ def _lead_weights(energy: Singles, second: int) -> Singles:
     seconds = _by_second(energy, second)
     tops = seconds.max(axis=2)
     tops[:, :-1] = np.maximum(tops[:, :-1], tops[:, 1:])  # two seconds hold a beat at any usual rate
-    beat = np.sort(_around(tops, 4))[..., 3]
+    nearby = np.sort(_around(tops, 4))[..., 3]
     sparse = np.sort(seconds[..., ::3])
     quiet = sparse[..., sparse.shape[2] // 3] + np.float32(_LEAST_ENERGY)
-    has_beats = beat > _LEAST_CONTRAST * np.sort(_around(quiet, 4))[..., 4]
     # In a long pause the largest waves are P waves or noise: do not scale those up to beats.
-    beat = np.maximum(beat, 0.03 * np.median(tops, axis=1, keepdims=True)) + np.float32(_LEAST_ENERGY)
-    trust = np.minimum(beat / _around(quiet, 1).mean(axis=2), 300) ** 1.5 * has_beats
+    beat = np.maximum(nearby, 0.05 * np.median(tops, axis=1, keepdims=True)) + np.float32(_LEAST_ENERGY)
+    is_usable = beat > _LEAST_CONTRAST * np.sort(_around(quiet, 4))[..., 4]
+    trust = np.clip(nearby / _around(quiet, 1).mean(axis=2), 1, 300) ** 1.5 * is_usable
     weights: Singles = (trust / np.maximum(trust.sum(axis=0), 1e-9) / beat).astype(np.float32)
     return weights
 

@@ -7,12 +7,16 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from ecgz.beats.monitor import AdaptiveEstimator
+    from ecgz.hermite.adaptive import Estimate
     from ecgz.hermite.discrete import inverse_transform, transform
     from ecgz.hermite.expansion import Expansion, expand, fourier_coefficients
     from ecgz.hermite.functions import hermite_functions, hermite_roots
     from ecgz.hermite.search import compress, optimise
 
 __all__ = [
+    "AdaptiveEstimator",
+    "Estimate",
     "Expansion",
     "compress",
     "expand",
@@ -25,6 +29,8 @@ __all__ = [
 ]
 
 _HOMES = {
+    "ecgz.beats.monitor": ("AdaptiveEstimator",),  # it needs the beat detector, a layer above
+    "ecgz.hermite.adaptive": ("Estimate",),
     "ecgz.hermite.discrete": ("inverse_transform", "transform"),
     "ecgz.hermite.expansion": ("Expansion", "expand", "fourier_coefficients"),
     "ecgz.hermite.functions": ("hermite_functions", "hermite_roots"),

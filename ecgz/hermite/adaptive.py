@@ -1,0 +1,152 @@
+"""The adaptive Hermite model estimation system (AHMES) of Laguna, Jané and Caminal (1992).
+
+Times and steps are in the paper's units, with time in milliseconds.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import ArrayLike
+
+from ecgz.arrays import Floats, Mask
+from ecgz.errors import OptionError
+from ecgz.hermite import checks
+from ecgz.kernels.adaptive import MOST_ORDERS, adapt
+
+QRS_WINDOW = 200.0  # of signal; zeros extend it to twice that
+LEAST_WIDTH, MOST_WIDTH = 5.0, 44.0  # wider, ten functions would not fit into the extended window
+_SHARE_OF_LIMIT = 0.01  # the automatic step of b, against equation 17 at the paper's b of 20
+_RECENT = 32  # beats
+_WIDE_RATIO, _WIDE_SPREAD = 1.5, 22.0
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """The model after one beat."""
+
+    weights: Floats
+    width: float  # b, in milliseconds
+    wide: bool
+    sample: int | None = None  # the R peak, for a beat that was found in a stream of samples
+
+
+class BeatEstimator:
+    """Follows the Hermite weights and the width b of one lead's complexes by least mean squares.
+
+    `weight_step` is μ1 and `width_step` is μ2. A `width_step` of 0 keeps b fixed. None scales the
+    step to each beat's energy, which makes b independent of the signal's gain.
+    """
+
+    def __init__(
+        self,
+        fs: float,
+        *,
+        order: int = 10,
+        width: float = 25.0,
+        weight_step: float = 3.4,
+        width_step: float | None = None,
+    ) -> None:
+        self.fs = fs
+        self._period = 1000 / float(checks.positive(fs, "the sampling rate"))
+        self._reach = round(QRS_WINDOW / 2 / self._period)
+        self._duration = 4 * self._reach * self._period  # the paper's L·T
+        if self._reach < 5:
+            raise OptionError(f"a sampling rate of {fs:g} Hz is too low to resolve a QRS complex")
+        if not isinstance(order, int | np.integer) or not 1 <= order <= MOST_ORDERS:
+            raise OptionError(f"the order must be a whole number from 1 to {MOST_ORDERS}, not {order}")
+        if not LEAST_WIDTH <= width <= MOST_WIDTH:
+            raise OptionError(f"the width must be from {LEAST_WIDTH:g} to {MOST_WIDTH:g} ms, not {width}")
+        if not 0 < weight_step < self._duration / order:
+            limit = self._duration / order
+            raise OptionError(
+                f"weight_step {weight_step} is unstable: it must be above 0 and below {limit:g}"
+            )
+        if width_step is not None and not width_step >= 0:
+            raise OptionError(f"width_step must be 0 or more, not {width_step}")
+        self._weight_step, self._width_step = weight_step, width_step
+        self._state = np.r_[np.zeros(order), width]
+        self._recent_spreads: Floats | None = None
+
+    @property
+    def weights(self) -> Floats:
+        return np.array(self._state[:-1])
+
+    @property
+    def width(self) -> float:
+        """b, in milliseconds."""
+        return float(self._state[-1])
+
+    def add_beat(self, samples: ArrayLike) -> Estimate:
+        """Adapt to a complex whose R peak is the middle sample. Its middle 200 ms are used."""
+        samples = checks.finite(samples, "the samples")
+        if samples.ndim != 1 or len(samples) < 5:
+            raise OptionError("a beat is one row of at least 5 samples")
+        _, wide = self._follow(samples[None])
+        return Estimate(self.weights, self.width, bool(wide[0]))
+
+    def _follow(self, windows: Floats) -> tuple[Floats, Mask]:
+        """The width and the wide flag after each of many beats."""
+        extended = self._extended(windows)
+        settings = (self._period, self._weight_step, LEAST_WIDTH, MOST_WIDTH)
+        states = adapt(extended, self._width_steps(extended), settings, self._state)
+        return states[:, -1], self._are_wide(extended)
+
+    def _extended(self, windows: Floats) -> Floats:
+        """The primary input: each complex without its baseline, between zeros."""
+        middle = windows.shape[1] // 2
+        before, after = min(middle, self._reach), min(windows.shape[1] - middle - 1, self._reach)
+        extended = np.zeros((len(windows), 4 * self._reach))
+        centre = 2 * self._reach
+        cut = windows[:, middle - before : middle + after + 1]
+        extended[:, centre - before : centre + after + 1] = without_baseline(cut)
+        return extended
+
+    def _width_steps(self, extended: Floats) -> Floats:
+        energy = (extended**2).sum(axis=1) * self._period
+        if self._width_step is None:
+            steps: Floats = (
+                _SHARE_OF_LIMIT * self._duration * 20**2 / np.where(energy > 1e-200, energy, np.inf)
+            )
+            return steps
+        if self._width_step * energy.max(initial=0) >= self._duration * self.width**2:
+            limit = self._duration * self.width**2 / energy.max()
+            raise OptionError(
+                f"width_step {self._width_step:g} is unstable: this beat needs less than {limit:.3g}"
+            )
+        return np.full(len(extended), float(self._width_step))
+
+    def _are_wide(self, extended: Floats) -> Mask:
+        """Wide in itself, or beside the narrower of the recent beats.
+
+        b lags by several beats and depends on the complex's shape, so this judges the spread: the b of
+        the order-0 function that has the same ratio of energy to slope energy as the complex.
+        """
+        lag = max(1, round(8 / self._period))
+        slope = np.linalg.norm(extended[:, lag:] - extended[:, :-lag], axis=1) / (lag * self._period)
+        wide = slope > 0
+        if not wide.any():
+            return wide
+        spreads = np.linalg.norm(extended[wide], axis=1) / slope[wide] / np.sqrt(2)
+        earlier = np.full(_RECENT, spreads[0]) if self._recent_spreads is None else self._recent_spreads
+        history = np.r_[earlier, spreads]
+        self._recent_spreads = history[-_RECENT:]
+        usual = np.sort(sliding_window_view(history[:-1], _RECENT))[:, _RECENT * 3 // 10]
+        wide[wide.copy()] = spreads > np.minimum(_WIDE_RATIO * usual, _WIDE_SPREAD)
+        return wide
+
+
+def follow_beats(windows: Floats, fs: float) -> tuple[Floats, Mask]:
+    """The width b and the wide flag of each of a record's complexes, under the default settings."""
+    return BeatEstimator(fs)._follow(windows)
+
+
+def without_baseline(windows: Floats) -> Floats:
+    """Each window less the straight line between the means of its two ends."""
+    length = windows.shape[-1]
+    ends = max(1, length // 12)
+    windows = windows - windows[..., :1]  # a flat line then gives zeros exactly
+    first, last = windows[..., :ends].mean(axis=-1), windows[..., -ends:].mean(axis=-1)
+    ramp = (np.arange(length) - (ends - 1) / 2) / max(1, length - ends)
+    level: Floats = first[..., None] + (last - first)[..., None] * ramp
+    return windows - level
