@@ -1,7 +1,9 @@
 /* The per-sample steps of the beat detector. Only the encoder uses them, so they may use floating point. */
+#include <math.h>
+
 #include "common.h"
 
-#define PIECE 1024 /* band-pass outputs made at a time, to stay in the first-level cache */
+#define PIECE 64 /* band-pass outputs made at a time: few enough to stay in registers */
 
 INLINE int32_t lower(int32_t a, int32_t b) { return a < b ? a : b; }
 INLINE int32_t higher(int32_t a, int32_t b) { return a > b ? a : b; }
@@ -26,7 +28,7 @@ DISPATCHED(despike, (const int32_t *x, int64_t length, int64_t near, int64_t far
            (x, length, near, far, out))
 
 /* The differences between the means of `count` groups of `factor` samples: exact whatever the offset. */
-KERNEL ecgz_decimated_slope(const int32_t *x, int64_t count, int64_t factor, float *slope) {
+INLINE int64_t decimated_slope(const int32_t *x, int64_t count, int64_t factor, float *slope) {
     int64_t previous = 0;
     float scale = 1.0f / (float)factor;
     for (int64_t i = 0; i < count; i++, x += factor) {
@@ -38,16 +40,23 @@ KERNEL ecgz_decimated_slope(const int32_t *x, int64_t count, int64_t factor, flo
     return 0;
 }
 
-/* Filters `count + size - 1` values to `count`, and sums the squares of each pair. `count` is even. */
+KERNEL ecgz_decimated_slope(const int32_t *x, int64_t count, int64_t factor, float *slope) {
+    switch (factor) { /* the usual factors, unrolled */
+    case 2: return decimated_slope(x, count, 2, slope);
+    case 3: return decimated_slope(x, count, 3, slope);
+    case 5: return decimated_slope(x, count, 5, slope);
+    default: return decimated_slope(x, count, factor, slope);
+    }
+}
+
+/* Filters `count + size - 1` values to `count`, a multiple of PIECE, and sums the squares of each pair. */
 INLINE int64_t band_energy(const float *x, int64_t count, const float *taps, int64_t size, float *energy) {
-    float band[PIECE];
-    for (int64_t start = 0; start < count; start += PIECE) {
-        int64_t piece = min64(PIECE, count - start);
-        memset(band, 0, sizeof band);
+    for (int64_t start = 0; start < count; start += PIECE, x += PIECE, energy += PIECE / 2) {
+        float band[PIECE] = {0};
         for (int64_t tap = 0; tap < size; tap++)
-            for (int64_t i = 0; i < piece; i++) band[i] += taps[tap] * x[start + tap + i];
-        for (int64_t i = 0; i < piece / 2; i++)
-            energy[start / 2 + i] = band[2 * i] * band[2 * i] + band[2 * i + 1] * band[2 * i + 1];
+            for (int64_t i = 0; i < PIECE; i++) band[i] += taps[tap] * x[tap + i];
+        for (int64_t i = 0; i < PIECE / 2; i++)
+            energy[i] = band[2 * i] * band[2 * i] + band[2 * i + 1] * band[2 * i + 1];
     }
     return 0;
 }
@@ -116,10 +125,11 @@ INLINE int64_t score_peaks(const int32_t *x, int64_t length, const int64_t *cent
         for (int64_t i = start; i < stop; i++) sum += (int64_t)x[i] - x[centre];
         double level = x[centre] + (double)sum / (double)(stop - start);
         float *row = scores + beat * (2 * reach + 1), weight = weights[beat];
-        for (int64_t i = max64(centre - reach, 0); i < min64(centre + reach + 1, length); i++) {
+        start = max64(centre - reach, 0), stop = min64(centre + reach + 1, length);
+        for (int64_t i = start; i < stop; i++) {
             float height = (float)(x[i] - level);
-            /* Of an R and an S wave of like size, always take the R. */
-            row[i - centre + reach] += weight * height * height * (height > 0 ? 1.0f : 0.5f);
+            /* A trough counts half, so that of an R and an S wave of like size the R is always taken. */
+            row[i - centre + reach] += weight * height * (0.75f * height + 0.25f * fabsf(height));
         }
     }
     return 0;

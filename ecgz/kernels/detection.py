@@ -5,6 +5,8 @@ import numpy as np
 from ecgz.arrays import Floats, Indices, Mask, Samples, Singles
 from ecgz.kernels.binding import F32, F64, I32, I64, INT, REAL, U8, bind
 
+_PIECE = 64  # as in detection.c
+
 _despike = bind("despike", I32, INT, INT, INT, I32)
 _decimated_slope = bind("decimated_slope", I32, INT, INT, F32)
 _band_energy = bind("band_energy", F32, INT, F32, INT, F32)
@@ -24,11 +26,12 @@ def despike(lead: Samples, near: int, far: int) -> Samples:
 def band_energy(lead: Samples, factor: int, taps: Singles) -> Singles:
     """The squared slope after decimation by `factor` and the filter `taps`, summed in pairs."""
     count = len(lead) // (2 * factor) * 2
-    slope = np.zeros(count + len(taps), np.float32)
+    padded = count + -count % _PIECE
+    slope = np.zeros(padded + len(taps), np.float32)
     _decimated_slope(lead, count, factor, slope[len(taps) // 2 :])
-    energy = np.empty(count // 2, np.float32)
-    _band_energy(slope, count, taps, len(taps), energy)
-    return energy
+    energy = np.empty(padded // 2, np.float32)
+    _band_energy(slope, padded, taps, len(taps), energy)
+    return energy[: count // 2]
 
 
 def decide_beats(times: Floats, heights: Floats, end: float) -> Mask:
