@@ -5,6 +5,9 @@ from dataclasses import dataclass
 from enum import IntEnum
 from typing import Literal, Protocol, TypeAlias
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ecgz.arrays import Floats, Indices, Samples
 
 Level: TypeAlias = Literal["fast", "default", "best"]
@@ -26,7 +29,7 @@ class Section(IntEnum):
     CORRECTIONS = 7
     GAPS = 8
     EXACT_LEADS = 9
-    VALUES = 10
+    SHAPE_WEIGHTS = 10
 
 
 Sections: TypeAlias = Mapping[int, bytes]
@@ -95,6 +98,14 @@ class Goal:
 
     tolerances: tuple[Tolerance | None, ...]
     size: int | None = None  # at most this `Span.size`, summed over the spans that share the goal
+
+
+@dataclass(frozen=True)
+class Guide:
+    """What the span's model tells the coder of one block."""
+
+    signal: Samples  # the prediction in sixteenths of a count; zero in leads that are not modelled
+    phase: NDArray[np.uint8]  # each sample's place in its beat, 1 to 31; 0 far from any beat
 
 
 class Model(Protocol):

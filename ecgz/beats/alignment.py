@@ -1,0 +1,62 @@
+"""Lines up beats of like shape to a fraction of a sample, by cross-correlation."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from ecgz.arrays import Indices, Singles
+from ecgz.beats.lbg import by_frequency
+
+_MOST_GROUPS = 8
+_ALIKE = 0.8  # the correlation from which two complexes have one shape
+_CANDIDATES = 48
+
+
+def align(signal: Singles, peaks: Indices, rate: int) -> tuple[Indices, Indices]:
+    """Each beat's position in sixteenths of a sample, and a first grouping by the shape of its QRS."""
+    reach = max(1, min(rate // 22, (int(np.diff(peaks).min(initial=rate)) - 2) // 2))
+    slopes = _slopes(signal, peaks, rate // 14 + reach, max(1, rate // 180))
+    shifts, groups = np.zeros(len(peaks)), np.full(len(peaks), _MOST_GROUPS)
+    waiting = np.arange(len(peaks))
+    for group in range(_MOST_GROUPS):
+        if len(waiting) < 2:
+            break
+        found, likeness = _match(slopes[waiting], _typical(slopes[waiting, :, reach:-reach]))
+        members = likeness >= min(_ALIKE, likeness.max())
+        shifts[waiting[members]], groups[waiting[members]] = found[members], group
+        waiting = waiting[~members]
+    positions = np.rint(16 * (peaks + shifts)).astype(np.int64)
+    return positions.clip(0, 16 * (signal.shape[1] - 1)), by_frequency(groups)
+
+
+def _slopes(signal: Singles, peaks: Indices, half: int, lag: int) -> Singles:
+    """The slope around each peak, (beats, leads, samples), with every lead equally loud."""
+    times = (peaks[:, None] + np.arange(-half - lag, half + lag + 1)).clip(0, signal.shape[1] - 1)
+    around = np.stack([lead[times] for lead in signal], axis=1)
+    slopes = around[:, :, 2 * lag :] - around[:, :, : -2 * lag]
+    scaled: Singles = slopes / np.sqrt((slopes**2).mean(axis=(0, 2), keepdims=True) + 1e-6)
+    return scaled
+
+
+def _typical(complexes: Singles) -> Singles:
+    """The mean of the complexes that resemble the one with the most look-alikes."""
+    some = complexes[:: len(complexes) // _CANDIDATES + 1]
+    flat = some.reshape(len(some), -1)
+    flat = flat / (np.linalg.norm(flat, axis=1, keepdims=True) + 1e-9)
+    likeness = flat @ flat.T
+    centre = np.argmax(np.maximum(likeness - _ALIKE, 0).sum(axis=1))
+    typical: Singles = some[likeness[centre] >= min(0.93, likeness[centre, centre])].mean(axis=0)
+    return typical
+
+
+def _match(slopes: Singles, template: Singles) -> tuple[Singles, Singles]:
+    """The shift at which each beat fits the template best, and their correlation there."""
+    reach = (slopes.shape[2] - template.shape[1]) // 2
+    padded = np.pad(template, ((0, 0), (2 * reach, 2 * reach)))
+    shifted = sliding_window_view(padded, slopes.shape[2], axis=1)[:, ::-1].transpose(0, 2, 1)
+    flat = slopes.reshape(len(slopes), -1)
+    scores = flat @ shifted.reshape(flat.shape[1], -1)
+    best = scores[:, 1:-1].argmax(axis=1) + 1
+    before, top, after = (scores[np.arange(len(scores)), best + step] for step in (-1, 0, 1))
+    fraction = ((after - before) / np.maximum(4 * top - 2 * before - 2 * after, 1e-9)).clip(-0.5, 0.5)
+    sizes = np.sqrt(np.einsum("ij,ij->i", flat, flat)) * np.linalg.norm(template)
+    return best - reach + fraction, top / (sizes + 1e-9)

@@ -1,0 +1,92 @@
+"""Sorts whitened beats into classes by LBG splitting, for as long as a split saves bits.
+
+In whitened units a squared error of 1 costs the residual coder BITS_PER_ERROR bits.
+"""
+
+import numpy as np
+
+from ecgz.arrays import Floats, Indices, Singles
+from ecgz.beats import lbg
+from ecgz.knobs import K
+
+BITS_PER_ERROR = 0.5 / np.log(2)
+_SPREAD = K("spread", 6.0)  # the wavelet coefficients over which the residual coder meets one direction of error
+_DIMENSIONS = K("dims", 24)
+
+
+def vector_bits(energy: Floats | float) -> Floats:
+    """About what a codebook vector costs, given its energy summed over the beats that use it."""
+    bits: Floats = K("vb0", 30.0) + K("vb1", 25.0) * np.log2(1 + np.asarray(energy) / K("vb2", 100.0))
+    return bits
+
+
+def strongest_columns(vectors: Singles, count: int) -> Indices:
+    return np.argsort(-np.einsum("ij,ij->j", vectors, vectors), kind="stable")[:count]
+
+
+def principal_directions(vectors: Singles, count: int) -> Singles:
+    """The `count` directions of most energy, as unit columns, the strongest first."""
+    if len(vectors) < vectors.shape[1]:
+        directions = vectors.T @ np.linalg.eigh((vectors @ vectors.T).astype(float))[1][:, : -count - 1 : -1]
+        directions /= np.linalg.norm(directions, axis=0) + 1e-20
+    else:
+        directions = np.linalg.eigh((vectors.T @ vectors).astype(float))[1][:, : -count - 1 : -1]
+    return np.asarray(directions, np.float32)
+
+
+def classify(beats: Singles, most: int) -> Indices:
+    """A class for each beat, the commonest first."""
+    centred = beats - beats.mean(axis=0)
+    centred = centred[:, strongest_columns(centred, 96)]
+    points = centred @ principal_directions(centred, _DIMENSIONS)
+    labels = np.zeros(len(points), np.int64)
+    for _ in range(K("crounds", 2)):
+        labels = _split_while_it_pays(points, labels, most)
+        for _ in range(K("reassign", 2)):
+            labels = _reassign(points, labels)
+    return labels
+
+
+def _direction_bits(variances: Floats, count: int) -> Floats:
+    """Each direction of a class's spread is left to the residual or given a shape, whichever is less."""
+    left = count * BITS_PER_ERROR * _SPREAD * np.log1p(variances / _SPREAD)
+    shaped = count * (BITS_PER_ERROR + np.log2(np.maximum(variances, 1)) / 2) + vector_bits(count * variances)
+    return np.minimum(left, shaped)
+
+
+def _class_bits(points: Singles, total: int) -> float:
+    mean, count = points.mean(axis=0), len(points)
+    centred = (points - mean).astype(float)
+    variances = np.linalg.eigvalsh(centred.T @ centred / count).clip(0)
+    codeword = vector_bits(count * float(mean @ mean)) + K("cw", 60.0)
+    return float(_direction_bits(variances, count).sum() + codeword + K("ix", 1.0) * count * np.log2(total / count))
+
+
+def _split_while_it_pays(points: Singles, labels: Indices, most: int) -> Indices:
+    labels, waiting = labels.copy(), list(range(labels.max() + 1))
+    while waiting and labels.max() + 1 < most:
+        label = waiting.pop(0)
+        members = np.flatnonzero(labels == label)
+        cell = points[members]
+        side = lbg.split(cell)
+        if side.all() or not side.any():
+            continue
+        if _class_bits(cell[side], len(points)) + _class_bits(cell[~side], len(points)) < _class_bits(cell, len(points)):
+            labels[members[side]] = labels.max() + 1
+            waiting += [label, labels.max()]
+    return lbg.by_frequency(labels)
+
+
+def _reassign(points: Singles, labels: Indices) -> Indices:
+    """Move each beat to the class that codes it in the fewest bits, shapes included."""
+    costs = []
+    for label in range(labels.max() + 1):
+        cell = points[labels == label]
+        mean = cell.mean(axis=0)
+        variances, directions = np.linalg.eigh(((cell - mean).T @ (cell - mean)).astype(float) / len(cell))
+        shaped = len(cell) * BITS_PER_ERROR * variances > vector_bits(len(cell) * variances.clip(0)) * K("shp", 2.0)
+        scales = np.where(shaped, np.maximum(variances, 1), 1)
+        errors = (points - mean) @ (directions / np.sqrt(scales)).astype(np.float32)
+        misfit = BITS_PER_ERROR * K("nu", 24.0) * np.log1p(np.einsum("ij,ij->i", errors, errors) / K("nu", 24.0))
+        costs.append(misfit + np.log2(scales).sum() / 2 - np.log2(len(cell)))
+    return lbg.by_frequency(np.argmin(costs, axis=0))

@@ -1,0 +1,59 @@
+"""Finds the shapes in which the beats of one class vary, and keeps those that save bits."""
+
+import numpy as np
+
+from ecgz.arrays import Singles
+from ecgz.beats.clustering import BITS_PER_ERROR, principal_directions, strongest_columns
+from ecgz.kernels import wavelet
+from ecgz.knobs import K
+
+_TAIL = K("tail", 4.0)
+_JUDGES = 600  # beats on which a shape's worth is measured
+
+
+def error_bits(errors: Singles) -> float:
+    """About what coding whitened errors takes, the distortion that stays counted as bits too."""
+    return float(BITS_PER_ERROR * _TAIL * np.log1p(errors * errors / np.float32(_TAIL)).sum())
+
+
+def best_levels(series: Singles) -> tuple[int, float]:
+    """The depth of wavelet transform that suits a whitened series, and its bits then."""
+    trials = []
+    for levels in range(0, min(len(series).bit_length() - 2, 10), 3):
+        scaled = wavelet.transform((series.clip(-1e5, 1e5) * 64).astype(np.int32), levels)
+        gains = np.repeat(wavelet.band_gains(levels) / 64, np.diff(wavelet.band_edges(len(series), levels)))
+        trials.append((_series_bits((scaled / gains).astype(np.float32)) + 4 * levels, levels))
+    bits, levels = min(trials, default=(_series_bits(series), 0))
+    return levels, bits
+
+
+def _series_bits(values: Singles) -> float:
+    """Reverse water-filling on the variance of each stretch."""
+    starts = np.arange(0, len(values), 24)
+    counts = np.diff(starts, append=len(values))
+    variances = np.add.reduceat(values * values, starts) / counts
+    return float(BITS_PER_ERROR * counts @ (np.minimum(variances, 1) + K("sb", 1.1) * np.log(np.maximum(variances, 1))))
+
+
+def shape_weights(deviations: Singles, most: int) -> Singles:
+    """How much of each worthwhile shape every beat has: (shapes, beats)."""
+    count = len(deviations)
+    left = deviations[:, strongest_columns(deviations, K("cols", 128))]
+    energies = np.einsum("ij,ij->i", left, left)
+    trust = 1 / np.sqrt(np.maximum(energies / (K("trust", 2.0) * np.median(energies) + 1e-6), 1))
+    directions = principal_directions(left * trust[:, None], min(most, count // 3))
+    series = np.ascontiguousarray((left @ directions).T)
+    judges = slice(None, None, count // _JUDGES + 1)
+    left = left[judges]
+    kept, bits = [], error_bits(left)
+    for index, (weights, direction) in enumerate(zip(series, directions.T, strict=True)):
+        trial = left - weights[judges, None] * direction
+        trial_bits = error_bits(trial)
+        vector = np.log2(1 + direction**2 * (weights @ weights)).sum() * K("vs", 0.7) + K("v0", 60.0)
+        price = K("wp", 1.0) * best_levels(weights)[1] + vector
+        if (bits - trial_bits) * count / len(left) > price:
+            kept.append(index)
+            left, bits = trial, trial_bits
+        elif index >= len(kept) + 2:
+            break
+    return series[kept]

@@ -1,0 +1,1 @@
+"""The main model of a span: each beat is gain × codeword + weighted shapes + a Hermite correction."""

@@ -1,0 +1,162 @@
+"""Fits the beat model to a span and writes its sections."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ecgz.arrays import Floats, Indices, Singles
+from ecgz.beats import lbg
+from ecgz.beats.analysis import BeatAnalysis
+from ecgz.beats.clustering import vector_bits
+from ecgz.beats.shapes import best_levels, error_bits, shape_weights
+from ecgz.beats.streams import encode_periods, write_series
+from ecgz.beats.whitening import Whitening
+from ecgz.codecs.beat_model.layout import (
+    LEVELS_PER_CODE,
+    MAX_CODEBOOK_VALUES,
+    Classes,
+    CodebookHeader,
+    weights_layout,
+)
+from ecgz.codecs.contract import Section
+from ecgz.codecs.matrix import STEP_PER_NOISE, MatrixEncoder
+from ecgz.kernels.beats import WEIGHT_BITS
+from ecgz.kernels.integers import StreamWriter
+from ecgz.knobs import K
+
+_ROUNDING_STEP = 12**0.5  # the step of plain rounding that suits a whitened value
+
+
+@dataclass(frozen=True)
+class Effort:
+    classes: int
+    shapes: int
+    rounds: int  # of fitting vectors and weights to each other
+
+
+@dataclass
+class _Class:
+    """One codeword's beats and their description so far, all whitened."""
+
+    beats: Singles
+    vectors: Singles  # the codeword, then the shapes
+    weights: Singles  # (vectors, beats); the codeword's are gains
+    gain_step: int = 0  # in 256ths
+
+
+def fit(analysis: BeatAnalysis, noise: Floats, effort: Effort) -> dict[int, bytes]:
+    """`noise` is each lead's level of distortion in counts: the error that is not worth a bit."""
+    room = MAX_CODEBOOK_VALUES // analysis.codewords[0].size
+    whitening = analysis.classify(noise, min(effort.classes, room // 2))
+    classes = _useful_classes(analysis, whitening)
+    steps = classes.time_steps[classes.labels]
+    periods, analysis.positions = encode_periods(analysis.positions, steps, classes.labels)
+    sections = {Section.CODEWORD: classes.to_bytes(), Section.PERIOD: periods}
+    if not classes.count:
+        return dict(sections.items())
+    deviations = whitening.whiten(analysis.cut()[0])
+    codewords = whitening.whiten(analysis.codewords)
+    most_shapes = min(effort.shapes, room // classes.count - 1)
+    fits = [_first_fit(deviations[classes.members(label)], codewords[label], most_shapes) for label in range(classes.count)]
+    for turn in range(effort.rounds):
+        for fitted in fits:
+            _fit_vectors(fitted, with_codeword=turn > 0)
+        sections[Section.CODEBOOK] = _code_vectors(fits, classes, whitening, analysis)
+        sections[Section.AMPLITUDE], sections[Section.SHAPE_WEIGHTS] = _code_weights(fits)
+    return dict(sections.items())
+
+
+def _useful_classes(analysis: BeatAnalysis, whitening: Whitening) -> Classes:
+    """Drop the codewords that cost more than they save; their beats go last, with no codeword."""
+    codewords, sizes = whitening.whiten(analysis.codewords), np.bincount(analysis.labels)
+    savings = (sizes - 1) * np.array([error_bits(codeword) for codeword in codewords])
+    useful = savings > K("useful", 0.3) * vector_bits(sizes * (codewords**2).sum(axis=1))
+    sharpness = np.linalg.norm(analysis.slopes(whitening)[useful], axis=1)
+    coarsest = max(analysis.rate // 4, 16)  # about 16 ms
+    steps = np.rint(K("ts", 1.0) * 16 * _ROUNDING_STEP / (sharpness + 1e-9)).clip(1, coarsest)
+    analysis.labels = np.where(useful, np.cumsum(useful) - 1, useful.sum())[analysis.labels]
+    analysis.codewords = np.concatenate([analysis.codewords[useful], np.zeros_like(analysis.codewords[:1])])
+    return Classes(analysis.labels, np.r_[steps, coarsest].astype(np.int64))
+
+
+def _first_fit(deviations: Singles, codeword: Singles, most_shapes: int) -> _Class:
+    """A small class varies by gain first, which needs no vector; a large one finds better shapes."""
+    beats, gains, gain_step = deviations + codeword, np.ones(len(deviations), np.float32), 0
+    size = float(np.linalg.norm(codeword)) + 1e-9
+    along = deviations @ codeword / size
+    if (len(beats) < K("gainn", 300) or not most_shapes) and np.mean(along**2) > K("gainv", 4.0) + 20 / len(beats):
+        gain_step = int(np.clip(round(256 * _ROUNDING_STEP / size), 1, 256))
+        gains += along / size
+        deviations = deviations - np.outer(along / size, codeword)
+    weights = np.vstack([gains, shape_weights(deviations, most_shapes)])
+    return _Class(beats, codeword[None], weights, gain_step)
+
+
+def _least_squares(terms: Singles, targets: Singles) -> Singles:
+    """The mixture of the rows of `terms` that comes nearest to each column of `targets`."""
+    gram = (terms @ terms.T).astype(float)
+    gram += np.diag(1e-6 * gram.diagonal() + 1e-9)
+    return np.linalg.solve(gram, terms @ targets).astype(np.float32)
+
+
+def _fit_vectors(fitted: _Class, *, with_codeword: bool) -> None:
+    """Shapes take the size of their weights, so that one step suits all vectors."""
+    fitted.weights[1:] /= np.linalg.norm(fitted.weights[1:], axis=1, keepdims=True) + 1e-9
+    vectors = _least_squares(fitted.weights, fitted.beats)
+    if not with_codeword:
+        vectors[0] = fitted.vectors[0]
+    fitted.vectors = vectors
+
+
+def _code_vectors(fits: list[_Class], classes: Classes, whitening: Whitening, analysis: BeatAnalysis) -> bytes:
+    """The codebook section. The classes are left with the vectors that it decodes to."""
+    first, stored, inherits = fits[0].vectors[0], [], []
+    for label, (fitted, weight) in enumerate(zip(fits, classes.codeword_weights(), strict=True)):
+        scale = np.float32(2**WEIGHT_BITS / weight)
+        options = [scale * fitted.vectors[0], scale * (fitted.vectors[0] - first)]
+        inherits.append(int(label > 0 and error_bits(options[1]) < error_bits(options[0])))
+        stored += [options[inherits[-1]], *fitted.vectors[1:]]
+    shapes = np.array([len(fitted.vectors) - 1 for fitted in fits])
+    header = CodebookHeader(analysis.window, shapes, np.array(inherits), whitening.tilt)
+    matrix = np.rint(16 * np.hstack(list(whitening.restore(np.array(stored))))).clip(-(2**30), 2**30)
+    encoder = MatrixEncoder(matrix.astype(np.int32), header.layout(analysis.rate))
+    decoded = encoder.encode_all(K("cstep", 1.0) * 16 * STEP_PER_NOISE * whitening.units, rounds=2)
+    vectors = whitening.whiten(header.vectors(decoded, classes).astype(np.float32) / 16)
+    for fitted, own in zip(fits, np.split(vectors, header.firsts[1:-1]), strict=True):
+        fitted.vectors = own
+    writer = StreamWriter()
+    header.write(writer)
+    encoder.write(writer)
+    return writer.finish()
+
+
+def _code_weights(fits: list[_Class]) -> tuple[bytes, bytes]:
+    """The amplitude and shape weight sections. The classes are left with the weights that they decode to."""
+    amplitudes, shapes = StreamWriter(), StreamWriter()
+    amplitudes.integers([fitted.gain_step for fitted in fits], signed=False)
+    for fitted in fits:
+        if fitted.gain_step:
+            gains = _least_squares(fitted.vectors, fitted.beats.T)[0].clip(-4, 6)
+            changes = np.rint(0.9 * (gains - 1) * 256 / fitted.gain_step if 0 else (gains - 1) * 256 / fitted.gain_step).astype(np.int64)
+            write_series(amplitudes, changes)
+            fitted.weights[0] = 1 + changes * fitted.gain_step / 256
+        _code_shape_weights(shapes, fitted)
+    return amplitudes.finish(), shapes.finish()
+
+
+def _code_shape_weights(writer: StreamWriter, fitted: _Class) -> None:
+    """Each shape's weights make up for the quantisation of those before it."""
+    gram = (fitted.vectors @ fitted.vectors.T).astype(float)
+    gram += np.diag(1e-6 * gram.diagonal() + 1e-3)
+    along = fitted.vectors @ fitted.beats.T
+    for shape in range(1, len(gram)):
+        inverse = np.linalg.inv(gram[shape:, shape:])[0]
+        weights = (inverse @ (along[shape:] - gram[shape:, :shape] @ fitted.weights[:shape])).clip(-8, 8)
+        noise = np.sqrt(inverse[0])
+        levels, _ = best_levels((weights / noise).astype(np.float32))
+        scaled = np.rint(weights * 2**WEIGHT_BITS).astype(np.int32)
+        encoder = MatrixEncoder(scaled[None], weights_layout(len(weights), levels))
+        step = K("wstep", 1.0) * STEP_PER_NOISE * noise * 2**WEIGHT_BITS
+        fitted.weights[shape] = encoder.encode_all(np.array([step]), rounds=2)[0] / 2**WEIGHT_BITS
+        writer.field(levels // LEVELS_PER_CODE, 2)
+        encoder.write(writer)

@@ -1,0 +1,163 @@
+"""Rows of one length, lossily: wavelets, prediction between rows, trellis-coded quantisation.
+
+The residual, the codebook and the shapes' weights are all coded this way.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ecgz.arrays import Floats, Indices, Samples
+from ecgz.codecs import row_prediction
+from ecgz.codecs.row_prediction import Predictor
+from ecgz.kernels import rows, wavelet
+from ecgz.kernels.integers import StreamReader, StreamWriter
+from ecgz.kernels.rows import Odds, Row, RowKind
+from ecgz.knobs import K
+
+CODES_PER_OCTAVE = 128
+LAST_CODE = 20 * CODES_PER_OCTAVE - 1
+STEP_PER_NOISE = K("spn", 1.9)  # the step that suits a level of distortion, as a multiple of its RMS
+BIT_PRICE = K("lam", 0.37)  # in squared steps
+
+_LOUDEST_BITS = 24  # what the lifting steps take without wrapping
+_CODE_BITS, _COARSE_CODE_BITS = 12, 8
+
+
+def step_of(code: Indices | int) -> Indices:
+    """In 64ths of the rows' unit."""
+    return np.left_shift(CODES_PER_OCTAVE + code % CODES_PER_OCTAVE, code // CODES_PER_OCTAVE)
+
+
+def code_of(step: float) -> int:
+    fraction, exponent = np.frexp(max(step, 2.0))
+    return min(round(CODES_PER_OCTAVE * (exponent - 3 + 2 * fraction)), LAST_CODE)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What encoder and decoder both know of a matrix beforehand."""
+
+    row: Row
+    tilt: Indices | int = 0  # each band's step, in quarter octaves above the row's
+    guides: Samples | None = None  # the model's rows, in the same unit
+
+    @property
+    def edges(self) -> Indices:
+        return wavelet.band_edges(len(self.row.phases), self.row.levels)
+
+    @property
+    def code_bits(self) -> int:
+        return _CODE_BITS if self.row.kind == RowKind.RESIDUAL else _COARSE_CODE_BITS
+
+    def band_steps(self, code: int) -> Indices:
+        """In 256ths."""
+        codes = np.clip(code + CODES_PER_OCTAVE // 4 * self.tilt, 0, LAST_CODE)
+        return step_of(codes) * wavelet.band_gains(self.row.levels) >> 10
+
+    def guide_coefficients(self, index: int, shift: int) -> Samples | None:
+        if self.guides is None or not self.guides[index].any():
+            return None
+        return wavelet.transform(self.guides[index] >> shift, self.row.levels)
+
+    def row_for(self, code: int, guide: Samples | None, reference: Samples | None) -> Row:
+        if guide is not None:
+            guide = wavelet.add_scaled(np.zeros_like(guide), guide, self.edges, 2**32 // self.band_steps(code), 24)
+        return replace(self.row, guide=guide, reference=reference)
+
+    def rebuild(self, prediction: Samples, values: Samples, code: int) -> Samples:
+        return wavelet.add_scaled(prediction.copy(), values, self.edges, self.band_steps(code), 8)
+
+
+def decode_matrix(reader: StreamReader, count: int, layout: Layout) -> Samples:
+    shift = reader.field(4) if reader.field(1) else 0
+    codes = [reader.field(layout.code_bits) << _CODE_BITS - layout.code_bits for _ in range(count)]
+    predictors = row_prediction.read(reader, count)
+    coefficients = np.zeros((count, len(layout.row.phases)), np.int32)
+    values = np.zeros_like(coefficients)
+    for index, (code, predictor) in enumerate(zip(codes, predictors, strict=True)):
+        row = layout.row_for(code, layout.guide_coefficients(index, shift), _reference(values, index))
+        values[index] = row.read(reader)
+        coefficients[index] = layout.rebuild(predictor.predict(coefficients, layout.edges), values[index], code)
+    return wavelet.transform(coefficients, layout.row.levels, inverse=True) << shift
+
+
+def _reference(values: Samples, index: int) -> Samples | None:
+    """The last row before `index` that is not nearly empty beside the first."""
+    enough = np.count_nonzero(values[0]) // 4 if index > 1 else 0
+    return next((row for row in values[:index][::-1] if np.count_nonzero(row) >= enough), None)
+
+
+class MatrixEncoder:
+    """Takes the rows in order: `begin` one, then `quantise` and `learn` as often as wanted."""
+
+    def __init__(self, matrix: Samples | Indices, layout: Layout) -> None:
+        self.layout = layout
+        peak = max(-int(matrix.min()), int(matrix.max()))
+        self.shift = max(peak.bit_length() - _LOUDEST_BITS, 0)
+        self._source = wavelet.transform((matrix >> self.shift).astype(np.int32), layout.row.levels)
+        self._decoded = np.zeros_like(self._source)
+        self._values = np.zeros_like(self._source)
+        self._codes = [0] * len(matrix)
+        self._predictors = [Predictor.none(index) for index in range(len(matrix))]
+
+    def begin(self, index: int, step: float) -> None:
+        """Start on a row that will be quantised with about this step."""
+        self._index = index
+        steps = self.layout.band_steps(self._code(step)) / 256
+        edges = self.layout.edges
+        self._predictors[index] = row_prediction.fit(self._source[index], self._decoded[:index], edges, steps)
+        self._prediction = self._predictors[index].predict(self._decoded, edges)
+        self.target = self._source[index] - self._prediction
+        self._guide = self.layout.guide_coefficients(index, self.shift)
+        self._odds: Odds = rows.first_odds(len(self.target))
+
+    def quantise(self, step: float, push: Samples | None = None) -> None:
+        """Quantise the row, or the row plus `push`."""
+        index, code = self._index, self._code(step)
+        target = self.target
+        if push is not None:
+            target = target + wavelet.transform(push >> self.shift, self.layout.row.levels)
+        # Between two codes, the price of a bit makes up the difference.
+        excess = np.clip(step / 2**self.shift / (step_of(code) / 64), 0.8, 1.25)
+        steps = self.layout.band_steps(code) / 256
+        self._values[index] = rows.quantise(target, self._odds, self.layout.edges, steps, BIT_PRICE * excess**2)
+        self._decoded[index] = self.layout.rebuild(self._prediction, self._values[index], code)
+        self._codes[index] = code
+
+    def learn(self) -> float:
+        """Return the row's bits, and let the next `quantise` know the odds that the coder gave."""
+        bits, self._odds = self._row(self._index, self._guide).price(self._values[self._index])
+        return bits
+
+    def decoded(self) -> Samples:
+        row = self._decoded[self._index].copy()
+        return wavelet.transform(row, self.layout.row.levels, inverse=True) << self.shift
+
+    def encode_all(self, steps: Floats, rounds: int) -> Samples:
+        """Quantise every row with its step, and return what they decode to."""
+        decoded = np.empty_like(self._source)
+        for index, step in enumerate(steps):
+            self.begin(index, step)
+            self.quantise(step)
+            for _ in range(rounds):
+                self.learn()
+                self.quantise(step)
+            decoded[index] = self.decoded()
+        return decoded
+
+    def write(self, writer: StreamWriter) -> None:
+        writer.field(self.shift > 0, 1)
+        writer.field(self.shift, 4 * (self.shift > 0))
+        for code in self._codes:
+            writer.field(code >> _CODE_BITS - self.layout.code_bits, self.layout.code_bits)
+        row_prediction.write(writer, self._predictors)
+        for index, values in enumerate(self._values):
+            self._row(index, self.layout.guide_coefficients(index, self.shift)).write(writer, values)
+
+    def _row(self, index: int, guide: Samples | None) -> Row:
+        return self.layout.row_for(self._codes[index], guide, _reference(self._values, index))
+
+    def _code(self, step: float) -> int:
+        spacing = 1 << _CODE_BITS - self.layout.code_bits
+        return min(round(code_of(step / 2**self.shift) / spacing), LAST_CODE // spacing) * spacing

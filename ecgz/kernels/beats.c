@@ -1,0 +1,149 @@
+/* Moves beats between the signal and their own time axis, and predicts where the next one falls. */
+#include "common.h"
+
+enum { TAPS = 8, HISTORY = 12 };
+
+/* A delay of k/16 sample, in 4096ths; the taps lie from 3 before to 4 after. */
+static const int32_t DELAY[16][TAPS] = {
+    {0, 0, 0, 4096, 0, 0, 0, 0},
+    {-12, 56, -187, 4042, 271, -104, 40, -10},
+    {-23, 106, -345, 3941, 566, -210, 80, -19},
+    {-33, 149, -472, 3795, 880, -313, 118, -28},
+    {-41, 184, -569, 3609, 1207, -410, 152, -36},
+    {-47, 210, -636, 3385, 1543, -498, 182, -43},
+    {-51, 227, -674, 3128, 1880, -573, 207, -48},
+    {-53, 235, -684, 2843, 2214, -631, 224, -52},
+    {-54, 234, -669, 2537, 2537, -669, 234, -54},
+    {-52, 224, -631, 2214, 2843, -684, 235, -53},
+    {-48, 207, -573, 1880, 3128, -674, 227, -51},
+    {-43, 182, -498, 1543, 3385, -636, 210, -47},
+    {-36, 152, -410, 1207, 3609, -569, 184, -41},
+    {-28, 118, -313, 880, 3795, -472, 149, -33},
+    {-19, 80, -210, 566, 3941, -345, 106, -23},
+    {-10, 40, -104, 271, 4042, -187, 56, -12},
+};
+
+/* One row of int64 for each beat. `origin` is where its window starts, in sixteenths of a sample. */
+typedef struct {
+    int64_t origin, start, stop, rise, fall, first_vector, vectors;
+} Beat;
+
+INLINE int32_t min32(int32_t a, int32_t b) { return a < b ? a : b; }
+
+/* In 4096ths, `since` samples after the beat's start and `until` before its stop. */
+INLINE int32_t fade(int32_t since, int32_t until, int32_t rise, int32_t fall) {
+    int32_t weight = min32(min32(since * rise, until * fall), 65536) >> 4;
+    return weight > 0 ? weight : 0;
+}
+
+/* Adds the beats to `out`, which holds samples `start` to `stop` of each lead. */
+INLINE int64_t place_beats(int32_t *out, int64_t leads, int64_t start, int64_t stop, const Beat *beats, int64_t count,
+                           const int32_t *vectors, int64_t window, const int32_t *weights, int64_t slots) {
+    for (const Beat *beat = beats; beat < beats + count; beat++, weights += slots) {
+        int64_t from = max64(beat->start, start), to = min64(beat->stop, stop);
+        for (; from < to && beat->vectors; from += 512) {
+            int length = (int)min64(to - from, 512), since = (int)(from - beat->start), until = (int)(beat->stop - from);
+            int64_t offset = 16 * from - beat->origin, first = (offset >> 4) - 3;
+            int low = (int)max64(-first, 0), high = (int)min64(length + TAPS - 1, window - first);
+            const int32_t *taps = DELAY[offset & 15];
+            for (int64_t lead = 0; lead < leads; lead++) {
+                int64_t sums[512 + TAPS];
+                int32_t shape[512 + TAPS], *target = out + lead * (stop - start) + from - start;
+                for (int i = 0; i < length + TAPS - 1; i++) sums[i] = 1 << 19;
+                for (int64_t k = 0; k < beat->vectors; k++) {
+                    const int32_t *vector = vectors + ((beat->first_vector + k) * leads + lead) * window;
+                    for (int i = low; i < high; i++) sums[i] += (int64_t)weights[k] * vector[first + i];
+                }
+                for (int i = 0; i < length + TAPS - 1; i++) shape[i] = (int32_t)((uint64_t)sums[i] >> 20);
+                for (int i = 0; i < length; i++) {
+                    int32_t coarse = 0, fine = 0; /* the sum in two halves, so that 32 bits hold each */
+                    for (int k = 0; k < TAPS; k++) coarse += taps[k] * (shape[i + k] >> 12), fine += taps[k] * (shape[i + k] & 4095);
+                    int32_t value = coarse + ((fine + 2048) >> 12);
+                    int32_t weight = fade(since + i, until - i, (int32_t)beat->rise, (int32_t)beat->fall);
+                    target[i] += weight * (value >> 12) + ((weight * (value & 4095) + 2048) >> 12);
+                }
+            }
+        }
+    }
+    return 0;
+}
+DISPATCHED(place_beats,
+           (int32_t *out, int64_t leads, int64_t start, int64_t stop, const Beat *beats, int64_t count,
+            const int32_t *vectors, int64_t window, const int32_t *weights, int64_t slots),
+           (out, leads, start, stop, beats, count, vectors, window, weights, slots))
+
+/* Each beat on its own time axis, less its first vector, under its fade; and the fades. */
+INLINE int64_t cut_beats(const float *signal, int64_t leads, int64_t length, const Beat *beats, int64_t count,
+                         const float *vectors, int64_t window, float *restrict out, float *restrict fades) {
+    for (const Beat *beat = beats; beat < beats + count; beat++, fades += window) {
+        int64_t first = beat->origin >> 4;
+        int since = (int)(first - beat->start), until = (int)(beat->stop - first);
+        int low = (int)clamp64(max64(beat->start, 3) - first, 0, window);
+        int high = (int)clamp64(min64(beat->stop, length - 4) - first, 0, window);
+        float taps[TAPS];
+        for (int k = 0; k < TAPS; k++) taps[k] = (float)DELAY[beat->origin & 15][k] / 4096;
+        memset(fades, 0, (size_t)window * sizeof *fades);
+        for (int i = low; i < high; i++)
+            fades[i] = (float)fade(since + i, until - i, (int32_t)beat->rise, (int32_t)beat->fall) / 4096;
+        for (int64_t lead = 0; lead < leads; lead++, out += window) {
+            const float *row = signal + lead * length, *vector = vectors + (beat->first_vector * leads + lead) * window;
+            memset(out, 0, (size_t)window * sizeof *out);
+            for (int i = low; i < high; i++) {
+                float value = -vector[i];
+                for (int k = 0; k < TAPS; k++) value += taps[k] * row[first + i - 3 + k];
+                out[i] = value * fades[i];
+            }
+        }
+    }
+    return 0;
+}
+DISPATCHED(cut_beats,
+           (const float *signal, int64_t leads, int64_t length, const Beat *beats, int64_t count, const float *vectors,
+            int64_t window, float *out, float *fades),
+           (signal, leads, length, beats, count, vectors, window, out, fades))
+
+enum Timing { REGULAR, EARLY, LATE };
+
+/* An interval is unusual if it strays from the forecast by `threshold`/256 of it, but never for long. */
+static int choose_timing(int64_t interval, const int64_t forecasts[3], int64_t threshold, int last, int streak) {
+    int64_t miss = interval - forecasts[REGULAR], size = miss < 0 ? -miss : miss, late_miss = interval - forecasts[LATE];
+    if (last == EARLY && 2 * (late_miss < 0 ? -late_miss : late_miss) < size) return LATE;
+    int timing = size * 256 <= threshold * forecasts[REGULAR] ? REGULAR : miss < 0 ? EARLY : LATE;
+    return timing == last && streak >= 3 ? REGULAR : timing;
+}
+
+/* Closed-loop DPCM of beat positions, in sixteenths of a sample. With a `threshold` it encodes: it sets
+   timings and errors, and moves the positions to where a decoder will find them. With 0 it decodes.
+   `terms` receives each beat's HISTORY regressors and their target, for fitting the weights. */
+KERNEL ecgz_follow_periods(int64_t *positions, int32_t *timings, int32_t *errors, const int64_t *steps, int64_t count,
+                           int64_t typical, const int64_t *weights, int64_t threshold, float *terms) {
+    int64_t history[HISTORY], mean = 16 * typical, early = typical - typical / 4, excess[2] = {0, 0}, interval = typical;
+    int last = REGULAR, streak = 0;
+    for (int k = 0; k < HISTORY; k++) history[k] = typical;
+    for (int64_t i = 1; i < count; i++) {
+        int64_t sum = 32, centre = mean >> 4;
+        for (int k = 0; k < HISTORY; k++) sum += weights[k] * (history[k] - centre);
+        int64_t regular = clamp64(centre + (sum >> 6), 16, 1 << 26);
+        int64_t late = last == EARLY ? 2 * regular - interval : regular;
+        int64_t forecasts[3] = {regular, early, late + excess[last == EARLY]};
+        if (threshold) {
+            int64_t wanted = positions[i] - positions[i - 1];
+            timings[i] = choose_timing(wanted, forecasts, threshold, last, streak);
+            int64_t miss = wanted - forecasts[timings[i]];
+            errors[i] = (int32_t)((miss + (miss < 0 ? -steps[i] : steps[i]) * 7 / 16) / steps[i]);
+            for (int k = 0; k < HISTORY; k++) *terms++ = (float)(history[k] - centre);
+            *terms++ = (float)(wanted - centre);
+        }
+        int timing = (int)clamp64(timings[i], REGULAR, LATE);
+        interval = clamp64(forecasts[timing] + errors[i] * steps[i], 16, 1 << 26);
+        positions[i] = positions[i - 1] + interval;
+        if (timing == EARLY) early += (interval - early) >> 2;
+        if (timing == LATE) excess[last == EARLY] += (interval - forecasts[LATE]) >> 2;
+        if (timing == REGULAR) mean += interval - centre;
+        memmove(history + 1, history, sizeof history - sizeof *history);
+        history[0] = timing == REGULAR ? interval : regular;
+        streak = timing == last ? streak + 1 : 1;
+        last = timing;
+    }
+    return 0;
+}

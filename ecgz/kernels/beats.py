@@ -1,0 +1,62 @@
+"""Cutting beats out of a signal, placing them back, and the DPCM of their positions."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ecgz.arrays import Indices, Samples, Singles
+from ecgz.kernels.binding import F32, I32, I64, INT, bind
+
+HISTORY = 12  # intervals that the period predictor looks back on
+WEIGHT_BITS = 20
+
+# The columns of a table of beats, as in struct Beat.
+ORIGIN, START, STOP, RISE, FALL, FIRST_VECTOR, VECTORS = range(7)
+
+_place = bind("place_beats", I32, INT, INT, INT, I64, INT, I32, INT, I32, INT)
+_cut = bind("cut_beats", F32, INT, INT, I64, INT, F32, INT, F32, F32)
+_follow = bind("follow_periods", I64, I32, I32, I64, INT, INT, I64, INT, F32)
+
+
+def place_beats(table: Indices, vectors: Samples, weights: Samples, start: int, stop: int) -> Samples:
+    """The sum of the beats, each a weighted sum of `vectors` (count, leads, window)."""
+    _, leads, window = vectors.shape
+    out = np.zeros((leads, stop - start), np.int32)
+    _place(out, leads, start, stop, table, len(table), vectors, window, weights, weights.shape[1])
+    return out
+
+
+def cut_beats(signal: Singles, table: Indices, vectors: Singles) -> tuple[Singles, Singles]:
+    """What each beat's first vector leaves of it, (beats, leads, window), and the fades (beats, window)."""
+    _, leads, window = vectors.shape
+    out, fades = np.empty((len(table), leads, window), np.float32), np.empty((len(table), window), np.float32)
+    _cut(signal, leads, signal.shape[1], table, len(table), vectors, window, out, fades)
+    return out, fades
+
+
+@dataclass(frozen=True)
+class Periods:
+    """Beat positions as errors of a forecast. Times are in sixteenths of a sample."""
+
+    first: int
+    typical: int
+    weights: Indices
+    timings: Samples  # regular, early or late; like `errors`, 0 for the first beat
+    errors: Samples
+
+    def positions(self, steps: Indices) -> Indices:
+        count, nothing = len(steps), np.empty(0, np.float32)
+        positions = np.full(count, self.first, np.int64)
+        _follow(positions, self.timings, self.errors, steps, count, self.typical, self.weights, 0, nothing)
+        return positions
+
+
+def forecast_periods(
+    positions: Indices, steps: Indices, typical: int, weights: Indices, threshold: int
+) -> tuple[Periods, Singles]:
+    """The DPCM of `positions`, and for each interval its regressors followed by their target."""
+    count = len(positions)
+    timings, errors = np.zeros((2, count), np.int32)
+    terms = np.empty((count - 1, HISTORY + 1), np.float32)
+    _follow(positions.copy(), timings, errors, steps, count, typical, weights, threshold, terms)
+    return Periods(int(positions[0]), typical, weights, timings, errors), terms

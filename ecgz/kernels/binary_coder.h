@@ -1,0 +1,74 @@
+/* A binary range coder. One routine serves both directions, so that they cannot drift apart. */
+#ifndef ECGZ_BINARY_CODER_H
+#define ECGZ_BINARY_CODER_H
+
+#include "common.h"
+
+/* Kept by the caller between calls, as five int64. A decoder holds (code - low) in `low`. */
+typedef struct {
+    int64_t decoding, low, range, position, size;
+} CoderState;
+
+typedef struct {
+    uint64_t low;
+    uint32_t range;
+    int64_t position, size;
+    uint8_t *bytes;
+} Coder;
+
+INLINE Coder resume_coder(const CoderState *state, uint8_t *bytes) {
+    return (Coder){(uint64_t)state->low, (uint32_t)state->range, state->position, state->size, bytes};
+}
+
+INLINE void suspend_coder(const Coder *coder, CoderState *state) {
+    state->low = (int64_t)coder->low;
+    state->range = coder->range;
+    state->position = coder->position;
+}
+
+/* `one` is the chance of a 1 in 65536ths, 1 to 65535. Past its end a stream reads as zeros. */
+INLINE int code_bit(Coder *coder, int decoding, uint32_t one, int bit) {
+    uint32_t bound = (uint32_t)((uint64_t)coder->range * one >> 16);
+    if (decoding) bit = coder->low >= coder->range - bound;
+    if (bit) {
+        coder->low += decoding ? -(uint64_t)(coder->range - bound) : coder->range - bound;
+        coder->range = bound;
+    } else {
+        coder->range -= bound;
+    }
+    if (!decoding && coder->low >> 32) {
+        coder->low &= 0xFFFFFFFF;
+        for (int64_t at = min64(coder->position, coder->size); at-- > 0 && ++coder->bytes[at] == 0;) {}
+    }
+    while (coder->range < 1u << 24) {
+        int inside = coder->position < coder->size;
+        if (!decoding && inside) coder->bytes[coder->position] = (uint8_t)(coder->low >> 24);
+        coder->low = (coder->low << 8 & 0xFFFFFFFF) | (decoding && inside ? coder->bytes[coder->position] : 0);
+        coder->range <<= 8;
+        coder->position++;
+    }
+    return bit;
+}
+
+INLINE uint32_t code_raw(Coder *coder, int decoding, int count, uint32_t value) {
+    uint32_t result = 0;
+    while (count-- > 0) result = result << 1 | (uint32_t)code_bit(coder, decoding, 32768, value >> count & 1);
+    return result;
+}
+
+/* 65536 / (1 + 2^(i/4)) */
+static const uint16_t LOGISTIC[66] = {
+    32768, 29936, 27146, 24437, 21845, 19398, 17118, 15019, 13107, 11384, 9845, 8481, 7282, 6233, 5322,
+    4534, 3855, 3272, 2774, 2348, 1986, 1678, 1417, 1196, 1008, 850, 716, 603, 508, 428, 360, 303, 255,
+    215, 181, 152, 128, 107, 90, 76, 64, 54, 45, 38, 32, 27, 23, 19, 16, 13, 11, 10, 8, 7, 6, 5, 4, 3,
+    3, 2, 2, 2, 1, 1, 1, 1};
+
+/* The chance that goes with odds of 2^(logit/256). */
+INLINE uint32_t squash(int32_t logit) {
+    int32_t size = (int32_t)min64(logit < 0 ? -(int64_t)logit : logit, 4096);
+    int32_t above = LOGISTIC[size >> 6], below = LOGISTIC[(size >> 6) + 1];
+    uint32_t lesser = (uint32_t)(above - ((above - below) * (size & 63) >> 6));
+    return logit < 0 ? lesser : 65536 - lesser;
+}
+
+#endif

@@ -1,0 +1,71 @@
+/* Short integer streams: symbols and parameters, under a model that starts from nothing. */
+#include <stdlib.h>
+
+#include "binary_coder.h"
+
+enum { CONTEXTS = 64, SIGN_NODE = 32, NODES = 128, TREE_LENGTH = 6, VIEWS = 4 };
+
+typedef struct {
+    int32_t logit, evidence;
+} Cell;
+
+typedef Cell View[NODES];
+
+/* The views' logits add up; each learns by a Newton step that shrinks as its evidence grows. */
+static int code_node(Coder *coder, int decoding, Cell *const views[VIEWS], int node, int bit) {
+    int32_t logit = 0;
+    for (int view = 0; view < VIEWS; view++) logit += views[view][node].logit;
+    int32_t one = (int32_t)squash(logit);
+    bit = code_bit(coder, decoding, (uint32_t)one, bit);
+    int32_t error = (bit << 16) - one, variance = (one >> 4) * ((65536 - one) >> 4) >> 12;
+    for (int view = 0; view < VIEWS; view++) {
+        Cell *cell = &views[view][node];
+        cell->evidence = (int32_t)min64(cell->evidence + variance, 1 << 16);
+        cell->logit = (int32_t)clamp64(cell->logit + error * 10 / (cell->evidence + 4096), -4096, 4096);
+    }
+    return bit;
+}
+
+static int32_t code_integer(Coder *coder, int decoding, Cell *const views[VIEWS], int is_signed, int32_t value) {
+    uint32_t size = value < 0 ? -(uint32_t)value : (uint32_t)value;
+    int wanted = size ? bit_length(size) : 0, length = 0;
+    while (length < 31 && code_node(coder, decoding, views, length, wanted > length)) length++;
+    if (!length) return 0;
+    uint32_t coded = 1;
+    for (int place = length - 2; place >= 0; place--) {
+        int bit = size >> place & 1, node = SIGN_NODE + (1 << (min64(length, TREE_LENGTH) - 1)) + (int)(coded & 31);
+        bit = length <= TREE_LENGTH ? code_node(coder, decoding, views, node, bit) : code_bit(coder, decoding, 32768, bit);
+        coded = coded << 1 | (uint32_t)bit;
+    }
+    return is_signed && code_node(coder, decoding, views, SIGN_NODE, value < 0) ? -(int32_t)coded : (int32_t)coded;
+}
+
+KERNEL ecgz_code_integers(CoderState *state, uint8_t *bytes, int32_t *values, const uint8_t *contexts,
+                          int64_t count, int64_t is_signed) {
+    View *tables = calloc(1 + 3 * CONTEXTS, sizeof(View));
+    if (!tables) return -1;
+    Coder coder = resume_coder(state, bytes);
+    int last = 0, earlier = 0;
+    for (int64_t i = 0; i < count; i++) {
+        Cell *const views[VIEWS] = {
+            tables[3 * CONTEXTS],
+            tables[contexts[i] % CONTEXTS],
+            tables[CONTEXTS + last],
+            tables[2 * CONTEXTS + 8 * min64(last, 7) + min64(earlier, 7)],
+        };
+        int32_t value = code_integer(&coder, (int)state->decoding, views, (int)is_signed, values[i]);
+        if (state->decoding) values[i] = value;
+        earlier = last;
+        last = (int)min64(abs(value), CONTEXTS - 1);
+    }
+    suspend_coder(&coder, state);
+    free(tables);
+    return 0;
+}
+
+KERNEL ecgz_code_field(CoderState *state, uint8_t *bytes, int64_t width, int64_t value) {
+    Coder coder = resume_coder(state, bytes);
+    value = code_raw(&coder, (int)state->decoding, (int)width, (uint32_t)value);
+    suspend_coder(&coder, state);
+    return value;
+}

@@ -1,0 +1,89 @@
+"""Range-coded streams of integers. A reader must repeat the writer's calls, in order."""
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from ecgz.arrays import Indices
+from ecgz.kernels.binding import I32, I64, INT, U8, bind
+
+_code_integers = bind("code_integers", I64, U8, I32, U8, INT, INT)
+_code_field = bind("code_field", I64, U8, INT, INT)
+
+_LOW, _RANGE, _POSITION, _SIZE = 1, 2, 3, 4  # fields of CoderState
+_FULL_RANGE = 2**32 - 1
+_WORST_BYTES_PER_VALUE = 80  # no binary decision costs over 2 bytes
+
+
+def _contexts(contexts: ArrayLike | None, count: int) -> NDArray[np.uint8]:
+    return np.broadcast_to(0 if contexts is None else np.clip(contexts, 0, 63), count).astype(np.uint8)
+
+
+class StreamWriter:
+    def __init__(self) -> None:
+        self.state = np.array([0, 0, _FULL_RANGE, 0, 0], np.int64)
+        self.buffer = np.empty(0, np.uint8)
+
+    @property
+    def bits(self) -> float:
+        return 8 * int(self.state[_POSITION]) + 32 - float(np.log2(self.state[_RANGE]))
+
+    def reserve(self, values: int) -> None:
+        """Make room. Pages that are never written cost no memory."""
+        used = int(self.state[_POSITION])
+        needed = used + _WORST_BYTES_PER_VALUE * values + 64
+        if needed > len(self.buffer):
+            grown = np.empty(needed + used, np.uint8)
+            grown[:used] = self.buffer[:used]
+            self.buffer, self.state[_SIZE] = grown, len(grown)
+
+    def integers(self, values: ArrayLike, contexts: ArrayLike | None = None, *, signed: bool = True) -> None:
+        """Append values within ±(2³¹ − 1). Those of one context (0 to 63) should be alike."""
+        flat = np.asarray(values, np.int64).ravel()
+        if len(flat) and not (-(2**31) if signed else -1) < flat.min() <= flat.max() < 2**31:
+            raise OverflowError("a value does not fit its stream")
+        self.reserve(len(flat))
+        kinds = _contexts(contexts, len(flat))
+        if _code_integers(self.state, self.buffer, flat.astype(np.int32), kinds, len(flat), signed):
+            raise MemoryError
+
+    def field(self, value: int, width: int) -> None:
+        """Append an unsigned number of `width` bits, at most 32, as it is."""
+        if not 0 <= value < 1 << width:
+            raise OverflowError("a value does not fit its field")
+        self.reserve(1)
+        _code_field(self.state, self.buffer, width, int(value))
+
+    def number(self, value: int) -> None:
+        """Append a number below 2²⁸: how many hexadecimal digits it has, then those."""
+        digits = -(-value.bit_length() // 4)
+        self.field(digits, 3)
+        self.field(value, 4 * digits)
+
+    def finish(self) -> bytes:
+        """The shortest bytes that, followed by zeros, lie in the coder's interval."""
+        used, low, width = (int(self.state[field]) for field in (_POSITION, _LOW, _RANGE))
+        rounded_up = (-(-low >> spare) << spare for spare in (32, 24))
+        tail = next(value for value in rounded_up if value < low + width)
+        number = (int.from_bytes(self.buffer[:used].tobytes()) << 32) + tail
+        return number.to_bytes(used + 4).rstrip(b"\0")
+
+
+class StreamReader:
+    """Any bytes decode to something, so the caller checks ranges and bounds the counts."""
+
+    def __init__(self, data: bytes) -> None:
+        self.buffer = np.frombuffer(data, np.uint8)
+        code = int.from_bytes(bytes(data[:4]).ljust(4, b"\0"))
+        self.state = np.array([1, code, _FULL_RANGE, 4, len(data)], np.int64)
+
+    def integers(self, count: int, contexts: ArrayLike | None = None, *, signed: bool = True) -> Indices:
+        values = np.zeros(count, np.int32)
+        if _code_integers(self.state, self.buffer, values, _contexts(contexts, count), count, signed):
+            raise MemoryError
+        return values.astype(np.int64)
+
+    def field(self, width: int) -> int:
+        return _code_field(self.state, self.buffer, width, 0)
+
+    def number(self) -> int:
+        return self.field(4 * self.field(3))

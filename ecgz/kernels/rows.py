@@ -1,0 +1,103 @@
+"""Rows of wavelet coefficients: trellis-coded quantisation, and coding under the trained network."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from functools import cache
+from importlib.resources import files
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ecgz.arrays import Floats, Indices, Samples
+from ecgz.kernels.binding import F64, I16, I32, I64, INT, REAL, U8, bind
+from ecgz.kernels.integers import StreamReader, StreamWriter
+
+Phases: TypeAlias = NDArray[np.uint8]
+Odds: TypeAlias = NDArray[np.int16]  # (length, quantiser, 3): the logits that an index exceeds 0, 1 and 2
+
+INPUTS, HIDDEN, CLASSES, HINTS, TRACE = 32, 32, 24, 10, 48
+LARGEST_VALUE = 1 << 28
+
+_code_row = bind("code_row", I64, U8, U8, I64, INT, I32, I32, I32, U8, I16)
+_quantise = bind("quantise", I32, I16, I32, I64, F64, INT, REAL)
+_WRITE, _READ, _PRICE, _WRITE_TRACE = range(4)
+_NO_ROW, _NO_NOTES = np.empty(0, np.int32), np.empty(0, np.int16)
+
+
+class RowKind(IntEnum):
+    RESIDUAL = 0
+    CODEBOOK = 1
+    WEIGHTS = 2
+    PERIODS = 3
+    CORRECTIONS = 4
+
+
+@dataclass(frozen=True)
+class Row:
+    """All that the coder knows of a row apart from its values."""
+
+    kind: RowKind
+    phases: Phases
+    levels: int = 0
+    octave: int = 0  # the bit length of the sampling rate
+    period: int = 0  # the length of one vector, where the row is a series of them
+    reference: Samples | None = None  # the values of a row like this one
+    guide: Samples | None = None  # the model's coefficients, in steps
+
+    def write(self, writer: StreamWriter, values: Samples) -> None:
+        writer.reserve(len(values))
+        self._run(writer, _WRITE, values, _NO_NOTES)
+
+    def read(self, reader: StreamReader) -> Samples:
+        values = np.zeros(len(self.phases), np.int32)
+        self._run(reader, _READ, values, _NO_NOTES)
+        return values
+
+    def price(self, values: Samples) -> tuple[float, Odds]:
+        """The bits that `values` take, and the odds that the coder met on the way."""
+        counter, odds = StreamWriter(), np.zeros((len(values), 2, 3), np.int16)
+        self._run(counter, _PRICE, values, odds)
+        return counter.bits, odds
+
+    def trace(self, values: Samples) -> NDArray[np.int16]:
+        """For training: inputs, sign hints, quantiser + 1, index and sign of each coded coefficient."""
+        notes = np.zeros((len(values), TRACE), np.int16)
+        self._run(StreamWriter(), _WRITE_TRACE, values, notes)
+        coded: NDArray[np.int16] = notes[notes[:, -3] > 0]
+        return coded
+
+    def _run(self, stream: StreamWriter | StreamReader, task: int, values: Samples, notes: Odds) -> None:
+        beside = [_NO_ROW if row is None else row for row in (self.reference, self.guide)]
+        if any(len(row) not in (0, len(self.phases)) for row in (values, *beside)) or not len(values):
+            raise ValueError("rows differ in length")
+        trellis = self.kind < RowKind.PERIODS
+        shape = [len(values), self.levels, self.kind, self.octave, self.period, trellis]
+        layout = np.array([*shape, *(len(row) > 0 for row in beside)], np.int64)
+        if _code_row(stream.state, stream.buffer, _network(), layout, task, values, *beside, self.phases, notes):
+            raise MemoryError
+
+
+def first_odds(length: int) -> Odds:
+    """Odds to quantise with before the coder has seen a row."""
+    return np.full((length, 2, 3), -300, np.int16)
+
+
+def quantise(coefficients: Samples, odds: Odds, edges: Indices, steps: Floats, bit_price: float) -> Samples:
+    """The multiples of each band's step with the least squared error + `bit_price` × bits, in steps."""
+    values = np.empty_like(coefficients)
+    if _quantise(coefficients, odds, values, edges, steps, len(steps), bit_price):
+        raise MemoryError
+    return values
+
+
+@cache
+def _network() -> NDArray[np.uint8]:
+    """The tables of network.txt, laid out as the struct in network.h."""
+    paragraphs = files(__package__).joinpath("network.txt").read_text("ascii").split("#")[1:]
+    kind_bias, output_bias, signs, inputs, outputs = (
+        np.array(paragraph.partition("\n")[2].split(), np.int32) for paragraph in paragraphs
+    )
+    paired = inputs.reshape(INPUTS // 2, 2, HIDDEN).transpose(0, 2, 1)
+    parts = [kind_bias, output_bias, signs, paired.astype(np.int16), outputs.astype(np.int16)]
+    return np.frombuffer(b"".join(part.tobytes() for part in parts), np.uint8)

@@ -1,0 +1,25 @@
+/* The state machine of trellis-coded quantisation, which the search and the coder both follow.
+   A state's low bit picks the quantiser: 0 has the even multiples of the step, 1 the odd ones and zero. */
+#ifndef ECGZ_TRELLIS_H
+#define ECGZ_TRELLIS_H
+
+#include "common.h"
+
+extern double TUNE[16];
+#define STATES 64
+#define REST ((int)TUNE[0])
+#define H0 ((int)TUNE[1])
+#define H1 ((int)TUNE[2])
+enum { PRICED = 3, LARGEST_INDEX = 1 << 24 };
+
+/* `zeros` counts the zeros that end with this index. A rest returns to state 0, which suits lone values. */
+INLINE int next_state(int state, int32_t index, int zeros) {
+    return zeros >= REST ? 0 : state >> 1 ^ (state & 1 ? H0 : 0) ^ (index & 1 ? H1 : 0);
+}
+
+INLINE int32_t magnitude_of(int32_t index, int quantiser) { return index ? 2 * index - quantiser : 0; }
+
+/* The logits that a coefficient's index exceeds 0, 1 and 2, for each quantiser. */
+typedef int16_t Odds[2][PRICED];
+
+#endif

@@ -1,0 +1,64 @@
+/* The CDF 9/7 wavelet by integer lifting, without its scaling step. Sums wrap at 32 bits. */
+#include "common.h"
+
+static const int32_t LIFT[4] = {-103949, -3472, 57862, 29066};
+
+INLINE int32_t scaled(int32_t factor, int32_t sum) { return (int32_t)(((int64_t)factor * sum + 32768) >> 16); }
+
+/* Even steps lift the high band from the low, odd steps the low from the high. Edges mirror. */
+INLINE void lift(int32_t *restrict low, int32_t *restrict high, int64_t length, int step, int sign) {
+    int64_t lows = (length + 1) / 2, highs = length / 2;
+    int32_t factor = LIFT[step];
+    if (step % 2 == 0) {
+        for (int64_t i = 0; i < lows - 1; i++) high[i] += sign * scaled(factor, low[i] + low[i + 1]);
+        if (highs == lows) high[highs - 1] += sign * scaled(factor, 2 * low[lows - 1]);
+    } else {
+        low[0] += sign * scaled(factor, 2 * high[0]);
+        for (int64_t i = 1; i < highs; i++) low[i] += sign * scaled(factor, high[i - 1] + high[i]);
+        if (lows > highs) low[lows - 1] += sign * scaled(factor, 2 * high[highs - 1]);
+    }
+}
+
+INLINE void analyse(int32_t *restrict row, int32_t *restrict low, int64_t length) {
+    int32_t *high = low + (length + 1) / 2;
+    for (int64_t i = 0; i < length / 2; i++) low[i] = row[2 * i], high[i] = row[2 * i + 1];
+    if (length % 2) low[length / 2] = row[length - 1];
+    lift(low, high, length, 0, 1), lift(low, high, length, 1, 1);
+    lift(low, high, length, 2, 1), lift(low, high, length, 3, 1);
+    memcpy(row, low, (size_t)length * sizeof *row);
+}
+
+INLINE void synthesise(int32_t *restrict row, int32_t *restrict low, int64_t length) {
+    int32_t *high = low + (length + 1) / 2;
+    memcpy(low, row, (size_t)length * sizeof *row);
+    lift(low, high, length, 3, -1), lift(low, high, length, 2, -1);
+    lift(low, high, length, 1, -1), lift(low, high, length, 0, -1);
+    for (int64_t i = 0; i < length / 2; i++) row[2 * i] = low[i], row[2 * i + 1] = high[i];
+    if (length % 2) row[length - 1] = low[length / 2];
+}
+
+/* In place. `length` must be at least 2^levels. */
+INLINE int64_t wavelet(int32_t *rows, int32_t *scratch, int64_t count, int64_t length, int64_t levels, int64_t inverse) {
+    for (int32_t *row = rows; row < rows + count * length; row += length)
+        for (int64_t pass = 0; pass < levels; pass++) {
+            if (inverse) synthesise(row, scratch, ((length - 1) >> (levels - 1 - pass)) + 1);
+            else analyse(row, scratch, ((length - 1) >> pass) + 1);
+        }
+    return 0;
+}
+DISPATCHED(wavelet, (int32_t *rows, int32_t *scratch, int64_t count, int64_t length, int64_t levels, int64_t inverse),
+           (rows, scratch, count, length, levels, inverse))
+
+/* total += source * factor / 2^bits, rounded, with a factor for each band. */
+INLINE int64_t add_scaled(int32_t *restrict total, const int32_t *restrict source, const int64_t *edges,
+                          const int32_t *factors, int64_t bands, int64_t bits) {
+    int64_t half = (int64_t)1 << bits >> 1;
+    for (int64_t band = 0; band < bands; band++) {
+        int64_t factor = factors[band], stop = factor ? edges[band + 1] : 0;
+        for (int64_t i = edges[band]; i < stop; i++) total[i] += (int32_t)((uint64_t)(source[i] * factor + half) >> bits);
+    }
+    return 0;
+}
+DISPATCHED(add_scaled,
+           (int32_t *total, const int32_t *source, const int64_t *edges, const int32_t *factors, int64_t bands, int64_t bits),
+           (total, source, edges, factors, bands, bits))

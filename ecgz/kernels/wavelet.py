@@ -1,0 +1,40 @@
+"""The integer CDF 9/7 wavelet. A transformed row holds the low band, then details from coarse to fine."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ecgz.arrays import Indices, Samples
+from ecgz.kernels.binding import I32, I64, INT, bind
+
+MAX_LEVELS = 12
+GAIN_BITS = 12
+
+# What a basis function of unit energy gives as its coefficient, in 4096ths, by level.
+_LOW_GAINS = (4096, 3594, 3053, 2628, 2279, 1981, 1723, 1499, 1304, 1134, 986, 858, 746)
+_DETAIL_GAINS = (4616, 4165, 3494, 2989, 2587, 2248, 1954, 1700, 1479, 1286, 1119, 973)
+
+_wavelet = bind("wavelet", I32, I32, INT, INT, INT, INT)
+_add_scaled = bind("add_scaled", I32, I32, I64, I32, INT, INT)
+
+
+def transform(rows: Samples, levels: int, *, inverse: bool = False) -> Samples:
+    """Transform the last axis in place."""
+    length = rows.shape[-1]
+    if length < 1 << levels:
+        raise ValueError("too many levels for this length")
+    _wavelet(rows, np.empty(length, np.int32), rows.size // length, length, levels, inverse)
+    return rows
+
+
+def band_edges(length: int, levels: int) -> Indices:
+    return np.array([0, *((length - 1 >> level) + 1 for level in range(levels, -1, -1))])
+
+
+def band_gains(levels: int) -> Indices:
+    return np.array([_LOW_GAINS[levels], *_DETAIL_GAINS[:levels][::-1]])
+
+
+def add_scaled(total: Samples, source: Samples, edges: Indices, factors: ArrayLike, bits: int) -> Samples:
+    """Add `source` × factor / 2^bits to the row `total`, with a factor for each band."""
+    _add_scaled(total, source, edges, np.asarray(factors, np.int32), len(edges) - 1, bits)
+    return total
