@@ -46,6 +46,7 @@ class BlockCodec(IntEnum):
     STORED = 0
     PREDICTIVE = 1
     WAVELET = 2
+    NEAR_LOSSLESS = 3
 
 
 @dataclass(frozen=True)

@@ -21,6 +21,7 @@ STEP_PER_NOISE = K("spn", 1.9)  # the step that suits a level of distortion, as 
 BIT_PRICE = K("lam", 0.37)  # in squared steps
 
 _LOUDEST_BITS = 24  # what the lifting steps take without wrapping
+_LOUDEST = 1 << _LOUDEST_BITS
 _CODE_BITS, _COARSE_CODE_BITS = 12, 8
 
 
@@ -69,9 +70,10 @@ class Layout:
         return wavelet.add_scaled(prediction.copy(), values, self.edges, self.band_steps(code), 8)
 
 
-def decode_matrix(reader: StreamReader, count: int, layout: Layout) -> Samples:
+def decode_matrix(reader: StreamReader, count: int, layout: Layout) -> tuple[Samples, int]:
+    """The rows, and the bits by which they are still to be shifted up."""
     shift = reader.field(4) if reader.field(1) else 0
-    codes = [reader.field(layout.code_bits) << _CODE_BITS - layout.code_bits for _ in range(count)]
+    codes = [min(reader.field(layout.code_bits) << _CODE_BITS - layout.code_bits, LAST_CODE) for _ in range(count)]
     predictors = row_prediction.read(reader, count)
     coefficients = np.zeros((count, len(layout.row.phases)), np.int32)
     values = np.zeros_like(coefficients)
@@ -79,7 +81,7 @@ def decode_matrix(reader: StreamReader, count: int, layout: Layout) -> Samples:
         row = layout.row_for(code, layout.guide_coefficients(index, shift), _reference(values, index))
         values[index] = row.read(reader)
         coefficients[index] = layout.rebuild(predictor.predict(coefficients, layout.edges), values[index], code)
-    return wavelet.transform(coefficients, layout.row.levels, inverse=True) << shift
+    return wavelet.transform(coefficients, layout.row.levels, inverse=True), shift
 
 
 def _reference(values: Samples, index: int) -> Samples | None:
@@ -88,14 +90,20 @@ def _reference(values: Samples, index: int) -> Samples | None:
     return next((row for row in values[:index][::-1] if np.count_nonzero(row) >= enough), None)
 
 
+@dataclass(frozen=True)
+class Quantised:
+    code: int  # of the step
+    values: Samples
+
+
 class MatrixEncoder:
-    """Takes the rows in order: `begin` one, then `quantise` and `learn` as often as wanted."""
+    """Takes the rows in order: `begin` one, `quantise` and `learn` as often as wanted, then `keep` it."""
 
     def __init__(self, matrix: Samples | Indices, layout: Layout) -> None:
         self.layout = layout
         peak = max(-int(matrix.min()), int(matrix.max()))
         self.shift = max(peak.bit_length() - _LOUDEST_BITS, 0)
-        self._source = wavelet.transform((matrix >> self.shift).astype(np.int32), layout.row.levels)
+        self._source = wavelet.transform((matrix >> self.shift).astype(np.int32, copy=False), layout.row.levels)
         self._decoded = np.zeros_like(self._source)
         self._values = np.zeros_like(self._source)
         self._codes = [0] * len(matrix)
@@ -108,43 +116,43 @@ class MatrixEncoder:
         edges = self.layout.edges
         self._predictors[index] = row_prediction.fit(self._source[index], self._decoded[:index], edges, steps)
         self._prediction = self._predictors[index].predict(self._decoded, edges)
-        self.target = self._source[index] - self._prediction
         self._guide = self.layout.guide_coefficients(index, self.shift)
-        self._odds: Odds = rows.first_odds(len(self.target))
+        self._odds: Odds = rows.first_odds(len(self._prediction))
 
-    def quantise(self, step: float, push: Samples | None = None) -> None:
+    def quantise(self, step: float, push: Samples | None = None) -> Quantised:
         """Quantise the row, or the row plus `push`."""
-        index, code = self._index, self._code(step)
-        target = self.target
+        code, target = self._code(step), self._source[self._index] - self._prediction
         if push is not None:
-            target = target + wavelet.transform(push >> self.shift, self.layout.row.levels)
+            target += wavelet.transform((push >> self.shift).clip(-_LOUDEST, _LOUDEST), self.layout.row.levels)
         # Between two codes, the price of a bit makes up the difference.
         excess = np.clip(step / 2**self.shift / (step_of(code) / 64), 0.8, 1.25)
         steps = self.layout.band_steps(code) / 256
-        self._values[index] = rows.quantise(target, self._odds, self.layout.edges, steps, BIT_PRICE * excess**2)
-        self._decoded[index] = self.layout.rebuild(self._prediction, self._values[index], code)
-        self._codes[index] = code
+        return Quantised(code, rows.quantise(target, self._odds, self.layout.edges, steps, BIT_PRICE * excess**2))
 
-    def learn(self) -> float:
+    def learn(self, row: Quantised) -> float:
         """Return the row's bits, and let the next `quantise` know the odds that the coder gave."""
-        bits, self._odds = self._row(self._index, self._guide).price(self._values[self._index])
+        bits, self._odds = self._row(self._index, row.code, self._guide).price(row.values)
         return bits
 
-    def decoded(self) -> Samples:
-        row = self._decoded[self._index].copy()
-        return wavelet.transform(row, self.layout.row.levels, inverse=True) << self.shift
+    def decoded(self, row: Quantised) -> Samples:
+        """As `decode_matrix` gives it, before the shift."""
+        coefficients = self.layout.rebuild(self._prediction, row.values, row.code)
+        return wavelet.transform(coefficients, self.layout.row.levels, inverse=True)
+
+    def keep(self, row: Quantised) -> None:
+        self._codes[self._index], self._values[self._index] = row.code, row.values
+        self._decoded[self._index] = self.layout.rebuild(self._prediction, row.values, row.code)
 
     def encode_all(self, steps: Floats, rounds: int) -> Samples:
         """Quantise every row with its step, and return what they decode to."""
-        decoded = np.empty_like(self._source)
         for index, step in enumerate(steps):
             self.begin(index, step)
-            self.quantise(step)
+            row = self.quantise(step)
             for _ in range(rounds):
-                self.learn()
-                self.quantise(step)
-            decoded[index] = self.decoded()
-        return decoded
+                self.learn(row)
+                row = self.quantise(step)
+            self.keep(row)
+        return wavelet.transform(self._decoded.copy(), self.layout.row.levels, inverse=True) << self.shift
 
     def write(self, writer: StreamWriter) -> None:
         writer.field(self.shift > 0, 1)
@@ -152,11 +160,11 @@ class MatrixEncoder:
         for code in self._codes:
             writer.field(code >> _CODE_BITS - self.layout.code_bits, self.layout.code_bits)
         row_prediction.write(writer, self._predictors)
-        for index, values in enumerate(self._values):
-            self._row(index, self.layout.guide_coefficients(index, self.shift)).write(writer, values)
+        for index, (code, values) in enumerate(zip(self._codes, self._values, strict=True)):
+            self._row(index, code, self.layout.guide_coefficients(index, self.shift)).write(writer, values)
 
-    def _row(self, index: int, guide: Samples | None) -> Row:
-        return self.layout.row_for(self._codes[index], guide, _reference(self._values, index))
+    def _row(self, index: int, code: int, guide: Samples | None) -> Row:
+        return self.layout.row_for(code, guide, _reference(self._values, index))
 
     def _code(self, step: float) -> int:
         spacing = 1 << _CODE_BITS - self.layout.code_bits

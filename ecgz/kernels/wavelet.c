@@ -62,3 +62,13 @@ INLINE int64_t add_scaled(int32_t *restrict total, const int32_t *restrict sourc
 DISPATCHED(add_scaled,
            (int32_t *total, const int32_t *source, const int64_t *edges, const int32_t *factors, int64_t bands, int64_t bits),
            (total, source, edges, factors, bands, bits))
+
+INLINE int64_t round_to_counts(int32_t *restrict row, const int32_t *restrict model, int64_t length, int64_t shift,
+                               int64_t offset, int64_t low, int64_t high) {
+    for (int64_t i = 0; i < length; i++)
+        row[i] = (int32_t)clamp64(((row[i] * ((int64_t)1 << shift) + model[i] + 8) >> 4) + offset, low, high);
+    return 0;
+}
+DISPATCHED(round_to_counts,
+           (int32_t *row, const int32_t *model, int64_t length, int64_t shift, int64_t offset, int64_t low, int64_t high),
+           (row, model, length, shift, offset, low, high))

@@ -15,6 +15,7 @@ _DETAIL_GAINS = (4616, 4165, 3494, 2989, 2587, 2248, 1954, 1700, 1479, 1286, 111
 
 _wavelet = bind("wavelet", I32, I32, INT, INT, INT, INT)
 _add_scaled = bind("add_scaled", I32, I32, I64, I32, INT, INT)
+_round_to_counts = bind("round_to_counts", I32, I32, INT, INT, INT, INT, INT)
 
 
 def transform(rows: Samples, levels: int, *, inverse: bool = False) -> Samples:
@@ -38,3 +39,9 @@ def add_scaled(total: Samples, source: Samples, edges: Indices, factors: ArrayLi
     """Add `source` × factor / 2^bits to the row `total`, with a factor for each band."""
     _add_scaled(total, source, edges, np.asarray(factors, np.int32), len(edges) - 1, bits)
     return total
+
+
+def round_to_counts(row: Samples, shift: int, model: Samples | None, offset: int, low: int, high: int) -> Samples:
+    """In place: `row` × 2^shift + `model`, from sixteenths to counts, plus `offset`, within `low` to `high`."""
+    _round_to_counts(row, np.zeros_like(row) if model is None else model, len(row), shift, offset, low, high)
+    return row

@@ -148,7 +148,7 @@ def load(sections: Sections, leads: int, length: int, rate: int) -> BeatModel:
     header = CodebookHeader.read(reader, classes.count)
     if header.firsts[-1] * header.window.length * leads > MAX_CODEBOOK_VALUES:
         raise ArchiveError("a codebook is larger than the format allows")
-    vectors = header.vectors(decode_matrix(reader, leads, header.layout(rate)), classes)
+    vectors = header.vectors(np.left_shift(*decode_matrix(reader, leads, header.layout(rate))), classes)
     table = beat_table(positions, header.window)
     table[:, FIRST_VECTOR], table[:, VECTORS] = header.firsts[labels], np.r_[header.shapes + 1, 0][labels]
     return BeatModel(peaks, codewords, vectors, table, _read_weights(sections, classes, header), hermite)
@@ -166,5 +166,6 @@ def _read_weights(sections: Sections, classes: Classes, header: CodebookHeader) 
             levels = LEVELS_PER_CODE * shapes.field(2)
             if len(members) < 1 << levels:
                 raise ArchiveError("a shape's weights are malformed")
-            weights[members, shape] = decode_matrix(shapes, 1, weights_layout(len(members), levels))[0]
+            rows, shift = decode_matrix(shapes, 1, weights_layout(len(members), levels))
+            weights[members, shape] = rows[0] << shift
     return weights

@@ -1,0 +1,1 @@
+"""Lossy blocks: what the model leaves goes through wavelets, and sparse corrections keep the bounds."""

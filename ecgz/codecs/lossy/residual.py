@@ -1,0 +1,122 @@
+"""Codes what the model leaves of a span's lossy leads, all blocks at once and one lead after another."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ecgz.arrays import Floats, Indices, Mask, Samples
+from ecgz.codecs.contract import Guide, Section
+from ecgz.codecs.lossy.block import Corrections, Header, avoid_invalid, to_counts
+from ecgz.codecs.lossy.limits import Limits
+from ecgz.codecs.matrix import MatrixEncoder, Quantised
+from ecgz.kernels import wavelet
+from ecgz.kernels.integers import StreamWriter
+from ecgz.kernels.rows import LARGEST_VALUE
+from ecgz.knobs import K
+from ecgz.record import Signal
+
+_NARROW = 1 << 25  # counts whose sixteenths fit 32 bits, with room for the model
+
+
+def levels_for(length: int, rate: int) -> int:
+    """Deep enough that the low band holds little but the slowest wander."""
+    return max(min(rate.bit_length() + K("deep", 1), length.bit_length() - 3, wavelet.MAX_LEVELS), 0)
+
+
+class _BlockEncoder:
+    def __init__(self, part: slice, samples: Samples, is_lossy: Mask, guide: Guide | None, rate: int) -> None:
+        self.part, rows = part, samples[is_lossy, part]
+        length = rows.shape[1]
+        offsets = np.rint(rows[:, :: length // 1024 + 1].mean(axis=1)).astype(np.int64)
+        self.header = Header(is_lossy, levels_for(length, rate), offsets.clip(1 - 2**30, 2**30 - 1))
+        self.layout = self.header.layout(guide, length, rate)
+        kind = np.int32 if -_NARROW < rows.min() and rows.max() < _NARROW else np.int64
+        matrix = 16 * (rows - self.header.offsets[:, None].astype(kind))
+        if self.layout.guides is not None:
+            matrix -= self.layout.guides
+        self.matrix = MatrixEncoder(matrix, self.layout)
+
+
+@dataclass(frozen=True)
+class Trial:
+    """One lead at one step, before corrections."""
+
+    step: float  # in counts
+    rows: list[Quantised]
+    decoded: Samples
+    errors: Floats
+
+
+class ResidualEncoder:
+    """`begin` a lead, try steps on it, and `keep` one trial; then the next lead."""
+
+    def __init__(
+        self, samples: Samples, is_lossy: Mask, parts: list[slice], guides: list[Guide | None], rate: int
+    ) -> None:
+        self._samples, self._numbers, self._rate = samples, np.flatnonzero(is_lossy), rate
+        self._blocks = [
+            _BlockEncoder(part, samples, is_lossy, guide, rate) for part, guide in zip(parts, guides, strict=True)
+        ]
+        self._corrections: list[Corrections | None] = [None] * len(self._numbers)
+
+    def begin(self, row: int, step: float, lead: Signal, limits: Limits) -> None:
+        self._row, self._lead, self.limits = row, lead, limits
+        self._source = self._samples[self._numbers[row]]
+        for block in self._blocks:
+            block.matrix.begin(row, 16 * step)
+
+    def attempt(self, step: float, push: Samples | None = None) -> Trial:
+        """Quantise the lead; or the lead plus `push`, which is in sixteenths."""
+        rows, decoded = [], np.empty_like(self._source)
+        for block in self._blocks:
+            rows.append(block.matrix.quantise(16 * step, None if push is None else push[block.part]))
+            offset = int(block.header.offsets[self._row])
+            residual = block.matrix.decoded(rows[-1])
+            decoded[block.part] = to_counts(residual, block.matrix.shift, block.layout, self._row, offset, self._lead)
+        return Trial(step, rows, decoded, self._errors(decoded))
+
+    def learn(self, trial: Trial) -> float:
+        """Return the trial's bits, and let later attempts know the odds that the coder gave."""
+        return sum(block.matrix.learn(row) for block, row in zip(self._blocks, trial.rows, strict=True))
+
+    def corrected(self, trial: Trial) -> tuple[Corrections | None, Floats]:
+        """The corrections that a trial needs, and the errors that a decoder will have."""
+        places, values = self.limits.corrections(trial.errors)
+        corrections = Corrections(self.limits.step, self._spread(places, values)) if len(places) else None
+        if corrections is None and not self.limits.slack:
+            return None, trial.errors
+        decoded = corrections.apply(trial.decoded.copy(), self._lead) if corrections else trial.decoded.copy()
+        return corrections, self._errors(avoid_invalid(decoded, self._lead))
+
+    def keep(self, trial: Trial) -> bool:
+        """Returns whether the lead is within its tolerance."""
+        for block, row in zip(self._blocks, trial.rows, strict=True):
+            block.matrix.keep(row)
+        self._corrections[self._row], errors = self.corrected(trial)
+        return self.limits.hold(errors)
+
+    def sections(self) -> list[dict[int, bytes]]:
+        return [self._sections_of(block) for block in self._blocks]
+
+    def _sections_of(self, block: _BlockEncoder) -> dict[int, bytes]:
+        residual, fixes = StreamWriter(), StreamWriter()
+        block.header.write(residual)
+        block.matrix.write(residual)
+        for corrections in self._corrections:
+            if corrections and corrections.values[block.part].any():
+                own = Corrections(corrections.step, corrections.values[block.part])
+                own.write(fixes, block.layout.row.phases, self._rate)
+            else:
+                fixes.number(0)
+        return {Section.RESIDUAL: residual.finish(), Section.CORRECTIONS: fixes.finish()}
+
+    def _spread(self, places: Indices, values: Floats) -> Samples:
+        spread = np.zeros(len(self._source), np.int32)
+        spread[places] = values.clip(-LARGEST_VALUE // 2, LARGEST_VALUE // 2)
+        return spread
+
+    def _errors(self, decoded: Samples) -> Floats:
+        errors: Floats = np.subtract(decoded, self._source, dtype=np.float64)
+        if self.limits.gaps is not None:
+            errors[self.limits.gaps] = 0
+        return errors
