@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from ecgz.arrays import Floats, Mask
 from ecgz.errors import OptionError
 from ecgz.hermite import checks
+from ecgz.hermite.expansion import without_baseline
 from ecgz.kernels.adaptive import MOST_ORDERS, adapt
 
 QRS_WINDOW = 200.0  # of signal; zeros extend it to twice that
@@ -138,15 +139,8 @@ class BeatEstimator:
 
 def follow_beats(windows: Floats, fs: float) -> tuple[Floats, Mask]:
     """The width b and the wide flag of each of a record's complexes, under the default settings."""
-    return BeatEstimator(fs)._follow(windows)
-
-
-def without_baseline(windows: Floats) -> Floats:
-    """Each window less the straight line between the means of its two ends."""
-    length = windows.shape[-1]
-    ends = max(1, length // 12)
-    windows = windows - windows[..., :1]  # a flat line then gives zeros exactly
-    first, last = windows[..., :ends].mean(axis=-1), windows[..., -ends:].mean(axis=-1)
-    ramp = (np.arange(length) - (ends - 1) / 2) / max(1, length - ends)
-    level: Floats = first[..., None] + (last - first)[..., None] * ramp
-    return windows - level
+    estimator = BeatEstimator(fs)
+    widths, flags = zip(
+        *map(estimator._follow, np.array_split(windows, len(windows) // 4096 + 1)), strict=True
+    )
+    return np.concatenate(widths), np.concatenate(flags)

@@ -68,6 +68,17 @@ def fourier_coefficients(samples: ArrayLike) -> NDArray[np.complex128]:
     return np.fft.fft(checks.rows(samples, "the samples"), norm="ortho")
 
 
+def without_baseline(windows: Floats) -> Floats:
+    """Each window less the straight line between the means of its two ends."""
+    length = windows.shape[-1]
+    ends = max(1, length // 12)
+    windows = windows - windows[..., :1]  # a flat line then gives zeros exactly
+    first, last = windows[..., :ends].mean(axis=-1), windows[..., -ends:].mean(axis=-1)
+    ramp = (np.arange(length) - (ends - 1) / 2) / max(1, length - ends)
+    level: Floats = first[..., None] + (last - first)[..., None] * ramp
+    return windows - level
+
+
 def covering_scale(length: int) -> float:
     return float((length - 1) / 2 / basis(length).roots[-1]) if length > 1 else 1.0
 
