@@ -41,8 +41,8 @@ class BeatAnalysis:
         """Take the baseline from what the codewords leave, so that it keeps nothing of the beats."""
         vectors = (16 * self.codewords).clip(-(2**30), 2**30).astype(np.int32)
         weights = np.full((len(self.labels), 1), 1 << WEIGHT_BITS, np.int32)
-        model = place_beats(self._table(), vectors, weights, 0, self.samples.shape[1])
-        self.signal = without_baseline(self.samples, self.rate, model)
+        self.sketch = place_beats(self._table(), vectors, weights, 0, self.samples.shape[1])
+        self.signal = without_baseline(self.samples, self.rate, self.sketch)
 
     def classify(self, noise: Floats, most: int) -> Whitening:
         """Sort the beats anew into at most `most` classes, and align each with its codeword."""

@@ -13,6 +13,7 @@ from ecgz.beats.streams import encode_periods, write_series
 from ecgz.beats.whitening import Whitening
 from ecgz.codecs.beat_model.layout import (
     LEVELS_PER_CODE,
+    MAX_CLASSES,
     MAX_CODEBOOK_VALUES,
     Classes,
     CodebookHeader,
@@ -47,7 +48,7 @@ class _Class:
 def fit(analysis: BeatAnalysis, noise: Floats, effort: Effort) -> dict[int, bytes]:
     """`noise` is each lead's level of distortion in counts: the error that is not worth a bit."""
     room = MAX_CODEBOOK_VALUES // analysis.codewords[0].size
-    whitening = analysis.classify(noise, min(effort.classes, room // 2))
+    whitening = analysis.classify(noise, min(effort.classes, MAX_CLASSES, room // 2))
     classes = _useful_classes(analysis, whitening)
     steps = classes.time_steps[classes.labels]
     periods, analysis.positions = encode_periods(analysis.positions, steps, classes.labels)
@@ -137,7 +138,7 @@ def _code_weights(fits: list[_Class]) -> tuple[bytes, bytes]:
     for fitted in fits:
         if fitted.gain_step:
             gains = _least_squares(fitted.vectors, fitted.beats.T)[0].clip(-4, 6)
-            changes = np.rint(0.9 * (gains - 1) * 256 / fitted.gain_step if 0 else (gains - 1) * 256 / fitted.gain_step).astype(np.int64)
+            changes = np.rint((gains - 1) * 256 / fitted.gain_step).astype(np.int64)
             write_series(amplitudes, changes)
             fitted.weights[0] = 1 + changes * fitted.gain_step / 256
         _code_shape_weights(shapes, fitted)

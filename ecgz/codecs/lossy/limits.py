@@ -23,6 +23,10 @@ class Limits:
         self.slack = int(lead.invalid is not None and lead.lowest <= lead.invalid <= lead.highest)
 
     @property
+    def is_bounded(self) -> bool:
+        return self.tolerance.rms is not None or self.tolerance.max_error is not None
+
+    @property
     def largest(self) -> int | None:
         most = self.tolerance.max_error
         return None if most is None else max(most - self.slack, 0)

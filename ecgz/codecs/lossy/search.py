@@ -44,20 +44,20 @@ def settle(
     return best[1] if best else found
 
 
-def search_lead(encoder: ResidualEncoder, step: float, rounds: int, window: float) -> Trial:
+def search_lead(encoder: ResidualEncoder, step: float, rounds: int, window: float, *, may_grow: bool) -> Trial:
     """Each round learns the coder's odds, moves the step, and pushes the target against broken bounds."""
     limits, push = encoder.limits, None
     if limits.largest is not None:
         rounds *= K("maxrounds", 2)
-    is_local = False
+    is_local, highest = False, COARSEST_STEP if may_grow else step
     for turn in range(rounds):
         trial = encoder.attempt(step, push)
         bits = encoder.learn(trial)
         places, _ = limits.corrections(trial.errors)
-        by_rms = _RMS_SLOPE and max(limits.rms_ratio(trial.errors), 1e-3) ** (-1 / _RMS_SLOPE)
+        by_rms = max(limits.rms_ratio(trial.errors), 1e-3) ** (-1 / _RMS_SLOPE)
         by_corrections = _corrections_factor(len(places), bits, limits, turn / rounds)
         is_local = by_corrections < by_rms
-        step = min(max(step * min(max(min(by_rms, by_corrections), 0.25), 3.0), FINEST_STEP), COARSEST_STEP)
+        step = min(max(step * min(max(min(by_rms, by_corrections), 0.25), 3.0), FINEST_STEP), highest)
         push = _pushed(push, trial.errors, limits)
     if limits.tolerance.rms is None:
         return encoder.attempt(step, push)
@@ -66,7 +66,7 @@ def search_lead(encoder: ResidualEncoder, step: float, rounds: int, window: floa
         trial = encoder.attempt(step, push)
         return limits.rms_ratio(encoder.corrected(trial)[1]), trial
 
-    return settle(attempt, step, window, step if is_local else COARSEST_STEP)
+    return settle(attempt, step, window, step if is_local else highest)
 
 
 def _corrections_factor(count: int, bits: float, limits: Limits, progress: float) -> float:

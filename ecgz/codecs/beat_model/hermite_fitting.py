@@ -1,0 +1,82 @@
+"""Chooses a Hermite correction for each QRS complex where one costs less than the residual would."""
+
+import numpy as np
+
+from ecgz.arrays import Floats, Indices, Samples, Singles
+from ecgz.beats.whitening import to_wavelets
+from ecgz.codecs.beat_model.hermite_layer import CODE_SPACING, ORDERS, SCALES_MS, HermiteLayer, basis
+from ecgz.codecs.matrix import LAST_CODE, code_of, step_of
+from ecgz.hermite.integer_basis import BASIS_BITS
+from ecgz.kernels import wavelet
+from ecgz.knobs import K
+
+_STEP_PER_NOISE = K("hstep", 5.0)
+_LEAST_SAVING = K("hsave", 10.0)  # bits, for the flag and λ
+_LARGEST_VALUE = 32767
+_BATCH = 1024
+
+
+def fit_layer(samples: Samples, model: Samples, peaks: Indices, noise: Floats, rate: int) -> HermiteLayer | None:
+    """`model` is in sixteenths, and `noise` is each lead's level of distortion. None if nothing is kept."""
+    codes = np.array([code_of(16 * _STEP_PER_NOISE * level) for level in noise]).clip(0, LAST_CODE)
+    codes -= codes % CODE_SPACING
+    levels = min(max(rate.bit_length() - 4, 1), wavelet.MAX_LEVELS)
+    length = 8 << levels
+    starts = peaks - length // 2 + (1 << levels - 1) >> levels << levels  # on the residual's wavelet grid
+    scales, values = np.zeros((len(samples), len(peaks)), np.int64), []
+    for lead, first in np.ndindex(len(samples), -(-len(peaks) // _BATCH)):
+        some = slice(first * _BATCH, (first + 1) * _BATCH)
+        times = (starts[some, None] + np.arange(length)).clip(0, samples.shape[1] - 1)
+        left = samples[lead][times] - model[lead][times] / 16
+        windows = _Windows(left - left.mean(axis=1, keepdims=True), levels, float(noise[lead]))
+        scales[lead, some], chosen = windows.choose(peaks[some] - starts[some], int(step_of(codes[lead])) / 1024, rate)
+        values.append(chosen)
+    return HermiteLayer(peaks, rate, codes, scales, np.concatenate(values)) if scales.any() else None
+
+
+class _Windows:
+    """The residual around each beat, as the detail coefficients that its coder will meet."""
+
+    def __init__(self, left: Floats, levels: int, noise: float) -> None:
+        self._levels, self._length = levels, left.shape[1]
+        edges = wavelet.band_edges(self._length, levels)
+        gains = 16 * wavelet.band_gains(levels) / 2**wavelet.GAIN_BITS
+        self._factors = np.repeat(np.r_[0, 1 / (gains[1:] * noise)], np.diff(edges)).astype(np.float32)
+        self._details = self._to_details(left.astype(np.float32))
+
+    def choose(self, centres: Indices, step: float, rate: int) -> tuple[Indices, Indices]:
+        """Each beat's scale, or 0; and the values of those that have one."""
+        plain = _bits(self._details)
+        hopeful = np.flatnonzero(plain > 2 * _LEAST_SAVING)
+        least, scales = plain - _LEAST_SAVING, np.zeros(len(plain), np.int64)
+        values = np.zeros((len(plain), ORDERS), np.int64)
+        places, place_of = np.unique(centres[hopeful], return_inverse=True)
+        for scale in range(len(SCALES_MS) if len(hopeful) else 0):
+            functions = step * self._functions(scale, places, rate)
+            grams = functions @ functions.transpose(0, 2, 1)
+            duals = np.linalg.solve(grams + K("hridge", 4.0) * np.eye(ORDERS), functions).astype(np.float32)
+            exact = np.einsum("bok,bk->bo", duals[place_of], self._details[hopeful])
+            rounded = np.trunc(exact + K("hround", 0.3) * np.sign(exact)).clip(-_LARGEST_VALUE, _LARGEST_VALUE)
+            bits = _bits(self._details[hopeful] - np.einsum("bo,bok->bk", rounded, functions[place_of]))
+            bits += np.where(rounded, K("hval", 3.5) + 1.5 * np.log2(np.maximum(np.abs(rounded), 1)), 0.6).sum(axis=1)
+            better = bits < least[hopeful]
+            beats = hopeful[better]
+            least[beats], scales[beats], values[beats] = bits[better], scale + 1, rounded[better]
+        return scales, values[scales > 0]
+
+    def _functions(self, scale: int, centres: Indices, rate: int) -> Singles:
+        """(centres, orders, details)"""
+        functions = np.pad(basis(scale, rate), ((0, 0), (self._length, self._length)))
+        times = functions.shape[1] // 2 - centres[:, None] + np.arange(self._length)
+        placed = np.ascontiguousarray(functions[:, times].transpose(1, 0, 2), np.float32)
+        return self._to_details(placed) / np.float32(2**BASIS_BITS)
+
+    def _to_details(self, waves: Singles) -> Singles:
+        return to_wavelets(waves, self._levels) * self._factors
+
+
+def _bits(details: Singles) -> Singles:
+    """The residual coder's bits and its distortion in bits, for coefficients in units of the noise."""
+    squares = details * details
+    bits: Singles = np.minimum(0.72 * squares, K("hbase", 3.5) + np.log2(1 + squares) * np.float32(0.55)).sum(axis=1)
+    return bits

@@ -1,0 +1,71 @@
+"""Finds a span's beats once, and fits the chosen kind of model to them as often as asked."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ecgz.arrays import Floats, Samples
+from ecgz.beats.analysis import BeatAnalysis
+from ecgz.beats.detection import detect_beats
+from ecgz.codecs.beat_model import fitting
+from ecgz.codecs.contract import Model, ModelKind, Sections, Settings
+from ecgz.codecs.models import decode_model, whole_rate
+from ecgz.record import Track
+
+EXACT_NOISE = 0.3  # the level of distortion that stands for lossless coding, in counts
+_WIDEST_RANGE = 1 << 24
+_HIGHEST_RATE = 32768
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """A model's sections, and what a decoder makes of them."""
+
+    kind: int
+    sections: Sections
+    model: Model | None
+
+
+NO_MODEL = Fitted(ModelKind.NONE, {}, None)
+
+
+class ModelFitter:
+    def __init__(self, samples: Samples, track: Track, settings: Settings) -> None:
+        self._samples, self._track, self._settings = samples, track, settings
+        self._peaks = np.empty(0, np.int64)
+        ranges = samples.max(axis=1).astype(np.int64) - samples.min(axis=1)
+        if ranges.max() < _WIDEST_RANGE and track.fs <= _HIGHEST_RATE:
+            voltages = [lead.is_voltage for lead in track.leads]
+            self._peaks = detect_beats(samples[voltages] if 0 < sum(voltages) < len(voltages) else samples, track.fs)
+
+    @property
+    def _has_beats(self) -> bool:
+        return len(self._peaks) > 1
+
+    @cached_property
+    def _analysis(self) -> BeatAnalysis:
+        return BeatAnalysis(self._samples, self._peaks, whole_rate(self._track))
+
+    def sketch(self) -> Samples | None:
+        """About what the model will predict, in sixteenths."""
+        return self._analysis.sketch if self._has_beats and self._settings.method != "hermite" else None
+
+    def fit(self, noise: Floats | None, effort: fitting.Effort) -> Fitted:
+        """`noise` is each lead's level of distortion in counts; None if no residual will follow."""
+        method, size = self._settings.method, self._settings.codebook_size
+        if method == "vq":
+            from ecgz.codecs import vq
+
+            return self.load(ModelKind.VQ, vq.fit(self._samples, self._peaks, self._track.fs, noise, size))
+        if method == "hermite" and len(self._peaks):
+            from ecgz.codecs import hermite
+
+            return self.load(ModelKind.HERMITE, hermite.fit(self._samples, self._peaks, self._track.fs, noise))
+        if not self._has_beats or noise is None:
+            return NO_MODEL
+        effort = replace(effort, classes=size or effort.classes)
+        return self.load(ModelKind.BEATS, fitting.fit(self._analysis, noise, effort))
+
+    def load(self, kind: int, sections: Sections) -> Fitted:
+        return Fitted(kind, sections, decode_model(kind, sections, self._track, self._samples.shape[1]))

@@ -1,0 +1,38 @@
+"""A span's samples as the encoders take them: gaps filled, and beats found when first needed."""
+
+from functools import cached_property
+
+from ecgz.arrays import Mask, Samples
+from ecgz.codecs import gaps
+from ecgz.codecs.contract import Block, Section, Settings
+from ecgz.codecs.model_fitter import ModelFitter
+from ecgz.codecs.models import whole_rate
+from ecgz.record import Track
+
+
+class SpanInput:
+    def __init__(self, samples: Samples, start: int, track: Track, settings: Settings) -> None:
+        self.start, self.track, self.settings = start, track, settings
+        self.samples, self.gaps = gaps.split(samples, [lead.invalid for lead in track.leads])
+        self.length, self.rate = samples.shape[1], whole_rate(track)
+
+    @cached_property
+    def fitter(self) -> ModelFitter:
+        return ModelFitter(self.samples, self.track, self.settings)
+
+    def gaps_of(self, lead: int) -> Mask | None:
+        return self.gaps[lead] if self.gaps is not None and self.gaps[lead].any() else None
+
+    def is_within_range(self, lead: int) -> bool:
+        """Lossy decoding keeps to the format's range, so a lead that leaves it has to stay exact."""
+        samples, signal, missing = self.samples[lead], self.track.leads[lead], self.gaps_of(lead)
+        valid = samples if missing is None else samples[~missing]
+        return not len(valid) or bool(signal.lowest <= valid.min() and valid.max() <= signal.highest)
+
+    def parts(self, longest: int) -> list[slice]:
+        return [slice(start, min(start + longest, self.length)) for start in range(0, self.length, longest)]
+
+    def block(self, codec: int, part: slice, sections: dict[int, bytes]) -> Block:
+        if self.gaps is not None and self.gaps[:, part].any():
+            sections = {**sections, Section.GAPS: gaps.pack(self.gaps[:, part])}
+        return Block(codec, part.stop - part.start, sections)
