@@ -1,1 +1,68 @@
-"""ecgz: an ECG archive format."""
+"""ecgz archives ECGs: byte for byte by default, or within an error that you name.
+
+The names in `__all__` are the public interface, with the packages `ecgz.hermite` and `ecgz.plugins`.
+They are imported on first use, so that the command line starts quickly.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from ecgz.errors import ArchiveError, EcgzError, InputError, MissingExtraError, OptionError, OutputError
+
+if TYPE_CHECKING:
+    from ecgz.archive import Archive, open
+    from ecgz.comparing import compare
+    from ecgz.decoding import decode, decompress, verify
+    from ecgz.encoding import compress, encode
+    from ecgz.record import Annotation, Signal
+    from ecgz.report import Decoded, Report, SignalReport
+    from ecgz.writing.streaming import Writer
+
+__version__ = "1.0.0"
+__all__ = [
+    "Annotation",
+    "Archive",
+    "ArchiveError",
+    "Decoded",
+    "EcgzError",
+    "InputError",
+    "MissingExtraError",
+    "OptionError",
+    "OutputError",
+    "Report",
+    "Signal",
+    "SignalReport",
+    "Writer",
+    "compare",
+    "compress",
+    "decode",
+    "decompress",
+    "encode",
+    "open",
+    "verify",
+]
+
+_HOMES = {
+    "archive": ("Archive", "open"),
+    "comparing": ("compare",),
+    "decoding": ("decode", "decompress", "verify"),
+    "encoding": ("compress", "encode"),
+    "record": ("Annotation", "Signal"),
+    "report": ("Decoded", "Report", "SignalReport"),
+    "writing.streaming": ("Writer",),
+}
+_PACKAGES = ("hermite", "plugins")
+
+if not TYPE_CHECKING:  # or a type checker would accept any name
+
+    def __getattr__(name: str) -> object:
+        if name in _PACKAGES:
+            return import_module(f"ecgz.{name}")
+        for module, names in _HOMES.items():
+            if name in names:
+                return getattr(import_module(f"ecgz.{module}"), name)
+        raise AttributeError(f"module 'ecgz' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *_PACKAGES]

@@ -1,5 +1,8 @@
 """Everything that the library raises."""
 
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+
 
 class EcgzError(Exception):
     """The base of all errors. The message is one line: the file, where there is one, and the cause."""
@@ -23,3 +26,23 @@ class ArchiveError(EcgzError):
 
 class MissingExtraError(EcgzError, ImportError):
     """An optional package is needed and not installed."""
+
+
+@contextmanager
+def naming(label: str) -> Iterator[None]:
+    """Put the file's name before an ArchiveError from the layers that see only bytes."""
+    try:
+        yield
+    except ArchiveError as fault:
+        if not vars(fault).get("is_named"):
+            fault.args = (f"{label}: {fault}",)
+            vars(fault)["is_named"] = True
+        raise
+    except MemoryError as fault:
+        raise EcgzError(f"{label}: not enough memory") from fault
+
+
+def require_choice(option: str, value: object, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        *others, last = choices
+        raise OptionError(f"{option} must be {', '.join(others)} or {last}, not {value!r}")

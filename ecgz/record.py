@@ -1,6 +1,7 @@
 """What a recording is, whatever file it came from."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 _MICROVOLTS = {"nv": 1e-3, "uv": 1.0, "µv": 1.0, "μv": 1.0, "mv": 1e3, "v": 1e6}
 
@@ -74,6 +75,16 @@ class Record:
             for group in groups.values()
         )
         return cls(name, signals, tracks)
+
+    @cached_property
+    def leads_of(self) -> list[list[tuple[int, int, int]]]:
+        """For each signal, (track, lead, start) of every lead that is placed in it."""
+        found: list[list[tuple[int, int, int]]] = [[] for _ in self.signals]
+        for number, track in enumerate(self.tracks):
+            for lead, place in enumerate(track.placements):
+                if place:
+                    found[place.signal].append((number, lead, place.start))
+        return found
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,21 @@
+"""The command line. Commands import the library when they run, so that `--help` is quick."""
+
+import os
+import signal
+import sys
+from types import FrameType
+
+
+def _stop(number: int, _frame: FrameType | None) -> None:
+    raise SystemExit(128 + number)  # unwinding removes unfinished files
+
+
+def main() -> int:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # ecgz runs its own threads; idle BLAS ones spin
+    for name in "SIGTERM", "SIGHUP":
+        number = getattr(signal, name, None)
+        if number and signal.getsignal(number) == signal.SIG_DFL:
+            signal.signal(number, _stop)
+    from ecgz.cli.app import run
+
+    return run(sys.argv[1:])

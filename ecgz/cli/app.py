@@ -1,0 +1,80 @@
+"""The table of commands, and the one place where errors become an exit status."""
+
+import io
+import os
+import sys
+from collections.abc import Callable, Sequence
+from typing import Annotated
+
+import typer
+
+import ecgz
+from ecgz.cli import compare, decode, encode, info, verify
+from ecgz.cli.console import fail, failure_status
+from ecgz.errors import EcgzError, OutputError
+
+COMMANDS: list[Callable[..., None]] = [
+    encode.encode,
+    decode.decode,
+    info.info,
+    verify.verify,
+    compare.compare,
+]
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"ecgz {ecgz.__version__}")
+        raise typer.Exit
+
+
+def _options(
+    _version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    """Archive ECGs: byte for byte by default, or within an error that you name."""
+
+
+def _application() -> typer.Typer:
+    application = typer.Typer(
+        callback=_options,
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+    )
+    for command in COMMANDS:
+        application.command()(command)
+    return application
+
+
+def _status_of(arguments: Sequence[str]) -> int:
+    try:
+        typer.main.get_command(_application()).main(list(arguments), "ecgz")
+    except SystemExit as ending:
+        return int(ending.code or 0)
+    except EcgzError as fault:
+        fail(fault)
+        return failure_status(fault)
+    except MemoryError:
+        fail(EcgzError("not enough memory"))
+        return 1
+    return 0
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run one command line, and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        status = _status_of(arguments)
+        sys.stdout.flush()
+    except OSError as fault:
+        if not isinstance(fault, BrokenPipeError):
+            fail(OutputError(f"{fault.filename or 'standard output'}: {fault.strerror or fault}"))
+        if not fault.filename:  # or Python would try the flush again as it exits
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    return status

@@ -1,0 +1,66 @@
+"""Messages and progress on standard error."""
+
+import sys
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+
+import typer
+
+from ecgz.errors import EcgzError, OptionError
+
+_BAR_WIDTH = 30
+_BAR_DELAY = 0.5  # seconds: short work shows no bar
+_BAR_INTERVAL = 0.1
+
+
+def printable(text: object) -> str:
+    """Text from a file, with whatever could move the cursor or end the line spelt out."""
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in str(text))
+
+
+def warn(message: str) -> None:
+    print(f"ecgz: warning: {printable(message)}", file=sys.stderr)
+
+
+def fail(fault: EcgzError) -> None:
+    print(f"ecgz: error: {printable(fault)}", file=sys.stderr)
+
+
+def failure_status(fault: EcgzError) -> int:
+    return 2 if isinstance(fault, OptionError) else 1
+
+
+def for_each(inputs: Iterable[str], work: Callable[[str], None]) -> None:
+    """Carry on past an input that fails, and end with a failing status if any did."""
+    status = 0
+    for name in inputs:
+        try:
+            work(name)
+        except EcgzError as fault:
+            fail(fault)
+            status = max(status, failure_status(fault))
+    if status:
+        raise typer.Exit(status)
+
+
+@contextmanager
+def progress_bar(label: str) -> Iterator[Callable[[float], None] | None]:
+    """A callback that takes the fraction done, or None if standard error is not a terminal."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    due, width = time.monotonic() + _BAR_DELAY, 0
+
+    def draw(fraction: float) -> None:
+        nonlocal due, width
+        if time.monotonic() >= due:
+            line = f"{printable(label)[-36:]} [{'#' * int(fraction * _BAR_WIDTH):-<{_BAR_WIDTH}}] {fraction:4.0%}"
+            print(f"\r{line}", end="", file=sys.stderr, flush=True)
+            due, width = time.monotonic() + _BAR_INTERVAL, len(line)
+
+    try:
+        yield draw
+    finally:
+        if width:
+            print(f"\r{'':{width}}\r", end="", file=sys.stderr, flush=True)

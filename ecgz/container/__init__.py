@@ -1,0 +1,1 @@
+"""Sections to and from bytes. spec/container.md defines everything here."""

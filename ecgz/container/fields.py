@@ -1,0 +1,156 @@
+"""The small fields that layouts are made of."""
+
+import math
+import struct
+from collections.abc import Callable
+from decimal import ROUND_DOWN, Context, Decimal
+from typing import IO, Any
+
+from construct import Construct, ConstructError, ExprAdapter, GreedyBytes, Prefixed, StreamError
+
+from ecgz.container import limits
+from ecgz.errors import ArchiveError
+
+Layout = Any  # construct has no type annotations
+
+_ROUND_SHIFTS = (0, 10, 13, 16)
+_INTEGER, _DECIMAL, _DOUBLE = range(3)
+_MOST_PLACES = 9
+_ZERO, _UNDEFINED, _ESCAPE = 0xFFFD, 0xFFFE, 0xFFFF
+_FOUR_DIGITS = Context(prec=4, rounding=ROUND_DOWN)
+
+
+class _Field(Construct):  # type: ignore[misc]
+    """A field given by a pair of plain functions."""
+
+    def __init__(self, read: Callable[[IO[bytes]], Any], write: Callable[[Any], bytes]) -> None:
+        super().__init__()
+        self._read, self._write = read, write
+
+    def _parse(self, stream: IO[bytes], context: Any, path: str) -> Any:
+        return self._read(stream)
+
+    def _build(self, value: Any, stream: IO[bytes], context: Any, path: str) -> Any:
+        stream.write(self._write(value))
+        return value
+
+
+def _take(stream: IO[bytes], size: int) -> bytes:
+    data = stream.read(size)
+    if len(data) < size:
+        raise StreamError("a field is cut short")
+    return data
+
+
+def _read_varint(stream: IO[bytes]) -> int:
+    value = 0
+    for shift in range(0, 63, 7):
+        byte = _take(stream, 1)[0]
+        value |= (byte & 127) << shift
+        if byte < 128:
+            return value
+    raise StreamError("a number is too long")
+
+
+def _write_varint(number: int) -> bytes:
+    value, data = int(number), bytearray()
+    while value > 127:
+        data.append(value & 127 | 128)
+        value >>= 7
+    data.append(value)
+    return bytes(data)
+
+
+def _fold(value: int) -> int:
+    return 2 * int(value) if value >= 0 else -2 * int(value) - 1
+
+
+def _unfold(value: int) -> int:
+    return value >> 1 ^ -(value & 1)
+
+
+def _read_round(stream: IO[bytes]) -> int:
+    code = _read_varint(stream)
+    return code >> 2 << _ROUND_SHIFTS[code & 3]
+
+
+def _write_round(value: int) -> bytes:
+    tag = max(tag for tag, shift in enumerate(_ROUND_SHIFTS) if value % (1 << shift) == 0)
+    return _write_varint(value >> _ROUND_SHIFTS[tag] << 2 | tag)
+
+
+def _read_double(stream: IO[bytes]) -> float:
+    value: float = struct.unpack("<d", _take(stream, 8))[0]
+    if not math.isfinite(value):
+        raise StreamError("a number is not finite")
+    return value
+
+
+def _read_number(stream: IO[bytes]) -> float:
+    code = _read_varint(stream)
+    if code & 3 == _INTEGER:
+        return _unfold(code >> 2)
+    if code & 3 == _DECIMAL and (places := _take(stream, 1)[0]) <= _MOST_PLACES:
+        return float(_unfold(code >> 2) / 10**places)
+    if code == _DOUBLE:
+        return _read_double(stream)
+    raise StreamError("a number has no known form")
+
+
+def _write_number(number: float) -> bytes:
+    value = float(number)
+    for places in range(_MOST_PLACES + 1):
+        if abs(value) * 10**places >= 1 << 39:
+            break
+        digits = round(value * 10**places)
+        if digits / 10**places == value:
+            tag, rest = (_DECIMAL, bytes([places])) if places else (_INTEGER, b"")
+            return _write_varint(_fold(digits) << 2 | tag) + rest
+    return struct.pack("<Bd", _DOUBLE, value)
+
+
+def _read_figure(stream: IO[bytes]) -> float | None:
+    code = int.from_bytes(_take(stream, 2), "little")
+    if code == _ESCAPE:
+        return _read_double(stream)
+    if code >= _ZERO:
+        return 0.0 if code == _ZERO else None
+    decade, digits = divmod(code, 9000)
+    return float((1000 + digits) * 10**decade / 10**6)
+
+
+def _write_figure(value: float | None) -> bytes:
+    if not value:
+        return struct.pack("<H", _UNDEFINED if value is None else _ZERO)
+    cut = _FOUR_DIGITS.plus(Decimal(f"{value:.12g}"))
+    decade = cut.adjusted() + 3
+    if not 0 <= decade < 7:
+        return struct.pack("<Hd", _ESCAPE, value)
+    return struct.pack("<H", 9000 * decade + int(cut.scaleb(6 - decade)) - 1000)
+
+
+Varint = _Field(_read_varint, _write_varint)
+Signed = _Field(lambda stream: _unfold(_read_varint(stream)), lambda value: _write_varint(_fold(value)))
+Round = _Field(_read_round, _write_round)  # short for multiples of large powers of two
+Number = _Field(_read_number, _write_number)  # any finite double, exactly; short for short decimals
+Figure = _Field(_read_figure, _write_figure)  # a measure to four digits, or None
+Text = ExprAdapter(
+    Prefixed(Varint, GreedyBytes),
+    lambda data, _: data.decode("utf-8", "surrogateescape"),
+    lambda text, _: text.encode("utf-8", "surrogateescape"),
+)
+
+
+def count_of(what: str, limit: int) -> Layout:
+    """A varint that is refused above a limit."""
+    return _Field(
+        lambda stream: limits.require(_read_varint(stream), limit, what),
+        lambda value: _write_varint(limits.require(value, limit, what)),
+    )
+
+
+def parse(layout: Layout, data: bytes, what: str, **context: Any) -> Any:
+    try:
+        return layout.parse(data, **context)
+    except ConstructError as fault:
+        raise ArchiveError(f"{what} is malformed") from fault

@@ -1,0 +1,32 @@
+"""The most that an archive may claim. Each is checked before memory is set aside for the claim."""
+
+from ecgz.errors import ArchiveError
+
+SIGNALS = 1 << 21
+LEADS = 1 << 21  # in all tracks together; also the most tracks, files, pieces and slots
+LENGTH = (1 << 40) - 1  # samples in a signal or a track, and bytes in the literal stream
+LANE_LEADS = 64
+SPAN_VALUES = 1 << 22  # leads × samples, in a span or a block
+CHUNKS = 1 << 22
+CHUNK_BYTES = 1 << 26
+SECTION_BYTES = 1 << 26  # of a description or a list of files, unpacked
+LITERAL_BYTES = 1 << 20  # in one chunk, unpacked
+UNINDEXED_BYTES = 1 << 16  # a larger archive has an index
+
+_FREE_BYTES = 1 << 18
+_EXPANSION = 64
+
+
+def section_bytes(file_size: int) -> int:
+    """The most that a description or a list of files may unpack to: a small file cannot claim much."""
+    return min(SECTION_BYTES, _FREE_BYTES + _EXPANSION * file_size)
+
+
+def least_file_size(unpacked: int) -> int:
+    return -((_FREE_BYTES - unpacked) // _EXPANSION)
+
+
+def require(count: int, limit: int, what: str) -> int:
+    if count > limit:
+        raise ArchiveError(f"{count} {what} is beyond the format's limit of {limit}")
+    return count

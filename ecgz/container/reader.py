@@ -1,0 +1,208 @@
+"""Opens an intact archive, and reads its chunks on demand."""
+
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+
+from construct import Int64ul
+
+from ecgz.container import limits, packed
+from ecgz.container.chunks import (
+    KNOWN_KINDS,
+    LOCATED_KINDS,
+    LONGEST_PREFIX,
+    MAGIC,
+    SIGNATURE,
+    SIGNATURE_SEED,
+    VERSION,
+    Chunk,
+    Kind,
+    Part,
+    is_intact,
+    parse_chunk,
+    read_prefix,
+    require_known,
+    too_new,
+)
+from ecgz.container.description import Description, with_length
+from ecgz.container.directory import Directory, Entry, parse_index
+from ecgz.container.fields import count_of, parse
+from ecgz.container.head import Head, parse_head
+from ecgz.container.storage import Storage
+from ecgz.errors import ArchiveError
+
+POINTER_BYTES = 15
+STREAM_LENGTH = count_of("samples", limits.LENGTH)
+TAIL_PARTS = (Part.FILES, Part.QUALITY, Part.DIGEST, Part.INDEX, Part.LENGTH)
+
+
+class DamageError(ArchiveError):
+    """Bytes are missing or fail their checksum, so that salvage may help."""
+
+
+def frame_at(storage: Storage, offset: int, seed: int) -> bytes | None:
+    """The intact chunk that starts here, if there is one."""
+    prefix = read_prefix(storage.read(offset, LONGEST_PREFIX))
+    if prefix is None or offset + prefix.chunk_size > storage.size:
+        return None
+    frame = storage.read(offset, prefix.chunk_size)
+    return frame if is_intact(frame, SIGNATURE_SEED if prefix.kind == Kind.HEAD else seed) else None
+
+
+def clock(seconds: float) -> str:
+    minutes, thousandths = divmod(round(seconds * 1000), 60_000)
+    return f"{minutes // 60}:{minutes % 60:02}:{thousandths / 1000:06.3f}"
+
+
+class Container:
+    def __init__(self, storage: Storage, head: Head, directory: Directory, tail: Mapping[int, bytes]) -> None:
+        self.storage = storage
+        self.head = head
+        self.directory = directory
+        self.tail = tail
+        self._checked = bytearray(len(directory))
+        self._last_literals = -1, b""
+
+    @cached_property
+    def description(self) -> Description:
+        """The head's, with a stream's length filled in."""
+        described = self.head.description
+        if not described.is_stream:
+            return described
+        if Part.LENGTH in self.tail:
+            return with_length(described, parse(STREAM_LENGTH, self.tail[Part.LENGTH], "the length"))
+        stops = (self.directory[number].stop for number in self.directory.blocks.numbers)
+        return with_length(described, max(stops, default=0))
+
+    def lane_lengths(self) -> list[int]:
+        return [self.description.record.tracks[lane.track].length for lane in self.head.lanes]
+
+    def time_range(self, lane: int, start: int, stop: int) -> str:
+        """Samples of a lane as times in the record, with its signals where there are others."""
+        number, first, count, _ = self.head.lanes[lane]
+        track = self.description.record.tracks[number]
+        shift = next((place.start for place in track.placements if place), 0)
+        begin, end = (max(0, shift + sample) / track.fs for sample in (start, stop))
+        names = ", ".join(lead.name for lead in track.leads[first : first + count])
+        leads = f" of {names}" if len(self.head.lanes) > 1 and names.strip(", ") else ""
+        return f"{clock(begin)} to {clock(end)} ({begin:.10g} to {end:.10g} s){leads}"
+
+    def describe(self, entry: Entry) -> str:
+        if entry.kind in LOCATED_KINDS and entry.lane < len(self.head.lanes):
+            what = "model" if entry.kind >= Kind.MODEL else "block"
+            return f"the {what} for {self.time_range(entry.lane, entry.start, entry.stop)}"
+        names: dict[int, str] = {Kind.LITERALS: "the source's other bytes", Kind.HEAD: "the spare head"}
+        return f"the chunk with {names.get(entry.kind, 'an extension')} at byte {entry.offset}"
+
+    def chunk(self, number: int) -> Chunk:
+        entry = self.directory[number]
+        frame = self.storage.read(entry.offset, entry.size)
+        if not is_intact(frame, SIGNATURE_SEED if entry.kind == Kind.HEAD else self.head.seed):
+            raise DamageError(f"damaged: {self.describe(entry)} fails its checksum")
+        chunk = parse_chunk(frame, self.head.lanes)
+        if Entry.of(chunk, entry.offset, len(frame)) != entry:
+            raise ArchiveError(f"the index is wrong about {self.describe(entry)}")
+        if entry.kind == Kind.HEAD and frame != self.head.frame:
+            raise ArchiveError("the spare head differs from the head")
+        self._checked[number] = True
+        return chunk
+
+    def check_unread(self) -> None:
+        """Check every chunk that has not been read, after which every byte has been checked."""
+        for number, checked in enumerate(self._checked):
+            if not checked:
+                self.chunk(number)
+
+    def recipe(self) -> bytes | None:
+        data = self.head.sections.get(Part.FILES) or self.tail.get(Part.FILES)
+        if data is None:
+            return None
+        return packed.unpack(data, limits.section_bytes(self.storage.size), "the list of files", self.head.history)
+
+    def _literal_chunk(self, number: int) -> bytes:
+        """The last one is kept, since many small files may share it."""
+        kept, data = self._last_literals
+        if kept != number:
+            chunk = self.chunk(number)
+            require_known(chunk.sections, [Part.LITERALS])
+            data = packed.unpack(chunk.sections.get(Part.LITERALS, b""), chunk.length, "a literal chunk")
+            if len(data) != chunk.length:
+                raise ArchiveError("a literal chunk has the wrong length")
+            self._last_literals = number, data
+        return data
+
+    def literals(self, start: int, stop: int) -> Iterator[bytes]:
+        """A range of the literal stream."""
+        for number in self.directory.literals.within(0, start, stop):
+            entry = self.directory[number]
+            if entry.start > start:
+                break
+            yield self._literal_chunk(number)[start - entry.start : stop - entry.start]
+            start = entry.stop
+        if start < stop:
+            raise DamageError("damaged: some of the source's other bytes are missing")
+
+
+def read_head(storage: Storage) -> Head:
+    signature = storage.read(0, len(SIGNATURE))
+    if not signature or not MAGIC.startswith(signature[: len(MAGIC)]):
+        raise ArchiveError("not an ecgz archive" if signature else "not an ecgz archive: the file is empty")
+    frame = frame_at(storage, len(SIGNATURE), SIGNATURE_SEED)
+    if signature[len(MAGIC) :] > bytes([VERSION]):
+        raise ArchiveError(
+            f"format version {signature[-1]} needs a newer ecgz, as this one reads version {VERSION}"
+            + (" (or the version byte is damaged)" if frame else "")
+        )
+    if signature != SIGNATURE or frame is None or frame[0] != Kind.HEAD:
+        raise DamageError("damaged: the head is cut short or fails its checksum")
+    return parse_head(frame, storage.size)
+
+
+def _parse_tail(frame: bytes) -> Mapping[int, bytes]:
+    sections = parse_chunk(frame).sections
+    require_known(sections, TAIL_PARTS)
+    if len(sections.get(Part.DIGEST, b"")) != 32:
+        raise ArchiveError("the tail has no SHA-256")
+    return sections
+
+
+def read_indexed(storage: Storage, head: Head) -> Container:
+    end, body_start = storage.size - POINTER_BYTES, len(SIGNATURE) + len(head.frame)
+    pointer = storage.read(end, POINTER_BYTES)
+    if pointer[0] != Kind.POINTER or not is_intact(pointer, head.seed):
+        raise DamageError("damaged: the file is cut short, or its last bytes are wrong")
+    offset = parse(Int64ul, parse_chunk(pointer).sections.get(Part.OFFSET, b""), "the pointer to the tail")
+    frame = frame_at(storage, offset, head.seed) if body_start <= offset < end else None
+    if frame is None or frame[0] != Kind.TAIL or offset + len(frame) != end:
+        raise DamageError("damaged: the tail, which holds the index, fails its checksum")
+    tail = _parse_tail(frame)
+    directory = parse_index(tail.get(Part.INDEX, b""), range(body_start, offset), head.lanes)
+    return Container(storage, head, directory, tail)
+
+
+def _read_unindexed(storage: Storage, head: Head) -> Container:
+    offset, entries = len(SIGNATURE) + len(head.frame), []
+    while (frame := frame_at(storage, offset, head.seed)) is not None and frame[0] != Kind.TAIL:
+        entries.append(Entry.of(parse_chunk(frame, head.lanes), offset, len(frame)))
+        offset += len(frame)
+    if frame is None:
+        raise DamageError(f"damaged: the chunk at byte {offset} is cut short or fails its checksum")
+    tail = _parse_tail(frame)
+    if offset + len(frame) != storage.size or Part.INDEX in tail:
+        raise DamageError("damaged: the file does not end where its tail says")
+    return Container(storage, head, Directory(entries), tail)
+
+
+def read_container(storage: Storage) -> Container:
+    """A small archive is read whole; of a larger one only the head and the tail are."""
+    if storage.size <= limits.UNINDEXED_BYTES:
+        storage = Storage(storage.size, Storage.of_bytes(storage.read(0, storage.size)).read, storage.close)
+        container = _read_unindexed(storage, read_head(storage))
+    else:
+        container = read_indexed(storage, read_head(storage))
+    for kind in container.directory.kinds():
+        if kind >= Kind.HEAD and (kind not in KNOWN_KINDS or kind in (Kind.TAIL, Kind.POINTER)):
+            raise too_new(f"chunk kind {kind}")
+    container.directory.require_complete(container.lane_lengths())
+    if container.description.has_files != (Part.FILES in {*container.head.sections, *container.tail}):
+        raise ArchiveError("the list of files is missing, or should not be there")
+    return container

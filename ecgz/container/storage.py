@@ -1,0 +1,39 @@
+"""Random access to an archive's bytes, wherever they are. Reads are safe from many threads."""
+
+import io
+import threading
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import IO
+
+
+@dataclass(frozen=True)
+class Storage:
+    size: int
+    read: Callable[[int, int], bytes]  # (offset, count); fewer bytes come only at the end
+    close: Callable[[], None] = lambda: None
+
+    @classmethod
+    def of_bytes(cls, data: bytes) -> "Storage":
+        return cls(len(data), lambda offset, count: data[offset : offset + count])
+
+    @classmethod
+    def of_file(cls, file: IO[bytes], *, owned: bool = False) -> "Storage":
+        lock = threading.Lock()
+
+        def read(offset: int, count: int) -> bytes:
+            with lock:
+                file.seek(offset)
+                data = file.read(count)
+                while len(data) < count and (more := file.read(count - len(data))):
+                    data += more
+                return data
+
+        file.seek(0, io.SEEK_END)
+        return cls(file.tell(), read, file.close if owned else lambda: None)
+
+
+def write_all(file: IO[bytes], data: bytes) -> None:
+    while data:  # an unbuffered file may take only a part
+        written = file.write(data)
+        data = b"" if written is None else data[written:]

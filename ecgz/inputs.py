@@ -1,0 +1,40 @@
+"""Opens anything that holds a recording, archives included."""
+
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from typing import Any
+
+from ecgz import formats
+from ecgz.archive_source import ArchiveSource
+from ecgz.container.chunks import MAGIC
+from ecgz.formats.source import Source
+from ecgz.locations import is_url, local_path
+
+
+def is_archive(source: Any) -> bool:
+    """By content. A file with the ending counts too, so that one damaged at its start is called so."""
+    if isinstance(source, bytes | bytearray | memoryview):
+        return bytes(source[: len(MAGIC)]) == MAGIC
+    with suppress(OSError, ValueError, AttributeError):
+        if path := local_path(source):
+            if not path.is_file():  # a pipe would lose the bytes that are looked at
+                return path.suffix == ".ecgz"
+            with path.open("rb") as file:
+                return path.suffix == ".ecgz" or file.read(len(MAGIC)) == MAGIC
+        if not is_url(source):
+            position = source.tell()
+            start = source.read(len(MAGIC))
+            source.seek(position)
+            return bool(start == MAGIC)
+    return is_url(source)
+
+
+@contextmanager
+def open_input(source: Any, *, annotations: bool = True, **array_options: Any) -> Iterator[Source]:
+    if is_archive(source):
+        opened: Source = ArchiveSource(source)
+    else:
+        given = {name: value for name, value in array_options.items() if value is not None}
+        opened = formats.open_source(source, annotations=annotations, **given)
+    with closing(opened):
+        yield opened

@@ -1,0 +1,192 @@
+"""Output that appears whole or not at all, and never in place of a file that should stay."""
+
+import os
+import re
+import shutil
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from ecgz.errors import OutputError
+
+_WRITE_BEHIND = 1 << 23
+_WINDOWS_TRAPS = re.compile(r'[<>:"|?*\\]|[. ]$|^(con|prn|aux|nul|com\d|lpt\d) *(\.|$)', re.IGNORECASE)
+
+
+def is_plain_name(name: str) -> bool:
+    """Whether this names a file in a folder and can lead nowhere else."""
+    if name in ("", ".", "..") or "/" in name or "\0" in name:
+        return False
+    return os.name != "nt" or not _WINDOWS_TRAPS.search(name)
+
+
+@contextmanager
+def writing_to(name: object) -> Iterator[None]:
+    try:
+        yield
+    except OSError as fault:
+        raise OutputError(f"{name}: cannot be written: {fault.strerror or fault}") from fault
+
+
+def exists_already(name: object) -> OutputError:
+    return OutputError(f"{name}: exists already; use --force to replace it")
+
+
+def require_free(path: Path, force: bool, protected: Iterable[Path] = ()) -> None:
+    """Refuse a path that is taken, or that is one of the `protected` inputs under any name."""
+    if not os.path.lexists(path):
+        return
+    for source in protected:
+        with suppress(OSError):
+            if path.samefile(source):
+                raise OutputError(f"{path}: is an input, and inputs are never replaced")
+    if path.exists() and not path.is_file():
+        raise OutputError(f"{path}: exists and is {'a folder' if path.is_dir() else 'not a regular file'}")
+    if not force:
+        raise exists_already(path)
+
+
+def require_space(folder: Path, size: int) -> None:
+    usage = shutil.disk_usage(folder)
+    if usage.total and size > usage.free:  # some network file systems report no sizes
+        raise OutputError(f"{folder}: no space left: {size} bytes are needed and {usage.free} are free")
+
+
+def write_parts(path: Path, parts: Iterable[bytes]) -> None:
+    """Write a new file, and let the disk start on it meanwhile, so that the final fsync is short."""
+    with path.open("xb") as file:
+        sent = 0
+        for part in parts:
+            file.write(part)
+            if file.tell() - sent >= _WRITE_BEHIND and hasattr(os, "posix_fadvise"):
+                with suppress(OSError):
+                    os.posix_fadvise(file.fileno(), sent, file.tell() - sent, os.POSIX_FADV_DONTNEED)
+                sent = file.tell()
+
+
+def _sync_file(path: Path) -> None:
+    with path.open("r+b") as file:
+        os.fsync(file.fileno())
+
+
+def sync_folder(folder: Path) -> None:
+    with suppress(OSError):  # not every system can open a folder
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def _claim(staged: Path, final: Path) -> None:
+    """Give a file a name unless it is taken, even by a file that appeared a moment ago."""
+    try:
+        os.link(staged, final)
+    except OSError:  # taken, or a file system without hard links
+        if os.path.lexists(final):
+            raise exists_already(final) from None
+        staged.rename(final)
+
+
+def _replace(staged: Path, final: Path, backup: Path) -> None:
+    if os.path.lexists(final):
+        if not final.is_symlink():
+            with suppress(OSError):
+                shutil.copymode(final, staged)  # a private file stays private
+        try:
+            os.link(final, backup, follow_symlinks=False)
+        except (OSError, NotImplementedError):
+            shutil.copy2(final, backup, follow_symlinks=False)
+    staged.replace(final)
+
+
+class Stage:
+    """A hidden folder in which files are written before they get their names."""
+
+    def __init__(self, folder: Path, force: bool, protected: Sequence[Path]) -> None:
+        self.path = folder / f".ecgz-{os.urandom(6).hex()}.part"
+        self.published: list[Path] = []
+        self._folder, self._force, self._protected = folder, force, protected
+
+    def require_free(self, name: str) -> None:
+        require_free(self._folder / name, self._force, self._protected)
+
+    def publish(self) -> None:
+        files = {path.name: path.stat() for path in sorted(self.path.iterdir())}
+        for name in files:
+            _sync_file(self.path / name)
+        for name in files:
+            self.require_free(name)
+        backups = self.path / self.path.name
+        if self._force:
+            backups.mkdir()
+        try:
+            for name in files:
+                if self._force:
+                    _replace(self.path / name, self._folder / name, backups / name)
+                else:
+                    _claim(self.path / name, self._folder / name)
+        except BaseException:
+            for name, identity in files.items():
+                self._take_back(self._folder / name, identity, backups / name)
+            raise
+        sync_folder(self._folder)
+        self.published = [self._folder / name for name in files]
+
+    @staticmethod
+    def _take_back(final: Path, ours: os.stat_result, backup: Path) -> None:
+        with suppress(OSError):
+            if not os.path.samestat(final.lstat(), ours):
+                return
+            if os.path.lexists(backup):
+                backup.replace(final)
+            else:
+                final.unlink()
+
+
+def _make_stage(stage: Path, made: list[Path]) -> None:
+    # A job that fails beside this one removes the empty folders that it made, perhaps under our feet.
+    for tries_left in reversed(range(4)):
+        made += [folder for folder in stage.parents if not folder.exists()]
+        try:
+            stage.mkdir(parents=True)
+        except FileNotFoundError:
+            if not tries_left:
+                raise
+        else:
+            return
+
+
+@contextmanager
+def _staging(stage: Stage, label: Path) -> Iterator[None]:
+    made: list[Path] = []
+    with writing_to(label):
+        try:
+            _make_stage(stage.path, made)
+            yield
+            stage.publish()
+            made.clear()
+        finally:
+            shutil.rmtree(stage.path, ignore_errors=True)
+            for folder in made:
+                with suppress(OSError):
+                    folder.rmdir()
+
+
+@contextmanager
+def staged_folder(folder: Path, force: bool, protected: Sequence[Path] = ()) -> Iterator[Stage]:
+    """All files that the block leaves in `stage.path` move to `folder`, or none do."""
+    if os.path.lexists(folder) and not os.path.isdir(folder):  # noqa: PTH112 (Path.is_dir can raise)
+        raise OutputError(f"{folder}: is not a folder")
+    stage = Stage(folder, force, protected)
+    with _staging(stage, folder):
+        yield stage
+
+
+@contextmanager
+def staged_file(path: Path, force: bool, protected: Sequence[Path] = ()) -> Iterator[Path]:
+    """A path to write to, which becomes `path` if the block ends well."""
+    stage = Stage(path.parent, force, protected)
+    with _staging(stage, path):
+        require_free(path, force, protected)
+        yield stage.path / path.name

@@ -1,0 +1,111 @@
+"""Turns a user's bounds into what codecs must achieve, and checks what they did achieve."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ecgz.arrays import Samples
+from ecgz.quality.bounds import SECOND_FACTOR, Bounds
+from ecgz.codecs.contract import Tolerance
+from ecgz.errors import OptionError
+from ecgz.quality.metrics import Tally, count_ratio
+from ecgz.record import Placement, Record, Signal, Track
+
+_MARGIN = 1 - 1e-8  # below a bound, for rounding in sums
+_ROUNDING = 1 + 1e-13  # lets 25 µV be 5 counts of 5 µV, however the division came out
+_WIDEST = 2**31 - 1
+
+
+def may_change(record: Record, lead: Signal, place: Placement | None) -> bool:
+    return place is not None and lead.is_voltage and record.signals[place.signal].is_voltage
+
+
+def changeable_leads(record: Record) -> list[Signal]:
+    pairs = (pair for track in record.tracks for pair in zip(track.leads, track.placements, strict=True))
+    return [lead for lead, place in pairs if may_change(record, lead, place)]
+
+
+def require_meaning(label: str, record: Record, bounds: Bounds) -> None:
+    """Refuse microvolts where counts cannot be turned into them."""
+    if not bounds.in_microvolts:
+        return
+    for track in record.tracks:
+        for lead, place in zip(track.leads, track.placements, strict=True):
+            if place and may_change(record, lead, place) and not (lead.gain and record.signals[place.signal].gain):
+                name = repr(lead.name) if lead.name else place.signal
+                raise OptionError(
+                    f"{label}: signal {name} is uncalibrated, so a bound in microvolts has no meaning;"
+                    " use --prd or --prdn, or give the signal a gain"
+                )
+
+
+def _rms_bound(bounds: Bounds, signal: Signal, tally: Tally) -> float | None:
+    """In the signal's counts."""
+    if bounds.rms is not None:
+        return bounds.rms / (signal.microvolts_per_count or 1)
+    for percent, square_sum in (bounds.prd, tally.energy), (bounds.prdn, tally.spread):
+        if percent is not None:
+            return percent / 100 * math.sqrt(square_sum / max(1, tally.count))
+    return None
+
+
+class Tolerances:
+    """`tallies` are the signals'; `hidden` counts for each the samples that skew pushes outside it."""
+
+    def __init__(self, record: Record, bounds: Bounds, tallies: Sequence[Tally], hidden: Sequence[int]) -> None:
+        self._record, self._bounds, self._tallies, self._hidden = record, bounds, tallies, hidden
+
+    def of(self, track: Track) -> tuple[Tolerance | None, ...]:
+        return tuple(map(self._of_lead, track.leads, track.placements))
+
+    def _of_lead(self, lead: Signal, place: Placement | None) -> Tolerance | None:
+        if place is None or not may_change(self._record, lead, place):
+            return None
+        signal, tally = self._record.signals[place.signal], self._tallies[place.signal]
+        rms, most = _rms_bound(self._bounds, signal, tally), None
+        if self._bounds.max_error is not None:
+            most = int(min(self._bounds.max_error / (lead.microvolts_per_count or 1) * _ROUNDING, _WIDEST))
+        if rms == 0 or most == 0 or not tally.count:
+            return None
+        weight = lead.microvolts_per_count or 1.0
+        if rms is None:
+            return Tolerance(None, None, most, place.start, weight)
+        rms = min(rms * _MARGIN / abs(count_ratio(lead, signal)), _WIDEST)
+        # The codec averages over hidden samples too, and all of the error might fall on the others.
+        shown_share = tally.count / (tally.count + self._hidden[place.signal])
+        cut_second = self._cut_second_share(lead, place)
+        return Tolerance(rms * math.sqrt(shown_share), SECOND_FACTOR * rms * cut_second, most, place.start, weight)
+
+    def _cut_second_share(self, lead: Signal, place: Placement) -> float:
+        """If skew hides the end of a lead, the signal's last second is only a part of the codec's."""
+        length = self._record.signals[place.signal].length
+        if place.start + lead.length <= length:
+            return 1.0
+        begin = math.floor((length - 1) / lead.fs) * lead.fs
+        end = min(begin + lead.fs + 1, place.start + lead.length)
+        return math.sqrt(max(1, math.floor(length - begin)) / max(1, end - begin))
+
+
+def broken_bound(bounds: Bounds, signal: Signal, tally: Tally) -> str | None:
+    rms = _rms_bound(bounds, signal, tally)
+    if rms is not None and tally.rms_error > rms * _ROUNDING:
+        return "the overall bound"
+    if rms is not None and tally.worst_second > SECOND_FACTOR * rms * _ROUNDING:
+        return "the bound on each second"
+    largest = tally.max_error * (signal.microvolts_per_count or 1)
+    if bounds.max_error is not None and largest > bounds.max_error * _ROUNDING**2:
+        return "the bound on each sample"
+    return None
+
+
+def broken_promise(lead: Signal, is_exact: bool, samples: Samples, decoded: Samples) -> str | None:
+    """What holds in every lossy mode, whatever the bound."""
+    changed = samples != decoded
+    if is_exact:
+        return "exactness" if changed.any() else None
+    if lead.invalid is not None and (changed & ((samples == lead.invalid) | (decoded == lead.invalid))).any():
+        return "the place of invalid samples"
+    if np.any(changed & ((decoded < lead.lowest) | (decoded > lead.highest))):
+        return "the range of values"
+    return None

@@ -1,0 +1,134 @@
+"""Sums over a signal and its error, from which every measure and every check of a bound follows."""
+
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ecgz.arrays import Floats, Indices, Mask
+from ecgz.record import Signal
+
+
+class Errors(NamedTuple):
+    """The measures of one signal; None where one is undefined."""
+
+    prd: float | None
+    prdn: float | None
+    nmae: float | None
+    rms_uv: float | None
+    max_error_uv: float | None
+
+    @classmethod
+    def of_exact(cls, signal: Signal) -> "Errors":
+        """Those of a signal that is neither flat nor empty, and is kept exactly."""
+        microvolts = 0.0 if signal.microvolts_per_count else None
+        return cls(0.0, 0.0, 0.0, microvolts, microvolts)
+
+
+def _percent(part: float, whole: float) -> float | None:
+    return 100 * part / whole if whole else None
+
+
+def _square_sum(values: Floats) -> float:
+    return float(np.einsum("i,i", values, values))  # not BLAS, whose sums depend on its threads
+
+
+@dataclass
+class Tally:
+    """Over valid samples, in the signal's counts from its baseline."""
+
+    count: int = 0
+    mean: float = 0.0
+    spread: float = 0.0  # the sum of squares about the mean
+    lowest: float = math.inf
+    highest: float = -math.inf
+    square_error: float = 0.0
+    max_error: float = 0.0
+    _worst_second: float = 0.0  # the largest mean square error among the seconds known to be complete
+    _open_seconds: dict[int, tuple[float, float]] = field(default_factory=dict)  # (square error, count)
+
+    @classmethod
+    def of(cls, values: Floats) -> "Tally":
+        if not len(values):
+            return cls()
+        lowest, highest = float(values.min()), float(values.max())
+        mean = float(values.mean()) if lowest < highest else lowest
+        return cls(len(values), mean, _square_sum(values - mean), lowest, highest)
+
+    def note_errors(self, errors: Floats) -> None:
+        self.square_error += _square_sum(errors)
+        self.max_error = max(self.max_error, float(errors.max(initial=0)), -float(errors.min(initial=0)))
+
+    def note_seconds(self, errors: Floats, valid: Mask | None, first: int, fs: float) -> None:
+        """`errors` begin at sample `first` of the signal, and are zero where they are not `valid`."""
+        starts = _second_starts(first, len(errors), fs)
+        sums = np.add.reduceat(errors * errors, starts)
+        counts = np.diff(starts, append=len(errors)) if valid is None else np.add.reduceat(1 * valid, starts)
+        inner = sums[1:-1] / np.maximum(counts[1:-1], 1)
+        self._worst_second = max(self._worst_second, float(inner.max(initial=0)))
+        for edge in {0, len(starts) - 1}:
+            self._add_to_second(math.floor((first + starts[edge]) / fs), sums[edge], counts[edge])
+
+    def _add_to_second(self, second: int, square_error: float, count: float) -> None:
+        before = self._open_seconds.get(second, (0.0, 0.0))
+        self._open_seconds[second] = (before[0] + square_error, before[1] + count)
+
+    def merge(self, other: "Tally") -> None:
+        if not other.count:
+            return
+        count, step = self.count + other.count, other.mean - self.mean
+        self.spread += other.spread + step * step * self.count * other.count / count
+        self.mean += step * (other.count / count)
+        self.count = count
+        self.lowest, self.highest = min(self.lowest, other.lowest), max(self.highest, other.highest)
+        self.square_error += other.square_error
+        self.max_error = max(self.max_error, other.max_error)
+        self._worst_second = max(self._worst_second, other._worst_second)
+        for second, sums in other._open_seconds.items():
+            self._add_to_second(second, *sums)
+
+    @property
+    def energy(self) -> float:
+        return self.spread + self.count * self.mean**2
+
+    @property
+    def rms_error(self) -> float:
+        return math.sqrt(self.square_error / max(1, self.count))
+
+    @property
+    def worst_second(self) -> float:
+        """The largest RMS error of any second."""
+        edges = (square_error / count for square_error, count in self._open_seconds.values() if count)
+        return math.sqrt(max([self._worst_second, *edges]))
+
+    def errors(self, signal: Signal) -> Errors:
+        if not self.count:
+            return Errors(None, None, None, None, None)
+        norm, microvolts = math.sqrt(self.square_error), signal.microvolts_per_count
+        return Errors(
+            _percent(norm, math.sqrt(self.energy)),
+            _percent(norm, math.sqrt(self.spread)),
+            _percent(self.max_error, self.highest - self.lowest),
+            microvolts and self.rms_error * microvolts,
+            microvolts and self.max_error * microvolts,
+        )
+
+
+def _second_starts(first: int, count: int, fs: float) -> Indices:
+    """Where seconds begin among `count` samples, if sample i lies in second floor((first + i) / fs)."""
+    if fs <= 1:
+        return np.arange(count)
+    seconds = np.arange(math.floor(first / fs) + 1, math.floor((first + count - 1) / fs) + 1)
+    starts = np.ceil(seconds * fs).astype(np.int64)
+    starts -= (starts - 1) / fs >= seconds  # the product may have been rounded across a whole number
+    starts += starts / fs < seconds
+    return np.concatenate([[0], starts - first])
+
+
+def count_ratio(lead: Signal, signal: Signal) -> float:
+    """How many counts of `signal` one count of `lead` is worth; segments can differ in gain and units."""
+    if lead.microvolts_per_count and signal.microvolts_per_count:
+        ratio = lead.microvolts_per_count / signal.microvolts_per_count
+        return math.copysign(ratio, lead.gain * signal.gain)
+    return signal.gain / lead.gain if signal.gain and lead.gain else 1.0

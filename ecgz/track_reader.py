@@ -1,0 +1,166 @@
+"""Reads ranges of an archive's tracks, decoding only the blocks that they touch."""
+
+import threading
+from collections import OrderedDict
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from ecgz import codecs
+from ecgz.arrays import Samples
+from ecgz.codecs.contract import Block, BlockCodec, Model, ModelKind, Section
+from ecgz.container.chunks import VARIANT, Chunk, Kind, require_known, too_new
+from ecgz.container.directory import Entry
+from ecgz.container.reader import Container
+from ecgz.errors import ArchiveError, naming
+from ecgz.record import Track
+from ecgz.spans import lane_track
+from ecgz.workers import Once
+
+MOST_THREADS = 8
+_CACHED_SAMPLES = 10 << 20
+_CACHED_MODEL_SAMPLES = 1 << 24
+_LEAST_WEIGHT = 1 << 12  # of a cache entry, so that tiny chunks cannot pile up
+_SECTIONS = tuple(Section)
+
+Value = TypeVar("Value")
+
+
+class _Cache(Generic[Value]):
+    """Values by chunk number. The least recently used go when their weights pass a budget."""
+
+    def __init__(self, budget: int) -> None:
+        self._room = budget
+        self._entries: OrderedDict[int, tuple[Once[Value], int]] = OrderedDict()
+        self._lock = threading.Lock()
+
+    def __contains__(self, number: int) -> bool:
+        return number in self._entries
+
+    def entry(self, number: int, weight: int, compute: Callable[[int], Value]) -> Once[Value]:
+        with self._lock:
+            if number not in self._entries:
+                self._entries[number] = (Once(partial(compute, number)), max(weight, _LEAST_WEIGHT))
+                self._room -= self._entries[number][1]
+            self._entries.move_to_end(number)
+            while self._room < 0 and len(self._entries) > 1:
+                self._room += self._entries.popitem(last=False)[1][1]
+            return self._entries[number][0]
+
+    def clear(self) -> None:
+        with self._lock:
+            self._entries.clear()
+
+
+def _fillers(track: Track) -> list[list[int]]:
+    """What stands for a lost sample of each lead. A lead that is no signal holds text, so it gets zeros."""
+    codes = (lead.lowest if lead.invalid is None else lead.invalid for lead in track.leads)
+    return [[code if place else 0] for code, place in zip(codes, track.placements, strict=True)]
+
+
+class TrackReader:
+    """Safe from many threads. Where the container has no block, samples read as invalid."""
+
+    def __init__(self, container: Container, label: str, threads: int) -> None:
+        self._container, self._label, self._threads = container, label, threads
+        self._directory, self._lanes = container.directory, container.head.lanes
+        self._record = container.description.record
+        self._first_lanes = [number for number, lane in enumerate(self._lanes) if lane.first_lead == 0]
+        self._first_lanes.append(len(self._lanes))
+        self._blocks: _Cache[Samples] = _Cache(_CACHED_SAMPLES)
+        self._models: _Cache[Model | None] = _Cache(_CACHED_MODEL_SAMPLES)
+        self._pool = ThreadPoolExecutor(threads, "ecgz")  # it starts no thread until it is given work
+
+    def close(self) -> None:
+        self._threads = 1
+        self._pool.shutdown(cancel_futures=True)
+        self._blocks.clear()
+        self._models.clear()
+
+    def read(self, track: int, start: int, stop: int) -> Samples:
+        return self._read(track, start, stop, 0)
+
+    def read_on(self, track: int, start: int, stop: int) -> Samples:
+        """As `read`, for a caller who will go on: the blocks after the range are decoded meanwhile."""
+        return self._read(track, start, stop, 2 * self._threads)
+
+    def _read(self, track: int, start: int, stop: int, ahead: int) -> Samples:
+        leads = self._record.tracks[track].leads
+        samples = np.empty((len(leads), stop - start), np.int32)
+        lanes = range(self._first_lanes[track], self._first_lanes[track + 1])
+        with naming(self._label):
+            for number in lanes:
+                rows = slice(self._lanes[number].first_lead, None)
+                following = ahead // len(lanes)
+                self._fill(samples[rows][: self._lanes[number].leads], number, start, following)
+        return samples
+
+    def _fill(self, samples: Samples, lane: int, start: int, following: int) -> None:
+        stop, filled = start + samples.shape[1], 0
+        wanted = self._directory.blocks.within(lane, start, stop)
+        queue = wanted + self._directory.blocks.after(lane, stop, following)
+        for place, number in enumerate(wanted):
+            task, entry = self._block(number), self._directory[number]
+            self._start_on(queue[place + 1 : place + 1 + 2 * self._threads])
+            first, last = max(start, entry.start), min(stop, entry.stop)
+            samples[:, first - start : last - start] = task.get()[:, first - entry.start : last - entry.start]
+            self._mark_lost(samples[:, filled : first - start], lane)
+            filled = last - start
+        self._mark_lost(samples[:, filled:], lane)
+
+    def _mark_lost(self, samples: Samples, lane: int) -> None:
+        if samples.size:
+            samples[:] = _fillers(self._track(lane))
+
+    def _start_on(self, numbers: list[int]) -> None:
+        room = _CACHED_SAMPLES // 2 if self._threads > 1 else 0
+        for number in numbers:
+            if (room := room - self._weight(number)) < 0:
+                break
+            if number not in self._blocks:
+                self._pool.submit(self._block(number).get)  # a failure comes again when the block is needed
+
+    def _track(self, lane: int) -> Track:
+        return lane_track(self._record, self._lanes[lane])
+
+    def _weight(self, number: int) -> int:
+        entry = self._directory[number]
+        return entry.length * self._lanes[entry.lane].leads
+
+    def _block(self, number: int) -> Once[Samples]:
+        return self._blocks.entry(number, self._weight(number), self.decode_block)
+
+    def model(self, number: int) -> Model | None:
+        return self._models.entry(number, self._weight(number), self._decode_model).get()
+
+    def _chunk(self, number: int, variants: type[BlockCodec | ModelKind]) -> Chunk:
+        chunk = self._container.chunk(number)
+        if chunk.kind & VARIANT not in tuple(variants):
+            raise too_new(f"{'codec' if variants is BlockCodec else 'model kind'} {chunk.kind & VARIANT}")
+        require_known(chunk.sections, _SECTIONS)
+        return chunk
+
+    def _decode_model(self, number: int) -> Model | None:
+        chunk = self._chunk(number, ModelKind)
+        return codecs.decode_model(chunk.kind & VARIANT, chunk.sections, self._track(chunk.lane), chunk.length)
+
+    def _model_of(self, block: Entry) -> tuple[Model | None, int]:
+        """A block's model, and the block's offset in the model's span."""
+        if block.kind & ~VARIANT == Kind.BLOCK:
+            return None, 0
+        number = self._directory.model_of(block)
+        if number is None:
+            raise ArchiveError(f"{self._container.describe(block)} has no model")
+        return self.model(number), block.start - self._directory[number].start
+
+    def decode_block(self, number: int) -> Samples:
+        chunk, entry = self._chunk(number, BlockCodec), self._directory[number]
+        track, (model, offset) = self._track(chunk.lane), self._model_of(entry)
+        block = Block(chunk.kind & VARIANT, chunk.length, chunk.sections)
+        try:
+            return codecs.decode_block(block, offset, track, model)
+        except ArchiveError as fault:
+            raise ArchiveError(f"{self._container.describe(entry)} cannot be decoded: {fault}") from fault

@@ -1,0 +1,83 @@
+"""What lossless and lossy encoding have in common."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from typing import IO
+
+from ecgz.codecs.contract import Settings
+from ecgz.container.description import Description, lanes_of
+from ecgz.container.head import Head
+from ecgz.container.reader import Container, read_container
+from ecgz.container.storage import Storage
+from ecgz.container.writer import ContainerWriter
+from ecgz.errors import ArchiveError, EcgzError
+from ecgz.formats.source import ReadTrack, Source, SourceFile
+from ecgz.quality.metrics import Errors
+from ecgz.spans import Stretch, cut_into_spans
+from ecgz.track_reader import MOST_THREADS, TrackReader
+from ecgz.workers import Meter, thread_count
+
+
+@dataclass(frozen=True)
+class Written:
+    """An archive that is complete and checked."""
+
+    size: int
+    errors: Sequence[Errors]
+    digest: bytes
+    files: Sequence[SourceFile]
+    bounds: Mapping[str, float] | None = None  # None: lossless
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Job:
+    source: Source
+    file: IO[bytes]
+    settings: Settings
+    threads: int | None
+    meter: Meter
+
+    @cached_property
+    def description(self) -> Description:
+        source = self.source
+        return Description(source.record, source.format, bool(source.files), source.was_lossy, form=source.form)
+
+    @cached_property
+    def stretches(self) -> list[Stretch]:
+        return cut_into_spans(self.source.record, lanes_of(self.description))
+
+    def start(self, head: Head) -> ContainerWriter:
+        """Begin the file, or begin it again."""
+        self.file.seek(0)
+        self.file.truncate()
+        return ContainerWriter(self.file, head)
+
+    def written_so_far(self) -> Storage:
+        self.file.flush()
+        return Storage.of_file(self.file)
+
+    def reopened(self) -> Container:
+        """The finished file, as any reader will find it."""
+        container = read_container(self.written_so_far())
+        if container.description != self.description:
+            raise ArchiveError("the description differs")
+        return container
+
+    @contextmanager
+    def reading(self, container: Container) -> Iterator[ReadTrack]:
+        threads = thread_count(self.threads, MOST_THREADS)
+        with closing(TrackReader(container, "the new archive", threads)) as reader:
+            yield self.meter.watch(reader.read_on)
+
+    @contextmanager
+    def checking(self) -> Iterator[None]:
+        try:
+            yield
+        except ArchiveError as fault:
+            raise EcgzError(
+                f"{self.source.label}: not archived, as the result does not decode to the source ({fault});"
+                " if the source did not change meanwhile, this is a fault in ecgz or in the disk"
+            ) from fault

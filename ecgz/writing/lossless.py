@@ -1,0 +1,77 @@
+"""Writes a lossless archive, and proves that it gives back the source."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+
+from ecgz import codecs
+from ecgz.codecs.contract import Span
+from ecgz.container.chunks import Part
+from ecgz.container.figures import build_quality
+from ecgz.container.head import build_head
+from ecgz.digest import digest_of
+from ecgz.errors import ArchiveError
+from ecgz.formats.source import ReadTrack
+from ecgz.writing.job import Job, Written
+from ecgz.quality.measuring import Tallies, merge_into, tally_extremes
+from ecgz.quality.metrics import Errors, Tally
+from ecgz.recipes import Recipe, stored_files
+from ecgz.record import Signal
+from ecgz.spans import Stretch, chunks_of
+from ecgz.workers import in_order, thread_count
+
+PASSES = 3  # for progress: coding counts twice, and checking once
+_MOST_THREADS = 4
+
+
+def _encode(job: Job, read: ReadTrack, stretch: Stretch) -> tuple[Span, Tallies]:
+    samples = stretch.read(read)
+    tallies = tally_extremes(job.source.record, stretch, samples)
+    settings = replace(job.settings, method="auto") if job.settings.method == "vq" else job.settings
+    return codecs.encode_span(samples, stretch.start, stretch.track, settings, None), tallies
+
+
+def quality_section(signals: Sequence[Signal], errors: Sequence[Errors]) -> bytes:
+    """Empty where it would say only that ordinary signals are exact."""
+    return b"" if list(errors) == [Errors.of_exact(signal) for signal in signals] else build_quality(errors)
+
+
+def _check(job: Job, digest: bytes) -> None:
+    source = job.source
+    with job.checking():
+        container = job.reopened()
+        files = stored_files(container, "the new archive")
+        with job.reading(container) as read:
+            if not digest_of(source.record, files, read) == container.tail[Part.DIGEST] == digest:
+                raise ArchiveError("the SHA-256 differs")
+        if [file.name for file in files] != [file.name for file in source.files]:
+            raise ArchiveError("the names of the files differ")
+        container.check_unread()
+
+
+class TooLargeError(Exception):
+    """The archive has outgrown the size that was of interest."""
+
+
+def write_lossless(job: Job, largest: float = math.inf) -> Written:
+    source, record = job.source, job.source.record
+    recipe = Recipe.of(record, source.files)
+    writer = job.start(build_head(job.description, None, recipe.section()))
+    writer.add_literals(recipe.stream())
+    totals = [Tally() for _ in record.signals]
+    work = partial(_encode, job, job.meter.watch(source.read, 2))
+    with in_order(work, job.stretches, thread_count(job.threads, _MOST_THREADS)) as results:
+        for stretch, (span, tallies) in zip(job.stretches, results, strict=True):
+            for chunk in chunks_of(span, stretch.number, stretch.start):
+                writer.add(chunk)
+            merge_into(totals, tallies)
+            if writer.size > largest:
+                raise TooLargeError
+    errors = [tally.errors(signal) for tally, signal in zip(totals, record.signals, strict=True)]
+    digest = digest_of(record, source.files, source.read)
+    writer.finish({Part.DIGEST: digest, Part.QUALITY: quality_section(record.signals, errors)})
+    if writer.size > largest:
+        raise TooLargeError
+    _check(job, digest)
+    return Written(writer.size, errors, digest, source.files)
