@@ -58,7 +58,7 @@ class ModelFitter:
             from ecgz.codecs import vq
 
             return self.load(ModelKind.VQ, vq.fit(self._samples, self._peaks, self._track.fs, noise, size))
-        if method == "hermite" and len(self._peaks):
+        if method == "hermite":
             from ecgz.codecs import hermite
 
             return self.load(ModelKind.HERMITE, hermite.fit(self._samples, self._peaks, self._track.fs, noise))
@@ -68,4 +68,6 @@ class ModelFitter:
         return self.load(ModelKind.BEATS, fitting.fit(self._analysis, noise, effort))
 
     def load(self, kind: int, sections: Sections) -> Fitted:
+        if not any(sections.values()):
+            return NO_MODEL
         return Fitted(kind, sections, decode_model(kind, sections, self._track, self._samples.shape[1]))

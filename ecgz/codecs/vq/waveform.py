@@ -24,7 +24,7 @@ def write_waveform(writer: StreamWriter, values: Floats, step: float, period: in
 def read_waveform(reader: StreamReader, length: int, period: int = 0) -> Indices:
     if length == 0:
         return np.empty(0, np.int64)
-    row: Indices = decode_matrix(reader, 1, _layout(length, period))[0].astype(np.int64)
+    row: Indices = np.left_shift(*decode_matrix(reader, 1, _layout(length, period)))[0].astype(np.int64)
     return row.clip(-LIMIT, LIMIT)
 
 
