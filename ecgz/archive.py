@@ -43,7 +43,12 @@ class Archive:
         return max((signal.length / signal.fs for signal in self.signals), default=0.0)
 
     def read(
-        self, start: float | None = None, stop: float | None = None, leads: Leads = None, *, physical: bool = False
+        self,
+        start: float | None = None,
+        stop: float | None = None,
+        leads: Leads = None,
+        *,
+        physical: bool = False,
     ) -> NDArray[Any]:
         """The samples from `start` up to `stop` seconds, in shape (samples, leads).
 
@@ -54,7 +59,9 @@ class Archive:
         signals = [self.signals[number] for number in selection.numbers]
         if len(rates := sorted({signal.fs for signal in signals})) > 1:
             listed = ", ".join(f"{rate:g}" for rate in rates)
-            raise OptionError(f"{self._label}: the signals differ in rate ({listed} Hz); choose leads of one rate")
+            raise OptionError(
+                f"{self._label}: the signals differ in rate ({listed} Hz); choose leads of one rate"
+            )
         rows = max(map(selection.range_of, signals), key=len, default=range(0))
         with naming(self._label):
             return read_signals(self._source, selection.numbers, rows.start, rows.stop, physical)

@@ -57,7 +57,9 @@ class Pair:
             yield f"has {theirs.length} samples against {ours.length}; the first {self.length} are compared"
         if self.unmatched:
             yield f"has {self.unmatched} samples that are invalid on one side only; they are not measured"
-        is_convertible = ours.units.casefold() == theirs.units.casefold() or (ours.is_voltage and theirs.is_voltage)
+        is_convertible = ours.units.casefold() == theirs.units.casefold() or (
+            ours.is_voltage and theirs.is_voltage
+        )
         if ours.gain and theirs.gain and not is_convertible:
             yield f"is in {theirs.units!r} against {ours.units!r}"
 

@@ -42,11 +42,10 @@ def _opened(archive: Location, threads: int | None, salvage: bool = False) -> It
 def _restore(source: ArchiveSource, folder: Path, force: bool) -> list[Path]:
     digest = Digest()
     with staged_folder(folder, force, source.paths) as stage:
-        for file in source.files:
-            stage.require_free(file.name)
+        paths = [stage.add(file.name) for file in source.files]
         require_space(stage.path, sum(map(file_size, source.files)))
-        for file in source.files:
-            write_parts(stage.path / file.name, digest.passing(restore(file, source.read)))
+        for file, path in zip(source.files, paths, strict=True):
+            write_parts(path, digest.passing(restore(file, source.read)))
         if not source.lost:
             source.require_intact(digest.finish(source.record, source.files, source.read))
     return stage.published
@@ -61,7 +60,9 @@ def _export_path(source: ArchiveSource, to: str, output: str | os.PathLike[str])
     return path / f"{name if is_plain_name(name) else 'record'}{endings[0]}"
 
 
-def _export(source: ArchiveSource, to: str, selection: Selection, path: Path, force: bool, check: bool) -> Decoded:
+def _export(
+    source: ArchiveSource, to: str, selection: Selection, path: Path, force: bool, check: bool
+) -> Decoded:
     from ecgz.exports import export
 
     with staged_folder(path.parent, force, source.paths) as stage:

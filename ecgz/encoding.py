@@ -10,8 +10,7 @@ from typing import Any
 
 from ecgz.archive_source import ArchiveSource
 from ecgz.codecs.contract import Level, Method
-from ecgz.container.description import Description, build_description
-from ecgz.errors import ArchiveError, InputError, naming
+from ecgz.errors import naming
 from ecgz.formats.frames import restore
 from ecgz.formats.source import Source
 from ecgz.inputs import open_input

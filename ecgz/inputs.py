@@ -23,6 +23,7 @@ def is_archive(source: Any) -> bool:
                 return path.suffix == ".ecgz" or file.read(len(MAGIC)) == MAGIC
         if not is_url(source):
             position = source.tell()
+            source.seek(0)
             start = source.read(len(MAGIC))
             source.seek(position)
             return bool(start == MAGIC)

@@ -103,7 +103,9 @@ def _storage(location: Location) -> Storage:
     if path := local_path(location):
         return _file_storage(path.open("rb"), owned=True)
     if not hasattr(location, "read"):
-        raise InputError(f"an archive is a path, a URL, bytes or a binary file, not {type(location).__name__}")
+        raise InputError(
+            f"an archive is a path, a URL, bytes or a binary file, not {type(location).__name__}"
+        )
     return _file_storage(location, owned=False)
 
 
@@ -118,14 +120,21 @@ def open_storage(location: Location) -> Storage:
     return Storage(storage.size, read, storage.close)
 
 
+def _free_place(url: object, force: bool) -> tuple[Any, str]:
+    system, path = _file_system(url)
+    if system.isdir(path):
+        raise OutputError(f"{label_of(url)}: exists and is a folder")
+    if not force and system.exists(path):
+        raise exists_already(label_of(url))
+    with suppress(OSError, NotImplementedError):  # object stores have no folders
+        system.makedirs(path.rpartition("/")[0], exist_ok=True)
+    return system, path
+
+
 @contextmanager
 def _staged_upload(url: object, force: bool) -> Iterator[IO[bytes]]:
     with _failing_as(OutputError, url):
-        system, path = _file_system(url)
-        if system.isdir(path):
-            raise OutputError(f"{label_of(url)}: exists and is a folder")
-        if not force and system.exists(path):
-            raise exists_already(label_of(url))
+        system, path = _free_place(url, force)
     with writing_to(label_of(url)), tempfile.TemporaryFile() as file:
         yield file
         file.seek(0)
@@ -133,10 +142,16 @@ def _staged_upload(url: object, force: bool) -> Iterator[IO[bytes]]:
             _upload(file, system, path, None if force else exists_already(label_of(url)))
 
 
+def create_remote(url: object, force: bool) -> IO[bytes]:
+    """A file that is written in place. Most object stores show it only once it is closed."""
+    with _failing_as(OutputError, url):
+        system, path = _free_place(url, force)
+        file: IO[bytes] = system.open(path, "wb")
+        return file
+
+
 def _upload(file: IO[bytes], system: Any, path: str, if_taken: OutputError | None) -> None:
     partial = f"{path}.{os.urandom(6).hex()}.part"
-    with suppress(OSError, NotImplementedError):  # object stores have no folders
-        system.makedirs(path.rpartition("/")[0], exist_ok=True)
     try:
         with system.open(partial, "wb") as remote:
             shutil.copyfileobj(file, remote)
@@ -158,9 +173,14 @@ def staged_archive(target: Target, force: bool, protected: Sequence[Path]) -> It
     elif isinstance(target, str | os.PathLike):
         with staged_file(Path(target), force, protected) as path, path.open("x+b") as file:
             yield file
-    elif hasattr(target, "write") and not isinstance(target, io.TextIOBase):
+    else:
+        destination = writable(target)
         yield (buffer := io.BytesIO())
         with _failing_as(OutputError, target):
-            write_all(target, buffer.getvalue())
-    else:
-        raise OptionError(f"the output must be a path, a URL or a binary file, not {type(target).__name__}")
+            write_all(destination, buffer.getvalue())
+
+
+def writable(file: IO[bytes]) -> IO[bytes]:
+    if not hasattr(file, "write") or isinstance(file, io.TextIOBase):
+        raise OptionError(f"the output must be a path, a URL or a binary file, not {type(file).__name__}")
+    return file

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from ecgz.errors import OutputError
 
+_LONGEST_NAME = 255
 _WRITE_BEHIND = 1 << 23
 _WINDOWS_TRAPS = re.compile(r'[<>:"|?*\\]|[. ]$|^(con|prn|aux|nul|com\d|lpt\d) *(\.|$)', re.IGNORECASE)
 
@@ -107,31 +108,39 @@ class Stage:
         self.path = folder / f".ecgz-{os.urandom(6).hex()}.part"
         self.published: list[Path] = []
         self._folder, self._force, self._protected = folder, force, protected
+        self._final_names: dict[str, str] = {}
 
     def require_free(self, name: str) -> None:
         require_free(self._folder / name, self._force, self._protected)
 
+    def add(self, name: str) -> Path:
+        """Where to write a file. What a kill leaves there does not look like a finished one."""
+        self.require_free(name)
+        staged = f"{name}.part" if len(os.fsencode(name)) <= _LONGEST_NAME - len(".part") else name
+        self._final_names[staged] = name
+        return self.path / staged
+
     def publish(self) -> None:
-        files = {path.name: path.stat() for path in sorted(self.path.iterdir())}
-        for name in files:
-            _sync_file(self.path / name)
-        for name in files:
+        staged = {self._final_names.get(path.name, path.name): path for path in self.path.iterdir()}
+        identities = {name: staged[name].stat() for name in sorted(staged)}
+        for name, path in staged.items():
+            _sync_file(path)
             self.require_free(name)
         backups = self.path / self.path.name
         if self._force:
             backups.mkdir()
         try:
-            for name in files:
+            for name in identities:
                 if self._force:
-                    _replace(self.path / name, self._folder / name, backups / name)
+                    _replace(staged[name], self._folder / name, backups / name)
                 else:
-                    _claim(self.path / name, self._folder / name)
+                    _claim(staged[name], self._folder / name)
         except BaseException:
-            for name, identity in files.items():
+            for name, identity in identities.items():
                 self._take_back(self._folder / name, identity, backups / name)
             raise
         sync_folder(self._folder)
-        self.published = [self._folder / name for name in files]
+        self.published = [self._folder / name for name in identities]
 
     @staticmethod
     def _take_back(final: Path, ours: os.stat_result, backup: Path) -> None:
@@ -188,5 +197,4 @@ def staged_file(path: Path, force: bool, protected: Sequence[Path] = ()) -> Iter
     """A path to write to, which becomes `path` if the block ends well."""
     stage = Stage(path.parent, force, protected)
     with _staging(stage, path):
-        require_free(path, force, protected)
-        yield stage.path / path.name
+        yield stage.add(path.name)

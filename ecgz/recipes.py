@@ -129,7 +129,9 @@ class _Parser:
             if piece.number >= len(self._record.tracks):
                 raise ArchiveError("a file names a track that is not there")
             return self._checked(_whole_track(self._record, piece.number, Packing(packing)))
-        slots = tuple(Slot(s.track, s.lead, s["count"], s.initial) for s in islice(self._slots, piece.frames.slots))
+        slots = tuple(
+            Slot(s.track, s.lead, s["count"], s.initial) for s in islice(self._slots, piece.frames.slots)
+        )
         return self._checked(Frames(Packing(packing), slots, piece.number, piece.frames.spare_bits))
 
     def _stream(self, start: int, stop: int) -> Iterator[bytes]:

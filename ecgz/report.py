@@ -65,8 +65,15 @@ class Report:
 
     def as_dict(self) -> dict[str, Any]:
         """What `--json` prints."""
-        fields = {name: list(value) if type(value) is tuple else value for name, value in asdict(self).items()}
-        return {**fields, "cr": self.cr, "size_ratio": self.size_ratio, "bits_per_sample": self.bits_per_sample}
+        fields = {
+            name: list(value) if type(value) is tuple else value for name, value in asdict(self).items()
+        }
+        return {
+            **fields,
+            "cr": self.cr,
+            "size_ratio": self.size_ratio,
+            "bits_per_sample": self.bits_per_sample,
+        }
 
 
 @dataclass(frozen=True)

@@ -43,7 +43,9 @@ def _find_signal(source: Source, lead: str | int) -> int:
             found = [number for number, signal in enumerate(signals) if spell(signal.name) == spell(lead)]
             if len(found) > 1:
                 numbers = " or ".join(map(str, found[:_MOST_NAMES]))
-                raise OptionError(f"{source.label}: several signals are named {lead!r}; give a number: {numbers}")
+                raise OptionError(
+                    f"{source.label}: several signals are named {lead!r}; give a number: {numbers}"
+                )
             if found:
                 return found[0]
         if lead.isdecimal() and len(lead) < 10:
@@ -73,7 +75,9 @@ def _seconds(option: str, value: Any, default: float) -> float:
     return float(value)
 
 
-def select(source: Source, start: float | None = None, stop: float | None = None, leads: Leads = None) -> Selection:
+def select(
+    source: Source, start: float | None = None, stop: float | None = None, leads: Leads = None
+) -> Selection:
     """A range may run past the end, but not begin there."""
     numbers = choose_signals(source, leads)
     start, stop = _seconds("--start", start, 0), _seconds("--stop", stop, math.inf)
@@ -86,7 +90,9 @@ def select(source: Source, start: float | None = None, stop: float | None = None
     return Selection(numbers, start, stop)
 
 
-def _pieces(source: Source, numbers: Sequence[int], start: int, stop: int) -> Iterator[tuple[Any, Signal, Samples]]:
+def _pieces(
+    source: Source, numbers: Sequence[int], start: int, stop: int
+) -> Iterator[tuple[Any, Signal, Samples]]:
     """(where in the result, the lead that it comes from, its samples), with each track read once."""
     record = source.record
     tracks: dict[tuple[int, int, int], list[tuple[int, int, int]]] = {}
@@ -132,7 +138,9 @@ def read_counts(source: Source, numbers: Sequence[int], start: int, stop: int) -
     return counts
 
 
-def read_signals(source: Source, numbers: Sequence[int], start: int, stop: int, physical: bool = False) -> NDArray[Any]:
+def read_signals(
+    source: Source, numbers: Sequence[int], start: int, stop: int, physical: bool = False
+) -> NDArray[Any]:
     """(samples, leads), of signals that have one rate. `start` and `stop` count samples."""
     signals = [source.record.signals[number] for number in numbers]
     if physical:

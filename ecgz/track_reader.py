@@ -145,7 +145,9 @@ class TrackReader:
 
     def _decode_model(self, number: int) -> Model | None:
         chunk = self._chunk(number, ModelKind)
-        return codecs.decode_model(chunk.kind & VARIANT, chunk.sections, self._track(chunk.lane), chunk.length)
+        return codecs.decode_model(
+            chunk.kind & VARIANT, chunk.sections, self._track(chunk.lane), chunk.length
+        )
 
     def _model_of(self, block: Entry) -> tuple[Model | None, int]:
         """A block's model, and the block's offset in the model's span."""

@@ -20,8 +20,12 @@ def decode(
     to: Annotated[Format | None, Option(help="Another format than the source's.")] = None,
     start: Annotated[float | None, Option(metavar="S", help="From this second on.")] = None,
     stop: Annotated[float | None, Option(metavar="S", help="Up to this second.")] = None,
-    leads: Annotated[str | None, Option(metavar="II,V1", help="Only these, by name or number from 0.")] = None,
-    salvage: Annotated[bool, Option("--salvage", help="Recover what is intact in a damaged archive.")] = False,
+    leads: Annotated[
+        str | None, Option(metavar="II,V1", help="Only these, by name or number from 0.")
+    ] = None,
+    salvage: Annotated[
+        bool, Option("--salvage", help="Recover what is intact in a damaged archive.")
+    ] = False,
     threads: options.Threads = None,
     force: options.Force = False,
 ) -> None:

@@ -18,15 +18,20 @@ Codec = StrEnum("Codec", ["auto", "hermite", "vq"])
 def encode(
     inputs: Annotated[list[str], Argument(metavar="INPUT...", help="WFDB, EDF, DICOM, HDF5 or ecgz files.")],
     output: Annotated[
-        str | None, Option("--output", "-o", metavar="OUT", help="The archive, or a folder. [default: NAME.ecgz]")
+        str | None,
+        Option("--output", "-o", metavar="OUT", help="The archive, or a folder. [default: NAME.ecgz]"),
     ] = None,
     level: Annotated[Level, Option(help="More time for a smaller file.")] = Level.default,
     prd: Annotated[float | None, Option(metavar="P", help="Largest PRD of any signal, in percent.")] = None,
-    prdn: Annotated[float | None, Option(metavar="P", help="The same with the signal's mean removed.")] = None,
+    prdn: Annotated[
+        float | None, Option(metavar="P", help="The same with the signal's mean removed.")
+    ] = None,
     rms: Annotated[float | None, Option(metavar="UV", help="Largest RMS error, in microvolts.")] = None,
     max_error: Annotated[float | None, Option(metavar="UV", help="Largest error of any sample.")] = None,
     cr: Annotated[float | None, Option(metavar="R", help="Least compression ratio; bounds no error.")] = None,
-    preset: Annotated[Preset | None, Option(help="RMS and largest error: 10 and 25, or 25 and 100 uV.")] = None,
+    preset: Annotated[
+        Preset | None, Option(help="RMS and largest error: 10 and 25, or 25 and 100 uV.")
+    ] = None,
     codec: Annotated[Codec, Option(help="A paper's method in place of the full model.")] = Codec.auto,
     codebook_size: Annotated[int | None, Option(metavar="N", help="Codewords in a beat codebook.")] = None,
     no_annotations: Annotated[bool, Option("--no-annotations", help="Leave annotation files out.")] = False,
@@ -48,7 +53,13 @@ def encode(
         **{"prd": prd, "prdn": prdn, "rms": rms, "max_error": max_error, "cr": cr, "preset": preset},
         **{"level": level, "codec": codec, "codebook_size": codebook_size, "annotations": not no_annotations},
         **{"dataset": dataset, "axes": axes, "fs": fs, "gain": gain, "resolution": resolution},
-        **{"baseline": baseline, "units": units, "names": options.split_names(names), "invalid": invalid, "threads": threads},
+        **{
+            "baseline": baseline,
+            "units": units,
+            "names": options.split_names(names),
+            "invalid": invalid,
+            "threads": threads,
+        },
     }
     if output and len(inputs) > 1:
         output += "/"

@@ -19,6 +19,10 @@ def info(
     def one(name: str) -> None:
         with ecgz.open(name) as archive:
             report = archive.info()
-        show(report, f"{report.input}: record {report.record} from {report.format}, {quality_of(report)}", as_json)
+        show(
+            report,
+            f"{report.input}: record {report.record} from {report.format}, {quality_of(report)}",
+            as_json,
+        )
 
     for_each(files, one)

@@ -6,7 +6,9 @@ from typer import Option
 
 Force = Annotated[bool, Option("--force", "-f", help="Replace an output that exists.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object for each input, a line each.")]
-Threads = Annotated[int | None, Option(min=1, metavar="N", help="Threads for one record. [default: the cores]")]
+Threads = Annotated[
+    int | None, Option(min=1, metavar="N", help="Threads for one record. [default: the cores]")
+]
 
 Dataset = Annotated[str | None, Option(metavar="PATH", help="HDF5: the dataset that holds the samples.")]
 Axes = Annotated[str | None, Option(metavar="ORDER", help="Arrays: the axes, such as leads,samples.")]

@@ -4,8 +4,8 @@ import json
 from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING
 
-from ecgz.quality.bounds import Bounds
 from ecgz.cli.console import printable, warn
+from ecgz.quality.bounds import Bounds
 
 if TYPE_CHECKING:
     from ecgz.report import Report, SignalReport

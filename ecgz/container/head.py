@@ -41,17 +41,23 @@ class Head:
 def build_head(description: Description, bounds: Mapping[str, float] | None, recipe: bytes = b"") -> Head:
     history = build_description(description)
     sections: dict[int, bytes] = {Part.DESCRIPTION: packed.pack(history)}
-    sections[Part.PADDING] = bytes(max(0, limits.least_file_size(len(history)) - len(sections[Part.DESCRIPTION])))
+    sections[Part.PADDING] = bytes(
+        max(0, limits.least_file_size(len(history)) - len(sections[Part.DESCRIPTION]))
+    )
     if bounds is not None:
         sections[Part.BOUNDS] = build_bounds(bounds)
     if recipe:
         sections[Part.FILES] = packed.pack(recipe, history)
-    return Head(description, bounds, build_chunk(Chunk(Kind.HEAD, sections), SIGNATURE_SEED), sections, history)
+    return Head(
+        description, bounds, build_chunk(Chunk(Kind.HEAD, sections), SIGNATURE_SEED), sections, history
+    )
 
 
 def parse_head(frame: bytes, file_size: int) -> Head:
     sections = parse_chunk(frame).sections
     require_known(sections, (Part.DESCRIPTION, Part.BOUNDS, Part.FILES))
-    history = packed.unpack(sections.get(Part.DESCRIPTION, b""), limits.section_bytes(file_size), "the description")
+    history = packed.unpack(
+        sections.get(Part.DESCRIPTION, b""), limits.section_bytes(file_size), "the description"
+    )
     bounds = parse_bounds(sections[Part.BOUNDS]) if Part.BOUNDS in sections else None
     return Head(parse_description(history), bounds, frame, sections, history)

@@ -116,7 +116,9 @@ class Container:
         data = self.head.sections.get(Part.FILES) or self.tail.get(Part.FILES)
         if data is None:
             return None
-        return packed.unpack(data, limits.section_bytes(self.storage.size), "the list of files", self.head.history)
+        return packed.unpack(
+            data, limits.section_bytes(self.storage.size), "the list of files", self.head.history
+        )
 
     def _literal_chunk(self, number: int) -> bytes:
         """The last one is kept, since many small files may share it."""

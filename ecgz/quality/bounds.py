@@ -67,7 +67,9 @@ class Bounds:
 
     def stored(self) -> dict[str, float]:
         """Nobody types more than seven digits, and a ratio is a floor, so it is not rounded up."""
-        return {name: value if name == "cr" else _rounded_up(value, 7) for name, value in self.given().items()}
+        return {
+            name: value if name == "cr" else _rounded_up(value, 7) for name, value in self.given().items()
+        }
 
     @property
     def in_microvolts(self) -> bool:

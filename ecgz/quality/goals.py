@@ -6,9 +6,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from ecgz.arrays import Samples
-from ecgz.quality.bounds import SECOND_FACTOR, Bounds
 from ecgz.codecs.contract import Tolerance
 from ecgz.errors import OptionError
+from ecgz.quality.bounds import SECOND_FACTOR, Bounds
 from ecgz.quality.metrics import Tally, count_ratio
 from ecgz.record import Placement, Record, Signal, Track
 
@@ -32,7 +32,11 @@ def require_meaning(label: str, record: Record, bounds: Bounds) -> None:
         return
     for track in record.tracks:
         for lead, place in zip(track.leads, track.placements, strict=True):
-            if place and may_change(record, lead, place) and not (lead.gain and record.signals[place.signal].gain):
+            if (
+                place
+                and may_change(record, lead, place)
+                and not (lead.gain and record.signals[place.signal].gain)
+            ):
                 name = repr(lead.name) if lead.name else place.signal
                 raise OptionError(
                     f"{label}: signal {name} is uncalibrated, so a bound in microvolts has no meaning;"
@@ -53,7 +57,9 @@ def _rms_bound(bounds: Bounds, signal: Signal, tally: Tally) -> float | None:
 class Tolerances:
     """`tallies` are the signals'; `hidden` counts for each the samples that skew pushes outside it."""
 
-    def __init__(self, record: Record, bounds: Bounds, tallies: Sequence[Tally], hidden: Sequence[int]) -> None:
+    def __init__(
+        self, record: Record, bounds: Bounds, tallies: Sequence[Tally], hidden: Sequence[int]
+    ) -> None:
         self._record, self._bounds, self._tallies, self._hidden = record, bounds, tallies, hidden
 
     def of(self, track: Track) -> tuple[Tolerance | None, ...]:
@@ -75,7 +81,9 @@ class Tolerances:
         # The codec averages over hidden samples too, and all of the error might fall on the others.
         shown_share = tally.count / (tally.count + self._hidden[place.signal])
         cut_second = self._cut_second_share(lead, place)
-        return Tolerance(rms * math.sqrt(shown_share), SECOND_FACTOR * rms * cut_second, most, place.start, weight)
+        return Tolerance(
+            rms * math.sqrt(shown_share), SECOND_FACTOR * rms * cut_second, most, place.start, weight
+        )
 
     def _cut_second_share(self, lead: Signal, place: Placement) -> float:
         """If skew hides the end of a lead, the signal's last second is only a part of the codec's."""

@@ -43,7 +43,9 @@ class Job:
     @cached_property
     def description(self) -> Description:
         source = self.source
-        return Description(source.record, source.format, bool(source.files), source.was_lossy, form=source.form)
+        return Description(
+            source.record, source.format, bool(source.files), source.was_lossy, form=source.form
+        )
 
     @cached_property
     def stretches(self) -> list[Stretch]:

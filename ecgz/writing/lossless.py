@@ -13,13 +13,13 @@ from ecgz.container.head import build_head
 from ecgz.digest import digest_of
 from ecgz.errors import ArchiveError
 from ecgz.formats.source import ReadTrack
-from ecgz.writing.job import Job, Written
 from ecgz.quality.measuring import Tallies, merge_into, tally_extremes
 from ecgz.quality.metrics import Errors, Tally
 from ecgz.recipes import Recipe, stored_files
 from ecgz.record import Signal
 from ecgz.spans import Stretch, chunks_of
 from ecgz.workers import in_order, thread_count
+from ecgz.writing.job import Job, Written
 
 PASSES = 3  # for progress: coding counts twice, and checking once
 _MOST_THREADS = 4

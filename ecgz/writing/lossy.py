@@ -11,7 +11,6 @@ import numpy as np
 
 from ecgz import codecs
 from ecgz.arrays import Floats
-from ecgz.quality.bounds import Bounds
 from ecgz.codecs.contract import Goal, Span, Tolerance
 from ecgz.container.chunks import Part
 from ecgz.container.figures import build_quality
@@ -22,13 +21,14 @@ from ecgz.container.writer import ContainerWriter
 from ecgz.digest import digest_of
 from ecgz.errors import ArchiveError
 from ecgz.formats.source import LossyOutcome, ReadTrack, SourceFile
+from ecgz.quality.bounds import Bounds
 from ecgz.quality.goals import Tolerances, broken_bound, broken_promise
-from ecgz.writing.job import Job, Written
 from ecgz.quality.measuring import Tallies, merge_into, tally_errors, tally_signals
 from ecgz.quality.metrics import Tally
 from ecgz.recipes import Recipe, stored_files
 from ecgz.spans import Stretch, chunks_of
 from ecgz.workers import in_order, thread_count
+from ecgz.writing.job import Job, Written
 
 PASSES = 12  # for progress: coding counts nine times, and the survey, the check and the digest once
 _MOST_THREADS = 3
@@ -65,7 +65,9 @@ class LossyEncoder:
         self._threads = thread_count(job.threads, _MOST_THREADS)
         self._surveys: dict[int, list[Floats]] = defaultdict(list)
         totals = [Tally() for _ in self._record.signals]
-        with in_order(partial(self._survey, job.meter.watch(job.source.read)), job.stretches, self._threads) as found:
+        with in_order(
+            partial(self._survey, job.meter.watch(job.source.read)), job.stretches, self._threads
+        ) as found:
             for stretch, (tallies, surveys) in zip(job.stretches, found, strict=True):
                 merge_into(totals, tallies)
                 self._surveys[stretch.number] += surveys
@@ -86,7 +88,9 @@ class LossyEncoder:
 
     def _goals(self, budget: int | None) -> list[Goal | None]:
         """One for each span. A budget is shared among lanes by their numbers of lossy samples."""
-        weights = {n: self._lanes[n].track.length * _lossy_leads(lane) for n, lane in self._tolerances.items()}
+        weights = {
+            n: self._lanes[n].track.length * _lossy_leads(lane) for n, lane in self._tolerances.items()
+        }
         total = sum(weights.values())
         goals: list[Goal | None] = []
         for number, tolerances in self._tolerances.items():
@@ -105,7 +109,9 @@ class LossyEncoder:
     def _write_spans(self, budget: int | None) -> ContainerWriter:
         job = self._job
         writer, tasks = job.start(self.head), list(zip(job.stretches, self._goals(budget), strict=True))
-        with in_order(partial(self._encode, job.meter.watch(job.source.read, 9)), tasks, self._threads) as spans:
+        with in_order(
+            partial(self._encode, job.meter.watch(job.source.read, 9)), tasks, self._threads
+        ) as spans:
             for stretch, span in zip(job.stretches, spans, strict=True):
                 for chunk in chunks_of(span, stretch.number, stretch.start):
                     writer.add(chunk)
@@ -138,7 +144,9 @@ class LossyEncoder:
                 for row, total in enumerate(measured.sums):
                     sums[stretch.lane.track][stretch.lane.first_lead + row] += total
                     if stretch.start == 0:
-                        firsts[stretch.lane.track][stretch.lane.first_lead + row] = measured.first_samples[row]
+                        firsts[stretch.lane.track][stretch.lane.first_lead + row] = measured.first_samples[
+                            row
+                        ]
         for signal, tally in zip(self._record.signals, totals, strict=True):
             if fault := broken_bound(self._bounds, signal, tally):
                 raise BrokenBoundError(f"{fault} in signal {signal.name!r}")

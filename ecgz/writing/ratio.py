@@ -4,10 +4,10 @@ import math
 
 from ecgz.container.packed import pack
 from ecgz.errors import OptionError
-from ecgz.writing.job import Job, Written
-from ecgz.writing.lossy import LossyEncoder
 from ecgz.recipes import Recipe
 from ecgz.report import counted_samples
+from ecgz.writing.job import Job, Written
+from ecgz.writing.lossy import LossyEncoder
 
 _MOST_TRIES = 8
 _WINDOW = 1.02
@@ -17,7 +17,9 @@ _AIM = 0.997  # of the largest size allowed, since codecs land a little below th
 def _guess_overhead(job: Job, encoder: LossyEncoder) -> int:
     record = job.source.record
     recipe = Recipe.of(record, job.source.files)
-    files = len(pack(recipe.section(), encoder.head.history)) + sum(len(pack(part)) for part in recipe.stream())
+    files = len(pack(recipe.section(), encoder.head.history)) + sum(
+        len(pack(part)) for part in recipe.stream()
+    )
     return len(encoder.head.frame) + files + 70 + 10 * len(record.signals) + 50 * len(job.stretches)
 
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from ecgz import codecs
 from ecgz.arrays import Samples
-from ecgz.quality.bounds import Bounds
 from ecgz.codecs.contract import Goal, Settings, Span
 from ecgz.container import limits
 from ecgz.container.chunks import Part
@@ -18,6 +17,7 @@ from ecgz.container.reader import STREAM_LENGTH
 from ecgz.container.writer import ContainerWriter
 from ecgz.digest import hashed_form
 from ecgz.errors import EcgzError
+from ecgz.quality.bounds import Bounds
 from ecgz.quality.goals import Tolerances, broken_bound, broken_promise
 from ecgz.quality.measuring import merge_into, tally_errors, tally_signals
 from ecgz.quality.metrics import Tally
@@ -35,7 +35,9 @@ def _decoded(span: Span, track: Track) -> Samples:
 
 
 class StreamCoder:
-    def __init__(self, file: IO[bytes], described: Description, bounds: Bounds, settings: Settings, span: int) -> None:
+    def __init__(
+        self, file: IO[bytes], described: Description, bounds: Bounds, settings: Settings, span: int
+    ) -> None:
         self.record = with_length(described, limits.LENGTH).record
         self.is_torn = False  # a span was only partly written, so nothing may follow it
         self._bounds, self._settings = bounds, settings
@@ -103,7 +105,9 @@ class StreamCoder:
 
     def finish(self) -> None:
         self.flush()
-        errors = [tally.errors(signal) for tally, signal in zip(self._totals, self.record.signals, strict=True)]
+        errors = [
+            tally.errors(signal) for tally, signal in zip(self._totals, self.record.signals, strict=True)
+        ]
         self._writer.finish(
             {
                 Part.DIGEST: hashlib.sha256(self._hash.digest()).digest(),

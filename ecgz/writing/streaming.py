@@ -12,16 +12,16 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ecgz.arrays import Samples
-from ecgz.quality.bounds import Bounds
 from ecgz.codecs.contract import Level
 from ecgz.container.description import Description
 from ecgz.errors import InputError, OptionError, OutputError
 from ecgz.formats.arrays.form import Form
-from ecgz.quality.goals import require_meaning
-from ecgz.locations import Target, is_url, label_of
-from ecgz.writing.settings import codec_settings
+from ecgz.locations import Target, create_remote, is_url, label_of, local_path, writable
 from ecgz.outputs import exists_already, require_free, sync_folder, writing_to
+from ecgz.quality.bounds import Bounds
+from ecgz.quality.goals import require_meaning
 from ecgz.record import Record, Signal
+from ecgz.writing.settings import codec_settings
 from ecgz.writing.stream_coder import StreamCoder
 
 _INT32 = np.iinfo(np.int32)
@@ -29,8 +29,14 @@ _INT32 = np.iinfo(np.int32)
 
 def _require_numbers(name: str, values: Any, *, positive: bool = False) -> None:
     for value in np.ravel(np.array(values, object)):
-        if not isinstance(value, Real) or not math.isfinite(value) or (positive and not 1e-9 <= value <= 1e12):
-            raise OptionError(f"{name} must be a {'positive' if positive else 'finite'} number, not {value!r}")
+        if (
+            not isinstance(value, Real)
+            or not math.isfinite(value)
+            or (positive and not 1e-9 <= value <= 1e12)
+        ):
+            raise OptionError(
+                f"{name} must be a {'positive' if positive else 'finite'} number, not {value!r}"
+            )
 
 
 def _for_each_lead(name: str, values: Any, leads: int) -> list[Any]:
@@ -40,7 +46,12 @@ def _for_each_lead(name: str, values: Any, leads: int) -> list[Any]:
     return listed * (leads // len(listed))
 
 
-def _create(path: Path, force: bool) -> IO[bytes]:
+def _create(output: Target, force: bool) -> IO[bytes]:
+    if is_url(output):
+        return create_remote(output, force)
+    if not isinstance(output, str | os.PathLike):
+        return writable(output)
+    path = Path(output)
     with writing_to(path):
         require_free(path, force)
         if force:
@@ -82,7 +93,9 @@ class Writer:
         _require_numbers("fs and span_seconds", [fs, span_seconds], positive=True)
         _require_numbers("gain", gain)
         _require_numbers("baseline", baseline)
-        if invalid is not None and not (isinstance(invalid, int | np.integer) and _INT32.min <= invalid <= _INT32.max):
+        if invalid is not None and not (
+            isinstance(invalid, int | np.integer) and _INT32.min <= invalid <= _INT32.max
+        ):
             raise OptionError(f"invalid must be an integer of 32 bits, not {invalid!r}")
         self._label, self._fs, self._invalid = label_of(output), float(fs), invalid
         self._names = [names] if isinstance(names, str) else names
@@ -91,10 +104,8 @@ class Writer:
         self._settings, self._span = codec_settings(level), max(1, round(span_seconds * fs))
         self._least_leads = len(self._names) if self._names else max(map(np.size, self._scales.values()))
         self._describe(np.empty((0, self._least_leads), np.int32))  # bad options fail before a file is made
-        if is_url(output) or not (isinstance(output, str | os.PathLike) or hasattr(output, "write")):
-            raise OptionError(f"{self._label}: a Writer takes a path or a binary file; fsspec.open gives one")
-        self._owns_file = isinstance(output, str | os.PathLike)
-        self._file = _create(Path(output), force) if isinstance(output, str | os.PathLike) else output
+        self._file = _create(output, force)
+        self._owns_file, self._is_local = self._file is not output, local_path(output) is not None
         self._coder: StreamCoder | None = None
         self._lock = threading.Lock()
         self._is_closed = False
@@ -106,7 +117,9 @@ class Writer:
             raise InputError(f"{self._label}: {leads} leads came for {len(names)} names")
         lowest, highest = max(limits.min, _INT32.min), min(limits.max, _INT32.max)
         codes = (lowest + (self._invalid == lowest), highest - (self._invalid == highest), self._invalid)
-        scales = zip(*(_for_each_lead(name, values, leads) for name, values in self._scales.items()), strict=True)
+        scales = zip(
+            *(_for_each_lead(name, values, leads) for name, values in self._scales.items()), strict=True
+        )
         signals = tuple(
             Signal(str(name), self._fs, 0, str(units), float(gain), baseline, min(limits.bits, 32), *codes)
             for name, (units, gain, baseline) in zip(names, scales, strict=True)
@@ -118,17 +131,23 @@ class Writer:
 
     def _started(self, first: NDArray[Any]) -> StreamCoder:
         if self._coder is None:
-            self._coder = StreamCoder(self._file, self._describe(first), self._bounds, self._settings, self._span)
+            self._coder = StreamCoder(
+                self._file, self._describe(first), self._bounds, self._settings, self._span
+            )
         return self._coder
 
     def _checked(self, given: NDArray[Any], coder: StreamCoder) -> Samples:
         signals = coder.record.signals
-        samples = given.reshape(1, -1) if given.ndim == 1 and len(signals) > 1 else given.reshape(len(given), -1)
+        samples = (
+            given.reshape(1, -1) if given.ndim == 1 and len(signals) > 1 else given.reshape(len(given), -1)
+        )
         if samples.shape[1] != len(signals):
             raise InputError(f"{self._label}: samples of shape {given.shape} came for {len(signals)} leads")
         valid = samples if self._invalid is None else samples[samples != self._invalid]
         if valid.size and not signals[0].lowest <= int(valid.min()) <= int(valid.max()) <= signals[0].highest:
-            raise InputError(f"{self._label}: a sample lies outside {signals[0].lowest} to {signals[0].highest}")
+            raise InputError(
+                f"{self._label}: a sample lies outside {signals[0].lowest} to {signals[0].highest}"
+            )
         return np.ascontiguousarray(samples.T, np.int32)
 
     def write(self, samples: ArrayLike) -> None:
@@ -165,11 +184,13 @@ class Writer:
         if self._is_closed:
             raise OutputError(f"{self._label}: the Writer is closed")
         if self._coder and self._coder.is_torn:
-            raise OutputError(f"{self._label}: an earlier write failed; use --salvage for what came before it")
+            raise OutputError(
+                f"{self._label}: an earlier write failed; use --salvage for what came before it"
+            )
 
     def _sync(self) -> None:
         getattr(self._file, "flush", lambda: None)()
-        if self._owns_file:
+        if self._is_local:
             os.fsync(self._file.fileno())
 
     def close(self) -> None:
