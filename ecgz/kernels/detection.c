@@ -3,7 +3,12 @@
 
 #include "common.h"
 
-#define PIECE 64 /* band-pass outputs made at a time: few enough to stay in registers */
+enum {
+    PIECE = 64,    /* filter outputs made at a time: few enough to stay in registers */
+    GROUPS = 1024, /* slopes made at a time: few enough to stay in the cache */
+    LONGEST_SECOND = 100,
+    SPARSE = 40, /* room for a third of a second */
+};
 
 INLINE int32_t lower(int32_t a, int32_t b) { return a < b ? a : b; }
 INLINE int32_t higher(int32_t a, int32_t b) { return a > b ? a : b; }
@@ -14,54 +19,119 @@ INLINE int32_t median5(int32_t a, int32_t b, int32_t c, int32_t d, int32_t e) {
     return median3(higher(lower(a, b), lower(c, d)), lower(higher(a, b), higher(c, d)), e);
 }
 
-/* The median of the samples `near` and `far` to each side, which removes pacing spikes. */
-INLINE int64_t despike(const int32_t *restrict x, int64_t length, int64_t near, int64_t far, int32_t *restrict out) {
-    for (int64_t i = far; i < length - far; i++)
-        out[i] = median5(x[i - far], x[i - near], x[i + near], x[i + far], x[i]);
-    for (int64_t i = 0; i < far; i++) {
-        out[i] = out[far];
-        out[length - 1 - i] = out[length - 1 - far];
-    }
-    return 0;
-}
-DISPATCHED(despike, (const int32_t *x, int64_t length, int64_t near, int64_t far, int32_t *out),
-           (x, length, near, far, out))
+typedef struct {
+    const int32_t *x;
+    int64_t length, near, far; /* the length is above twice `far` */
+} Lead;
 
-/* The differences between the means of `count` groups of `factor` samples: exact whatever the offset. */
-INLINE int64_t decimated_slope(const int32_t *x, int64_t count, int64_t factor, float *slope) {
-    int64_t previous = 0;
+/* Samples `start` to `stop` as medians with those `near` and `far` to each side, which removes pacing spikes. */
+INLINE void despike(Lead lead, int64_t start, int64_t stop, int32_t *restrict out) {
+    const int32_t *restrict x = lead.x;
+    int64_t near = lead.near, far = lead.far, last = lead.length - 1 - far;
+    int64_t first = clamp64(far, start, stop), end = clamp64(last + 1, first, stop);
+#define MEDIAN_AT(i) median5(x[(i) - far], x[(i) - near], x[(i) + near], x[(i) + far], x[i])
+    for (int64_t i = start; i < first; i++) out[i - start] = MEDIAN_AT(far);
+    for (int64_t i = first; i < end; i++) out[i - start] = MEDIAN_AT(i);
+    for (int64_t i = end; i < stop; i++) out[i - start] = MEDIAN_AT(last);
+}
+
+/* The change of the mean from each group of `factor` samples to the next: exact whatever the offset. */
+INLINE void decimate(const int32_t *restrict x, int64_t count, int64_t factor, float *restrict slope) {
     float scale = 1.0f / (float)factor;
-    for (int64_t i = 0; i < count; i++, x += factor) {
-        int64_t sum = 0;
-        for (int64_t j = 0; j < factor; j++) sum += x[j];
-        slope[i] = i ? (float)(sum - previous) * scale : 0;
-        previous = sum;
+    for (int64_t i = 0; i < count; i++) {
+        float sum = 0;
+        for (int64_t j = 0; j < factor; j++) sum += (float)(x[(i + 1) * factor + j] - x[i * factor + j]);
+        slope[i] = sum * scale;
+    }
+}
+
+/* Slopes 1 to `count` - 1 of the despiked and decimated lead. `scratch` holds GROUPS + 1 groups. */
+INLINE int64_t decimated_slope(const int32_t *x, int64_t length, int64_t near, int64_t far, int64_t count,
+                               int64_t factor, int32_t *scratch, float *slope) {
+    for (int64_t start = 1; start < count; start += GROUPS) {
+        int64_t groups = min64(GROUPS, count - start);
+        despike((Lead){x, length, near, far}, (start - 1) * factor, (start + groups) * factor, scratch);
+        switch (factor) { /* the usual factors, unrolled */
+        case 1: decimate(scratch, groups, 1, slope + start); break;
+        case 2: decimate(scratch, groups, 2, slope + start); break;
+        case 3: decimate(scratch, groups, 3, slope + start); break;
+        default: decimate(scratch, groups, factor, slope + start);
+        }
     }
     return 0;
 }
+DISPATCHED(decimated_slope,
+           (const int32_t *x, int64_t length, int64_t near, int64_t far, int64_t count, int64_t factor,
+            int32_t *scratch, float *slope),
+           (x, length, near, far, count, factor, scratch, slope))
 
-KERNEL ecgz_decimated_slope(const int32_t *x, int64_t count, int64_t factor, float *slope) {
-    switch (factor) { /* the usual factors, unrolled */
-    case 2: return decimated_slope(x, count, 2, slope);
-    case 3: return decimated_slope(x, count, 3, slope);
-    case 5: return decimated_slope(x, count, 5, slope);
-    default: return decimated_slope(x, count, factor, slope);
-    }
-}
-
-/* Filters `count + size - 1` values to `count`, a multiple of PIECE, and sums the squares of each pair. */
-INLINE int64_t band_energy(const float *x, int64_t count, const float *taps, int64_t size, float *energy) {
-    for (int64_t start = 0; start < count; start += PIECE, x += PIECE, energy += PIECE / 2) {
-        float band[PIECE] = {0};
+/* Filters `count + size - 1` values to `count`, a multiple of PIECE. `out` may be `x`, or start before it. */
+INLINE int64_t filter(const float *x, int64_t count, const float *taps, int64_t size, int64_t as_energy, float *out) {
+    for (int64_t start = 0; start < count; start += PIECE) {
+        float sums[PIECE] = {0};
         for (int64_t tap = 0; tap < size; tap++)
-            for (int64_t i = 0; i < PIECE; i++) band[i] += taps[tap] * x[tap + i];
-        for (int64_t i = 0; i < PIECE / 2; i++)
-            energy[i] = band[2 * i] * band[2 * i] + band[2 * i + 1] * band[2 * i + 1];
+            for (int64_t i = 0; i < PIECE; i++) sums[i] += taps[tap] * x[start + tap + i];
+        if (as_energy) /* the sum of the squares of each pair */
+            for (int64_t i = 0; i < PIECE / 2; i++)
+                out[start / 2 + i] = sums[2 * i] * sums[2 * i] + sums[2 * i + 1] * sums[2 * i + 1];
+        else memcpy(out + start, sums, sizeof sums);
     }
     return 0;
 }
-DISPATCHED(band_energy, (const float *x, int64_t count, const float *taps, int64_t size, float *energy),
-           (x, count, taps, size, energy))
+DISPATCHED(filter, (const float *x, int64_t count, const float *taps, int64_t size, int64_t as_energy, float *out),
+           (x, count, taps, size, as_energy, out))
+
+/* For each second, the largest energy and one that a third of its energies stay below. Energies are
+ * not negative, so their bits sort as they do. A last part of a second reaches back to be whole. */
+INLINE int64_t survey_seconds(const int32_t *energy, int64_t length, int64_t second, int32_t *tops, int32_t *quiets) {
+    if (second > LONGEST_SECOND) return -1;
+    int64_t size = min64(second, length), count = (size + 2) / 3;
+    for (int64_t start = 0; start < length; start += second) {
+        const int32_t *values = energy + min64(start, length - size);
+        int32_t top = 0, quiet = 0, sparse[SPARSE] = {0}, below[SPARSE] = {0};
+        for (int64_t i = 0; i < size; i++) top = higher(top, values[i]);
+        for (int64_t i = 0; i < count; i++) sparse[i] = values[3 * i];
+        for (int64_t i = 0; i < count; i++)
+            for (int j = 0; j < SPARSE; j++) below[j] += values[3 * i] < sparse[j];
+        for (int j = 0; j < SPARSE; j++) quiet = higher(quiet, below[j] <= (int32_t)(count / 3) ? sparse[j] : 0);
+        *tops++ = top, *quiets++ = quiet;
+    }
+    return 0;
+}
+DISPATCHED(survey_seconds, (const int32_t *energy, int64_t length, int64_t second, int32_t *tops, int32_t *quiets),
+           (energy, length, second, tops, quiets))
+
+/* The weights hold at the middle of each second and change linearly in between. One more is at each end. */
+INLINE int64_t add_weighted(const float *restrict energy, int64_t length, int64_t second, const float *weights,
+                            float *restrict total) {
+    float per_sample = 1.0f / (float)second;
+    for (int64_t start = 0; start < length; start += second, weights++) {
+        float weight = weights[1], before = weights[0] - weight, after = weights[2] - weight;
+        for (int i = 0; i < (int)min64(second, length - start); i++) {
+            float phase = ((float)i + 0.5f) * per_sample - 0.5f;
+            float change = 0.5f * ((after - before) * phase + (after + before) * fabsf(phase));
+            total[start + i] += energy[start + i] * fabsf(weight + change);
+        }
+    }
+    return 0;
+}
+DISPATCHED(add_weighted, (const float *energy, int64_t length, int64_t second, const float *weights, float *total),
+           (energy, length, second, weights, total))
+
+/* The places above 0 and above all within `reach`; of equals, the first. Returns how many. */
+KERNEL ecgz_find_peaks(const float *x, int64_t length, int64_t reach, int64_t *peaks) {
+    int64_t count = 0;
+    for (int64_t at = 0; at < length; at += reach + 1) {
+        /* Of a stretch no longer than the reach, only the highest place can be a peak. */
+        int64_t best = at, stop = min64(at + reach + 1, length);
+        float top = 0, before = 0, after = 0;
+        for (int64_t i = at; i < stop; i++) best = x[i] > top ? i : best, top = x[i] > top ? x[i] : top;
+        for (int64_t i = max64(best - reach, 0); i < at; i++) before = x[i] > before ? x[i] : before;
+        for (int64_t i = stop; i < min64(best + reach + 1, length); i++) after = x[i] > after ? x[i] : after;
+        if (top > before && top >= after) peaks[count++] = best;
+    }
+    return count;
+}
 
 /* Pan and Tompkins's decision rules, on peaks whose heights are near 1 for a usual beat. */
 typedef struct {
@@ -116,25 +186,39 @@ KERNEL ecgz_decide_beats(const double *times, const double *heights, int64_t cou
     return 0;
 }
 
-/* Adds to each beat's row of 2 * reach + 1 scores how far the lead stands from its mean about that beat. */
-INLINE int64_t score_peaks(const int32_t *x, int64_t length, const int64_t *centres, const float *weights,
-                           int64_t count, int64_t reach, float *scores) {
+/* Adds to 2 * reach + 1 scores how far the lead stands from its mean about the centre. */
+INLINE void score_lead(Lead lead, int64_t centre, int64_t reach, float weight, int32_t *restrict near,
+                       float *restrict scores) {
+    int64_t first = max64(centre - 2 * reach, 0), count = min64(centre + 2 * reach + 1, lead.length) - first, sum = 0;
+    despike(lead, first, first + count, near);
+    int32_t origin = near[centre - first];
+    for (int64_t i = 0; i < count; i++) sum += near[i] - origin;
+    float level = (float)sum / (float)count;
+    for (int64_t i = max64(centre - reach, 0); i < min64(centre + reach + 1, lead.length); i++) {
+        float height = (float)(near[i - first] - origin) - level;
+        /* A trough counts half, so that of an R and an S wave of like size the R is always taken. */
+        scores[i - centre + reach] += weight * height * (0.75f * height + 0.25f * fabsf(height));
+    }
+}
+
+/* Moves each centre to the R peak within `reach`. Weights are (beats, leads); each scratch holds 4 * reach + 1. */
+INLINE int64_t place_peaks(const int32_t *x, int64_t leads, int64_t length, int64_t near, int64_t far, int64_t *centres,
+                           const float *weights, int64_t count, int64_t reach, int32_t *scratch, float *scores) {
     for (int64_t beat = 0; beat < count; beat++) {
-        int64_t centre = centres[beat], sum = 0;
-        int64_t start = max64(centre - 2 * reach, 0), stop = min64(centre + 2 * reach + 1, length);
-        for (int64_t i = start; i < stop; i++) sum += (int64_t)x[i] - x[centre];
-        double level = x[centre] + (double)sum / (double)(stop - start);
-        float *row = scores + beat * (2 * reach + 1), weight = weights[beat];
-        start = max64(centre - reach, 0), stop = min64(centre + reach + 1, length);
-        for (int64_t i = start; i < stop; i++) {
-            float height = (float)(x[i] - level);
-            /* A trough counts half, so that of an R and an S wave of like size the R is always taken. */
-            row[i - centre + reach] += weight * height * (0.75f * height + 0.25f * fabsf(height));
+        memset(scores, 0, (size_t)(2 * reach + 1) * sizeof *scores);
+        for (int64_t lead = 0; lead < leads; lead++)
+            score_lead((Lead){x + lead * length, length, near, far}, centres[beat], reach, *weights++, scratch, scores);
+        int64_t best = 1;
+        float top = -1;
+        for (int64_t i = 1; i < 2 * reach; i++) { /* the median left a flat top: smoothing finds its middle */
+            float smooth = scores[i - 1] + scores[i] + scores[i + 1];
+            best = smooth > top ? i : best, top = smooth > top ? smooth : top;
         }
+        centres[beat] = clamp64(centres[beat] + best - reach, 0, length - 1);
     }
     return 0;
 }
-DISPATCHED(score_peaks,
-           (const int32_t *x, int64_t length, const int64_t *centres, const float *weights, int64_t count,
-            int64_t reach, float *scores),
-           (x, length, centres, weights, count, reach, scores))
+DISPATCHED(place_peaks,
+           (const int32_t *x, int64_t leads, int64_t length, int64_t near, int64_t far, int64_t *centres,
+            const float *weights, int64_t count, int64_t reach, int32_t *scratch, float *scores),
+           (x, leads, length, near, far, centres, weights, count, reach, scratch, scores))
