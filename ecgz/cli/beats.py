@@ -1,0 +1,75 @@
+"""ecgz beats"""
+
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from ecgz.cli import options
+from ecgz.cli.console import warn
+from ecgz.errors import OptionError
+
+_COLUMNS_HELP = (
+    "Of sample, time, rr, codeword, scale, shift, width, wide and coefficients. The first four come"
+    " from an archive without decoding its signal. [default: all]"
+)
+
+
+def beats(
+    source: Annotated[str, Argument(metavar="INPUT", help="A recording or an archive.")],
+    output: Annotated[
+        Path | None, Option("--output", "-o", metavar="FILE", help="Write the CSV here. [default: print it]")
+    ] = None,
+    annotation_file: Annotated[
+        Path | None, Option(metavar="FILE", help="Also write a WFDB annotation file, such as rec.qrs.")
+    ] = None,
+    lead: Annotated[
+        str | None, Option(metavar="NAME", help="The lead to measure. [default: II, or the first ECG lead]")
+    ] = None,
+    columns: Annotated[str | None, Option(metavar="A,B", help=_COLUMNS_HELP)] = None,
+    force: options.Force = False,
+    dataset: options.Dataset = None,
+    axes: options.Axes = None,
+    fs: options.Rate = None,
+    gain: options.Gain = None,
+    resolution: options.Resolution = None,
+    baseline: options.Baseline = None,
+    units: options.Units = None,
+    names: options.Names = None,
+    invalid: options.Invalid = None,
+) -> None:
+    """List the beats, with their codewords and Hermite features, as CSV."""
+    from ecgz.beat_table.output import write_csv
+    from ecgz.beat_table.table import COLUMNS, BeatTable, known_column
+    from ecgz.beats.detection import LOWEST_RATE
+    from ecgz.inputs import open_input
+    from ecgz.outputs import staged_file
+
+    chosen = [known_column(name.lower()) for name in options.split_names(columns) or COLUMNS]
+    if output and annotation_file and output.resolve() == annotation_file.resolve():
+        raise OptionError(f"{output}: is named for both the CSV and the annotation file")
+    settings: dict[str, Any] = {
+        **{"dataset": dataset, "axes": axes, "fs": fs, "gain": gain, "resolution": resolution},
+        **{"baseline": baseline, "units": units, "names": options.split_names(names), "invalid": invalid},
+    }
+    with open_input(source, **settings) as opened, ExitStack() as staging:
+        for warning in opened.warnings:
+            warn(warning)
+        staged_csv, staged_annotations = (
+            path and staging.enter_context(staged_file(path, force, opened.paths))
+            for path in (output, annotation_file)
+        )
+        table = BeatTable(opened, lead)
+        values = {name: table[name] for name in chosen}
+        if staged_annotations:
+            staged_annotations.write_bytes(table.annotation_file())
+        if staged_csv:
+            with staged_csv.open("w", encoding="ascii", newline="") as file:
+                write_csv(file, values)
+    if not output:
+        write_csv(sys.stdout, values)
+    if not table:
+        cause = "" if table.fs >= LOWEST_RATE else f": that takes an ECG lead of {LOWEST_RATE:g} Hz or more"
+        warn(f"{opened.label}: no beats were found{cause}")
