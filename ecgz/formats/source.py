@@ -1,8 +1,10 @@
 """The contract between file formats and the rest: a record, its samples, and how its files are made."""
 
+import datetime
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
+from pathlib import Path
 from typing import TypeAlias
 
 from ecgz.arrays import Samples
@@ -25,6 +27,9 @@ class Packing(IntEnum):
     WFDB_310 = 8
     WFDB_311 = 9
     DIFFERENCE8 = 10
+    FLAC8 = 11  # a whole FLAC stream, uncompressed, with a channel for each slot
+    FLAC16 = 12
+    FLAC24 = 13
 
 
 @dataclass(frozen=True)
@@ -58,12 +63,17 @@ class Frames:
     count: int
     spare_bits: int = 0  # what the file has in the unused bits of the last, partly filled group
 
+    @property
+    def width(self) -> int:
+        return sum(slot.count for slot in self.slots)
+
 
 @dataclass(frozen=True)
 class SourceFile:
     name: str  # no folder
     pieces: tuple[Literal | Frames, ...]
     is_annotation: bool = False
+    original: Callable[[], Iterator[bytes]] | None = field(default=None, compare=False)  # as it is on disk
 
 
 @dataclass(frozen=True)
@@ -74,6 +84,16 @@ class LossyOutcome:
     first_samples: Sequence[Sequence[int]]  # [track][lead], as decoded
     sums: Sequence[Sequence[int]]  # [track][lead], as decoded, invalid codes included
     digest: bytes  # of the decoded samples, to derive new identifiers from
+    read: ReadTrack | None = None  # the decoded samples
+
+
+@dataclass(frozen=True)
+class Details:
+    """When a recording began and what its file says about it, as far as that can be told."""
+
+    time: datetime.time | None = None
+    date: datetime.date | None = None
+    comments: tuple[str, ...] = ()
 
 
 @dataclass
@@ -90,3 +110,6 @@ class Source:
     warnings: list[str] = field(default_factory=list)
     omitted: list[str] = field(default_factory=list)  # parts of the input that are not archived
     close: Callable[[], None] = lambda: None
+    form: str = ""  # the type and shape of a source that was an array
+    paths: tuple[Path, ...] = ()  # the input's files on disk
+    audit: Callable[[], list[str]] = list  # warnings that take a pass over the samples to find

@@ -1,0 +1,82 @@
+"""Reads the signal files of formats 508, 516 and 524."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+from ecgz.arrays import Samples
+from ecgz.errors import InputError, MissingExtraError
+from ecgz.formats.data import Data, reading
+from ecgz.formats.packing import sample_bits
+from ecgz.formats.source import Frames, Packing
+
+_BITS = {"PCM_S8": 8, "PCM_16": 16, "PCM_24": 24}
+_STEP = 1 << 16
+
+
+@contextmanager
+def _opened(data: Data) -> Iterator[Any]:
+    try:
+        import soundfile
+    except (ImportError, OSError) as fault:
+        raise MissingExtraError(f"{data.label}: FLAC files need the soundfile package: {fault}") from fault
+    assert data.path
+    try:
+        with reading(data.label), data.path.open("rb") as file, soundfile.SoundFile(file) as sound:
+            yield sound
+    except soundfile.SoundFileError as fault:
+        cause = getattr(fault, "error_string", fault)
+        raise InputError(f"{data.label}: is a damaged FLAC file: {cause}") from fault
+
+
+def _readable_length(data: Data, claimed: int) -> int:
+    """A file that was cut short, or never finished, holds fewer samples than it claims."""
+
+    def holds(length: int) -> bool:
+        try:
+            with _opened(data) as sound:
+                sound.seek(length - 1)
+                return len(sound.read(1, "int32")) == 1
+        except InputError:
+            return False
+
+    low, high = 0, min(claimed, 1 << 36)
+    if high and holds(high):
+        return high
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if holds(middle) else (low, middle)
+    return low
+
+
+def flac_length(data: Data, packing: Packing, channels: int) -> int:
+    """The samples in each channel."""
+    if not data.size:
+        return 0
+    if data.read(0, 4) != b"fLaC":
+        raise InputError(f"{data.label}: is not a FLAC file, as its header says")
+    with _opened(data) as sound:
+        found, bits, claimed = sound.channels, _BITS.get(sound.subtype, 32), sound.frames
+    if found != channels or bits > sample_bits(packing):
+        expected = f"{channels} of {sample_bits(packing)}"
+        raise InputError(f"{data.label}: has {found} signals of {bits} bits, but its header says {expected}")
+    return _readable_length(data, claimed)
+
+
+@dataclass(frozen=True)
+class FlacFrames:
+    data: Data
+    offset: int  # in samples
+    frames: Frames  # with one sample in each slot
+
+    def fill(self, track: int, start: int, out: Samples) -> None:
+        with _opened(self.data) as sound:
+            sound.seek(self.offset + start)
+            for done in range(0, out.shape[1], _STEP):
+                count = min(_STEP, out.shape[1] - done)
+                values = sound.read(count, "int32", always_2d=True) >> 32 - _BITS[sound.subtype]
+                if len(values) < count:
+                    raise InputError(f"{self.data.label}: is a damaged FLAC file: samples are missing")
+                for channel, slot in enumerate(self.frames.slots):
+                    out[slot.lead, done : done + count] = values[:, channel]

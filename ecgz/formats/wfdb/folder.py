@@ -1,0 +1,95 @@
+"""Finds a record's files. A name from a header is only ever looked up below the header's folder."""
+
+import os
+import re
+import time
+import unicodedata
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import lru_cache
+from pathlib import Path
+
+from ecgz.errors import InputError
+from ecgz.formats.wfdb.text import readable
+
+_SETTLED = 2 * 10**9  # nanoseconds: a folder that changed more lately can change again under the same time
+
+
+def folded(name: str) -> str:
+    """The same for all spellings of a name that copying between systems produces."""
+    return unicodedata.normalize("NFC", readable(name)).casefold()
+
+
+def stem_of(name: str) -> str:
+    return name.rpartition(".")[0] if "." in name else name
+
+
+def _list(folder: Path) -> dict[str, list[str]]:
+    by_stem = defaultdict(list)
+    for name in os.listdir(folder):  # noqa: PTH208 (many times faster in a folder of 100,000 files)
+        by_stem[stem_of(name.lower() if name.isascii() else folded(name))].append(name)
+    return by_stem
+
+
+@lru_cache(maxsize=4)
+def _list_settled(folder: Path, _identity: tuple[int, ...]) -> dict[str, list[str]]:
+    return _list(folder)
+
+
+class Folder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        try:
+            status = path.stat()
+            is_settled = time.time_ns() - max(status.st_mtime_ns, status.st_ctime_ns) > _SETTLED
+            identity = (status.st_dev, status.st_ino, status.st_mtime_ns, status.st_ctime_ns)
+            self._by_stem = _list_settled(path.absolute(), identity) if is_settled else _list(path)
+            self.is_listed = True
+        except (OSError, ValueError):
+            self._by_stem, self.is_listed = {}, False
+
+    def with_stem(self, stem: str) -> list[str]:
+        return sorted(self._by_stem.get(folded(stem), ()))
+
+    def find(self, name: str) -> Path | None:
+        """The entry of that name, or else the only one that differs from it in case or encoding."""
+        if name in ("", ".", "..") or "\0" in name or Path(name).name != name:
+            return None
+        if not self.is_listed:
+            return self.path / name if os.path.lexists(self.path / name) else None
+        matches = [found for found in self.with_stem(stem_of(name)) if folded(found) == folded(name)]
+        if name in matches:
+            return self.path / name
+        if len(matches) > 1:
+            raise InputError(f"{self.path / name}: could be any of {', '.join(matches)}")
+        return self.path / matches[0] if matches else None
+
+    def locate(self, name: str) -> Path | None:
+        """A file that a header names: in the subfolder that it says, or else beside the header."""
+        parts = [part for part in re.split(r"[/\\]", name) if part != "."] or [""]
+        return (self._descend(parts) if len(parts) > 1 else None) or self.find(parts[-1])
+
+    def _descend(self, parts: Sequence[str]) -> Path | None:
+        found = self.find(parts[0])
+        if found is None or len(parts) == 1:
+            return found
+        return None if found.is_symlink() else Folder(found)._descend(parts[1:])
+
+
+def _is_file(path: Path) -> bool:
+    return os.path.isfile(path)  # noqa: PTH113 (Path.is_file can raise)
+
+
+def is_header_name(name: str) -> bool:
+    return name.lower().endswith(".hea")
+
+
+def header_path(path: Path) -> Path | None:
+    """The header, if `path` names a WFDB record as `rec` or as `rec.hea`."""
+    if is_header_name(path.name):
+        return path if _is_file(path) else Folder(path.parent).find(path.name) or path
+    return None if _is_file(path) or not path.name else Folder(path.parent).find(f"{path.name}.hea")
+
+
+def header_beside(path: Path) -> Path | None:
+    return Folder(path.parent).find(f"{stem_of(path.name)}.hea")

@@ -1,0 +1,152 @@
+"""Arranges the signals of a record's segments into the signals that a user sees, and into tracks."""
+
+import math
+from collections import Counter
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+
+from ecgz.formats import flac_stream
+from ecgz.formats.packing import sample_bits, value_range
+from ecgz.formats.source import Frames, Packing, Slot
+from ecgz.formats.stored import StoredFrames
+from ecgz.formats.wfdb.flac import FlacFrames
+from ecgz.formats.wfdb.folder import stem_of
+from ecgz.formats.wfdb.header import SignalLine
+from ecgz.formats.wfdb.segments import Group, Segment, Survey
+from ecgz.record import Placement, Record, Signal, Track
+
+
+@dataclass(frozen=True)
+class Part:
+    """A signal file in one of its uses. The store's slots are in the order of the group's signals."""
+
+    segment: Segment
+    group: Group
+    store: StoredFrames | FlacFrames
+
+    @property
+    def lines(self) -> list[SignalLine]:
+        return [self.segment.header.signals[number] for number in self.group.signals]
+
+
+def _lead(line: SignalLine, packing: Packing, fs: float, frames: int) -> Signal:
+    (lowest, highest), is_difference = value_range(packing), packing == Packing.DIFFERENCE8
+    return Signal(
+        line.name,
+        fs * line.per_frame,
+        frames * line.per_frame,
+        line.units,
+        line.gain,
+        line.baseline,
+        line.resolution or (10 if is_difference else min(12, sample_bits(packing))),
+        lowest if is_difference else lowest + 1,
+        highest,
+        None if is_difference else lowest,
+    )
+
+
+def _keys(segment: Segment, by_name: bool) -> list[Hashable]:
+    """What makes signals of different segments the same one. Unlike rates or quantities never are."""
+    seen: Counter[str] = Counter()
+    keys: list[Hashable] = []
+    for number, line in enumerate(segment.header.signals):
+        seen[line.name] += 1
+        quantity = "" if Signal("", 0, 0, line.units).is_voltage else line.units.lower()
+        keys.append(((line.name, seen[line.name]) if by_name else number, line.per_frame, quantity))
+    return keys
+
+
+def _counts_per_unit(lead: Signal) -> float:
+    """Signed, and comparable between units of voltage."""
+    return math.copysign(1 / step, lead.gain) if (step := lead.microvolts_per_count) else lead.gain
+
+
+def _joined(leads: Sequence[Signal], length: int, has_gaps: bool) -> Signal:
+    """One signal on the scale of the finest of its segments, so that no two of their values merge."""
+    finest = max(leads, key=lambda lead: abs(_counts_per_unit(lead)))
+    ends = []
+    for lead in leads:
+        ratio = _counts_per_unit(finest) / _counts_per_unit(lead) if _counts_per_unit(lead) else 1
+        scaled = ((end - lead.baseline) * ratio + finest.baseline for end in (lead.lowest, lead.highest))
+        ends += [round(max(-(2**31), min(2**31 - 1, end))) for end in scaled]
+    lowest, highest, invalid = min(ends), max(ends), finest.invalid
+    if has_gaps or any(lead.invalid is not None for lead in leads):
+        invalid = next(code for code in (invalid, -(2**15), -(2**31)) if _is_below(code, lowest))
+        lowest = max(lowest, invalid + 1)  # type: ignore[operator]
+    return replace(finest, name=leads[0].name, length=length, lowest=lowest, highest=highest, invalid=invalid)
+
+
+def _is_below(code: int | None, lowest: int) -> bool:
+    return code is not None and (code < lowest or code == -(2**31))
+
+
+class Layout:
+    def __init__(self, survey: Survey) -> None:
+        self._survey, self._fs = survey, survey.master.header.fs
+        first = survey.segments[0] if survey.segments else None
+        self._by_name = bool(
+            first and first.listed and first.listed.line == self._first_line() and not first.length
+        )
+        self._numbers: dict[Hashable, int] = {}
+        self._declared: list[SignalLine] = []
+        self._placed: list[list[tuple[Signal, int]]] = []  # each signal's leads, and where they start
+        self._tracks: list[Track] = []
+        self.parts: list[Part] = []
+        for segment in survey.segments:
+            self._add(segment)
+        signals = tuple(map(self._signal, self._declared, self._placed))
+        self.record = Record(stem_of(survey.master.path.name), signals, tuple(self._tracks))
+
+    def _first_line(self) -> int:
+        return min(line.line for line in self._survey.master.header.segments or ())
+
+    def _number(self, key: Hashable, line: SignalLine) -> int:
+        if key not in self._numbers:
+            self._numbers[key] = len(self._declared)
+            self._declared.append(line)
+            self._placed.append([])
+        return self._numbers[key]
+
+    def _add(self, segment: Segment) -> None:
+        lines = segment.header.signals
+        numbers = list(map(self._number, _keys(segment, self._by_name), lines))
+        groups = {index: group for group in segment.groups if group.frames for index in group.signals}
+        alike: dict[tuple[int, int], list[int]] = {}
+        for index in sorted(groups):
+            alike.setdefault((lines[index].per_frame, groups[index].frames), []).append(index)
+        slots = {}
+        for indices in alike.values():
+            leads, places = [], []
+            for row, index in enumerate(indices):
+                line, group = lines[index], groups[index]
+                leads.append(_lead(line, group.packing, self._fs, group.frames))
+                places.append(Placement(numbers[index], (segment.start - line.skew) * line.per_frame))
+                self._placed[numbers[index]].append((leads[-1], places[-1].start))
+                initial = line.initial if group.packing == Packing.DIFFERENCE8 else 0
+                slots[index] = Slot(len(self._tracks), row, line.per_frame, initial)
+            self._tracks.append(Track(tuple(leads), tuple(places)))
+        for group in segment.groups:
+            self.parts.append(
+                Part(segment, group, _store(group, [slots[i] for i in group.signals if i in slots]))
+            )
+
+    def _signal(self, line: SignalLine, placed: list[tuple[Signal, int]]) -> Signal:
+        length = self._survey.length * line.per_frame
+        if not placed:
+            return _lead(line, Packing.INT16, self._fs, self._survey.length)
+        if len(placed) == 1 and placed[0][1] == 0 and placed[0][0].length == length:
+            return placed[0][0]
+        covered = 0
+        for lead, start in placed:
+            covered = start + lead.length if start <= covered else covered
+        return _joined([lead for lead, _ in placed], length, covered < length)
+
+
+def _store(group: Group, slots: Sequence[Slot]) -> StoredFrames | FlacFrames:
+    if group.packing in flac_stream.PACKINGS and slots:
+        singles = tuple(replace(slot, count=1) for slot in slots)
+        return FlacFrames(
+            group.data, group.offset, Frames(group.packing, singles, group.frames * slots[0].count)
+        )
+    packing = group.packing if slots else Packing.INT8
+    return StoredFrames(group.data, group.offset, Frames(packing, tuple(slots), group.frames))

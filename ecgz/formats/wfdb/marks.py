@@ -1,0 +1,124 @@
+"""Annotation files in the MIT format: 16-bit words, each a code of 6 bits above a value of 10."""
+
+import re
+import struct
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+_NOTE = 22
+_LAST_LABEL = 49
+_SKIP, _NUMBER, _SUBTYPE, _CHANNEL, _TEXT = range(59, 64)
+_MOST_VALUE = 1023
+_MOST_TEXT = 255
+_STANDARD = ' NLRaVFJASEj/Q~ | sT*D"=pB^t+u?![]en@xf()r'
+SYMBOLS = {code: symbol for code, symbol in enumerate(_STANDARD) if symbol != " "}
+CODES = {symbol: code for code, symbol in SYMBOLS.items()}
+_RESOLUTION = re.compile(rb"## time resolution: *([0-9]+\.?[0-9]*(?:[eE][-+]?[0-9]{1,2})?)")
+_DEFINITION = re.compile(rb"([0-9]{1,2}) (\S+)")
+
+
+@dataclass(slots=True)
+class Mark:
+    time: int
+    code: int
+    subtype: int = 0
+    channel: int = 0
+    number: int = 0
+    text: bytes = b""
+
+
+@dataclass(frozen=True)
+class Marks:
+    marks: list[Mark]
+    rate: float | None = None  # of the times; None: the record's frames
+    definitions: tuple[bytes, ...] = ()  # of labels: a code, a symbol and a description each
+
+    def symbols(self) -> dict[int, str]:
+        found = filter(None, map(_DEFINITION.match, self.definitions))
+        return SYMBOLS | {int(match[1]): match[2].decode("utf-8", "replace") for match in found}
+
+
+def is_annotation_file(data: bytes) -> bool:
+    """Whether the words are all valid and lead to an end mark that only padding follows."""
+    words = np.frombuffer(data, "<u2", len(data) // 2)
+    codes, resume = words >> 10, 0
+    is_unusual = (words == 0) | (codes > _LAST_LABEL) & (codes < _NUMBER) | (codes == _TEXT)
+    for place in map(int, np.flatnonzero(is_unusual)):
+        if place >= resume:
+            word = int(words[place])
+            if word >> 10 not in (_SKIP, _TEXT):
+                return word == 0 and not data[2 * place :].strip(b"\0\x1a")
+            resume = place + 1 + (2 if word >> 10 == _SKIP else ((word & _MOST_TEXT) + 1) // 2)
+    return False
+
+
+def _parse(data: bytes) -> Iterator[Mark]:
+    """As far as the file goes: a damaged one gives what comes before the damage."""
+    words: list[int] = np.frombuffer(data, "<u2", len(data) // 2).tolist()
+    place, time, mark = 0, 0, Mark(0, 0)
+    while place < len(words) and words[place]:
+        code, value = words[place] >> 10, words[place] & _MOST_VALUE
+        place += 1
+        if code < _SKIP:
+            yield mark
+            time += value
+            mark = Mark(time, code, 0, mark.channel, mark.number)
+        elif code == _SKIP:
+            high, low = [*words[place : place + 2], 0, 0][:2]
+            time += ((high ^ 0x8000) - 0x8000) << 16 | low
+            place += 2
+        elif code == _TEXT:
+            mark.text = data[2 * place : 2 * place + (value & _MOST_TEXT)]
+            place += (len(mark.text) + 1) // 2
+        else:
+            setattr(mark, {_NUMBER: "number", _SUBTYPE: "subtype", _CHANNEL: "channel"}[code], value)
+    yield mark
+
+
+def read_marks(data: bytes) -> Marks:
+    marks, rate, definitions, is_defining = [], None, [], False
+    for mark in _parse(data):
+        is_preamble = mark.time == 0 and mark.code == _NOTE
+        if is_preamble and mark.text.startswith(b"## "):
+            is_defining = mark.text.startswith(b"## annotation type definitions")
+            if found := _RESOLUTION.match(mark.text):
+                rate = float(found[1]) or None
+        elif is_preamble and is_defining:
+            definitions.append(mark.text)
+        elif mark.code:
+            marks.append(mark)
+    return Marks(marks, rate, tuple(definitions))
+
+
+def _word(code: int, value: int) -> bytes:
+    return struct.pack("<H", code << 10 | value)
+
+
+def _build(marks: Iterable[Mark]) -> Iterator[bytes]:
+    last = Mark(0, 0)
+    for mark in marks:
+        step = mark.time - last.time
+        while not 0 <= step <= _MOST_VALUE:
+            skip = max(-(2**31), min(2**31 - 1, step))
+            yield _word(_SKIP, 0) + struct.pack("<hH", skip >> 16, skip & 0xFFFF)
+            step -= skip
+        yield _word(mark.code, step)
+        if mark.subtype:
+            yield _word(_SUBTYPE, mark.subtype)
+        if mark.channel != last.channel:
+            yield _word(_CHANNEL, mark.channel)
+        if mark.number != last.number:
+            yield _word(_NUMBER, mark.number)
+        if text := mark.text[:_MOST_TEXT]:
+            yield _word(_TEXT, len(text)) + text + bytes(len(text) % 2)
+        last = mark
+    yield _word(0, 0)
+
+
+def build_marks(marks: Marks) -> bytes:
+    texts = [f"## time resolution: {marks.rate:.12g}".encode()] if marks.rate else []
+    if marks.definitions:
+        texts += b"## annotation type definitions", *marks.definitions, b"## end of definitions"
+    return b"".join(_build([*(Mark(0, _NOTE, text=text) for text in texts), *marks.marks]))

@@ -1,0 +1,100 @@
+"""Opens a WFDB record."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from ecgz.errors import InputError
+from ecgz.formats.source import Literal, ReadTrack, Source, SourceFile
+from ecgz.formats.stored import StoredFrames, cut_file, reader_of
+from ecgz.formats.wfdb.companions import Companions
+from ecgz.formats.wfdb.folder import Folder
+from ecgz.formats.wfdb.layout import Layout, Part
+from ecgz.formats.wfdb.lossy import lossy_files
+from ecgz.formats.wfdb.segments import Survey
+from ecgz.record import Record
+
+_STEP_VALUES = 1 << 18
+
+
+def _record_files(survey: Survey, parts: Sequence[Part]) -> dict[Path, SourceFile]:
+    """The record's header comes first. A file that several segments use is made from the first of them."""
+    headers = survey.master, *(segment.file for segment in survey.segments)
+    files = {file.path: SourceFile(file.path.name, (Literal.of(file.content),)) for file in headers}
+    header_paths = set(files)
+    for part in parts:
+        path = part.group.path
+        if path in header_paths:
+            raise InputError(f"{part.segment.file.path}: names the header {path.name} as a signal file")
+        if path not in files:
+            stores = [part.store] if isinstance(part.store, StoredFrames) else []
+            files[path] = cut_file(path.name, part.group.data, stores)
+    return files
+
+
+def _companions(survey: Survey, used: dict[Path, SourceFile]) -> Companions:
+    companions = Companions()
+    for header in dict.fromkeys([survey.master.path, *(segment.file.path for segment in survey.segments)]):
+        folder = survey.folder if header.parent == survey.folder.path else Folder(header.parent)
+        if not folder.is_listed:
+            companions.warnings.append(f"{folder.path}: cannot be listed, so no annotation files were found")
+        companions.add(folder, header, used)
+    return companions
+
+
+def _require_distinct(paths: Sequence[Path]) -> None:
+    seen: dict[str, Path] = {}
+    for path in paths:
+        if seen.setdefault(path.name, path) != path:
+            raise InputError(f"{path}: has the same name as {seen[path.name]}, which the record also uses")
+
+
+def _sums(record: Record, read: ReadTrack, number: int) -> list[int]:
+    track = record.tracks[number]
+    step, sums = max(1, _STEP_VALUES // len(track.leads)), np.zeros(len(track.leads), np.int32)
+    for start in range(0, track.length, step):
+        sums += read(number, start, min(track.length, start + step)).sum(axis=1, dtype=np.int32)
+    return [int(total) for total in sums]
+
+
+def _wrong_checksums(record: Record, read: ReadTrack, parts: Sequence[Part]) -> Iterator[str]:
+    sums: dict[int, list[int]] = {}
+    for part in parts:
+        if not 0 < part.group.frames == part.segment.header.length:
+            continue  # the checksums are of samples that are not there, or are mere placeholders
+        wrong = []
+        for number, line, slot in zip(part.group.signals, part.lines, part.store.frames.slots, strict=True):
+            if line.checksum is not None:
+                if slot.track not in sums:
+                    sums[slot.track] = _sums(record, read, slot.track)
+                if (sums[slot.track][slot.lead] - line.checksum) % 65536:
+                    wrong.append(line.name or f"signal {number}")
+        if wrong:
+            yield f"{part.group.path}: does not match the checksum in its header for {', '.join(wrong)}"
+
+
+def open_wfdb(header: Path, label: str, annotations: bool) -> Source:
+    survey = Survey(header)
+    layout = Layout(survey)
+    read = reader_of(layout.record, [part.store for part in layout.parts])
+    files = _record_files(survey, layout.parts)
+    companions = _companions(survey, files) if annotations else Companions()
+    for path, data in companions.annotations.items():
+        files[path] = replace(cut_file(path.name, data, []), is_annotation=True)
+    _require_distinct(list(files))
+    return Source(
+        "wfdb",
+        label,
+        layout.record,
+        read,
+        tuple(files.values()),
+        partial(lossy_files, survey, layout.parts, files),
+        was_lossy=any(file.header.is_lossy for file in (survey.master, *(s.file for s in survey.segments))),
+        warnings=list(dict.fromkeys(survey.warnings + companions.warnings)),
+        omitted=companions.others,
+        paths=tuple(files),
+        audit=lambda: list(dict.fromkeys(_wrong_checksums(layout.record, read, layout.parts))),
+    )

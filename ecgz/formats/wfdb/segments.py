@@ -1,0 +1,138 @@
+"""A record's headers and signal files as they are on disk. A plain record is its own single segment."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from ecgz.errors import InputError
+from ecgz.formats import flac_stream
+from ecgz.formats.data import Data
+from ecgz.formats.packing import values_in
+from ecgz.formats.source import Packing
+from ecgz.formats.wfdb.flac import flac_length
+from ecgz.formats.wfdb.folder import Folder, is_header_name
+from ecgz.formats.wfdb.header import MOST_BYTES, NO_FILE, PACKINGS, Header, SegmentLine, parse_header
+from ecgz.formats.wfdb.text import readable
+
+
+@dataclass(frozen=True)
+class HeaderFile:
+    path: Path
+    content: bytes
+    header: Header
+
+    @classmethod
+    def read(cls, path: Path) -> "HeaderFile":
+        data = Data.of_path(path)
+        if data.size > MOST_BYTES:
+            raise InputError(f"{path}: is not a WFDB header: it has {data.size} bytes")
+        content = data.read(0, data.size)
+        return cls(path, content, parse_header(content, str(path)))
+
+
+@dataclass(frozen=True)
+class Group:
+    """The signals of a segment that share a file."""
+
+    path: Path
+    data: Data
+    packing: Packing
+    offset: int
+    signals: tuple[int, ...]
+    frames: int  # that the file holds and the record uses
+
+
+@dataclass(frozen=True)
+class Segment:
+    file: HeaderFile
+    start: int  # in frames
+    length: int
+    groups: tuple[Group, ...]
+    listed: SegmentLine | None = None
+
+    @property
+    def header(self) -> Header:
+        return self.file.header
+
+
+class Survey:
+    """Follows a header to all the files that it names."""
+
+    def __init__(self, path: Path) -> None:
+        self.master = HeaderFile.read(path)
+        self.folder = Folder(path.parent)
+        self.warnings = list(self.master.header.warnings)
+        self.segments: list[Segment] = []
+        self.length = 0  # in frames
+        if self.master.header.segments is None:
+            self.segments.append(self._segment(self.master, None))
+            self.length = self.segments[0].length
+        else:
+            self._follow(self.master.header.segments)
+
+    def _locate(self, name: str, naming: Path, what: str) -> Path:
+        folder = self.folder if naming.parent == self.folder.path else Folder(naming.parent)
+        path = folder.locate(name)
+        if path is None:
+            raise InputError(f"{naming}: its {what} {readable(name)} is missing")
+        if path.parent != self.folder.path:
+            self.warnings.append(f"{path}: lies in a subfolder, and will be restored beside the header")
+        return path
+
+    def _follow(self, lines: list[SegmentLine]) -> None:
+        master = self.master.header
+        for line in lines:
+            if line.name == NO_FILE:
+                self.length += line.length or 0
+                continue
+            name = line.name if is_header_name(line.name) else f"{line.name}.hea"
+            file = HeaderFile.read(self._locate(name, self.master.path, "segment"))
+            if file.header.segments is not None:
+                raise InputError(
+                    f"{file.path}: is a segment of {self.master.path.name} but has segments itself"
+                )
+            self.warnings += file.header.warnings
+            if abs(file.header.fs / master.fs - 1) > 1e-6:
+                rates = f"{file.header.fs:g} Hz, but its record's {master.fs:g} Hz is taken"
+                self.warnings.append(f"{file.path}: has a sampling rate of {rates}")
+            self.segments.append(self._segment(file, line))
+            self.length += self.segments[-1].length
+        if master.length not in (0, self.length):
+            lengths = f"declares {master.length} samples, but its segments have {self.length}"
+            self.warnings.append(f"{self.master.path}: {lengths}")
+
+    def _segment(self, file: HeaderFile, listed: SegmentLine | None) -> Segment:
+        own, given = file.header.length, listed.length if listed else None
+        if own and given is not None and own != given:
+            self.warnings.append(f"{file.path}: declares {own} samples, but its record says {given}")
+        declared = min((length for length in (own or None, given) if length is not None), default=None)
+        sharing: dict[str, list[int]] = {}
+        for number, line in enumerate(file.header.signals):
+            if not line.is_null:
+                sharing.setdefault(line.file, []).append(number)
+        groups = [self._group(file, tuple(numbers)) for numbers in sharing.values()]
+        if declared is not None:
+            for group in groups:
+                if group.frames < declared:
+                    lengths = f"holds {group.frames} of the {declared} samples that {file.path.name} declares"
+                    self.warnings.append(f"{group.path}: is cut short: it {lengths}")
+            groups = [replace(group, frames=min(group.frames, declared)) for group in groups]
+        length = max((group.frames for group in groups), default=own) if given is None else given
+        return Segment(file, self.length, length, tuple(groups), listed)
+
+    def _group(self, file: HeaderFile, numbers: tuple[int, ...]) -> Group:
+        lines = [file.header.signals[number] for number in numbers]
+        first, path = lines[0], self._locate(lines[0].file, file.path, "signal file")
+        if any(line.format != first.format or line.offset not in (0, first.offset) for line in lines):
+            self.warnings.append(
+                f"{file.path}: gives {path.name} several formats or offsets; the first is taken"
+            )
+        data, packing = Data.of_path(path), PACKINGS[first.format]
+        if packing not in flac_stream.PACKINGS:
+            values = values_in(packing, max(0, data.size - first.offset))
+        elif any(line.per_frame != first.per_frame for line in lines):
+            raise InputError(f"{file.path}: the signals of the FLAC file {path.name} differ in their rates")
+        else:
+            values = max(0, flac_length(data, packing, len(lines)) - first.offset) * len(lines)
+        return Group(
+            path, data, packing, first.offset, numbers, values // sum(line.per_frame for line in lines)
+        )
