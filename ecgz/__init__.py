@@ -11,6 +11,7 @@ from ecgz.errors import ArchiveError, EcgzError, InputError, MissingExtraError, 
 
 if TYPE_CHECKING:
     from ecgz.archive import Archive, open
+    from ecgz.beat_table import BeatTable, find_beats
     from ecgz.comparing import compare
     from ecgz.decoding import decode, decompress, verify
     from ecgz.encoding import compress, encode
@@ -23,6 +24,7 @@ __all__ = [
     "Annotation",
     "Archive",
     "ArchiveError",
+    "BeatTable",
     "Decoded",
     "EcgzError",
     "InputError",
@@ -38,12 +40,14 @@ __all__ = [
     "decode",
     "decompress",
     "encode",
+    "find_beats",
     "open",
     "verify",
 ]
 
 _HOMES = {
     "archive": ("Archive", "open"),
+    "beat_table": ("BeatTable", "find_beats"),
     "comparing": ("compare",),
     "decoding": ("decode", "decompress", "verify"),
     "encoding": ("compress", "encode"),

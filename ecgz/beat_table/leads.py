@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from ecgz.beats.detection import LOWEST_RATE
 from ecgz.record import Record, Signal
 
-_ECG_NAME = re.compile(r"e[ck]g|^(lead\W*)?(ml)?(i{1,3}|av[rlf]|v\d?r?|v[xyz]|mcl\d?)$", re.IGNORECASE)
+_ECG_NAME = re.compile(r"e[ck]g|^(lead\W*)?(ml)?(i{1,3}|av[rlf]|v\d?r?|v[xyz]|mcl\d?)( \(|$)", re.IGNORECASE)
 _RHYTHM_NAME = re.compile(r"\b(ml)?ii\b", re.IGNORECASE)
 
 
@@ -36,7 +36,9 @@ def ecg_leads(signals: Sequence[Signal]) -> list[int]:
 
 def rhythm_lead(signals: Sequence[Signal]) -> int | None:
     """Lead II, or else the first that can be an ECG."""
-    return min(ecg_leads(signals), key=lambda number: not _RHYTHM_NAME.search(signals[number].name), default=None)
+    return min(
+        ecg_leads(signals), key=lambda number: not _RHYTHM_NAME.search(signals[number].name), default=None
+    )
 
 
 def choose_parts(record: Record, signal: int, *, stand_ins: bool) -> list[Part]:

@@ -9,7 +9,14 @@ from numpy.typing import NDArray
 
 from ecgz.arrays import Indices, Mask
 
-_FORMATS = {"time": "%.4f", "rr": "%.4f", "scale": "%.2f", "shift": "%.0f", "width": "%.2f", "coefficients": "%.4g"}
+_FORMATS = {
+    "time": "%.4f",
+    "rr": "%.4f",
+    "scale": "%.2f",
+    "shift": "%.0f",
+    "width": "%.2f",
+    "coefficients": "%.4g",
+}
 _ROWS_AT_A_TIME = 4096
 
 _NORMAL, _NOTE, _SKIP, _AUX = (code << 10 for code in (1, 22, 59, 63))  # a word is a code and ten bits

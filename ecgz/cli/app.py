@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 import ecgz
-from ecgz.cli import compare, decode, encode, info, verify
+from ecgz.cli import beats, compare, decode, encode, info, verify
 from ecgz.cli.console import fail, failure_status
 from ecgz.errors import EcgzError, OutputError
 
@@ -19,6 +19,7 @@ COMMANDS: list[Callable[..., None]] = [
     info.info,
     verify.verify,
     compare.compare,
+    beats.beats,
 ]
 
 
