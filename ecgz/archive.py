@@ -10,7 +10,7 @@ from ecgz import formats
 from ecgz.archive_source import ArchiveSource
 from ecgz.digest import Digest
 from ecgz.errors import InputError, OptionError, naming
-from ecgz.formats.frames import restore
+from ecgz.formats.frames import whole_file
 from ecgz.locations import Location
 from ecgz.record import Annotation, Signal
 from ecgz.report import Report
@@ -81,7 +81,7 @@ class Archive:
         """The files that `decode` would write, by name. An archive of an array has none."""
         source, digest = self._source, Digest()
         with naming(self._label):
-            files = {file.name: b"".join(restore(file, source.read)) for file in source.files}
+            files = {file.name: whole_file(file, source.read) for file in source.files}
         if not source.lost:
             digest.add(files.values())
             source.require_intact(digest.finish(source.record, source.files, source.read))

@@ -139,7 +139,10 @@ def compare(reference: Any, other: Any, *, progress: Progress | None = None, **a
     The report's `lossy` says whether they differ. `array_options` describe whichever is an array.
     """
     with ExitStack() as stack:
-        sources = [stack.enter_context(_open(given, array_options)) for given in (reference, other)]
+        refusals: list[OptionError] = []
+        sources = [stack.enter_context(_open(given, array_options, refusals)) for given in (reference, other)]
+        if len(refusals) == len(sources):
+            raise refusals[0]
         for source in sources:
             if isinstance(source, ArchiveSource):
                 source.read_through(None)
@@ -149,7 +152,7 @@ def compare(reference: Any, other: Any, *, progress: Progress | None = None, **a
 
 
 @contextmanager
-def _open(given: Any, array_options: dict[str, Any]) -> Iterator[Source]:
+def _open(given: Any, array_options: dict[str, Any], refusals: list[OptionError]) -> Iterator[Source]:
     """A recording that describes itself refuses the options, which may be meant for the other side."""
     with ExitStack() as stack:
         try:
@@ -159,4 +162,5 @@ def _open(given: Any, array_options: dict[str, Any]) -> Iterator[Source]:
                 source = stack.enter_context(open_input(given, annotations=False))
             except EcgzError:
                 raise refusal from None
+            refusals.append(refusal)
         yield source

@@ -7,8 +7,11 @@ from typing import Any
 from ecgz import formats
 from ecgz.archive_source import ArchiveSource
 from ecgz.container.chunks import MAGIC
+from ecgz.errors import OptionError
 from ecgz.formats.source import Source
-from ecgz.locations import is_url, local_path
+from ecgz.locations import is_url, label_of, local_path
+
+_ARRAY_OPTIONS = ("dataset", "axes", "fs", "gain", "resolution", "baseline", "units", "names", "invalid")
 
 
 def is_archive(source: Any) -> bool:
@@ -32,10 +35,15 @@ def is_archive(source: Any) -> bool:
 
 @contextmanager
 def open_input(source: Any, *, annotations: bool = True, **array_options: Any) -> Iterator[Source]:
+    if unknown := [name for name in array_options if name not in _ARRAY_OPTIONS]:
+        raise OptionError(f"there is no option {unknown[0]!r}")
+    given = {name: value for name, value in array_options.items() if value is not None}
     if is_archive(source):
+        if given:
+            flags = ", ".join(f"--{name}" for name in given)
+            raise OptionError(f"{label_of(source)}: {flags} cannot be used with an archive, which describes itself")
         opened: Source = ArchiveSource(source)
     else:
-        given = {name: value for name, value in array_options.items() if value is not None}
         opened = formats.open_source(source, annotations=annotations, **given)
     with closing(opened):
         yield opened

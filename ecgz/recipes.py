@@ -61,7 +61,7 @@ class Recipe:
         self._files.append({"shape": shape, "name": file.name.removeprefix(self.record.name)})
         for piece in file.pieces:
             fields = self._literal(piece, file.name) if isinstance(piece, Literal) else self._frames(piece)
-            self._pieces.append(fields)
+            self._pieces.append({"frames": None, **fields})
 
     def _literal(self, literal: Literal, name: str) -> dict[str, Any]:
         if literal.size <= _INLINE_PIECE and len(self._inline) + literal.size <= _INLINE_TOTAL:

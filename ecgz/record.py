@@ -77,13 +77,20 @@ class Record:
         return cls(name, signals, tracks)
 
     @cached_property
-    def leads_of(self) -> list[list[tuple[int, int, int]]]:
-        """For each signal, (track, lead, start) of every lead that is placed in it."""
-        found: list[list[tuple[int, int, int]]] = [[] for _ in self.signals]
-        for number, track in enumerate(self.tracks):
-            for lead, place in enumerate(track.placements):
-                if place:
-                    found[place.signal].append((number, lead, place.start))
+    def shown(self) -> list[dict[tuple[int, int], range]]:
+        """For each signal, the samples that come from each (track, lead). In an overlap the earlier wins."""
+        placed = sorted(
+            (place.start, number, lead, place.signal)
+            for number, track in enumerate(self.tracks)
+            for lead, place in enumerate(track.placements)
+            if place
+        )
+        found: list[dict[tuple[int, int], range]] = [{} for _ in self.signals]
+        reached = [0] * len(self.signals)
+        for start, number, lead, signal in placed:
+            stop = min(start + self.tracks[number].length, self.signals[signal].length)
+            found[signal][number, lead] = range(max(start, reached[signal]), stop)
+            reached[signal] = max(stop, reached[signal])
         return found
 
 

@@ -97,9 +97,10 @@ def _pieces(
     record = source.record
     tracks: dict[tuple[int, int, int], list[tuple[int, int, int]]] = {}
     for column, number in enumerate(numbers):
-        for track, row, origin in record.leads_of[number]:
-            end = min(stop, record.signals[number].length, origin + record.tracks[track].length)
-            if (first := max(start, origin, 0)) < end:
+        for (track, row), shown in record.shown[number].items():
+            first, end = max(start, shown.start), min(stop, shown.stop)
+            if first < end and (place := record.tracks[track].placements[row]):
+                origin = place.start
                 tracks.setdefault((track, first - origin, end - origin), []).append((column, row, origin))
     for (track, first, end), members in tracks.items():
         leads = record.tracks[track].leads

@@ -3,12 +3,17 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from ecgz import codecs
 from ecgz.arrays import Samples
 from ecgz.codecs.contract import ModelKind, Span
 from ecgz.container.chunks import Chunk, Kind, Lane
+from ecgz.container.limits import LANE_LEADS
 from ecgz.formats.source import ReadTrack
 from ecgz.record import Record, Track
+
+_WIDE_STEP = 1 << 12
 
 
 def lane_track(record: Record, lane: Lane) -> Track:
@@ -28,9 +33,14 @@ class Stretch:
     stop: int
 
     def read(self, read: ReadTrack) -> Samples:
-        first = self.lane.first_lead
-        samples = read(self.lane.track, self.start, self.stop)
-        return samples if len(samples) == self.lane.leads else samples[first : first + self.lane.leads].copy()
+        track, first, count, _ = self.lane
+        if first == 0 and count < LANE_LEADS:
+            return read(track, self.start, self.stop)
+        samples = np.empty((count, self.stop - self.start), np.int32)
+        for start in range(self.start, self.stop, _WIDE_STEP):  # the track's other lanes come too
+            part = read(track, start, min(self.stop, start + _WIDE_STEP))
+            samples[:, start - self.start :][:, :_WIDE_STEP] = part[first : first + count]
+        return samples
 
 
 def cut_into_spans(record: Record, lanes: Sequence[Lane]) -> list[Stretch]:

@@ -51,6 +51,16 @@ def in_order(work: Callable[[Job], Result], jobs: Sequence[Job], threads: int) -
         pool.shutdown(cancel_futures=True)
 
 
+@contextmanager
+def meanwhile(work: Callable[[], Result], in_thread: bool) -> Iterator[Callable[[], Result]]:
+    """A call that gives the result of `work`, which may run beside the `with` block."""
+    if not in_thread:
+        yield work
+        return
+    with ThreadPoolExecutor(1, "ecgz") as pool:
+        yield pool.submit(work).result
+
+
 class Once(Generic[Result]):
     """A value that is computed by the first thread to ask for it, while any others wait."""
 

@@ -30,7 +30,8 @@ def shown_leads(record: Record, stretch: Stretch) -> Iterator[Shown]:
         if place is None:
             continue
         signal, origin = record.signals[place.signal], place.start + stretch.start
-        first, stop = max(0, origin), min(signal.length, place.start + stretch.stop)
+        shown = record.shown[place.signal][stretch.lane.track, stretch.lane.first_lead + row]
+        first, stop = max(shown.start, origin), min(shown.stop, place.start + stretch.stop)
         if first < stop:
             part = slice(first - origin, stop - origin)
             yield Shown(row, part, lead, place.signal, first, count_ratio(lead, signal))

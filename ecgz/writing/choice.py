@@ -1,4 +1,4 @@
-"""Chooses between a lossy and a lossless archive: whatever keeps the bound, and lossless if it is no larger."""
+"""Chooses between a lossy archive and a lossless one, which wins wherever it is no larger."""
 
 import io
 from contextlib import suppress
@@ -9,7 +9,7 @@ from ecgz.codecs.contract import Settings
 from ecgz.formats.source import Source
 from ecgz.quality.bounds import Bounds
 from ecgz.spans import sample_count
-from ecgz.workers import Meter, Progress
+from ecgz.workers import Meter, Progress, meanwhile
 from ecgz.writing import lossless, lossy, ratio
 from ecgz.writing.job import Job, Written
 from ecgz.writing.lossless import TooLargeError, write_lossless
@@ -73,4 +73,6 @@ def write_archive(
     """Lossless if `bounds` is None. `file` must be readable too, since what is written is checked."""
     passes = lossless.PASSES if bounds is None else lossy.PASSES
     job = Job(source, file, settings, threads, Meter(progress, passes * sample_count(source.record)))
-    return write_lossless(job) if bounds is None else _write_lossy(job, bounds)
+    with meanwhile(source.audit, job.is_threaded) as audited:
+        written = write_lossless(job) if bounds is None else _write_lossy(job, bounds)
+        return replace(written, warnings=(*audited(), *written.warnings))

@@ -51,6 +51,10 @@ class Job:
     def stretches(self) -> list[Stretch]:
         return cut_into_spans(self.source.record, lanes_of(self.description))
 
+    @property
+    def is_threaded(self) -> bool:
+        return len(self.stretches) > 1 and thread_count(self.threads, 2) > 1
+
     def start(self, head: Head) -> ContainerWriter:
         """Begin the file, or begin it again."""
         self.file.seek(0)

@@ -26,6 +26,7 @@ from ecgz.quality.goals import Tolerances, broken_bound, broken_promise
 from ecgz.quality.measuring import Tallies, merge_into, tally_errors, tally_signals
 from ecgz.quality.metrics import Tally
 from ecgz.recipes import Recipe, stored_files
+from ecgz.record import Record
 from ecgz.spans import Stretch, chunks_of
 from ecgz.workers import in_order, thread_count
 from ecgz.writing.job import Job, Written
@@ -47,14 +48,11 @@ class _Measured:
     is_exact: bool
 
 
-def _hidden_samples(job: Job) -> list[int]:
-    record = job.source.record
-    hidden = [0] * len(record.signals)
-    for track in record.tracks:
-        for place in filter(None, track.placements):
-            shown = min(place.start + track.length, record.signals[place.signal].length) - max(place.start, 0)
-            hidden[place.signal] += track.length - max(shown, 0)
-    return hidden
+def _hidden_samples(record: Record) -> list[int]:
+    return [
+        sum(record.tracks[track].length - len(shown) for (track, _), shown in leads.items())
+        for leads in record.shown
+    ]
 
 
 class LossyEncoder:
@@ -71,7 +69,7 @@ class LossyEncoder:
             for stretch, (tallies, surveys) in zip(job.stretches, found, strict=True):
                 merge_into(totals, tallies)
                 self._surveys[stretch.number] += surveys
-        tolerances = Tolerances(self._record, bounds, totals, _hidden_samples(job))
+        tolerances = Tolerances(self._record, bounds, totals, _hidden_samples(self._record))
         self._lanes = {stretch.number: stretch for stretch in job.stretches if stretch.start == 0}
         self._tolerances = {number: tolerances.of(first.track) for number, first in self._lanes.items()}
         self.head: Head = build_head(job.description, bounds.stored())
@@ -150,7 +148,7 @@ class LossyEncoder:
         for signal, tally in zip(self._record.signals, totals, strict=True):
             if fault := broken_bound(self._bounds, signal, tally):
                 raise BrokenBoundError(f"{fault} in signal {signal.name!r}")
-        return totals, None if is_exact else LossyOutcome(self._bounds.note(), firsts, sums, digest.digest())
+        return totals, None if is_exact else LossyOutcome(self._bounds.note(), firsts, sums, digest.digest(), read)
 
     def _files(self, outcome: LossyOutcome) -> tuple[SourceFile, ...]:
         source = self._job.source
