@@ -25,6 +25,7 @@ PACKINGS = {
     516: Packing.FLAC16,
     524: Packing.FLAC24,
 }
+FORMATS = {packing: number for number, packing in PACKINGS.items()}
 LOSSY_MARK = "ecgz lossy:"
 NO_FILE = "~"
 MOST_BYTES = 1 << 26

@@ -12,13 +12,13 @@ import numpy as np
 from ecgz.formats.source import Frames, Literal, LossyOutcome, Packing, ReadTrack, Slot, SourceFile
 from ecgz.formats.stored import StoredFrames
 from ecgz.formats.wfdb.folder import folded, stem_of
-from ecgz.formats.wfdb.header import CHECKSUM, FILE, FORMAT, INITIAL, LOSSY_MARK, PACKINGS, SignalLine
+from ecgz.formats.wfdb.header import CHECKSUM, FILE, FORMAT, FORMATS, INITIAL, LOSSY_MARK, SignalLine
 from ecgz.formats.wfdb.layout import Part
 from ecgz.formats.wfdb.segments import HeaderFile, Segment, Survey
 from ecgz.formats.wfdb.text import FIELD, with_fields
+from ecgz.formats.wfdb.writing import signed_checksum
 
 _STEP = 1 << 16
-_FORMATS = {packing: number for number, packing in PACKINGS.items()}
 
 
 def _narrowest(frames: Frames, read: ReadTrack | None) -> Packing:
@@ -38,7 +38,7 @@ def _narrowest(frames: Frames, read: ReadTrack | None) -> Packing:
 
 def _spelt_checksum(total: int, old: int) -> int:
     """Signed, as the format has it, unless the header shows that its writer left them unsigned."""
-    return total % 65536 if old > 32767 else (total + 32768) % 65536 - 32768
+    return total % 65536 if old > 32767 else signed_checksum(total)
 
 
 class _Rewriter:
@@ -114,7 +114,7 @@ class _Rewriter:
         if not isinstance(part.store, StoredFrames):  # a FLAC file's offset is in samples, and they are gone
             return {FORMAT: re.sub(r"\+[0-9]+", "", field)}
         if frames.packing != part.group.packing:
-            return {FORMAT: re.sub("^[0-9]+", str(_FORMATS[frames.packing]), field)}
+            return {FORMAT: re.sub("^[0-9]+", str(FORMATS[frames.packing]), field)}
         return {}
 
     def _figures(self, line: SignalLine, slot: Slot) -> dict[int, str]:

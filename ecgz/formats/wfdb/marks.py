@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-_NOTE = 22
+NOTE = 22
 _LAST_LABEL = 49
 _SKIP, _NUMBER, _SUBTYPE, _CHANNEL, _TEXT = range(59, 64)
 _MOST_VALUE = 1023
-_MOST_TEXT = 255
+MOST_TEXT = 255
 _STANDARD = ' NLRaVFJASEj/Q~ | sT*D"=pB^t+u?![]en@xf()r'
 SYMBOLS = {code: symbol for code, symbol in enumerate(_STANDARD) if symbol != " "}
 CODES = {symbol: code for code, symbol in SYMBOLS.items()}
@@ -50,7 +50,7 @@ def is_annotation_file(data: bytes) -> bool:
             word = int(words[place])
             if word >> 10 not in (_SKIP, _TEXT):
                 return word == 0 and not data[2 * place :].strip(b"\0\x1a")
-            resume = place + 1 + (2 if word >> 10 == _SKIP else ((word & _MOST_TEXT) + 1) // 2)
+            resume = place + 1 + (2 if word >> 10 == _SKIP else ((word & MOST_TEXT) + 1) // 2)
     return False
 
 
@@ -70,7 +70,7 @@ def _parse(data: bytes) -> Iterator[Mark]:
             time += ((high ^ 0x8000) - 0x8000) << 16 | low
             place += 2
         elif code == _TEXT:
-            mark.text = data[2 * place : 2 * place + (value & _MOST_TEXT)]
+            mark.text = data[2 * place : 2 * place + (value & MOST_TEXT)]
             place += (len(mark.text) + 1) // 2
         else:
             setattr(mark, {_NUMBER: "number", _SUBTYPE: "subtype", _CHANNEL: "channel"}[code], value)
@@ -80,7 +80,7 @@ def _parse(data: bytes) -> Iterator[Mark]:
 def read_marks(data: bytes) -> Marks:
     marks, rate, definitions, is_defining = [], None, [], False
     for mark in _parse(data):
-        is_preamble = mark.time == 0 and mark.code == _NOTE
+        is_preamble = mark.time == 0 and mark.code == NOTE
         if is_preamble and mark.text.startswith(b"## "):
             is_defining = mark.text.startswith(b"## annotation type definitions")
             if found := _RESOLUTION.match(mark.text):
@@ -111,7 +111,7 @@ def _build(marks: Iterable[Mark]) -> Iterator[bytes]:
             yield _word(_CHANNEL, mark.channel)
         if mark.number != last.number:
             yield _word(_NUMBER, mark.number)
-        if text := mark.text[:_MOST_TEXT]:
+        if text := mark.text[:MOST_TEXT]:
             yield _word(_TEXT, len(text)) + text + bytes(len(text) % 2)
         last = mark
     yield _word(0, 0)
@@ -121,4 +121,4 @@ def build_marks(marks: Marks) -> bytes:
     texts = [f"## time resolution: {marks.rate:.12g}".encode()] if marks.rate else []
     if marks.definitions:
         texts += b"## annotation type definitions", *marks.definitions, b"## end of definitions"
-    return b"".join(_build([*(Mark(0, _NOTE, text=text) for text in texts), *marks.marks]))
+    return b"".join(_build([*(Mark(0, NOTE, text=text) for text in texts), *marks.marks]))

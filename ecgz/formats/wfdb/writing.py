@@ -1,0 +1,114 @@
+"""Describes new WFDB records: one segment, one signal file, in the strict form that every reader takes."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ecgz.formats.packing import sample_bits, value_range
+from ecgz.formats.source import Details, Frames, Literal, Packing, Slot, SourceFile
+from ecgz.formats.wfdb.header import FORMATS
+from ecgz.record import Record, Signal
+
+
+def narrowest_packing(lowest: int, highest: int, preferred: Packing = Packing.INT16) -> Packing:
+    """One that holds these values above its invalid code."""
+    for packing in preferred, Packing.INT16, Packing.INT24:
+        invalid, top = value_range(packing)
+        if invalid < lowest and highest <= top:
+            return packing
+    return Packing.INT32
+
+
+def _one_line(text: str) -> str:
+    return "".join(letter if letter.isprintable() else " " for letter in text).strip()
+
+
+def _ascii_word(text: str, allowed: str) -> str:
+    plain = unicodedata.normalize("NFKD", text).replace("μ", "u").replace("°", "deg").replace("Ω", "Ohm")
+    return re.sub(f"[^{allowed}]+", "_", re.sub("[\u0300-\u036f]", "", plain), flags=re.ASCII)
+
+
+def _decimal(value: float) -> str:
+    return np.format_float_positional(value, trim="-")  # some readers take no exponent
+
+
+def stored_signal(signal: Signal, packing: Packing) -> Signal:
+    """The signal as a header can describe it."""
+    invalid, highest = value_range(packing)
+    return replace(
+        signal,
+        name=_one_line(signal.name),
+        units=_ascii_word(signal.units, r"-\w^?%/").strip("_") or "NU",
+        baseline=round(signal.baseline),
+        resolution=min(signal.resolution, sample_bits(packing)),
+        lowest=invalid + 1,
+        highest=highest,
+        invalid=invalid,
+    )
+
+
+def signed_checksum(total: int) -> int:
+    return (total + 32768) % 65536 - 32768
+
+
+@dataclass(frozen=True)
+class NewRecord:
+    record: Record  # made by Record.of, of stored signals that are all `frames` long
+    frame_rate: float
+    frames: int
+    packing: Packing
+    details: Details
+    zeros: Sequence[int]  # the middle of each ADC's range
+
+    @property
+    def name(self) -> str:
+        return _ascii_word(self.record.name, r"-\w") or "record"
+
+    @property
+    def signal_file(self) -> SourceFile:
+        slots = {
+            place.signal: Slot(number, lead, self.per_frame(track.leads[lead]))
+            for number, track in enumerate(self.record.tracks)
+            for lead, place in enumerate(track.placements)
+            if place
+        }
+        frames = Frames(self.packing, tuple(slots[signal] for signal in sorted(slots)), self.frames)
+        return SourceFile(f"{self.name}.dat", (frames,) if slots and self.frames else ())
+
+    @property
+    def comments(self) -> list[str]:
+        return [_one_line(line) for comment in self.details.comments for line in comment.splitlines() or [""]]
+
+    def per_frame(self, signal: Signal) -> int:
+        return round(signal.fs / self.frame_rate)
+
+    def by_signal(self, figures: Sequence[Sequence[int]]) -> list[int]:
+        """Figures of [track][lead] in the order of the signals."""
+        places = (place for track in self.record.tracks for place in track.placements)
+        flat = (figure for track in figures for figure in track)
+        pairs = sorted((place.signal, figure) for place, figure in zip(places, flat, strict=True) if place)
+        return [figure for _, figure in pairs]
+
+    def _record_line(self) -> str:
+        fields = [self.name, str(len(self.record.signals)), _decimal(self.frame_rate), str(self.frames)]
+        time, date = self.details.time, self.details.date
+        if time or date:
+            fields.append(f"{time:%H:%M:%S.%f}".rstrip("0").rstrip(".") if time else "00:00:00")
+        if date:
+            fields.append(f"{date.day:02}/{date.month:02}/{date.year:04}")
+        return " ".join(fields)
+
+    def _signal_line(self, signal: Signal, zero: int, first: int, total: int) -> str:
+        per_frame = self.per_frame(signal)
+        storage = f"{FORMATS[self.packing]}{f'x{per_frame}' if per_frame > 1 else ''}"
+        calibration = f"{_decimal(signal.gain)}({signal.baseline})/{signal.units}"
+        figures = f"{signal.resolution} {zero} {first} {signed_checksum(total)} 0"
+        return f"{self.name}.dat {storage} {calibration} {figures} {signal.name}".rstrip()
+
+    def header(self, firsts: Sequence[int], sums: Sequence[int]) -> SourceFile:
+        signals = map(self._signal_line, self.record.signals, self.zeros, firsts, sums)
+        lines = [self._record_line(), *signals, *(f"# {comment}".rstrip() for comment in self.comments)]
+        return SourceFile(f"{self.name}.hea", (Literal.of("".join(f"{line}\n" for line in lines).encode()),))
