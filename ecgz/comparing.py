@@ -3,7 +3,6 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -11,9 +10,9 @@ import numpy as np
 
 from ecgz.archive_source import ArchiveSource
 from ecgz.arrays import Floats
-from ecgz.errors import EcgzError, InputError, OptionError
+from ecgz.errors import InputError
 from ecgz.formats.source import Source
-from ecgz.inputs import open_input
+from ecgz.inputs import open_inputs
 from ecgz.quality.metrics import Errors, Tally, count_ratio
 from ecgz.record import Signal
 from ecgz.report import Report, report_on, source_size
@@ -138,29 +137,10 @@ def compare(reference: Any, other: Any, *, progress: Progress | None = None, **a
 
     The report's `lossy` says whether they differ. `array_options` describe whichever is an array.
     """
-    with ExitStack() as stack:
-        refusals: list[OptionError] = []
-        sources = [stack.enter_context(_open(given, array_options, refusals)) for given in (reference, other)]
-        if len(refusals) == len(sources):
-            raise refusals[0]
-        for source in sources:
+    with open_inputs([reference, other], annotations=False, **array_options) as (ours, theirs):
+        for source in ours, theirs:
             if isinstance(source, ArchiveSource):
                 source.read_through(None)
-        pairs = pair_signals(sources[0], sources[1])
-        _measure(sources[0], sources[1], pairs, progress)
-        return _report(sources[0], sources[1], pairs)
-
-
-@contextmanager
-def _open(given: Any, array_options: dict[str, Any], refusals: list[OptionError]) -> Iterator[Source]:
-    """A recording that describes itself refuses the options, which may be meant for the other side."""
-    with ExitStack() as stack:
-        try:
-            source = stack.enter_context(open_input(given, annotations=False, **array_options))
-        except OptionError as refusal:
-            try:
-                source = stack.enter_context(open_input(given, annotations=False))
-            except EcgzError:
-                raise refusal from None
-            refusals.append(refusal)
-        yield source
+        pairs = pair_signals(ours, theirs)
+        _measure(ours, theirs, pairs, progress)
+        return _report(ours, theirs, pairs)

@@ -70,7 +70,7 @@ def _export(
         warnings = export(source, to, selection, stage.path / path.name)
         if check:
             source.require_intact()
-    return Decoded(tuple(stage.published), tuple(warnings))
+    return Decoded(source.label, tuple(stage.published), tuple(warnings))
 
 
 def decode(
@@ -100,7 +100,7 @@ def decode(
         has_files = any(not file.is_annotation for file in source.files)
         if is_whole and has_files and to in (None, source.format):
             source.read_through(progress)
-            decoded = Decoded(tuple(_restore(source, Path(output), force)))
+            decoded = Decoded(source.label, tuple(_restore(source, Path(output), force)))
         else:
             selection = select(source, start, stop, leads)
             if is_whole:
@@ -109,7 +109,7 @@ def decode(
             path = _export_path(source, to, output)
             decoded = _export(source, to, selection, path, force, is_whole and not source.lost)
     losses = (f"{source.label}: lost {loss}" for loss in source.lost)
-    return Decoded(decoded.files, (*decoded.warnings, *losses), tuple(source.lost))
+    return Decoded(source.label, decoded.files, (*decoded.warnings, *losses), tuple(source.lost))
 
 
 def decompress(archive: Location, *, threads: int | None = None) -> NDArray[Any]:

@@ -1,13 +1,13 @@
 """Opens anything that holds a recording, archives included."""
 
-from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
 from typing import Any
 
 from ecgz import formats
 from ecgz.archive_source import ArchiveSource
 from ecgz.container.chunks import MAGIC
-from ecgz.errors import OptionError
+from ecgz.errors import EcgzError, OptionError
 from ecgz.formats.source import Source
 from ecgz.locations import is_url, label_of, local_path
 
@@ -41,9 +41,34 @@ def open_input(source: Any, *, annotations: bool = True, **array_options: Any) -
     if is_archive(source):
         if given:
             flags = ", ".join(f"--{name}" for name in given)
-            raise OptionError(f"{label_of(source)}: {flags} cannot be used with an archive, which describes itself")
+            raise OptionError(
+                f"{label_of(source)}: {flags} cannot be used with an archive, which describes itself"
+            )
         opened: Source = ArchiveSource(source)
     else:
         opened = formats.open_source(source, annotations=annotations, **given)
     with closing(opened):
         yield opened
+
+
+@contextmanager
+def open_inputs(
+    inputs: Iterable[Any], *, annotations: bool = True, **array_options: Any
+) -> Iterator[list[Source]]:
+    """Inputs that share array options. Those that describe themselves do without, unless all do."""
+    sources, refusals = [], []
+    with ExitStack() as stack:
+        for given in inputs:
+            try:
+                sources.append(
+                    stack.enter_context(open_input(given, annotations=annotations, **array_options))
+                )
+            except OptionError as refusal:
+                try:
+                    sources.append(stack.enter_context(open_input(given, annotations=annotations)))
+                except EcgzError:
+                    raise refusal from None
+                refusals.append(refusal)
+        if len(refusals) == len(sources):
+            raise refusals[0]
+        yield sources

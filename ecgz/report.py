@@ -80,9 +80,19 @@ class Report:
 class Decoded:
     """The result of `decode`."""
 
+    input: str
     files: tuple[Path, ...]
     warnings: tuple[str, ...] = ()
     lost: tuple[str, ...] = ()  # what salvage could not recover
+
+    def as_dict(self) -> dict[str, Any]:
+        """What `--json` prints."""
+        return {
+            "input": self.input,
+            "files": list(map(str, self.files)),
+            "warnings": list(self.warnings),
+            "lost": list(self.lost),
+        }
 
 
 def counted_samples(record: Record) -> tuple[int, int]:

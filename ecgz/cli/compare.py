@@ -10,25 +10,15 @@ from ecgz.cli.console import progress_bar
 from ecgz.cli.tables import show
 
 
+@options.with_array_options
 def compare(
     reference: Annotated[str, Argument(metavar="A", help="The reference: any readable input.")],
     other: Annotated[str, Argument(metavar="B", help="What is measured against it.")],
-    dataset: options.Dataset = None,
-    axes: options.Axes = None,
-    fs: options.Rate = None,
-    gain: options.Gain = None,
-    resolution: options.Resolution = None,
-    baseline: options.Baseline = None,
-    units: options.Units = None,
-    names: options.Names = None,
     as_json: options.Json = False,
+    **array_options: Any,
 ) -> None:
     """Measure the error of one recording against another."""
-    settings: dict[str, Any] = {
-        **{"dataset": dataset, "axes": axes, "fs": fs, "gain": gain, "resolution": resolution},
-        **{"baseline": baseline, "units": units, "names": options.split_names(names)},
-    }
     with progress_bar(other) as progress:
-        report = ecgz.compare(reference, other, progress=progress, **settings)
+        report = ecgz.compare(reference, other, progress=progress, **array_options)
     verdict = "the signals differ" if report.lossy else "the signals are equal"
     show(report, f"{report.output} against {report.input}: {verdict}", as_json)

@@ -1,19 +1,20 @@
 """ecgz decode"""
 
+import json
 from enum import StrEnum
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Option
 
 import ecgz
 from ecgz.cli import options
-from ecgz.cli.console import for_each, printable, progress_bar, warn
+from ecgz.cli.console import printable, progress_bar, warn
 
 Format = StrEnum("Format", ["wfdb", "hdf5", "edf", "csv", "npy"])
 
 
 def decode(
-    files: Annotated[list[str], Argument(metavar="FILE...", help="Archives, as paths or URLs.")],
+    files: options.Archives,
     output: Annotated[
         str, Option("--output", "-o", metavar="OUT", help="A folder, or a file with a single-file --to.")
     ] = ".",
@@ -27,20 +28,31 @@ def decode(
         bool, Option("--salvage", help="Recover what is intact in a damaged archive.")
     ] = False,
     threads: options.Threads = None,
+    jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
     force: options.Force = False,
+    as_json: options.Json = False,
 ) -> None:
     """Restore the source files, or export the signals."""
-    settings: dict[str, Any] = {"to": to, "start": start, "stop": stop, "leads": options.split_names(leads)}
-    if len(files) > 1:
-        output += "/"
+    settings: dict[str, Any] = {
+        "to": to and to.value,
+        "start": start,
+        "stop": stop,
+        "leads": options.split_names(leads),
+        "salvage": salvage,
+        "threads": threads,
+        "force": force,
+    }
+    if options.is_batch(files, jobs, scheduler):
+        from ecgz.cli.batch import run_batch
 
-    def one(name: str) -> None:
-        with progress_bar(name) as progress:
-            decoded = ecgz.decode(
-                name, output, salvage=salvage, threads=threads, force=force, progress=progress, **settings
-            )
-        for warning in decoded.warnings:
-            warn(warning)
+        run_batch("decode", files, output, settings, jobs, scheduler, as_json)
+        return
+    with progress_bar(files[0]) as progress:
+        decoded = ecgz.decode(files[0], output, progress=progress, **settings)
+    for warning in decoded.warnings:
+        warn(warning)
+    if as_json:
+        print(json.dumps(decoded.as_dict()))
+    else:
         print(*map(printable, decoded.files), sep="\n")
-
-    for_each(files, one)

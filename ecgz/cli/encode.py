@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 import ecgz
 from ecgz.cli import options
-from ecgz.cli.console import for_each, progress_bar
+from ecgz.cli.console import progress_bar
 from ecgz.cli.tables import quality_of, show
 
 Level = StrEnum("Level", ["fast", "default", "best"])
@@ -15,8 +15,12 @@ Preset = StrEnum("Preset", ["fine", "compact"])
 Codec = StrEnum("Codec", ["auto", "hermite", "vq"])
 
 
+@options.with_array_options
 def encode(
-    inputs: Annotated[list[str], Argument(metavar="INPUT...", help="WFDB, EDF, DICOM, HDF5 or ecgz files.")],
+    inputs: Annotated[
+        list[str],
+        Argument(metavar="INPUT...", help="WFDB, EDF, DICOM, HDF5, NumPy or ecgz files, or folders."),
+    ],
     output: Annotated[
         str | None,
         Option("--output", "-o", metavar="OUT", help="The archive, or a folder. [default: NAME.ecgz]"),
@@ -35,38 +39,34 @@ def encode(
     codec: Annotated[Codec, Option(help="A paper's method in place of the full model.")] = Codec.auto,
     codebook_size: Annotated[int | None, Option(metavar="N", help="Codewords in a beat codebook.")] = None,
     no_annotations: Annotated[bool, Option("--no-annotations", help="Leave annotation files out.")] = False,
-    dataset: options.Dataset = None,
-    axes: options.Axes = None,
-    fs: options.Rate = None,
-    gain: options.Gain = None,
-    resolution: options.Resolution = None,
-    baseline: options.Baseline = None,
-    units: options.Units = None,
-    names: options.Names = None,
-    invalid: options.Invalid = None,
     threads: options.Threads = None,
+    jobs: options.Jobs = None,
+    scheduler: options.Scheduler = None,
     force: options.Force = False,
     as_json: options.Json = False,
+    **array_options: Any,
 ) -> None:
     """Archive recordings. With no bound, every byte is kept."""
     settings: dict[str, Any] = {
-        **{"prd": prd, "prdn": prdn, "rms": rms, "max_error": max_error, "cr": cr, "preset": preset},
-        **{"level": level, "codec": codec, "codebook_size": codebook_size, "annotations": not no_annotations},
-        **{"dataset": dataset, "axes": axes, "fs": fs, "gain": gain, "resolution": resolution},
-        **{
-            "baseline": baseline,
-            "units": units,
-            "names": options.split_names(names),
-            "invalid": invalid,
-            "threads": threads,
-        },
+        "prd": prd,
+        "prdn": prdn,
+        "rms": rms,
+        "max_error": max_error,
+        "cr": cr,
+        "preset": preset and preset.value,
+        "level": level.value,
+        "codec": codec.value,
+        "codebook_size": codebook_size,
+        "annotations": not no_annotations,
+        "threads": threads,
+        "force": force,
+        **array_options,
     }
-    if output and len(inputs) > 1:
-        output += "/"
+    if options.is_batch(inputs, jobs, scheduler):
+        from ecgz.cli.batch import run_batch
 
-    def one(name: str) -> None:
-        with progress_bar(name) as progress:
-            report = ecgz.encode(name, output, force=force, progress=progress, **settings)
-        show(report, f"{report.input} -> {report.output}: {quality_of(report)}", as_json)
-
-    for_each(inputs, one)
+        run_batch("encode", inputs, output, settings, jobs, scheduler, as_json)
+        return
+    with progress_bar(inputs[0]) as progress:
+        report = ecgz.encode(inputs[0], output, progress=progress, **settings)
+    show(report, f"{report.input} -> {report.output}: {quality_of(report)}", as_json)

@@ -1,13 +1,24 @@
 """Options that several commands share."""
 
-from typing import Annotated
+import os
+from collections.abc import Callable, Sequence
+from functools import wraps
+from inspect import Parameter, Signature, signature
+from typing import Annotated, Any
 
-from typer import Option
+from typer import Argument, Option
 
 Force = Annotated[bool, Option("--force", "-f", help="Replace an output that exists.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object for each input, a line each.")]
 Threads = Annotated[
     int | None, Option(min=1, metavar="N", help="Threads for one record. [default: the cores]")
+]
+Jobs = Annotated[
+    int | None, Option("--jobs", "-j", min=1, metavar="N", help="Records at a time. [default: the cores]")
+]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Run a batch on this Dask scheduler.")]
+Archives = Annotated[
+    list[str], Argument(metavar="FILE...", help="Archives, as paths or URLs, or folders of them.")
 ]
 
 Dataset = Annotated[str | None, Option(metavar="PATH", help="HDF5: the dataset that holds the samples.")]
@@ -19,7 +30,39 @@ Baseline = Annotated[float | None, Option(metavar="COUNTS", help="Arrays: the co
 Units = Annotated[str | None, Option(metavar="U", help="Arrays: the physical unit, such as mV.")]
 Names = Annotated[str | None, Option(metavar="I,II", help="Arrays: the names of the leads.")]
 Invalid = Annotated[int | None, Option(metavar="CODE", help="Arrays: the value of a missing sample.")]
+_ARRAY = {
+    "dataset": Dataset,
+    "axes": Axes,
+    "fs": Rate,
+    "gain": Gain,
+    "resolution": Resolution,
+    "baseline": Baseline,
+    "units": Units,
+    "names": Names,
+    "invalid": Invalid,
+}
 
 
 def split_names(text: str | None) -> list[str] | None:
     return None if text is None else [name.strip() for name in text.split(",")]
+
+
+def with_array_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command that takes `**array_options` a flag for each of them."""
+
+    @wraps(command)
+    def extended(**values: Any) -> None:
+        command(**{**values, "names": split_names(values["names"])})
+
+    *own, _ = signature(command).parameters.values()
+    added = [
+        Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=kind)
+        for name, kind in _ARRAY.items()
+    ]
+    vars(extended)["__signature__"] = Signature([*own, *added])
+    extended.__annotations__ = {parameter.name: parameter.annotation for parameter in [*own, *added]}
+    return extended
+
+
+def is_batch(inputs: Sequence[str], jobs: int | None, scheduler: str | None) -> bool:
+    return len(inputs) > 1 or os.path.isdir(inputs[0]) or bool(jobs or scheduler)  # noqa: PTH112 (Path.is_dir can raise)

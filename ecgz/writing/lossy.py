@@ -148,7 +148,9 @@ class LossyEncoder:
         for signal, tally in zip(self._record.signals, totals, strict=True):
             if fault := broken_bound(self._bounds, signal, tally):
                 raise BrokenBoundError(f"{fault} in signal {signal.name!r}")
-        return totals, None if is_exact else LossyOutcome(self._bounds.note(), firsts, sums, digest.digest(), read)
+        return totals, None if is_exact else LossyOutcome(
+            self._bounds.note(), firsts, sums, digest.digest(), read
+        )
 
     def _files(self, outcome: LossyOutcome) -> tuple[SourceFile, ...]:
         source = self._job.source
