@@ -67,6 +67,7 @@ class BeatEstimator:
             raise OptionError(f"width_step must be 0 or more, not {width_step}")
         self._weight_step, self._width_step = weight_step, width_step
         self._state = np.r_[np.zeros(order), width]
+        self._last_energy = 0.0
         self._recent_spreads: Floats | None = None
 
     @property
@@ -106,9 +107,10 @@ class BeatEstimator:
     def _width_steps(self, extended: Floats) -> Floats:
         energy = (extended**2).sum(axis=1) * self._period
         if self._width_step is None:
-            steps: Floats = (
-                _SHARE_OF_LIMIT * self._duration * 20**2 / np.where(energy > 1e-200, energy, np.inf)
-            )
+            # The weights still hold the last beat: after a large one, a small one must not set the step.
+            history = np.r_[self._last_energy, energy]
+            larger, self._last_energy = np.maximum(history[:-1], energy), history[-1]
+            steps: Floats = _SHARE_OF_LIMIT * self._duration * 20**2 / np.where(energy > 1e-200, larger, np.inf)
             return steps
         if self._width_step * energy.max(initial=0) >= self._duration * self.width**2:
             limit = self._duration * self.width**2 / energy.max()

@@ -1,0 +1,1 @@
+"""Measures ecgz's version of each paper's method beside the paper."""

@@ -1,0 +1,50 @@
+"""Measures the papers' methods and writes the tables of docs/papers.md: python -m tools.papers CORPUS"""
+
+import argparse
+import os
+import re
+import sys
+import time
+from pathlib import Path
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before NumPy loads: the timings are of one core
+
+from tools.papers import beat_coding, laguna, sandryhaila, vulaj
+
+SECTIONS = {
+    "detection": laguna.detection,
+    "coefficients": sandryhaila.coefficients,
+    "factored": sandryhaila.factored,
+    "hermite-codec": beat_coding.hermite_codec,
+    "vq": beat_coding.vq_codec,
+    "convergence": laguna.convergence,
+    "ventricular": laguna.ventricular,
+    "bigeminy": laguna.bigeminy,
+    "l1": vulaj.l1_gain,
+}
+PAGE = Path(__file__).resolve().parents[2] / "docs" / "papers.md"
+
+
+def with_section(page: str, name: str, text: str) -> str:
+    start, end = f"<!-- measured: {name} -->", "<!-- end -->"
+    page, count = re.subn(f"{start}.*?{end}", lambda _: f"{start}\n\n{text}\n\n{end}", page, flags=re.DOTALL)
+    if count != 1:
+        sys.exit(f"the page must have {start} and its {end} once")
+    return page
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m tools.papers", description=__doc__)
+    parser.add_argument("corpus", type=Path, help="a folder with the databases mitdb, cdb and cpsc2021")
+    parser.add_argument("--only", nargs="+", choices=SECTIONS, default=SECTIONS, help="the sections to redo")
+    parser.add_argument("--page", type=Path, default=PAGE)
+    arguments = parser.parse_args()
+    for name in arguments.only:
+        began = time.process_time()
+        text = SECTIONS[name](arguments.corpus)
+        arguments.page.write_text(with_section(arguments.page.read_text("utf-8"), name, text), "utf-8")
+        print(f"{name}: {time.process_time() - began:.0f} s", file=sys.stderr)
+
+
+if __name__ == "__main__":
+    main()
