@@ -70,6 +70,7 @@ class ArchiveSource(Source):
             stack.callback(self._reader.close)
             described, path = self.container.description, local_path(location)
             self.bounds = self.container.head.bounds  # None: lossless
+            self.source_digest = self.container.source_digest
             super().__init__(
                 described.format,
                 label,
@@ -110,7 +111,7 @@ class ArchiveSource(Source):
         with naming(self.label):
             digest = digest or digest_of(self.record, self.files, self.read)
             self.container.check_unread()
-            if digest != self.container.tail[Part.DIGEST]:
+            if digest != self.container.digest:
                 raise ArchiveError("damaged: what it decodes to does not have the SHA-256 that was stored")
 
     def section_sizes(self) -> dict[str, int]:
@@ -133,5 +134,5 @@ class ArchiveSource(Source):
             source_bytes=source_size(self),
             bounds=self.bounds or {},
             warnings=tuple(earlier * self.container.description.was_lossy),
-            sha256=self.container.tail.get(Part.DIGEST, b"").hex() or None,
+            sha256=self.container.digest.hex() or None,
         )

@@ -10,7 +10,7 @@ from typing import Any
 
 from ecgz.archive_source import ArchiveSource
 from ecgz.codecs.contract import Level, Method
-from ecgz.errors import naming
+from ecgz.errors import InputError, naming
 from ecgz.formats.frames import restore
 from ecgz.formats.source import Source
 from ecgz.inputs import open_input
@@ -32,19 +32,32 @@ def _opened(given: Any, is_lossy: bool, annotations: bool, array_options: dict[s
             source.read_through(None)
             source.require_intact()
             source.files = tuple(file for file in source.files if annotations or not file.is_annotation)
-            if is_lossy and source.files:  # only a format's own reader can mark its files as lossy
-                source = stack.enter_context(_restored(source))
+        carries_files = source.lossy_files is None and any(not file.is_annotation for file in source.files)
+        if is_lossy and carries_files:  # only a format's own reader can mark its files as lossy
+            source = stack.enter_context(_restored(source))
         yield source
 
 
 @contextmanager
-def _restored(archive: ArchiveSource) -> Iterator[Source]:
+def _restored(carrier: Source) -> Iterator[Source]:
+    """The record whose files an archive or an HDF5 export holds."""
     with tempfile.TemporaryDirectory(prefix="ecgz-") as folder:
         with writing_to(folder):
-            for file in archive.files:
-                write_parts(Path(folder, file.name), restore(file, archive.read))
-        with open_input(Path(folder, archive.files[0].name)) as source:
-            yield replace(source, label=archive.label, paths=archive.paths, was_lossy=archive.was_lossy)
+            for file in carrier.files:
+                write_parts(Path(folder, file.name), restore(file, carrier.read))
+        with open_input(Path(folder, carrier.files[0].name)) as source:
+            if lacking := {file.name for file in carrier.files} - {file.name for file in source.files}:
+                raise InputError(
+                    f"{carrier.label}: {min(lacking)} would be left out; decode it, and encode the files"
+                )
+            yield replace(
+                source,
+                label=carrier.label,
+                paths=carrier.paths,
+                was_lossy=carrier.was_lossy or source.was_lossy,
+                warnings=carrier.warnings,
+                omitted=carrier.omitted,
+            )
 
 
 def _target(source: Source, output: Target | None) -> Target:

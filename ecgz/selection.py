@@ -130,6 +130,10 @@ def _integers(samples: Samples, lead: Signal, signal: Signal) -> NDArray[Any]:
     return np.where(np.isnan(values), _missing(signal), values)
 
 
+def physical_gain(source: Source, signal: Signal) -> float:
+    return signal.gain or (_NOMINAL_WFDB_GAIN if source.format == "wfdb" else 1)
+
+
 def read_counts(source: Source, numbers: Sequence[int], start: int, stop: int) -> Floats:
     """(samples, leads) in each signal's counts from its baseline, and NaN where invalid."""
     signals = [source.record.signals[number] for number in numbers]
@@ -145,9 +149,8 @@ def read_signals(
     """(samples, leads), of signals that have one rate. `start` and `stop` count samples."""
     signals = [source.record.signals[number] for number in numbers]
     if physical:
-        nominal = _NOMINAL_WFDB_GAIN if source.format == "wfdb" else 1
         values = read_counts(source, numbers, start, stop)
-        values /= [signal.gain or nominal for signal in signals]
+        values /= [physical_gain(source, signal) for signal in signals]
         return values
     integers = np.empty((stop - start, len(numbers)), np.int32)
     integers[:] = [_missing(signal) for signal in signals]

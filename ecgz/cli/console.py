@@ -55,7 +55,8 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None] | None]:
     def draw(fraction: float) -> None:
         nonlocal due, width
         if time.monotonic() >= due:
-            line = f"{printable(label)[-36:]} [{'#' * int(fraction * _BAR_WIDTH):-<{_BAR_WIDTH}}] {fraction:4.0%}"
+            bar = ("#" * int(fraction * _BAR_WIDTH)).ljust(_BAR_WIDTH, "-")
+            line = f"{printable(label)[-36:]} [{bar}] {fraction:4.0%}"
             print(f"\r{line}", end="", file=sys.stderr, flush=True)
             due, width = time.monotonic() + _BAR_INTERVAL, len(line)
 

@@ -37,7 +37,7 @@ _MOST_SECTIONS = 128
 
 
 class Kind(IntEnum):
-    """Kinds below HEAD may be skipped. The last three carry a codec or a model kind in their low four bits."""
+    """Kinds below HEAD may be skipped. The last three have a codec or a model kind added."""
 
     HEAD = 0x80
     LITERALS = 0x81

@@ -20,7 +20,7 @@ Errors = Sequence[float | None]  # PRD, PRDN, NMAE, RMS µV, largest µV
 
 def build_bounds(bounds: Mapping[str, float]) -> bytes:
     mask = sum(1 << _BOUND_NAMES.index(name) for name in bounds)
-    return bytes(_BOUNDS.build({"mask": mask, **bounds}))
+    return bytes(_BOUNDS.build({"mask": mask, **dict.fromkeys(_BOUND_NAMES), **bounds}))
 
 
 def parse_bounds(data: bytes) -> dict[str, float]:

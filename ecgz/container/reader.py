@@ -31,6 +31,7 @@ from ecgz.container.storage import Storage
 from ecgz.errors import ArchiveError
 
 POINTER_BYTES = 15
+DIGEST_BYTES = 32
 STREAM_LENGTH = count_of("samples", limits.LENGTH)
 TAIL_PARTS = (Part.FILES, Part.QUALITY, Part.DIGEST, Part.INDEX, Part.LENGTH)
 
@@ -72,6 +73,16 @@ class Container:
             return with_length(described, parse(STREAM_LENGTH, self.tail[Part.LENGTH], "the length"))
         stops = (self.directory[number].stop for number in self.directory.blocks.numbers)
         return with_length(described, max(stops, default=0))
+
+    @property
+    def digest(self) -> bytes:
+        """Of what decoding must give; empty if the tail is lost."""
+        return self.tail.get(Part.DIGEST, b"")[:DIGEST_BYTES]
+
+    @property
+    def source_digest(self) -> bytes:
+        """As much as is known of the digest of what was encoded, from its start."""
+        return self.digest if self.head.bounds is None else self.tail.get(Part.DIGEST, b"")[DIGEST_BYTES:]
 
     def lane_lengths(self) -> list[int]:
         return [self.description.record.tracks[lane.track].length for lane in self.head.lanes]
@@ -162,7 +173,7 @@ def read_head(storage: Storage) -> Head:
 def _parse_tail(frame: bytes) -> Mapping[int, bytes]:
     sections = parse_chunk(frame).sections
     require_known(sections, TAIL_PARTS)
-    if len(sections.get(Part.DIGEST, b"")) != 32:
+    if not DIGEST_BYTES <= len(sections.get(Part.DIGEST, b"")) <= 2 * DIGEST_BYTES:
         raise ArchiveError("the tail has no SHA-256")
     return sections
 

@@ -44,7 +44,7 @@ def _check(job: Job, digest: bytes) -> None:
         container = job.reopened()
         files = stored_files(container, "the new archive")
         with job.reading(container) as read:
-            if not digest_of(source.record, files, read) == container.tail[Part.DIGEST] == digest:
+            if not digest_of(source.record, files, read) == container.digest == digest:
                 raise ArchiveError("the SHA-256 differs")
         if [file.name for file in files] != [file.name for file in source.files]:
             raise ArchiveError("the names of the files differ")

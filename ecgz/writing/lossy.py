@@ -5,7 +5,7 @@ import io
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -33,6 +33,7 @@ from ecgz.writing.job import Job, Written
 
 PASSES = 12  # for progress: coding counts nine times, and the survey, the check and the digest once
 _MOST_THREADS = 3
+_MARK_BYTES = 4  # of the source's digest, by which a batch knows that it has archived this source
 
 
 class BrokenBoundError(Exception):
@@ -77,6 +78,11 @@ class LossyEncoder:
     @property
     def is_pointless(self) -> bool:
         return not any(any(lane) for lane in self._tolerances.values())
+
+    @cached_property
+    def _source_mark(self) -> bytes:
+        source = self._job.source
+        return digest_of(self._record, source.files, source.read)[:_MARK_BYTES]
 
     def _survey(self, read: ReadTrack, stretch: Stretch) -> tuple[Tallies, list[Floats]]:
         samples = stretch.read(read)
@@ -174,7 +180,8 @@ class LossyEncoder:
         job.file.seek(0, io.SEEK_END)
         writer.add_literals(recipe.stream())
         packed = section and pack(section, self.head.history)
-        writer.finish({Part.DIGEST: digest, Part.QUALITY: build_quality(errors), Part.FILES: packed})
+        digests = digest + self._source_mark
+        writer.finish({Part.DIGEST: digests, Part.QUALITY: build_quality(errors), Part.FILES: packed})
         with job.checking():
             _require_files(job.reopened(), recipe)
         return Written(writer.size, errors, digest, files, self._bounds.given())
