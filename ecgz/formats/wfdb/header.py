@@ -73,6 +73,10 @@ class SegmentLine:
     name: str
     length: int | None
 
+    @property
+    def file(self) -> str:
+        return self.name if self.name.lower().endswith(".hea") else f"{self.name}.hea"
+
 
 @dataclass
 class Header:

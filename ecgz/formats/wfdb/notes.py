@@ -49,7 +49,7 @@ def annotation_files(source: Source) -> Iterator[AnnotationFile]:
     starts: dict[str, list[float]] = {}
     position = 0
     for segment in (header.segments or ()) if header else ():
-        starts.setdefault(folded(segment.name), []).append(position / frame_rate)
+        starts.setdefault(folded(stem_of(segment.file)), []).append(position / frame_rate)
         position += segment.length or 0
     for file in source.files:
         if file.is_annotation:

@@ -9,7 +9,7 @@ from ecgz.formats.data import Data
 from ecgz.formats.packing import values_in
 from ecgz.formats.source import Packing
 from ecgz.formats.wfdb.flac import flac_length
-from ecgz.formats.wfdb.folder import Folder, is_header_name
+from ecgz.formats.wfdb.folder import Folder
 from ecgz.formats.wfdb.header import MOST_BYTES, NO_FILE, PACKINGS, Header, SegmentLine, parse_header
 from ecgz.formats.wfdb.text import readable
 
@@ -84,8 +84,7 @@ class Survey:
             if line.name == NO_FILE:
                 self.length += line.length or 0
                 continue
-            name = line.name if is_header_name(line.name) else f"{line.name}.hea"
-            file = HeaderFile.read(self._locate(name, self.master.path, "segment"))
+            file = HeaderFile.read(self._locate(line.file, self.master.path, "segment"))
             if file.header.segments is not None:
                 raise InputError(
                     f"{file.path}: is a segment of {self.master.path.name} but has segments itself"
