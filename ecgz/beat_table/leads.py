@@ -19,9 +19,10 @@ class Part:
     lead: int
     start: int  # of that lead, in the record's samples
     length: int
+    shown: range  # the record's samples that come from it; skew hides others
 
     def overlaps(self, other: "Part") -> bool:
-        return self.start < other.start + other.length and other.start < self.start + self.length
+        return self.shown.start < other.shown.stop and other.shown.start < self.shown.stop
 
 
 def ecg_leads(signals: Sequence[Signal]) -> list[int]:
@@ -49,9 +50,9 @@ def choose_parts(record: Record, signal: int, *, stand_ins: bool) -> list[Part]:
         if record.signals[number].fs == record.signals[signal].fs:
             taken = {part.track for part in parts}
             offered = [
-                Part(track, lead, start, record.tracks[track].length)
-                for track, lead, start in record.leads_of[number]
-                if track not in taken
+                Part(track, lead, place.start, record.tracks[track].length, shown)
+                for (track, lead), shown in record.shown[number].items()
+                if shown and track not in taken and (place := record.tracks[track].placements[lead])
             ]
             parts += [part for part in offered if not any(map(part.overlaps, parts))]
-    return sorted(parts, key=lambda part: part.start)
+    return sorted(parts, key=lambda part: part.shown.start)

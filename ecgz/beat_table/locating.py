@@ -28,8 +28,7 @@ def joined(pieces: Iterable[Indices]) -> Indices:
     return np.concatenate([np.empty(0, np.int64), *pieces])
 
 
-def locate(source: Source, part: Part, length: int) -> Beats:
-    """`length` is the signal's: skew can put beats of the track outside it."""
+def locate(source: Source, part: Part) -> Beats:
     pieces: list[tuple[Indices, Indices]] = []
     reached = 0
     for start, stop, positions, codewords in _stored(source, part):
@@ -39,7 +38,7 @@ def locate(source: Source, part: Part, length: int) -> Beats:
     pieces += _detected(source, part, reached, part.length)
     positions, codewords = (joined(piece[field] for piece in pieces) for field in (0, 1))
     is_new = np.diff(positions, prepend=-np.inf) > _SAME_BEAT * source.record.tracks[part.track].fs
-    kept = is_new & (positions + part.start >= 0) & (positions + part.start < length)
+    kept = is_new & (positions + part.start >= part.shown.start) & (positions + part.start < part.shown.stop)
     return Beats(part, positions[kept], codewords[kept], reached > 0)
 
 

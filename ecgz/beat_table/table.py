@@ -68,7 +68,7 @@ class BeatTable:
         if number is not None:
             self.lead, self.fs = signals[number].name, signals[number].fs
             parts = choose_parts(source.record, number, stand_ins=lead is None)
-            self._beats = [locate(source, part, signals[number].length) for part in parts]
+            self._beats = [locate(source, part) for part in parts]
         # Each R peak, counted in the samples of `lead`.
         self.sample: Indices = joined(beats.part.start + beats.positions for beats in self._beats)
 

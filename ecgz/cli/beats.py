@@ -17,6 +17,7 @@ _COLUMNS_HELP = (
 )
 
 
+@options.with_array_options
 def beats(
     source: Annotated[str, Argument(metavar="INPUT", help="A recording or an archive.")],
     output: Annotated[
@@ -30,15 +31,7 @@ def beats(
     ] = None,
     columns: Annotated[str | None, Option(metavar="A,B", help=_COLUMNS_HELP)] = None,
     force: options.Force = False,
-    dataset: options.Dataset = None,
-    axes: options.Axes = None,
-    fs: options.Rate = None,
-    gain: options.Gain = None,
-    resolution: options.Resolution = None,
-    baseline: options.Baseline = None,
-    units: options.Units = None,
-    names: options.Names = None,
-    invalid: options.Invalid = None,
+    **array_options: Any,
 ) -> None:
     """List the beats, with their codewords and Hermite features, as CSV."""
     from ecgz.beat_table.output import write_csv
@@ -50,11 +43,7 @@ def beats(
     chosen = [known_column(name.lower()) for name in options.split_names(columns) or COLUMNS]
     if output and annotation_file and output.resolve() == annotation_file.resolve():
         raise OptionError(f"{output}: is named for both the CSV and the annotation file")
-    settings: dict[str, Any] = {
-        **{"dataset": dataset, "axes": axes, "fs": fs, "gain": gain, "resolution": resolution},
-        **{"baseline": baseline, "units": units, "names": options.split_names(names), "invalid": invalid},
-    }
-    with open_input(source, **settings) as opened, ExitStack() as staging:
+    with open_input(source, **array_options) as opened, ExitStack() as staging:
         for warning in opened.warnings:
             warn(warning)
         staged_csv, staged_annotations = (

@@ -17,7 +17,7 @@ from ecgz.kernels.adaptive import MOST_ORDERS, adapt
 
 QRS_WINDOW = 200.0  # of signal; zeros extend it to twice that
 LEAST_WIDTH, MOST_WIDTH = 5.0, 44.0  # wider, ten functions would not fit into the extended window
-_SHARE_OF_LIMIT = 0.01  # the automatic step of b, against equation 17 at the paper's b of 20
+_SHARE_OF_LIMIT = 0.02  # the automatic step of b, against equation 17 at the paper's b of 20
 _RECENT = 32  # beats
 _WIDE_RATIO, _WIDE_SPREAD = 1.5, 22.0
 
@@ -45,7 +45,7 @@ class BeatEstimator:
         *,
         order: int = 10,
         width: float = 25.0,
-        weight_step: float = 3.4,
+        weight_step: float = 0.75,
         width_step: float | None = None,
     ) -> None:
         self.fs = fs

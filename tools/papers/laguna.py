@@ -128,27 +128,40 @@ def convergence(corpus: Path) -> str:
         for step in (0.1, 0.75, 3.4)
     ]
     limit = DURATION * width**2 / (PERIOD * (beat**2).sum())  # equation 17
-    for name, weight_step in ("b, weights held", 0.0), ("b, weights adapting with μ1 = 0.75", 0.75):
-        for share in 1e-4, 1e-3:
-            measured = _width_convergence(extended, start, weight_step, share * limit)
-            rows.append([name, f"μ2 = {share:g} of its limit", f"below {1 / (2 * share):,.0f}", measured])
-    caption = f"Time constants in samples, 100 to a beat, on the mean normal complex of record 100 (b* = {width:.1f} ms)."
+    for weight_step, share in (0, 1e-4), (0, 1e-3), (0.75, 1e-3), (0.75, 1e-2):
+        name = f"b, weights adapting with μ1 = {weight_step}" if weight_step else "b, weights held"
+        measured = _width_convergence(extended, start, weight_step, share * limit)
+        rows.append([name, f"μ2 = {share:g} of its limit", f"below {1 / (2 * share):,.0f}", measured])
+    narrower, wider = (hermite.hermite_functions(times, ORDERS, width * f) @ fits[best] for f in (0.999, 1.001))
+    kappa = (((wider - narrower) / 0.002) ** 2).sum() / (beat**2).sum()
+    caption = (
+        "Time constants in samples, 100 to a beat, on the mean normal complex of record 100\n"
+        f"(b\\* = {width:.1f} ms, κ = {kappa:.2f})."
+    )
     return f"{caption}\n\n" + table(["What converges", "Step", "Equation 16 or 18", "Measured"], rows)
+
+
+def _followed(complexes: Floats) -> tuple[Floats, list[float]]:
+    """The weights and b after each beat, with the paper's μ1, and its μ2 against the first beat's limit."""
+    limit = DURATION * 20**2 / (PERIOD * (without_baseline(complexes[0]) ** 2).sum())
+    estimator = hermite.AdaptiveEstimator(RATE, weight_step=3.4, width_step=limit * 1e-8 / 1.28e-5)
+    estimates = [estimator.add_beat(beat) for beat in complexes]
+    return np.array([one.weights for one in estimates]), [one.width for one in estimates]
 
 
 def bigeminy(corpus: Path) -> str:
     complexes, symbols = _complexes(corpus / "mitdb" / "119.hea")
-    estimator = hermite.AdaptiveEstimator(RATE)
-    estimates = [estimator.add_beat(beat) for beat in complexes]
-    weights, text = np.array([estimate.weights for estimate in estimates]), "".join(symbols)
-    shown = text.index("NV" * 5) + np.arange(5, 10)  # the 6th to the 10th, as in the paper's table
+    text = "".join(symbols)
+    run = text.index("NV" * 5) + np.arange(10)
+    weights, widths = _followed(complexes[run])
     rows = [
-        ["Annotation", *symbols[shown]],
-        ["b, ms", *(f"{estimates[beat].width:.1f}" for beat in shown)],
-        *([f"w{order}, µV·√ms", *(f"{value:.0f}" for value in weights[shown, order])] for order in range(3)),
+        ["Annotation", *symbols[run[5:]]],
+        ["b, ms", *(f"{width:.1f}" for width in widths[5:])],
+        *([f"w{order}, µV·√ms", *(f"{value:.0f}" for value in weights[5:, order])] for order in range(3)),
         ["The paper's b", 27.8, 26.5, 26.8, 27.1, 27.4],
         ["The paper's w1", 11205, -56008, 2490, -64493, 34644],
     ]
+    weights, _ = _followed(complexes)
     inside = np.array([at for at in range(2, len(text)) if text[at - 2 : at + 2] in ("NVNV", "VNVN")])
     training, tested = np.array_split(inside, 2)
     means = np.array([weights[training[symbols[training] == symbol]].mean(axis=0) for symbol in "NV"])
