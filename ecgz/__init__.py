@@ -11,6 +11,8 @@ from ecgz.errors import ArchiveError, EcgzError, InputError, MissingExtraError, 
 
 if TYPE_CHECKING:
     from ecgz.archive import Archive, open
+    from ecgz.batch.calls import decode_many, encode_many, verify_many
+    from ecgz.batch.outcome import Outcome
     from ecgz.beat_table import BeatTable, find_beats
     from ecgz.comparing import compare
     from ecgz.decoding import decode, decompress, verify
@@ -30,6 +32,7 @@ __all__ = [
     "InputError",
     "MissingExtraError",
     "OptionError",
+    "Outcome",
     "OutputError",
     "Report",
     "Signal",
@@ -38,15 +41,20 @@ __all__ = [
     "compare",
     "compress",
     "decode",
+    "decode_many",
     "decompress",
     "encode",
+    "encode_many",
     "find_beats",
     "open",
     "verify",
+    "verify_many",
 ]
 
 _HOMES = {
     "archive": ("Archive", "open"),
+    "batch.calls": ("decode_many", "encode_many", "verify_many"),
+    "batch.outcome": ("Outcome",),
     "beat_table": ("BeatTable", "find_beats"),
     "comparing": ("compare",),
     "decoding": ("decode", "decompress", "verify"),

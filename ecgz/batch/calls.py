@@ -38,7 +38,9 @@ class Batch:
         if self.jobs is not None and (type(self.jobs) is not int or self.jobs < 1):
             raise OptionError(f"jobs must be a whole number from 1 up, not {self.jobs!r}")
         if self.jobs and self.executor:
-            raise OptionError("--jobs has no meaning with --scheduler or an executor, which has its own workers")
+            raise OptionError(
+                "--jobs has no meaning with --scheduler or an executor, which has its own workers"
+            )
         thread_count(self.options.get("threads"), 1)
         folder = local_path(self.output)
         if self.command == "decode" and folder is None:
@@ -59,7 +61,9 @@ class Batch:
             outputs = [f"{self.output.removesuffix('/')}/{place}" for place in places]
         else:
             outputs = [spell(Path(self.output, place)) for place in places]
-        return [Task(self.command, spell(f.name), out, options) for f, out in zip(chosen, outputs, strict=True)]
+        return [
+            Task(self.command, spell(f.name), out, options) for f, out in zip(chosen, outputs, strict=True)
+        ]
 
     def _finished(self, chosen: Sequence[Found]) -> Generator[Outcome, None, None]:
         cores = self.jobs or thread_count(None, sys.maxsize)

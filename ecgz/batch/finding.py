@@ -26,7 +26,9 @@ def has_archive_name(found: Found) -> bool:
 
 
 def archives_among(files: Sequence[Found]) -> list[Found]:
-    return [found for found in files if found.given is None or has_archive_name(found) or is_archive(found.name)]
+    return [
+        found for found in files if found.given is None or has_archive_name(found) or is_archive(found.name)
+    ]
 
 
 def _segments(header: Path) -> Iterator[str]:

@@ -47,8 +47,9 @@ def _serves(report: Report, options: Mapping[str, Any]) -> bool:
 
 
 def _holds(archive: ArchiveSource, source: Source) -> bool:
-    names = [[file.name for file in each.files] for each in (archive, source)]
-    if archive.record != source.record or not set(names[1]) <= set(names[0]):
+    # A lossy record can have more files than its source, where segments shared one.
+    has_files = {file.name for file in source.files} <= {file.name for file in archive.files}
+    if archive.record != source.record or not (has_files and archive.source_digest):
         return False
     return digest_of(source.record, source.files, source.read).startswith(archive.source_digest)
 

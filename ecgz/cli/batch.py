@@ -6,7 +6,6 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from contextlib import closing, nullcontext
 from dataclasses import dataclass, field
-from enum import Enum
 from typing import Any
 
 import typer
@@ -85,10 +84,12 @@ def run_batch(
     scheduler: str | None,
     as_json: bool,
 ) -> None:
-    options = {name: value.value if isinstance(value, Enum) else value for name, value in settings.items()}
     summary = _Summary(command)
-    with cluster_executor(scheduler) if scheduler else nullcontext() as executor, progress_bar(command) as bar:
-        batch = Batch(command, inputs, output or ".", options, jobs, executor, bar)
+    with (
+        cluster_executor(scheduler) if scheduler else nullcontext() as executor,
+        progress_bar(command) as bar,
+    ):
+        batch = Batch(command, inputs, output or ".", settings, jobs, executor, bar)
         with closing(batch.outcomes()) as outcomes:
             for outcome in outcomes:
                 summary.add(outcome)

@@ -71,12 +71,16 @@ class _Excerpt:
             stored_signal(replace(signal, length=frames * count), packing)
             for signal, count in zip(signals, self._per_frame, strict=True)
         )
-        self.new = NewRecord(Record.of(name, tuple(stored)), rate, frames, packing, self._details(), self._zeros())
+        self.new = NewRecord(
+            Record.of(name, tuple(stored)), rate, frames, packing, self._details(), self._zeros()
+        )
 
     def _losses(self, frames: int) -> list[str]:
         record, found = self._source.record, {}
         for number, signal, count in zip(self._numbers, self._signals, self._per_frame, strict=True):
-            ratios = (count_ratio(record.tracks[t].leads[row], signal) for t, row, _ in record.leads_of[number])
+            ratios = (
+                count_ratio(record.tracks[t].leads[row], signal) for t, row, _ in record.leads_of[number]
+            )
             causes = {
                 "WFDB's baselines are whole, which shifts by up to half a count": signal.baseline % 1 != 0,
                 "segments of other gains are rounded to the finest": any(ratio % 1 for ratio in ratios),
@@ -91,7 +95,9 @@ class _Excerpt:
         """Of signals that have one rate, with `start` and `stop` counted from the excerpt's start."""
         first = self._first * self._per_frame[columns[0]]
         numbers = [self._numbers[column] for column in columns]
-        rows: Samples = np.ascontiguousarray(read_signals(self._source, numbers, first + start, first + stop).T)
+        rows: Samples = np.ascontiguousarray(
+            read_signals(self._source, numbers, first + start, first + stop).T
+        )
         for row, column in zip(rows, columns, strict=True):
             signal = self._signals[column]
             if signal.invalid not in (None, invalid):
@@ -181,7 +187,10 @@ def to_wfdb_record(source: Source, selection: Selection) -> Any:
         for row, signal, gain in zip(digital, signals, gains, strict=True)
     ]
     if len(new.record.tracks) == 1:
-        values: dict[str, Any] = {"d_signal": np.stack(digital, axis=1), "p_signal": np.stack(physical, axis=1)}
+        values: dict[str, Any] = {
+            "d_signal": np.stack(digital, axis=1),
+            "p_signal": np.stack(physical, axis=1),
+        }
     else:
         values = {"e_d_signal": digital, "e_p_signal": physical}
     return wfdb.Record(

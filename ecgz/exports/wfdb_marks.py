@@ -58,7 +58,9 @@ def _foreign_marks(source: Source, period: Selection, rate: float) -> dict[str, 
     return {"atr": Marks(marks, rate)} if marks else {}
 
 
-def annotation_contents(source: Source, period: Selection, new: NewRecord) -> tuple[dict[str, bytes], list[str]]:
+def annotation_contents(
+    source: Source, period: Selection, new: NewRecord
+) -> tuple[dict[str, bytes], list[str]]:
     """The bytes for each annotator, and warnings."""
     if source.format == "wfdb":
         found = _own_marks(source, period)

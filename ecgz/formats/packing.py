@@ -11,6 +11,8 @@ from ecgz.kernels.binding import I32, INT, U8, bind
 
 _unpack_slot = bind("unpack_slot", INT, U8, I32, INT, INT, INT, INT)
 _pack_slot = bind("pack_slot", INT, U8, I32, INT, INT, INT, INT)
+_unpack_pairs = bind("unpack_pairs", U8, I32, INT, INT)
+_pack_pairs = bind("pack_pairs", U8, I32, I32, INT)
 
 WHOLE_GROUPS = 6  # so many values fill whole groups in every packing
 
@@ -18,6 +20,7 @@ WHOLE_GROUPS = 6  # so many values fill whole groups in every packing
 class _Shape(NamedTuple):
     bits: int
     sizes: tuple[int, ...]  # the bytes that a group takes when it holds one value, two values, ...
+    is_signed: bool = True
 
 
 _SHAPES = {
@@ -35,6 +38,10 @@ _SHAPES = {
     Packing.FLAC8: _Shape(8, (1,)),
     Packing.FLAC16: _Shape(16, (2,)),
     Packing.FLAC24: _Shape(24, (3,)),
+    Packing.UINT8: _Shape(8, (1,), is_signed=False),
+    Packing.UINT16: _Shape(16, (2,), is_signed=False),
+    Packing.UINT16_BIG: _Shape(16, (2,), is_signed=False),
+    Packing.INT32_BIG: _Shape(32, (4,)),
 }
 
 
@@ -45,7 +52,7 @@ def sample_bits(packing: Packing) -> int:
 def value_range(packing: Packing) -> tuple[int, int]:
     """The lowest and the highest sample."""
     half = 1 << sample_bits(packing) - 1
-    return -half, half - 1
+    return (-half, half - 1) if _SHAPES[packing].is_signed else (0, 2 * half - 1)
 
 
 def group_length(packing: Packing) -> int:
@@ -81,7 +88,10 @@ def unpack_slot(packing: Packing, data: bytes, first: int, width: int, count: in
     if frames and first + (frames - 1) * width + count > values_in(packing, len(data)):
         raise ValueError("the bytes end before the slot does")
     padded = np.frombuffer(whole_groups(packing, data), np.uint8)
-    _unpack_slot(_kernel_packing(packing), padded, out, first, width, count, frames)
+    if (packing, width, count) == (Packing.WFDB_212, 2, 1):
+        _unpack_pairs(padded[first // 2 * 3 :], out, first % 2, frames)
+    else:
+        _unpack_slot(_kernel_packing(packing), padded, out, first, width, count, frames)
 
 
 def unpack(packing: Packing, data: bytes, count: int) -> Samples:
@@ -94,12 +104,13 @@ def pack(packing: Packing, slots: Sequence[Samples], frames: int) -> bytes:
     """Interleave the slots, each of which holds its values of all the frames. Unused bits are zero."""
     width = sum(len(values) // frames for values in slots)
     data = np.zeros(packed_size(packing, frames * width + WHOLE_GROUPS), np.uint8)
-    first = 0
-    for values in slots:
-        count = len(values) // frames
-        row = np.ascontiguousarray(values, np.int32)
-        _pack_slot(_kernel_packing(packing), data, row, first, width, count, frames)
-        first += count
+    rows, first = [np.ascontiguousarray(values, np.int32) for values in slots], 0
+    if packing == Packing.WFDB_212 and [len(row) for row in rows] == [frames, frames]:
+        _pack_pairs(data, *rows, frames)
+    else:
+        for row in rows:
+            _pack_slot(_kernel_packing(packing), data, row, first, width, len(row) // frames, frames)
+            first += len(row) // frames
     return data[: packed_size(packing, frames * width)].tobytes()
 
 

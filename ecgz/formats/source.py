@@ -30,6 +30,10 @@ class Packing(IntEnum):
     FLAC8 = 11  # a whole FLAC stream, uncompressed, with a channel for each slot
     FLAC16 = 12
     FLAC24 = 13
+    UINT8 = 14
+    UINT16 = 15
+    UINT16_BIG = 16
+    INT32_BIG = 17
 
 
 @dataclass(frozen=True)
@@ -111,5 +115,6 @@ class Source:
     omitted: list[str] = field(default_factory=list)  # parts of the input that are not archived
     close: Callable[[], None] = lambda: None
     form: str = ""  # the type and shape of a source that was an array
+    guessed_units: bool = False  # floats came with no units, so millivolts are assumed
     paths: tuple[Path, ...] = ()  # the input's files on disk
     audit: Callable[[], list[str]] = list  # warnings that take a pass over the samples to find

@@ -5,10 +5,13 @@
 #include "common.h"
 
 enum { P_INT8, P_INT16, P_INT24, P_INT32, P_INT16_BIG, P_OFFSET8, P_OFFSET16, P_212, P_310, P_311 };
+enum { P_UINT8 = 14, P_UINT16, P_UINT16_BIG, P_INT32_BIG };
 
 INLINE int32_t extend(uint32_t value, int bits) { return (int32_t)(value << (32 - bits)) >> (32 - bits); }
 INLINE uint32_t load16(const uint8_t *at) { return at[0] | (uint32_t)at[1] << 8; }
 INLINE uint32_t load32(const uint8_t *at) { return load16(at) | load16(at + 2) << 16; }
+INLINE uint32_t swap16(uint32_t value) { return (value >> 8 & 255) | (value & 255) << 8; }
+INLINE uint32_t swap32(uint32_t value) { return swap16(value >> 16) | swap16(value) << 16; }
 
 INLINE void store(uint8_t *at, uint32_t value, int bytes) {
     for (int byte = 0; byte < bytes; byte++) at[byte] = (uint8_t)(value >> 8 * byte);
@@ -20,7 +23,11 @@ INLINE int32_t get(int packing, const uint8_t *data, uint64_t index) {
     case P_INT16: return extend(load16(data + 2 * index), 16);
     case P_INT24: return extend(load16(data + 3 * index) | (uint32_t)data[3 * index + 2] << 16, 24);
     case P_INT32: return (int32_t)load32(data + 4 * index);
-    case P_INT16_BIG: return extend((uint32_t)data[2 * index] << 8 | data[2 * index + 1], 16);
+    case P_INT16_BIG: return extend(swap16(load16(data + 2 * index)), 16);
+    case P_INT32_BIG: return (int32_t)swap32(load32(data + 4 * index));
+    case P_UINT8: return data[index];
+    case P_UINT16: return (int32_t)load16(data + 2 * index);
+    case P_UINT16_BIG: return (int32_t)swap16(load16(data + 2 * index));
     case P_OFFSET8: return data[index] - 128;
     case P_OFFSET16: return (int32_t)load16(data + 2 * index) - 32768;
     case P_212: {
@@ -38,11 +45,15 @@ INLINE int32_t get(int packing, const uint8_t *data, uint64_t index) {
 /* Values that share bytes are added to what is there, so the bytes must start as zeros. */
 INLINE void put(int packing, uint8_t *data, uint64_t index, uint32_t value) {
     switch (packing) {
+    case P_UINT8:
     case P_INT8: store(data + index, value, 1); return;
+    case P_UINT16:
     case P_INT16: store(data + 2 * index, value, 2); return;
     case P_INT24: store(data + 3 * index, value, 3); return;
     case P_INT32: store(data + 4 * index, value, 4); return;
-    case P_INT16_BIG: store(data + 2 * index, (value >> 8 & 255) | value << 8, 2); return;
+    case P_UINT16_BIG:
+    case P_INT16_BIG: store(data + 2 * index, swap16(value), 2); return;
+    case P_INT32_BIG: store(data + 4 * index, swap32(value), 4); return;
     case P_OFFSET8: store(data + index, value + 128, 1); return;
     case P_OFFSET16: store(data + 2 * index, value + 32768, 2); return;
     case P_212: {
@@ -92,13 +103,37 @@ INLINE int64_t move_slot(int packing, int packs, uint8_t *data, int32_t *values,
         switch (packing) {                                                                             \
             CASE(P_INT8, packs) CASE(P_INT16, packs) CASE(P_INT24, packs) CASE(P_INT32, packs)         \
             CASE(P_INT16_BIG, packs) CASE(P_OFFSET8, packs) CASE(P_OFFSET16, packs) CASE(P_212, packs) \
-            CASE(P_310, packs) CASE(P_311, packs)                                                      \
+            CASE(P_310, packs) CASE(P_311, packs) CASE(P_UINT8, packs) CASE(P_UINT16, packs)           \
+            CASE(P_UINT16_BIG, packs) CASE(P_INT32_BIG, packs)                                         \
         default: return -1;                                                                            \
         }                                                                                              \
     }
 
 MOVER(ecgz_unpack_slot, 0)
 MOVER(ecgz_pack_slot, 1)
+
+/* Two signals in format 212, as most Holter recordings are, in loops that compilers vectorise. */
+INLINE int64_t unpack_pairs(const uint8_t *restrict data, int32_t *restrict values, int64_t half, int64_t count) {
+    for (int64_t i = 0; i < count; i++) {
+        uint8_t middle = data[3 * i + 1], low = data[3 * i], other = data[3 * i + 2];
+        values[i] = extend(half ? (middle & 0xF0u) << 4 | other : (uint32_t)middle << 8 | low, 12);
+    }
+    return 0;
+}
+DISPATCHED(unpack_pairs, (const uint8_t *data, int32_t *values, int64_t half, int64_t count),
+           (data, values, half, count))
+
+INLINE int64_t pack_pairs(uint8_t *restrict data, const int32_t *restrict first, const int32_t *restrict second,
+                          int64_t count) {
+    for (int64_t i = 0; i < count; i++) {
+        data[3 * i] = (uint8_t)first[i];
+        data[3 * i + 1] = (uint8_t)((first[i] >> 8 & 0x0F) | (second[i] >> 4 & 0xF0));
+        data[3 * i + 2] = (uint8_t)second[i];
+    }
+    return 0;
+}
+DISPATCHED(pack_pairs, (uint8_t *data, const int32_t *first, const int32_t *second, int64_t count),
+           (data, first, second, count))
 
 /* The CRC of `bits` bits, 8 or 16, that FLAC uses: highest bit first, from zero. */
 KERNEL ecgz_flac_crc(const uint8_t *data, int64_t size, int64_t bits) {

@@ -80,7 +80,9 @@ def _describe(record: Any, counts: list[Floats]) -> NewRecord:
         int(max(np.nanmax(values, initial=0) for values in counts)),
         Packing.INT16 if own in (Packing.DIFFERENCE8, *flac_stream.PACKINGS) else own,
     )
-    signals = (stored_signal(_signal(record, n, len(values), frames), packing) for n, values in enumerate(counts))
+    signals = (
+        stored_signal(_signal(record, n, len(values), frames), packing) for n, values in enumerate(counts)
+    )
     return NewRecord(
         Record.of(str(record.record_name or "record"), tuple(signals)),
         float(record.fs),
@@ -108,7 +110,9 @@ def open_record(record: Any) -> Source:
     def lossy_files(outcome: LossyOutcome) -> tuple[SourceFile, ...]:
         comments = (*new.details.comments, f"{LOSSY_MARK} {outcome.note}")
         marked = replace(new, details=replace(new.details, comments=comments))
-        return marked.header(new.by_signal(outcome.first_samples), new.by_signal(outcome.sums)), new.signal_file
+        return marked.header(
+            new.by_signal(outcome.first_samples), new.by_signal(outcome.sums)
+        ), new.signal_file
 
     header = new.header([int(row[:1].sum()) for row in rows], [int(row.sum(dtype=np.int64)) for row in rows])
     was_lossy = any(comment.startswith(LOSSY_MARK) for comment in new.comments)
