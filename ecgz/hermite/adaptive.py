@@ -13,7 +13,7 @@ from ecgz.arrays import Floats, Mask
 from ecgz.errors import OptionError
 from ecgz.hermite import checks
 from ecgz.hermite.expansion import without_baseline
-from ecgz.kernels.adaptive import MOST_ORDERS, adapt
+from ecgz.kernels.adaptive import MOST_ORDERS, Settings, adapt
 
 QRS_WINDOW = 200.0  # of signal; zeros extend it to twice that
 LEAST_WIDTH, MOST_WIDTH = 5.0, 44.0  # wider, ten functions would not fit into the extended window
@@ -63,11 +63,11 @@ class BeatEstimator:
             raise OptionError(
                 f"weight_step {weight_step} is unstable: it must be above 0 and below {limit:g}"
             )
-        if width_step is not None and not width_step >= 0:
+        if width_step is not None and not 0 <= width_step < np.inf:
             raise OptionError(f"width_step must be 0 or more, not {width_step}")
-        self._weight_step, self._width_step = weight_step, width_step
+        step = _SHARE_OF_LIMIT * self._duration * 20**2 if width_step is None else width_step
+        self._settings = Settings(self._period, weight_step, step, width_step is None, LEAST_WIDTH, MOST_WIDTH)
         self._state = np.r_[np.zeros(order), width]
-        self._last_energy = 0.0
         self._recent_spreads: Floats | None = None
 
     @property
@@ -90,8 +90,9 @@ class BeatEstimator:
     def _follow(self, windows: Floats) -> tuple[Floats, Mask]:
         """The width and the wide flag after each of many beats."""
         extended = self._extended(windows)
-        settings = (self._period, self._weight_step, LEAST_WIDTH, MOST_WIDTH)
-        states = adapt(extended, self._width_steps(extended), settings, self._state)
+        if not self._settings.is_per_energy:
+            self._require_stable(extended)
+        states = adapt(extended, self._settings, self._state)
         return states[:, -1], self._are_wide(extended)
 
     def _extended(self, windows: Floats) -> Floats:
@@ -104,20 +105,12 @@ class BeatEstimator:
         extended[:, centre - before : centre + after + 1] = without_baseline(cut)
         return extended
 
-    def _width_steps(self, extended: Floats) -> Floats:
-        energy = (extended**2).sum(axis=1) * self._period
-        if self._width_step is None:
-            # The weights still hold the last beat: after a large one, a small one must not set the step.
-            history = np.r_[self._last_energy, energy]
-            larger, self._last_energy = np.maximum(history[:-1], energy), history[-1]
-            steps: Floats = _SHARE_OF_LIMIT * self._duration * 20**2 / np.where(energy > 1e-200, larger, np.inf)
-            return steps
-        if self._width_step * energy.max(initial=0) >= self._duration * self.width**2:
-            limit = self._duration * self.width**2 / energy.max()
-            raise OptionError(
-                f"width_step {self._width_step:g} is unstable: this beat needs less than {limit:.3g}"
-            )
-        return np.full(len(extended), float(self._width_step))
+    def _require_stable(self, extended: Floats) -> None:
+        """Equation 17, with the present b for the best one."""
+        energy, step = (extended**2).sum(axis=1).max(initial=0) * self._period, self._settings.width_step
+        if step * energy >= self._duration * self.width**2:
+            limit = self._duration * self.width**2 / energy
+            raise OptionError(f"width_step {step:g} is unstable: this beat needs less than {limit:.3g}")
 
     def _are_wide(self, extended: Floats) -> Mask:
         """Wide in itself, or beside the narrower of the recent beats.

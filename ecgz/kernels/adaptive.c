@@ -5,11 +5,17 @@
 
 #define MOST_ORDERS 64
 
-enum { PERIOD, WEIGHT_STEP, LEAST_WIDTH, MOST_WIDTH }; /* the settings */
+enum { PERIOD, WEIGHT_STEP, WIDTH_STEP, IS_PER_ENERGY, LEAST_WIDTH, MOST_WIDTH }; /* the settings */
+
+static double sum_of_squares(const double *values, int64_t count) {
+    double sum = 0;
+    for (int64_t i = 0; i < count; i++) sum += values[i] * values[i];
+    return sum;
+}
 
 /* `state` is the `orders` weights and then the width; a copy goes to `states` after each window. */
-KERNEL ecgz_adapt_hermite(const double *windows, int64_t count, int64_t length, const double *width_steps,
-                          const double *settings, int64_t orders, double *state, double *states) {
+KERNEL ecgz_adapt_hermite(const double *windows, int64_t count, int64_t length, const double *settings,
+                          int64_t orders, double *state, double *states) {
     if (orders < 1 || orders > MOST_ORDERS) return -1;
     double rise[MOST_ORDERS + 2], fall[MOST_ORDERS + 2], spread[MOST_ORDERS + 2];
     double padded[MOST_ORDERS + 4] = {0}, *phi = padded + 2; /* orders -2 and -1 are zero */
@@ -20,6 +26,9 @@ KERNEL ecgz_adapt_hermite(const double *windows, int64_t count, int64_t length, 
     }
     double *weights = state, width = state[orders];
     for (int64_t beat = 0; beat < count; beat++) {
+        /* The weights still hold earlier beats: after large ones, a small one must not set the step. */
+        double energy = fmax(sum_of_squares(windows, length) * settings[PERIOD], sum_of_squares(weights, orders));
+        double width_step = settings[WIDTH_STEP] / (settings[IS_PER_ENERGY] ? fmax(energy, 1e-200) : 1);
         for (int64_t k = 0; k < length; k++) {
             double x = (double)(k - length / 2) * settings[PERIOD] / width;
             phi[0] = exp(-0.5 * x * x) / sqrt(width * 1.7724538509055160);
@@ -35,7 +44,7 @@ KERNEL ecgz_adapt_hermite(const double *windows, int64_t count, int64_t length, 
              * not enough, so no update may go further than to cancel this sample's error. */
             double step = 2 * settings[WEIGHT_STEP] / fmax(1, 2 * settings[WEIGHT_STEP] * power);
             for (int64_t n = 0; n < orders; n++) weights[n] += step * error * phi[n];
-            width += width_steps[beat] * error * slope / width;
+            width += width_step * error * slope / width;
             width = fmin(fmax(width, settings[LEAST_WIDTH]), settings[MOST_WIDTH]);
         }
         state[orders] = width;

@@ -1,5 +1,7 @@
 """The sample-by-sample updates of Laguna's adaptive Hermite estimator."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ecgz.arrays import Floats
@@ -7,14 +9,20 @@ from ecgz.kernels.binding import F64, INT, bind
 
 MOST_ORDERS = 64
 
-_adapt = bind("adapt_hermite", F64, INT, INT, F64, F64, INT, F64, F64)
+_adapt = bind("adapt_hermite", F64, INT, INT, F64, INT, F64, F64)
 
 
-def adapt(windows: Floats, width_steps: Floats, settings: tuple[float, ...], state: Floats) -> Floats:
-    """Update `state`, the weights and then the width, over each window; return it as after each.
+class Settings(NamedTuple):
+    period: float
+    weight_step: float
+    width_step: float
+    is_per_energy: bool  # the width's step is to be divided by each beat's energy
+    least_width: float
+    most_width: float
 
-    The settings are the sampling period, the weights' step, and the least and the most width.
-    """
+
+def adapt(windows: Floats, settings: Settings, state: Floats) -> Floats:
+    """Update `state`, the weights and then the width, over each window; return it as after each."""
     states = np.empty((len(windows), len(state)))
-    _adapt(windows, *windows.shape, width_steps, np.array(settings, float), len(state) - 1, state, states)
+    _adapt(windows, *windows.shape, np.array(settings, float), len(state) - 1, state, states)
     return states

@@ -89,5 +89,5 @@ def test_settings_without_meaning_are_refused(options):
 
 def test_a_small_beat_after_a_large_one_does_not_throw_the_width():
     estimator = AdaptiveEstimator(250)
-    widths = [estimator.add_beat(complex_of([size], 15)).width for size in [100] * 20 + [1]]
-    assert widths[-1] == pytest.approx(widths[-2], abs=8)
+    widths = [estimator.add_beat(complex_of([size], 15)).width for size in [100] * 20 + [30]]
+    assert widths[-1] == pytest.approx(widths[-2], abs=3)

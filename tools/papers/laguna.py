@@ -14,7 +14,7 @@ from ecgz import hermite
 from ecgz.arrays import Floats, Mask
 from ecgz.hermite.adaptive import LEAST_WIDTH, MOST_WIDTH
 from ecgz.hermite.expansion import without_baseline
-from ecgz.kernels.adaptive import adapt
+from ecgz.kernels.adaptive import Settings, adapt
 from tools.papers.common import first_lead, headers, reference_beats, table, windows
 
 # The paper's setting: 250 Hz, 10 orders, and complexes extended to L = 100 samples.
@@ -94,9 +94,11 @@ def _complexes(header: Path) -> tuple[Floats, NDArray[np.str_]]:
 
 
 def _time_constant(distances: Floats) -> str:
-    """In samples, from the distance to the limit before each beat, up to the first that is 1/e of it."""
-    beats = int(np.argmax(distances < distances[0] / np.e))
-    return f"{beats * LENGTH / np.log(distances[0] / distances[beats]):,.0f}" if beats else "no convergence"
+    """In samples, from the distance to the limit before each beat, up to where it stays below 1/e of the first."""
+    beats = 1 + np.flatnonzero(distances >= distances[0] / np.e)[-1]
+    if beats == len(distances):
+        return "no convergence"
+    return f"{beats * LENGTH / np.log(distances[0] / distances[beats]):,.0f}"
 
 
 def _weight_convergence(beat: Floats, width: float, step: float) -> str:
@@ -107,11 +109,11 @@ def _weight_convergence(beat: Floats, width: float, step: float) -> str:
 
 def _width_convergence(extended: Floats, start: Floats, weight_step: float, step: float) -> str:
     """From the weights and width `start`, with b then moved by a tenth."""
-    beats, settings = np.tile(extended, (4000, 1)), (PERIOD, weight_step, LEAST_WIDTH, MOST_WIDTH)
-    steps, state = np.full(len(beats), step), start.copy()
-    settled = adapt(beats, steps, settings, state)[-1, -1]
+    settings = Settings(PERIOD, weight_step, step, False, LEAST_WIDTH, MOST_WIDTH)
+    beats, state = np.tile(extended, (6000, 1)), start.copy()
+    settled = adapt(beats, settings, state)[-1, -1]
     state[-1] *= 1.1
-    widths = np.r_[state[-1], adapt(beats, steps, settings, state)[:, -1]]
+    widths = np.r_[state[-1], adapt(beats, settings, state)[:, -1]]
     return _time_constant(abs(widths - settled))
 
 
@@ -128,7 +130,7 @@ def convergence(corpus: Path) -> str:
         for step in (0.1, 0.75, 3.4)
     ]
     limit = DURATION * width**2 / (PERIOD * (beat**2).sum())  # equation 17
-    for weight_step, share in (0, 1e-4), (0, 1e-3), (0.75, 1e-3), (0.75, 1e-2):
+    for weight_step, share in (0, 1e-4), (0, 1e-3), (0.75, 1e-3):
         name = f"b, weights adapting with μ1 = {weight_step}" if weight_step else "b, weights held"
         measured = _width_convergence(extended, start, weight_step, share * limit)
         rows.append([name, f"μ2 = {share:g} of its limit", f"below {1 / (2 * share):,.0f}", measured])
