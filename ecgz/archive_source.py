@@ -20,7 +20,6 @@ from ecgz.locations import Location, label_of, local_path, open_storage
 from ecgz.quality.metrics import Errors
 from ecgz.recipes import stored_files
 from ecgz.report import Report, report_on, source_size, with_files
-from ecgz.spans import sample_count
 from ecgz.track_reader import MOST_THREADS, TrackReader
 from ecgz.workers import Meter, Progress, thread_count
 
@@ -85,7 +84,7 @@ class ArchiveSource(Source):
 
     def read_through(self, progress: Progress | None, passes: int = 1) -> None:
         """Prepare to be read from end to end: blocks are then decoded ahead of the reader."""
-        self.read = Meter(progress, passes * sample_count(self.record)).watch(self._reader.read_on)
+        self.read = Meter(progress, passes * self.record.sample_count).watch(self._reader.read_on)
 
     def models(self, track: int | None = None) -> Iterator[StoredModel]:
         directory, lanes = self.container.directory, self.container.head.lanes

@@ -104,7 +104,7 @@ class _Parser:
         self._inline: bytes = fields.inline
         self._pieces, self._slots = iter(fields.pieces), iter(fields.slots)
         self._inline_at = self.stream_at = self._slot_count = 0
-        self._samples_left = _MOST_REUSE * sum(t.length * len(t.leads) for t in self._record.tracks)
+        self._samples_left = _MOST_REUSE * self._record.sample_count
 
     def file(self, fields: Any) -> SourceFile:
         name = self._record.name * bool(fields.shape & layout.HAS_STEM) + fields.name

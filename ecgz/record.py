@@ -76,6 +76,10 @@ class Record:
         )
         return cls(name, signals, tracks)
 
+    @property
+    def sample_count(self) -> int:
+        return sum(track.length * len(track.leads) for track in self.tracks)
+
     @cached_property
     def shown(self) -> list[dict[tuple[int, int], range]]:
         """For each signal, the samples that come from each (track, lead). In an overlap the earlier wins."""

@@ -61,7 +61,3 @@ def chunks_of(span: Span, lane: int, start: int) -> Iterator[Chunk]:
         kind = Kind.MODELLED_BLOCK if has_model else Kind.BLOCK
         yield Chunk(kind | block.codec, block.sections, lane, start, block.length)
         start += block.length
-
-
-def sample_count(record: Record) -> int:
-    return sum(track.length * len(track.leads) for track in record.tracks)

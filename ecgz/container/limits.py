@@ -11,6 +11,7 @@ CHUNKS = 1 << 22
 CHUNK_BYTES = 1 << 26
 SECTION_BYTES = 1 << 26  # of a description or a list of files, unpacked
 LITERAL_BYTES = 1 << 20  # in one chunk, unpacked
+TEXT_BYTES = 1 << 14  # through the text model
 UNINDEXED_BYTES = 1 << 16  # a larger archive has an index
 
 _FREE_BYTES = 1 << 18

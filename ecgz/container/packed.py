@@ -1,37 +1,61 @@
-"""Packed bytes: a zstandard frame without its magic number, or the bytes as they are."""
+"""Packed bytes: a zstandard frame without its magic number, a short text's code, or the bytes themselves."""
 
 from functools import cache
 from pathlib import Path
 
 import zstandard
+from construct import Const, GreedyBytes, Struct
 
 from ecgz.container import limits
+from ecgz.container.fields import count_of, parse
 from ecgz.errors import ArchiveError
+from ecgz.kernels.text import TextModel
 
-_PLAIN = b"\xff"  # no frame starts so: a reserved bit is set
+_PLAIN, _MODELLED = b"\xff", b"\xfe"  # no frame starts so: a reserved bit is set
+_TEXT = Struct(
+    Const(_MODELLED), "length" / count_of("bytes of text", limits.TEXT_BYTES), "code" / GreedyBytes
+)
 _THOROUGH_BYTES = 1 << 18
 
 
 @cache
 def frozen_dictionary() -> bytes:
-    return Path(__file__).with_name("dictionary.bin").read_bytes()
+    lines = Path(__file__).with_name("dictionary.txt").read_bytes().splitlines()
+    return b"".join(lines).decode("unicode_escape").encode("latin-1")
+
+
+@cache
+def _text_model() -> TextModel:
+    return TextModel(frozen_dictionary())
 
 
 def _dictionary(history: bytes) -> zstandard.ZstdCompressionDict:
     return zstandard.ZstdCompressionDict(frozen_dictionary() + history, zstandard.DICT_TYPE_RAWCONTENT)
 
 
-def pack(data: bytes, history: bytes = b"") -> bytes:
-    """`history` is text that the reader has already, and that `data` may repeat."""
-    level = 19 if len(data) <= _THOROUGH_BYTES else 9
-    frame = zstandard.ZstdCompressor(level, _dictionary(history), write_dict_id=False).compress(data)
-    return min(_PLAIN + data, frame.removeprefix(zstandard.FRAME_HEADER), key=len)
+def pack(data: bytes, history: bytes = b"", *, slowly: bool = False) -> bytes:
+    """`history` is text that the reader has already, and that `data` may repeat.
+
+    `slowly` allows the text model, which halves a header but costs writer and reader some milliseconds.
+    """
+    if slowly and len(data) <= limits.TEXT_BYTES:
+        code = _text_model().encode(data, history[-limits.TEXT_BYTES :])
+        packed = _PLAIN + data if code is None else _TEXT.build({"length": len(data), "code": code})
+    else:
+        level = 19 if len(data) <= _THOROUGH_BYTES else 9
+        frame = zstandard.ZstdCompressor(level, _dictionary(history), write_dict_id=False).compress(data)
+        packed = frame.removeprefix(zstandard.FRAME_HEADER)
+    return min(_PLAIN + data, packed, key=len)
 
 
 def unpack(data: bytes, limit: int, what: str, history: bytes = b"") -> bytes:
     if data.startswith(_PLAIN):
         limits.require(len(data) - 1, limit, f"bytes in {what}")
         return data[1:]
+    if data.startswith(_MODELLED):
+        text = parse(_TEXT, data, what)
+        length = limits.require(text.length, limit, f"bytes in {what}")
+        return _text_model().decode(text.code, length, history[-limits.TEXT_BYTES :])
     frame = zstandard.FRAME_HEADER + data
     try:
         size = limits.require(zstandard.frame_content_size(frame), limit, f"bytes in {what}")

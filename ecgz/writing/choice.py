@@ -8,7 +8,6 @@ from typing import IO
 from ecgz.codecs.contract import Settings
 from ecgz.formats.source import Source
 from ecgz.quality.bounds import Bounds
-from ecgz.spans import sample_count
 from ecgz.workers import Meter, Progress, meanwhile
 from ecgz.writing import lossless, lossy, ratio
 from ecgz.writing.job import Job, Written
@@ -37,7 +36,7 @@ def _within(job: Job, bounds: Bounds) -> Written:
     written = None if encoder.is_pointless else encoder.write()
     if written is None:
         return write_lossless(job)
-    if job.settings.method == "auto" and sample_count(job.source.record) <= _SHORT_SAMPLES:
+    if job.settings.method == "auto" and job.source.record.sample_count <= _SHORT_SAMPLES:
         with suppress(TooLargeError):
             write_lossless(replace(job, file=io.BytesIO()), written.size)
             return write_lossless(job)
@@ -72,7 +71,7 @@ def write_archive(
 ) -> Written:
     """Lossless if `bounds` is None. `file` must be readable too, since what is written is checked."""
     passes = lossless.PASSES if bounds is None else lossy.PASSES
-    job = Job(source, file, settings, threads, Meter(progress, passes * sample_count(source.record)))
+    job = Job(source, file, settings, threads, Meter(progress, passes * source.record.sample_count))
     with meanwhile(source.audit, job.is_threaded) as audited:
         written = write_lossless(job) if bounds is None else _write_lossy(job, bounds)
         return replace(written, warnings=(*audited(), *written.warnings))

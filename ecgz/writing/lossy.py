@@ -15,7 +15,6 @@ from ecgz.codecs.contract import Goal, Span, Tolerance
 from ecgz.container.chunks import Part
 from ecgz.container.figures import build_quality
 from ecgz.container.head import Head, build_head
-from ecgz.container.packed import pack
 from ecgz.container.reader import Container
 from ecgz.container.writer import ContainerWriter
 from ecgz.digest import digest_of
@@ -176,10 +175,9 @@ class LossyEncoder:
             digest = digest_of(self._record, files, read)
         errors = [tally.errors(signal) for tally, signal in zip(totals, self._record.signals, strict=True)]
         recipe = Recipe.of(self._record, files)
-        section = recipe.section()
         job.file.seek(0, io.SEEK_END)
         writer.add_literals(recipe.stream())
-        packed = section and pack(section, self.head.history)
+        packed = self.head.pack_recipe(recipe.section())
         digests = digest + self._source_mark
         writer.finish({Part.DIGEST: digests, Part.QUALITY: build_quality(errors), Part.FILES: packed})
         with job.checking():

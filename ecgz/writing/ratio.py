@@ -17,9 +17,7 @@ _AIM = 0.997  # of the largest size allowed, since codecs land a little below th
 def _guess_overhead(job: Job, encoder: LossyEncoder) -> int:
     record = job.source.record
     recipe = Recipe.of(record, job.source.files)
-    files = len(pack(recipe.section(), encoder.head.history)) + sum(
-        len(pack(part)) for part in recipe.stream()
-    )
+    files = len(encoder.head.pack_recipe(recipe.section())) + sum(len(pack(part)) for part in recipe.stream())
     return len(encoder.head.frame) + files + 70 + 10 * len(record.signals) + 50 * len(job.stretches)
 
 

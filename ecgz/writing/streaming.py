@@ -151,7 +151,7 @@ class Writer:
         return np.ascontiguousarray(samples.T, np.int32)
 
     def write(self, samples: ArrayLike) -> None:
-        """Append integers of shape (samples, leads). The first call fixes the leads and the range of values."""
+        """Append integers of shape (samples, leads). The first call fixes the leads and the type."""
         try:
             given = np.asarray(samples)
         except ValueError as fault:
