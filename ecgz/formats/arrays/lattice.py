@@ -1,0 +1,119 @@
+"""Floats that are really integers with a scale, as an ADC gave them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ecgz.arrays import Floats, Indices
+
+Values: TypeAlias = NDArray[Any]
+
+LARGEST_COUNT = 2**31 - 1
+MOST_CORRECTIONS = 1 << 18
+_SLACK = 0.02  # of a step: how far the arithmetic that made a value may have moved it
+
+
+@dataclass(frozen=True)
+class Lattice:
+    """Count k stands for (k − baseline) / gain, rounded to the array's type.
+
+    Programs scale in many ways, which differ in the last bits. So `corrections[k − first]` is added
+    to that float's bit pattern.
+    """
+
+    gain: float
+    baseline: float = 0
+    first: int = 0
+    corrections: tuple[int, ...] = ()
+
+    def counts(self, values: Values) -> Floats:
+        with np.errstate(over="ignore", invalid="ignore"):
+            return np.rint(values.astype(np.float64) * self.gain + self.baseline)
+
+    def values(self, counts: Values, dtype: np.dtype[Any]) -> Values:
+        with np.errstate(over="ignore"):
+            values: Values = ((counts - float(self.baseline)) / self.gain).astype(dtype.newbyteorder("="))
+        if self.corrections:
+            bits = _bits(values)
+            bits += self._table.take(counts.astype(np.int64) - self.first + 1, mode="clip").astype(bits.dtype)
+        return values
+
+    @cached_property
+    def _table(self) -> Indices:
+        return np.array((0, *self.corrections, 0), np.int64)
+
+    def holds(self, values: Values) -> bool:
+        """Whether these values, none of them NaN, come back as they are."""
+        counts = self.counts(values)
+        fits = np.abs(counts).max(initial=0) <= LARGEST_COUNT
+        return bool(fits and np.array_equal(self.values(counts, values.dtype), values))
+
+
+def find_lattice(distinct: Values) -> Lattice | None:
+    """A coarse lattice that holds all of these rising, finite values."""
+    if distinct.size == 0:
+        return Lattice(1)
+    with np.errstate(all="ignore"):
+        decimal = [Lattice(10.0**power) for power in range(_decimals(distinct) + 1)]
+        fit = _fit(distinct.astype(np.float64))
+        fitted = list(dict.fromkeys(_simplified(fit))) if fit else []
+        # Any few values suggest some lattice, which then says nothing about the ADC.
+        candidates = decimal + fitted if distinct.size < 8 else fitted + decimal
+        exact = next((lattice for lattice in candidates if lattice.holds(distinct)), None)
+        return exact or next(filter(None, (corrected(lattice, distinct) for lattice in fitted)), None)
+
+
+def corrected(lattice: Lattice, distinct: Values) -> Lattice | None:
+    """The lattice with what it takes to hold these values, if they lie on it but for their last bits."""
+    if lattice.holds(distinct):
+        return lattice
+    counts = lattice.counts(distinct)
+    if not np.abs(counts).max() <= LARGEST_COUNT or np.ptp(counts) >= MOST_CORRECTIONS:
+        return None
+    strays = np.abs(distinct.astype(np.float64) * lattice.gain + lattice.baseline - counts) > _SLACK
+    if strays.any() or not np.diff(counts).all():
+        return None
+    first = int(counts.min())
+    table = np.zeros(int(np.ptp(counts)) + 1, np.int64)
+    native = distinct.astype(distinct.dtype.newbyteorder("="))
+    table[counts.astype(np.int64) - first] = _bits(native) - _bits(lattice.values(counts, distinct.dtype))
+    return replace(lattice, first=first, corrections=tuple(table.tolist()))
+
+
+def _bits(values: Values) -> Indices:
+    return values.view(f"i{values.itemsize}")
+
+
+def _decimals(distinct: Values) -> int:
+    """The finest power of ten worth a try: beyond it, every float of the type would pass."""
+    largest = max(float(np.abs(distinct).max()), 1e-12)
+    digits = 4 if distinct.itemsize == 2 else 6 if distinct.itemsize == 4 else 9
+    return max(0, digits - int(np.floor(np.log10(largest))))
+
+
+def _fit(distinct: Floats) -> Lattice | None:
+    """The coarsest lattice close to the values. No two of them need be neighbours on it."""
+    gaps = np.diff(distinct)
+    for parts in range(1, 9) if gaps.size else ():
+        step = gaps.min() / parts
+        for reach in (1.5, 8, 64, 1024, np.inf):  # a better step lets wider gaps be counted
+            near = gaps[gaps <= reach * gaps.min()]
+            step = near.sum() / np.rint(near / step).sum()
+        places = (distinct - distinct[0]) / step
+        if np.abs(places - np.rint(places)).max() <= _SLACK and places[-1] <= 2 * LARGEST_COUNT:
+            origin = -distinct[0] / step
+            return Lattice(float(1 / step), float(origin - np.rint(origin)))
+    return None
+
+
+def _simplified(fit: Lattice) -> Iterator[Lattice]:
+    """The fit with its gain or its step in few digits, as a person would have written it."""
+    for baseline in (0, fit.baseline):
+        for digits in range(1, 18):
+            for gain in (float(f"{fit.gain:.{digits}g}"), 1 / float(f"{1 / fit.gain:.{digits}g}")):
+                if abs(gain / fit.gain - 1) < 1e-3:
+                    yield Lattice(gain, baseline)

@@ -1,0 +1,82 @@
+"""What a user says about an array, which cannot speak for itself as a recording does."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from ecgz.errors import OptionError
+from ecgz.formats.arrays.axes import parse_axes
+
+_LIMITS = {"fs": (1e-9, 1e12), "gain": (1e-100, 1e100), "resolution": (1e-100, 1e100)}
+
+
+@dataclass(frozen=True)
+class ArrayOptions:
+    """`gain`, `resolution`, `baseline` and `units` are one value for all leads, or one for each."""
+
+    dataset: str | None = None
+    axes: str | None = None
+    fs: float | None = None
+    gain: float | Sequence[float] | None = None
+    resolution: float | Sequence[float] | None = None
+    baseline: float | Sequence[float] | None = None
+    units: str | Sequence[str] | None = None
+    names: Sequence[str] | None = None
+    invalid: int | None = None
+
+    def __post_init__(self) -> None:
+        for name in self.given():
+            value = getattr(self, name)
+            is_single = name in ("dataset", "axes", "fs", "invalid")
+            for each in [value] if is_single else _listed(value):
+                _check(name, each)
+        if self.axes is not None:
+            parse_axes(self.axes)
+        if self.gain is not None and self.resolution is not None:
+            raise OptionError("--gain and --resolution conflict: one is the inverse of the other")
+
+    @classmethod
+    def of(cls, values: dict[str, Any]) -> "ArrayOptions":
+        if unknown := sorted(set(values) - {field.name for field in fields(cls)}):
+            raise OptionError(f"there is no option {unknown[0]!r}")
+        return cls(**values)
+
+    def given(self) -> list[str]:
+        return [field.name for field in fields(self) if getattr(self, field.name) is not None]
+
+    def for_leads(self, name: str, leads: int, default: Any, label: str) -> list[Any]:
+        value = getattr(self, name)
+        values = _listed(default if value is None else value)
+        if len(values) != leads and (len(values) != 1 or name == "names"):
+            raise OptionError(f"{label}: has {leads} leads, and --{name} has {len(values)} values")
+        return values * (leads // len(values))
+
+    def gains(self, leads: int, label: str) -> list[float] | None:
+        if self.resolution is not None:
+            steps = self.for_leads("resolution", leads, None, label)
+            return [float(f"{1 / float(step):.15g}") for step in steps]  # 1e-5 gives 100000
+        return None if self.gain is None else [*map(float, self.for_leads("gain", leads, None, label))]
+
+
+def _listed(value: Any) -> list[Any]:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def _check(name: str, value: Any) -> None:
+    if name in ("dataset", "axes", "units", "names"):
+        wanted, is_sound = "text", isinstance(value, str)
+    elif name == "invalid":
+        wanted, is_sound = "an integer", isinstance(value, Integral)
+    else:
+        low, high = _LIMITS.get(name, (-1e100, 1e100))
+        number = float(value) if isinstance(value, Real) else math.nan
+        wanted = {"baseline": "a number", "gain": "a number other than 0"}.get(name, "a positive number")
+        is_sound = low <= (abs(number) if name == "gain" else number) <= high
+    if isinstance(value, bool) or not is_sound:
+        raise OptionError(f"--{name} must be {wanted}, not {value!r}")

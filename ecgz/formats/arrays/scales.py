@@ -1,0 +1,125 @@
+"""How an array's values become 32-bit counts."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ecgz.errors import InputError
+from ecgz.formats.arrays.axes import Array, Layout
+from ecgz.formats.arrays.lattice import (
+    LARGEST_COUNT,
+    MOST_CORRECTIONS,
+    Lattice,
+    Values,
+    corrected,
+    find_lattice,
+)
+
+_MOST_DISTINCT = 1 << 21  # in all leads together
+
+
+@dataclass(frozen=True)
+class FloatScale:
+    lattices: tuple[Lattice, ...]  # one for all leads, or one for each
+    largest_count: int
+    rounding: float = 0.0  # the largest change that a stated resolution makes
+    looks_like_counts: bool = False  # whole numbers, for which a finer step was stated
+
+
+@dataclass
+class _Survey:
+    """The distinct values of each lead, as far as memory allows."""
+
+    distinct: list[Values] = field(default_factory=list)
+    is_complete: bool = True
+    largest: float = 0.0
+
+
+def integer_range(array: Array, layout: Layout, invalid: int | None, label: str) -> tuple[int, int, int]:
+    """An offset that brings the integers within 32 bits, and what their type holds once it is taken off."""
+    limits = np.iinfo(array.dtype)
+    offset = 0
+    if limits.max > LARGEST_COUNT:
+        ends = [(int(part.min()), int(part.max())) for part in _parts(array, layout)]
+        ends += [] if invalid is None else [(invalid, invalid)]
+        low, high = min((end[0] for end in ends), default=0), max((end[1] for end in ends), default=0)
+        if high - low >= 2**32:
+            raise InputError(f"{label}: the values run from {low} to {high}, more than 32 bits hold")
+        if low < -LARGEST_COUNT - 1 or high > LARGEST_COUNT:
+            offset = (low + high + 1) // 2
+    return offset, max(limits.min - offset, -LARGEST_COUNT - 1), min(limits.max - offset, LARGEST_COUNT)
+
+
+def float_scale(array: Array, layout: Layout, stated: tuple[Lattice, ...], label: str) -> FloatScale:
+    """`stated` has a lattice for each lead, or is empty if they are to be found."""
+    survey = _survey(array, layout, label)
+    together = np.unique(np.concatenate(survey.distinct))
+    if len(set(stated)) == 1:
+        stated = stated[:1]
+    lattices = stated or _find(survey, together)
+    is_proven = survey.is_complete
+    if stated and is_proven:
+        exact = list(map(corrected, stated, survey.distinct if len(stated) > 1 else [together]))
+        is_proven = all(exact) and _is_small(tuple(filter(None, exact)))
+        lattices = tuple(filter(None, exact)) if is_proven else stated
+    largest = max((survey.largest * abs(each.gain) + abs(each.baseline) for each in lattices), default=0)
+    if stated and largest > LARGEST_COUNT:
+        raise InputError(f"{label}: at the stated resolution, {survey.largest:g} is beyond 32 bits")
+    rounding = 0.0 if is_proven or not lattices else _rounding(array, layout, lattices)
+    if not stated and (rounding or not lattices):
+        raise InputError(
+            f"{label}: the floats are not multiples of one step, so they cannot be kept exactly; "
+            "state a step to round them to, such as --resolution 0.001"
+        )
+    is_whole = together.size > 8 and np.array_equal(together, np.rint(together))
+    looks_like_counts = is_whole and any(abs(each.gain) > 1 for each in stated)
+    return FloatScale(lattices, min(round(largest), LARGEST_COUNT), rounding, looks_like_counts)
+
+
+def _is_small(lattices: Sequence[Lattice]) -> bool:
+    return sum(len(each.corrections) for each in lattices) <= 2 * MOST_CORRECTIONS
+
+
+def _parts(array: Array, layout: Layout) -> Iterator[Values]:
+    return (layout.take(array, *block) for block in layout.blocks())
+
+
+def _survey(array: Array, layout: Layout, label: str) -> _Survey:
+    survey = _Survey([np.empty(0, array.dtype.newbyteorder("="))] * layout.leads)
+    for part in _parts(array, layout):
+        survey.largest = float(np.fmax.reduce(np.abs(part), axis=None, initial=survey.largest))
+        if np.isinf(survey.largest):
+            raise InputError(f"{label}: a value is infinite; mark missing samples with NaN")
+        if sum(map(len, survey.distinct)) > _MOST_DISTINCT:
+            survey.is_complete = False
+            continue
+        for lead, known in enumerate(survey.distinct):
+            values = part[..., lead]
+            survey.distinct[lead] = np.unique(np.concatenate([known, values[~np.isnan(values)]]))
+    return survey
+
+
+def _find(survey: _Survey, together: Values) -> tuple[Lattice, ...]:
+    """One lattice for all leads or else one for each; none if there are none."""
+    if common := find_lattice(together):
+        return (common,)
+    lattices = []
+    for distinct in survey.distinct:
+        lattice = find_lattice(distinct)
+        if lattice is None:
+            return ()
+        lattices.append(lattice)
+    return tuple(lattices) if _is_small(lattices) else ()
+
+
+def _rounding(array: Array, layout: Layout, lattices: tuple[Lattice, ...]) -> float:
+    largest = 0.0
+    for part in _parts(array, layout):
+        for lead in range(layout.leads):
+            lattice, values = lattices[lead % len(lattices)], part[..., lead]
+            values = values[~np.isnan(values)]
+            counts = lattice.counts(values).clip(-LARGEST_COUNT, LARGEST_COUNT)
+            errors = lattice.values(counts, values.dtype).astype(np.float64) - values
+            largest = max(largest, float(np.abs(errors).max(initial=0)))
+    return largest

@@ -1,0 +1,99 @@
+"""pydicom, kept quiet, and the values of elements as real files have them."""
+
+import io
+import math
+import threading
+import warnings
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from ecgz.errors import EcgzError, InputError
+from ecgz.formats.dicom.structure import ReadAt, Structure, read_body, read_structure, skeleton
+from ecgz.formats.extras import require
+
+_MOST_INFLATED = 1 << 28
+_QUIET = threading.RLock()  # the filters for warnings belong to the whole process
+
+
+@contextmanager
+def using_pydicom(label: str, failure: str = "is not readable as DICOM") -> Iterator[Any]:
+    """pydicom parses a value when it is first used, and warns or fails in many ways when it does."""
+    pydicom = require("pydicom", "dicom", f"{label}: reading DICOM")
+    with _QUIET, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="pydicom")
+        try:
+            yield pydicom
+        except (EcgzError, MemoryError):
+            raise
+        except Exception as fault:
+            cause = str(fault).strip().partition("\n")[0] or type(fault).__name__
+            raise InputError(f"{label}: {failure}: {cause}") from fault
+
+
+def inflated(read: ReadAt, size: int, structure: Structure) -> tuple[bytes, Structure]:
+    """A deflated file as it would be otherwise."""
+    inflater = zlib.decompressobj(-zlib.MAX_WBITS)
+    body = inflater.decompress(read(structure.body, size - structure.body), _MOST_INFLATED)
+    if not inflater.eof:
+        raise ValueError(f"its deflated part is cut short, or over {_MOST_INFLATED >> 20} MiB")
+    plain = read(0, structure.body) + body
+    return plain, read_body(reading(plain), len(plain), structure.body, "<")
+
+
+def reading(data: bytes) -> ReadAt:
+    return lambda offset, size: data[offset : offset + size]
+
+
+def read_skeleton(pydicom: Any, read: ReadAt, size: int) -> Any:
+    """The file as a Dataset whose every Waveform Data is empty."""
+    structure = read_structure(read, size)
+    if structure.is_deflated:
+        plain, structure = inflated(read, size, structure)
+        bare = skeleton(reading(plain), len(plain), structure)
+        bare = bare[: structure.body] + zlib.compress(bare[structure.body :], 1, -zlib.MAX_WBITS)
+    else:
+        bare = skeleton(read, size, structure)
+    return pydicom.dcmread(io.BytesIO(bare), force=True)
+
+
+def file_bytes(pydicom: Any, dataset: Any) -> bytes:
+    """A complete file, in the encoding that the Dataset came in. Its meta information is completed."""
+    dataset.ensure_file_meta()
+    if not dataset.file_meta.get("TransferSyntaxUID"):
+        is_implicit, is_little = dataset.original_encoding
+        explicit = (
+            pydicom.uid.ExplicitVRBigEndian if is_little is False else pydicom.uid.ExplicitVRLittleEndian
+        )
+        dataset.file_meta.TransferSyntaxUID = pydicom.uid.ImplicitVRLittleEndian if is_implicit else explicit
+    buffer = io.BytesIO()
+    pydicom.dcmwrite(buffer, dataset, enforce_file_format=True)
+    return buffer.getvalue()
+
+
+def numbers(item: Any, keyword: str) -> list[float]:
+    """An element's finite values; none if it is missing or unreadable."""
+    try:
+        value = item.get(keyword)
+    except (OverflowError, ValueError):  # such as a decimal comma
+        value = item.get_item(keyword).value.decode("latin-1")
+    parts = value.split("\\") if isinstance(value, str) else value if hasattr(value, "__len__") else [value]
+    try:
+        found = [float(str(part).replace(",", ".").strip(" \0")) for part in parts]
+    except ValueError:
+        return []
+    return found if all(map(math.isfinite, found)) else []
+
+
+def number(item: Any, keyword: str, default: float = 0.0) -> float:
+    return next(iter(numbers(item, keyword)), default)
+
+
+def text(item: Any, keyword: str) -> str:
+    return str(item.get(keyword) or "").strip()
+
+
+def coded(item: Any, sequence: str, keyword: str = "CodeMeaning") -> str:
+    codes = item.get(sequence)
+    return text(codes[0], keyword) if codes else ""

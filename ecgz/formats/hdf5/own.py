@@ -1,0 +1,139 @@
+"""An HDF5 file that ecgz wrote, as the recording that it was written from."""
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import h5py
+import numpy as np
+
+from ecgz.arrays import Samples
+from ecgz.errors import InputError
+from ecgz.formats.hdf5 import layout
+from ecgz.formats.hdf5.access import Values, is_local, plain
+from ecgz.formats.hdf5.notes import annotation_file
+from ecgz.formats.source import ReadTrack, Source
+from ecgz.record import Record, Signal
+
+_ROOT_ATTRIBUTES = (
+    "format",
+    "version",
+    "record",
+    "source_format",
+    "start",
+    "start_time",
+    "start_date",
+    "lossy",
+)
+_SIGNAL_ATTRIBUTES = (
+    "name",
+    "fs",
+    "units",
+    "gain",
+    "baseline",
+    "calibrated",
+    "resolution",
+    "invalid",
+    "start",
+)
+
+
+def open_own(members: Mapping[str, Any], label: str) -> Source:
+    attributes = members["/"].attrs
+    if not plain(attributes["version"]) <= layout.VERSION:
+        raise InputError(f"{label}: was written by a newer ecgz")
+    stamps = members["/source"].attrs if "/source" in members else {}
+    intact = [
+        part
+        for part in layout.FINGERPRINTED
+        if part in stamps and stamps[part] == layout.fingerprint(members, part)
+    ]
+    paths = sorted((path for path in members if _is_signal(path)), key=lambda path: (len(path), path))
+    signals = [_values(members, path, label) for path in paths]
+    if "signals" in intact:
+        source = _as_described(members, signals, label)
+        covered = ("/signals/", "/source/", "/beats/", *(f"/{part}" for part in intact))
+    else:
+        source = _as_shown(members, paths, signals, label)
+        covered = ("/beats/", *(f"/annotations/{column}" for column in layout.ANNOTATION_COLUMNS))
+        source.omitted += [
+            f"attribute {name} of /" for name in ("start", "start_time", "start_date") if attributes.get(name)
+        ]
+        if stamps:
+            source.warnings.append(
+                f"{label}: has been edited, so its source's files can no longer be restored"
+            )
+    source.was_lossy = "lossy" in attributes
+    source.omitted += [f"attribute {name} of /" for name in attributes if name not in _ROOT_ATTRIBUTES]
+    source.omitted += [
+        path
+        for path, member in members.items()
+        if not (isinstance(member, h5py.Group) or _is_signal(path) or path.startswith(covered))
+    ]
+    return source
+
+
+def _is_signal(path: str) -> bool:
+    return path.startswith("/signals/") and path.removeprefix("/signals/").isdecimal()
+
+
+def _values(members: Mapping[str, Any], path: str, label: str) -> Values:
+    if not is_local(members[path]):
+        raise InputError(f"{label}: {path} is not a dataset in this file")
+    return Values(members[path], label)
+
+
+def _reader(record: Record, signals: Sequence[Values], hidden: Mapping[int, Values]) -> ReadTrack:
+    def read(track: int, start: int, stop: int) -> Samples:
+        if track in hidden:
+            return np.ascontiguousarray(hidden[track][start:stop].T, np.int32)
+        places = filter(None, record.tracks[track].placements)
+        return np.array([signals[at.signal][at.start + start : at.start + stop] for at in places], np.int32)
+
+    return read
+
+
+def _as_described(members: Mapping[str, Any], signals: Sequence[Values], label: str) -> Source:
+    description = json.loads(_values(members, layout.DESCRIPTION, label)[()].tobytes())
+    record = layout.described_record(description)
+    hidden = {n: _values(members, f"{layout.TRACKS}/{n}", label) for n in layout.hidden_tracks(record)}
+    files = layout.described_files(description, _values(members, layout.BYTES, label))
+    read = _reader(record, signals, hidden)
+    return Source(description["format"], label, record, read, files, form=description["form"])
+
+
+def _as_shown(
+    members: Mapping[str, Any], paths: Sequence[str], values: Sequence[Values], label: str
+) -> Source:
+    """An excerpt or an edited file: the signals and annotations that anybody sees in it."""
+    signals = tuple(_signal(members[path], f"{label}: {path}") for path in paths)
+    record = Record.of(str(plain(members["/"].attrs.get("record", "record"))), signals)
+    source = Source("hdf5", label, record, _reader(record, values, {}))
+    for path in paths:
+        source.omitted += [
+            f"attribute {n} of {path}" for n in members[path].attrs if n not in _SIGNAL_ATTRIBUTES
+        ]
+    if "/annotations/time" in members:
+        columns = [_values(members, f"/annotations/{name}", label)[()] for name in layout.ANNOTATION_COLUMNS]
+        numbers = [int(path.removeprefix("/signals/")) for path in paths]
+        source.files = annotation_file([[plain(each) for each in column] for column in columns], numbers)
+    return source
+
+
+def _signal(dataset: h5py.Dataset, title: str) -> Signal:
+    if dataset.ndim != 1 or not np.can_cast(dataset.dtype, np.int32) or dataset.dtype.kind == "b":
+        raise InputError(f"{title} is not a row of integers within 32 bits; give it as --dataset")
+    stated, limits = {name: plain(value) for name, value in dataset.attrs.items()}, np.iinfo(dataset.dtype)
+    invalid = int(stated["invalid"]) if "invalid" in stated else None
+    return Signal(
+        str(stated["name"]),
+        float(stated["fs"]),
+        len(dataset),
+        str(stated["units"]),
+        float(stated["gain"]) if stated["calibrated"] else 0.0,
+        float(stated["baseline"]),
+        int(stated["resolution"]),
+        limits.min + (invalid == limits.min),
+        limits.max - (invalid == limits.max),
+        invalid,
+    )
