@@ -1,0 +1,60 @@
+"""CSV: a row for each time, and a column of physical values for each signal."""
+
+import csv
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ecgz.exports.excerpt import Excerpt
+from ecgz.formats.source import Source
+from ecgz.selection import Selection
+
+_WINDOW_VALUES = 1 << 17  # each becomes a Python object
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+
+
+def write_csv(source: Source, selection: Selection, path: Path) -> list[str]:
+    excerpt = Excerpt(source, selection)
+    titles = [_title(excerpt.name(column), each.units) for column, each in enumerate(excerpt.signals)]
+    fastest = max((signal.fs for signal in excerpt.signals), default=1)
+    decimals = max(9, math.ceil(math.log10(fastest)) + 3)
+    with path.open("w", encoding="utf-8", errors="replace", newline="") as file:
+        csv.writer(file).writerow(["time (s)", *titles])
+        for parts in excerpt.windows(_WINDOW_VALUES):
+            file.writelines(
+                f"{','.join(row)}\r\n" for row in zip(*_columns(excerpt, parts, decimals), strict=True)
+            )
+    excerpt.warn_of_plain_values("CSV")
+    return excerpt.warnings
+
+
+def _title(name: str, units: str) -> str:
+    """An apostrophe keeps a spreadsheet from running a name as a formula."""
+    title = (f"{name} ({units})" if units else name).replace("\0", " ")
+    return "'" * (title.startswith(_FORMULA_STARTS) or title.lstrip().startswith(_FORMULA_STARTS)) + title
+
+
+def _columns(excerpt: Excerpt, parts: Sequence[range], decimals: int) -> list[list[str]]:
+    """A cell is empty where its signal has no sample at that time, and NaN where that is invalid."""
+    keys = [
+        (s.fs, own[part.start : part.stop])
+        for s, own, part in zip(excerpt.signals, excerpt.ranges, parts, strict=True)
+    ]
+    times = {(fs, part): np.round(np.arange(part.start, part.stop) / fs, decimals) for fs, part in set(keys)}
+    rows = np.unique(np.concatenate(list(times.values())))
+    columns = [[repr(time) for time in rows.tolist()]]
+    for key, values in zip(keys, excerpt.read(parts, physical=True), strict=True):
+        cells = np.full(len(rows), "", object)
+        cells[np.searchsorted(rows, times[key])] = _spelled(values)
+        columns.append(cells.tolist())
+    return columns
+
+
+def _spelled(values: NDArray[Any]) -> NDArray[Any]:
+    """The shortest text that reads back as the same float. An ECG has few different values."""
+    distinct, places = np.unique(values + 0.0, return_inverse=True)
+    return np.array(["NaN" if math.isnan(each) else repr(each) for each in distinct.tolist()], object)[places]

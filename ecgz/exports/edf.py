@@ -1,0 +1,201 @@
+"""EDF+, or BDF+ if the file's name ends so."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from pathlib import Path
+
+import numpy as np
+
+from ecgz.errors import OptionError
+from ecgz.exports.excerpt import WINDOW_VALUES, Excerpt, lossy_note
+from ecgz.formats.edf import header as layout
+from ecgz.formats.edf.lossy import MARK
+from ecgz.formats.edf.notes import FIRST_YEAR
+from ecgz.formats.edf.scaling import Scale, choose_duration, choose_scale, spell
+from ecgz.formats.edf.timeline import build_annotation, build_stamp
+from ecgz.formats.source import Source
+from ecgz.outputs import require_space
+from ecgz.record import Signal
+from ecgz.selection import Selection, physical_gain
+
+_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+_STAMP_BYTES = 24  # a sign, 11 digits, 7 decimals and the separators
+_MOST_RECORDS = 10**8 - 1
+
+
+@dataclass(frozen=True)
+class _Grid:
+    """The data records."""
+
+    duration: Fraction
+    counts: list[int]  # each signal's samples in one
+    records: int
+    width: int  # bytes in a sample
+    origin: float  # the first one's time, within the header's second
+
+
+def write_edf(source: Source, selection: Selection, path: Path) -> list[str]:
+    excerpt = Excerpt(source, selection)
+    grid = _grid(excerpt, 3 if path.suffix.lower() == ".bdf" else 2)
+    scales = list(_scales(excerpt, grid))
+    notes, room = _notes(excerpt, grid)
+    header = _header(excerpt, grid, scales, room)
+    require_space(path.parent, header.size + grid.records * header.record_size)
+    step = max(1, WINDOW_VALUES * grid.width // header.record_size)
+    with path.open("wb") as file:
+        file.write(layout.build_header(header))
+        for first in range(0, grid.records, step):
+            records = range(first, min(grid.records, first + step))
+            texts = (build_stamp(grid.origin + float(n * grid.duration)) + notes.get(n, b"") for n in records)
+            text = np.frombuffer(b"".join(each.ljust(room, b"\0") for each in texts), np.uint8)
+            columns = [*_samples(excerpt, grid, scales, records), text]
+            file.write(np.hstack([column.reshape(len(records), -1) for column in columns]).tobytes())
+    excerpt.warn_of_rescaling()
+    return excerpt.warnings
+
+
+def _grid(excerpt: Excerpt, width: int) -> _Grid:
+    signals = excerpt.signals
+    duration = choose_duration(signals) if signals else Fraction(0)
+    counts = [max(1, round(signal.fs * duration)) for signal in signals]
+    records = max((-(-s.length // count) for s, count in zip(signals, counts, strict=True)), default=1)
+    if (
+        len(signals) >= layout.MOST_CHANNELS
+        or max((records, *counts)) > _MOST_RECORDS
+        or (signals and not duration)
+    ):
+        raise OptionError(f"{excerpt.source.label}: EDF cannot hold so many signals or samples; choose fewer")
+    for column, (signal, count) in enumerate(zip(signals, counts, strict=True)):
+        if not math.isclose(count / duration, signal.fs, rel_tol=1e-12):
+            excerpt.warn(
+                f"EDF cannot state a rate of {signal.fs:.12g} Hz, and says {float(count / duration):.12g}",
+                column,
+            )
+        if signal.length < count * records:
+            excerpt.warn("the digital minimum fills the data records after the end of", column)
+        if signal.length and excerpt.starts[column] - excerpt.start > 1e-9:
+            excerpt.warn("EDF starts all signals at once, which moves these by under a sample", column)
+    time = excerpt.details.time
+    return _Grid(duration, counts, records, width, time.microsecond / 1e6 if time else 0.0)
+
+
+def _scales(excerpt: Excerpt, grid: _Grid) -> Iterator[Scale]:
+    signals = excerpt.signals
+    ends, gaps = [list[int]() for _ in signals], [0] * len(signals)
+    for parts in excerpt.windows():
+        for column, values in enumerate(excerpt.read(parts)):
+            valid = values[values != signals[column].invalid]
+            gaps[column] += len(values) - len(valid)
+            ends[column] += [int(valid.min()), int(valid.max())] if valid.size else []
+    for column, signal in enumerate(signals):
+        low, high = min(ends[column], default=0), max(ends[column], default=0)
+        has_gaps = gaps[column] > 0 or signal.length < grid.counts[column] * grid.records
+        is_full = high - low == (1 << 8 * grid.width) - 1  # exact samples matter more than a code for gaps
+        signal = replace(signal, gain=physical_gain(excerpt.source, signal))
+        scale = choose_scale(signal, (low, high), 8 * grid.width, has_gaps and not is_full)
+        if gaps[column]:
+            excerpt.warn("EDF has no code for invalid samples, so they get the digital minimum", column)
+        if scale.divisor > 1:
+            hint = " (a .bdf file has 24)" * (grid.width == 2)
+            excerpt.warn(
+                f"samples do not fit {8 * grid.width} bits{hint}; they are off by {_size(scale, signal)}",
+                column,
+            )
+        elif scale.error * abs(signal.gain) > 1e-6:
+            excerpt.warn(
+                f"EDF cannot state the scale exactly; values are off by {_size(scale, signal)}",
+                column,
+            )
+        yield scale
+
+
+def _size(scale: Scale, signal: Signal) -> str:
+    return f"up to {scale.error * 1.05:.2g} {signal.units}".strip()  # never rounded down
+
+
+def _samples(excerpt: Excerpt, grid: _Grid, scales: Sequence[Scale], records: range) -> Iterator[np.ndarray]:
+    """Each signal's bytes in these data records."""
+    parts = [range(records.start * count, records.stop * count) for count in grid.counts]
+    for signal, scale, part, values in zip(excerpt.signals, scales, parts, excerpt.read(parts), strict=True):
+        digital = np.full(len(part), scale.digital[0], "<i4")
+        np.copyto(digital[: len(values)], scale.apply(values), where=values != signal.invalid)
+        yield digital.view(np.uint8).reshape(-1, 4)[:, : grid.width]
+
+
+def _notes(excerpt: Excerpt, grid: _Grid) -> tuple[dict[int, bytes], int]:
+    """The annotations of each data record, and the bytes that every record sets aside for text.
+
+    Each goes in the record of its time, or if that is full in a later one.
+    """
+    annotations = excerpt.annotations if grid.records else []
+    if len(annotations) < len(excerpt.annotations):
+        excerpt.warn("an EDF file without samples has no place for annotations")
+    if len({each.annotator for each in annotations}) > 1 or any(
+        each.signal is not None for each in annotations
+    ):
+        excerpt.warn("EDF's annotations do not say which annotator or signal they belong to")
+    texts = [build_annotation(annotation, grid.origin) for annotation in annotations]
+    homes = [min(grid.records - 1, int(max(0, each.time) / (grid.duration or 1))) for each in annotations]
+    room = max(map(len, texts), default=0) + sum(map(len, texts)) // max(1, grid.records)
+    while True:
+        notes, record = dict[int, bytearray](), 0
+        for text, home in zip(texts, homes, strict=True):
+            record = max(record, home)
+            record += len(notes.get(record, b"")) + len(text) > room
+            notes.setdefault(record, bytearray()).extend(text)
+        if not notes or record < grid.records:
+            needed = _STAMP_BYTES + max(map(len, notes.values()), default=0)
+            return {record: bytes(text) for record, text in notes.items()}, needed + -needed % grid.width
+        room *= 2
+
+
+def _header(excerpt: Excerpt, grid: _Grid, scales: Sequence[Scale], room: int) -> layout.Header:
+    source, details, kind = excerpt.source, excerpt.details, "BDF" if grid.width == 3 else "EDF"
+    original = layout.carried_header(source.files) if source.format == "edf" else None
+    channels = list(_channels(excerpt, grid, scales, original))
+    limit = 1 << 8 * grid.width - 1
+    ends = {"digital_minimum": str(-limit), "digital_maximum": str(limit - 1)}
+    channels.append(layout.Channel(f"{kind} Annotations", **ends, samples_per_record=str(room // grid.width)))
+    date = details.date if details.date and FIRST_YEAR <= details.date.year < FIRST_YEAR + 100 else None
+    if details.date and not date:
+        excerpt.warn(f"EDF cannot hold the date {details.date}")
+    if details.comments and not original:
+        excerpt.warn("EDF has no place for the header's comments")
+    patient, recording = "X X X X", "X X X"
+    if original and original.reserved[3:4] == "+" and original.recording.startswith("Startdate "):
+        patient, recording = original.patient, " ".join(original.recording.split()[2:])
+    elif original:
+        patient, recording = f"{patient} {original.patient}", f"{recording} {original.recording}"
+    day = f"{date.day:02}-{_MONTHS[date.month - 1]}-{date.year}" if date else "X"
+    recording = f"Startdate {day} {recording}"
+    if any(layout.fitted(text, "transducer") != text.rstrip() for text in (patient, recording)):
+        excerpt.warn("the patient's or the recording's description is changed to fit 80 ASCII characters")
+    start = (
+        f"{date:%d.%m.%y}" if date else "01.01.85",
+        f"{details.time:%H.%M.%S}" if details.time else "00.00.00",
+    )
+    sizes = str(grid.records), spell(float(grid.duration))
+    return layout.Header(patient, recording, *start, f"{kind}+C", *sizes, tuple(channels), grid.width)
+
+
+def _channels(
+    excerpt: Excerpt, grid: _Grid, scales: Sequence[Scale], original: layout.Header | None
+) -> Iterator[layout.Channel]:
+    originals = (
+        [each for each in original.channels if each.count and not each.is_annotation] if original else []
+    )
+    note = lossy_note(excerpt.source)
+    for column, (signal, scale) in enumerate(zip(excerpt.signals, scales, strict=True)):
+        label, units = layout.fitted(signal.name, "label"), layout.fitted(signal.units, "units")
+        label = label.replace(" ", "_") if layout.Channel(label).is_annotation else label
+        if label != signal.name or units != signal.units.replace("µ", "u").replace("μ", "u"):
+            excerpt.warn("names or units are changed to fit EDF's short ASCII fields", column)
+        is_known = len(originals) == len(excerpt.source.record.signals)
+        known = originals[excerpt.selection.numbers[column]] if is_known else layout.Channel("")
+        filters = known.prefiltering
+        if note and signal.is_voltage and MARK not in filters:
+            filters = f"{MARK}: {note} {filters}"
+        ends = (*scale.physical, str(scale.digital[0]), str(scale.digital[1]))
+        yield layout.Channel(label, known.transducer, units, *ends, filters, str(grid.counts[column]))

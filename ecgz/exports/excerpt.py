@@ -1,0 +1,149 @@
+"""What the writers need of a selection: its samples a window at a time, and what goes with them."""
+
+import datetime
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+from numpy.typing import NDArray
+
+from ecgz.errors import MissingExtraError
+from ecgz.formats import annotations_of, details_of
+from ecgz.formats.source import Details, Source
+from ecgz.quality.bounds import Bounds
+from ecgz.quality.metrics import count_ratio
+from ecgz.record import Annotation
+from ecgz.selection import Selection, read_signals
+
+WINDOW_VALUES = 1 << 20
+
+
+def lossy_note(source: Source) -> str:
+    """Empty if no lossy coding is known of."""
+    bounds = getattr(source, "bounds", None)
+    return Bounds(**bounds).note() if bounds else "bound unknown" * source.was_lossy
+
+
+def later(details: Details, seconds: float) -> Details:
+    if details.time is not None:
+        with suppress(OverflowError):
+            start = datetime.datetime.combine(details.date or datetime.date.min, details.time)
+            start += datetime.timedelta(seconds=seconds)
+            return replace(details, time=start.time(), date=details.date and start.date())
+    return details
+
+
+class Excerpt:
+    """Its signals have their lengths within it, and its times count from `start`."""
+
+    def __init__(self, source: Source, selection: Selection) -> None:
+        self.source, self.selection = source, selection
+        chosen = [source.record.signals[number] for number in selection.numbers]
+        self.ranges = [selection.range_of(signal) for signal in chosen]
+        self.signals = [replace(s, length=len(part)) for s, part in zip(chosen, self.ranges, strict=True)]
+        # The time of each signal's first sample, and of the earliest, in the source
+        self.starts = [part.start / s.fs for s, part in zip(chosen, self.ranges, strict=True)]
+        pairs = zip(self.starts, self.ranges, strict=True)
+        self.start = min((start for start, part in pairs if part), default=selection.start)
+        self.is_whole = self.signals == list(source.record.signals) and selection.numbers == tuple(
+            range(len(chosen))
+        )
+        self.is_whole &= bool(chosen) or (selection.start, selection.stop) == (0, math.inf)
+        self._warnings: dict[str, list[str]] = {}
+
+    def warn(self, cause: str, column: int | None = None) -> None:
+        names = self._warnings.setdefault(cause, [])
+        if column is not None:
+            names.append(self.name(column))
+
+    @property
+    def warnings(self) -> list[str]:
+        causes = (": ".join(filter(None, (cause, listed(names)))) for cause, names in self._warnings.items())
+        return [f"{self.source.label}: {cause}" for cause in causes]
+
+    def name(self, column: int) -> str:
+        return self.signals[column].name or str(self.selection.numbers[column])
+
+    def read(self, parts: Sequence[range], physical: bool = False) -> list[NDArray[Any]]:
+        """For each signal, the samples that it has of a range, which counts from its first in the excerpt."""
+        groups: dict[tuple[float, int, int], list[int]] = {}
+        for column, (part, own) in enumerate(zip(parts, self.ranges, strict=True)):
+            wanted = own[part.start : part.stop]
+            groups.setdefault((self.signals[column].fs, wanted.start, len(wanted)), []).append(column)
+        rows: dict[int, NDArray[Any]] = {}
+        for (_, start, count), columns in groups.items():
+            numbers = [self.selection.numbers[column] for column in columns]
+            values = read_signals(self.source, numbers, start, start + count, physical)
+            rows.update(zip(columns, values.T, strict=True))
+        return [rows[column] for column in range(len(parts))]
+
+    def windows(self, values: int = WINDOW_VALUES) -> Iterator[list[range]]:
+        """Ranges for `read` that cover the same time in every signal, in order."""
+        seconds = values / (sum(signal.fs for signal in self.signals) or 1)
+        edges, time = [0] * len(self.signals), self.start
+        while any(edge < signal.length for edge, signal in zip(edges, self.signals, strict=True)):
+            time += seconds
+            until = Selection((), self.start, time)
+            stops = [
+                max(0, min(until.range_of(replace(signal, length=own.stop)).stop, own.stop) - own.start)
+                for signal, own in zip(self.signals, self.ranges, strict=True)
+            ]
+            yield list(map(range, edges, stops))
+            edges = stops
+
+    def warn_of_rescaling(self) -> None:
+        """For writers of integers: a signal has one gain, and its segments may have had others."""
+        record = self.source.record
+        for column, (number, signal) in enumerate(zip(self.selection.numbers, self.signals, strict=True)):
+            leads = {record.tracks[track].leads[row] for track, row, _ in record.leads_of[number]}
+            if any(count_ratio(lead, signal) % 1 for lead in leads):
+                self.warn("segments of other gains are rounded to the finest", column)
+
+    def holds(self, time: float, duration: float = 0) -> bool:
+        """Marks can lie before the first sample or after the last, and belong to an excerpt with that end."""
+        start, stop = self.selection.start - 1e-9, self.selection.stop - 1e-9
+        return (not self.selection.start or time + duration >= start) and time < stop
+
+    @cached_property
+    def annotations(self) -> list[Annotation]:
+        """Those that touch the excerpt. `signal` is a column, or None if that signal is left out."""
+        columns = {number: column for column, number in enumerate(self.selection.numbers)}
+        try:
+            found = annotations_of(self.source)
+        except MissingExtraError as fault:
+            self.warn(
+                f"annotations and header are left out: {str(fault).removeprefix(self.source.label + ': ')}"
+            )
+            return []
+        return [
+            replace(
+                each,
+                time=each.time - self.start,
+                signal=None if each.signal is None else columns.get(each.signal),
+            )
+            for each in found
+            if self.holds(each.time, each.duration)
+        ]
+
+    @cached_property
+    def details(self) -> Details:
+        with suppress(MissingExtraError):
+            return later(details_of(self.source), self.start)
+        return Details()
+
+    def warn_of_plain_values(self, kind: str) -> None:
+        """For formats that have no place for anything but values."""
+        lacking = {
+            f"{len(self.annotations)} annotations": self.annotations,
+            "the header's time and comments": self.details != Details(),
+            f"the mark of lossy coding ({lossy_note(self.source)})": self.source.was_lossy,
+        }
+        if parts := [part for part, is_there in lacking.items() if is_there]:
+            self.warn(f"{kind} has no place for {', nor for '.join(parts)}")
+
+
+def listed(names: Sequence[str], most: int = 16) -> str:
+    return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)

@@ -1,0 +1,171 @@
+"""The plain HDF5 file of docs/formats.md, and an array back in the dataset that it came from."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from ecgz.archive_source import ArchiveSource
+from ecgz.beat_table import BeatTable
+from ecgz.digest import digest_of
+from ecgz.errors import ArchiveError, MissingExtraError
+from ecgz.exports.excerpt import WINDOW_VALUES, Excerpt, lossy_note
+from ecgz.formats.arrays.restore import StoredArray
+from ecgz.formats.hdf5 import layout
+from ecgz.formats.hdf5.access import contents
+from ecgz.formats.hdf5.own import open_own
+from ecgz.formats.notes import header_text_of
+from ecgz.formats.source import Literal, Source
+from ecgz.outputs import require_space
+from ecgz.record import Signal
+from ecgz.selection import Selection, physical_gain
+
+_TEXT = h5py.string_dtype()
+
+
+@contextmanager
+def _created(path: Path) -> Iterator[h5py.File]:
+    try:
+        with h5py.File(path, "w", locking=False) as file:  # nobody else knows of the file yet
+            yield file
+    except RuntimeError as fault:  # how h5py reports a full disk when it closes
+        raise OSError(" ".join(str(fault).split())) from fault
+
+
+def write_hdf5(source: Source, selection: Selection, path: Path) -> list[str]:
+    excerpt = Excerpt(source, selection)
+    require_space(path.parent, sum(signal.length * _dtype([signal]).itemsize for signal in excerpt.signals))
+    with _created(path) as file:
+        _write_root(file, excerpt)
+        _write_signals(file.create_group("signals", track_order=True), excerpt)
+        _write_annotations(file.create_group("annotations"), excerpt)
+        _write_beats(file.create_group("beats"), excerpt)
+        with suppress(MissingExtraError):  # said with the annotations
+            file.create_dataset("header", data=_text(header_text_of(source)), dtype=_TEXT)
+        if excerpt.is_whole and not getattr(source, "lost", ()):
+            _write_source(file, source)
+    return excerpt.warnings
+
+
+def _text(text: str) -> str:
+    """HDF5's strings end at a zero byte, and are UTF-8."""
+    return text.replace("\0", "\ufffd").encode(errors="replace").decode()
+
+
+def _dtype(signals: Sequence[Signal]) -> np.dtype[Any]:
+    """HDF5 clamps what a type cannot hold, without a word."""
+    codes = [code for each in signals for code in (each.lowest, each.highest, each.invalid or 0)]
+    return np.dtype("<i2" if min(codes) >= -(2**15) and max(codes) < 2**15 else "<i4")
+
+
+def _put(dataset: h5py.Dataset, start: int, values: Any) -> None:
+    narrowed = values.astype(dataset.dtype)
+    if not np.array_equal(narrowed, values):
+        raise ArchiveError("a sample lies outside the range that its signal declares")
+    dataset[start : start + len(values)] = narrowed
+
+
+def _write_root(file: h5py.File, excerpt: Excerpt) -> None:
+    source, details = excerpt.source, excerpt.details
+    file.attrs.update(format=layout.FORMAT, version=layout.VERSION, start=float(excerpt.start))
+    texts = {
+        "record": source.record.name,
+        "source_format": source.format,
+        "start_time": details.time and details.time.isoformat(),
+        "start_date": details.date and details.date.isoformat(),
+        "lossy": lossy_note(source),
+    }
+    file.attrs.update({name: _text(text) for name, text in texts.items() if text})
+
+
+def _write_signals(group: h5py.Group, excerpt: Excerpt) -> None:
+    datasets = []
+    for column, signal in enumerate(excerpt.signals):
+        dataset = group.create_dataset(str(column), (signal.length,), _dtype([signal]))
+        dataset.attrs.update(
+            name=_text(signal.name),
+            fs=float(signal.fs),
+            units=_text(signal.units),
+            gain=float(physical_gain(excerpt.source, signal)),
+            baseline=float(signal.baseline),
+            calibrated=int(signal.gain != 0),
+            resolution=signal.resolution,
+            start=max(0.0, excerpt.starts[column] - excerpt.start),
+            **({} if signal.invalid is None else {"invalid": signal.invalid}),
+        )
+        datasets.append(dataset)
+    for parts in excerpt.windows():
+        for dataset, part, values in zip(datasets, parts, excerpt.read(parts), strict=True):
+            _put(dataset, part.start, values)
+    excerpt.warn_of_rescaling()
+
+
+def _write_annotations(group: h5py.Group, excerpt: Excerpt) -> None:
+    for name in layout.ANNOTATION_COLUMNS:
+        values = [getattr(annotation, name) for annotation in excerpt.annotations]
+        if name == "signal":
+            group[name] = np.array([-1 if value is None else value for value in values], "<i4")
+        elif name in ("time", "duration"):
+            group[name] = np.array(values, "<f8")
+        else:
+            group.create_dataset(name, data=np.array([*map(_text, values)], object), dtype=_TEXT)
+
+
+def _write_beats(group: h5py.Group, excerpt: Excerpt) -> None:
+    beats = BeatTable(excerpt.source)
+    inside = np.array([*map(excerpt.holds, beats.time.tolist())], bool)
+    group["time"], group["rr"] = beats.time[inside] - excerpt.start, beats.rr[inside]
+    group.attrs["lead"] = _text(beats.lead or "")
+
+
+def _write_source(file: h5py.File, source: Source) -> None:
+    """What it takes to make the source's files again."""
+    file[layout.DESCRIPTION] = np.frombuffer(layout.describe(source), np.uint8)
+    literals = [piece for each in source.files for piece in each.pieces if isinstance(piece, Literal)]
+    stream, start = file.create_dataset(layout.BYTES, (sum(each.size for each in literals),), np.uint8), 0
+    for chunk in (chunk for literal in literals for chunk in literal.chunks()):
+        _put(stream, start, np.frombuffer(chunk, np.uint8))
+        start += len(chunk)
+    for number in layout.hidden_tracks(source.record):
+        track = source.record.tracks[number]
+        shape, step = (track.length, len(track.leads)), max(1, WINDOW_VALUES // len(track.leads))
+        dataset = file.create_dataset(f"{layout.TRACKS}/{number}", shape, _dtype(track.leads))
+        for start in range(0, track.length, step):
+            _put(dataset, start, source.read(number, start, min(track.length, start + step)).T)
+    members = contents(file)
+    file["source"].attrs.update({part: layout.fingerprint(members, part) for part in layout.FINGERPRINTED})
+    if isinstance(source, ArchiveSource):  # the way back is tried before anybody relies on it
+        back = open_own(members, source.label)
+        source.require_intact(digest_of(back.record, back.files, back.read))
+
+
+def write_array(source: Source, path: Path) -> None:
+    """With attributes that spare the flags when the file is archived again."""
+    stored, signals = StoredArray(source), source.record.signals
+    require_space(path.parent, len(signals) * signals[0].length * stored.dtype.itemsize)
+    with _created(path) as file:
+        try:
+            dataset = file.create_dataset(
+                _text(stored.form.dataset), stored.layout.shape, stored.dtype, track_order=True
+            )
+        except (TypeError, ValueError) as fault:
+            raise ArchiveError(f"{stored.form.dataset!r} is not the path of a dataset") from fault
+        stored.fill(dataset)
+        offset, invalid = stored.form.offset, signals[0].invalid
+        columns: dict[str, list[Any]] = {
+            "units": [_text(signal.units) for signal in signals],
+            "lead_names": [_text(signal.name) for signal in signals],
+        }
+        if not stored.form.is_float:
+            columns["adc_gain"] = [signal.gain for signal in signals if signal.gain]
+            columns["adc_baseline"] = [float(signal.baseline + offset) for signal in signals]
+            columns["invalid_code"] = [] if invalid is None else [invalid + offset]
+        for name, values in columns.items():
+            if values:
+                dataset.attrs[name] = values[0] if len(set(values)) == 1 and name != "lead_names" else values
+        dataset.attrs.update(fs=signals[0].fs, ecgz_axes=stored.form.axes)
+        if source.was_lossy:
+            dataset.attrs["ecgz_lossy"] = lossy_note(source)
