@@ -1,0 +1,146 @@
+"""An HDF5 filter, registered with the library that h5py has loaded."""
+
+import ctypes
+import json
+import sys
+from collections.abc import Callable
+from ctypes import POINTER, c_char_p, c_int, c_int64, c_size_t, c_uint, c_void_p
+from functools import cache
+from typing import Any
+
+import h5py
+import numpy as np
+
+from ecgz.errors import OptionError
+from ecgz.formats.hdf5.access import FILTER_ID
+from ecgz.plugins.chunks import check_chunks, check_options, decode_chunk, encode_chunk
+
+HDF5_FILTER_ID = FILTER_ID
+
+_MOST_PARAMETERS = 256  # HDF5 reads no more words of a filter's parameters
+_SetLocal = ctypes.CFUNCTYPE(c_int, c_int64, c_int64, c_int64)
+_Filter = ctypes.CFUNCTYPE(
+    c_size_t, c_uint, c_size_t, POINTER(c_uint), c_size_t, POINTER(c_size_t), POINTER(c_void_p)
+)
+
+
+class _FilterClass(ctypes.Structure):
+    """H5Z_class2_t."""
+
+    _fields_ = (
+        ("version", c_int),
+        ("id", c_int),
+        ("encoder_present", c_uint),
+        ("decoder_present", c_uint),
+        ("name", c_char_p),
+        ("can_apply", c_void_p),
+        ("set_local", _SetLocal),
+        ("filter", _Filter),
+    )
+
+
+def hdf5_filter(**options: Any) -> dict[str, Any]:
+    """Keywords for `create_dataset`, from those of `ecgz.compress`. `fs` is required."""
+    options = check_options(options)
+    register_hdf5_filter()
+    return {
+        "compression": HDF5_FILTER_ID,
+        "compression_opts": _pack({"options": options}),
+        "rdcc_nbytes": 1,  # a cached chunk is coded when the dataset closes, where h5py hides errors
+    }
+
+
+def register_hdf5_filter() -> None:
+    """Let h5py read and write ecgz chunks in this process."""
+    h5py.h5z.register_filter(ctypes.addressof(_filter_class()))
+
+
+@cache
+def _filter_class() -> _FilterClass:
+    """Cached, because HDF5 keeps pointers into it."""
+    set_local, run = _SetLocal(_guarded(_set_local, -1)), _Filter(_guarded(_filter, 0))
+    return _FilterClass(h5py.h5z.CLASS_T_VERS, HDF5_FILTER_ID, 1, 1, b"ecgz", None, set_local, run)
+
+
+@cache
+def _library() -> Any:
+    # Elsewhere than on Windows, a module's handle also finds the symbols of what it links to.
+    library = ctypes.PyDLL("hdf5.dll" if sys.platform == "win32" else h5py.defs.__file__)
+    library.H5allocate_memory.argtypes, library.H5allocate_memory.restype = (
+        (c_size_t, ctypes.c_bool),
+        c_void_p,
+    )
+    library.H5free_memory.argtypes = (c_void_p,)
+    library.H5Pmodify_filter.argtypes = (c_int64, c_int, c_uint, c_size_t, POINTER(c_uint))
+    library.H5Epush2.argtypes = (c_int64, c_char_p, c_char_p, c_uint, c_int64, c_int64, c_int64, c_char_p)
+    return library
+
+
+def _guarded(callback: Callable[..., int], failure: int) -> Callable[..., int]:
+    """No exception can cross HDF5, so its cause goes on HDF5's error stack, from which h5py raises."""
+
+    def run(*arguments: Any) -> int:
+        try:
+            return callback(*arguments)
+        except BaseException as fault:
+            cause = f"ecgz: {str(fault) or type(fault).__name__}"
+        library = _library()
+        names = ("H5E_ERR_CLS_g", "H5E_PLINE_g", "H5E_CANTFILTER_g")
+        kinds = (c_int64.in_dll(library, name) for name in names)
+        library.H5Epush2(0, b"ecgz", b"filter", 0, *kinds, cause.replace("%", "%%").encode(errors="replace"))
+        return failure
+
+    return run
+
+
+def _set_local(properties: int, datatype: int, _space: int) -> int:
+    """Tell the filter its chunks' shape and type, and make it mandatory."""
+    packed = _pack(_parameters(properties, datatype))
+    values = (c_uint * len(packed))(*packed)
+    flags = h5py.h5z.FLAG_MANDATORY
+    return int(_library().H5Pmodify_filter(properties, HDF5_FILTER_ID, flags, len(packed), values))
+
+
+def _parameters(properties: int, datatype: int) -> dict[str, Any]:
+    plist, kind = h5py.h5p.PropDCID(properties), h5py.h5t.typewrap(datatype)
+    for borrowed in (plist, kind):  # h5py gives a reference up when its wrapper goes
+        h5py.h5i.inc_ref(borrowed)
+    first, _, words, _ = plist.get_filter(0)
+    if first != HDF5_FILTER_ID:
+        raise OptionError("the filter must see the samples: leave shuffle and scaleoffset off")
+    options, shape, fill = _unpack(words)["options"], plist.get_chunk(), np.zeros(1, kind.dtype)
+    check_chunks(shape, kind.dtype, options)
+    if plist.fill_value_defined() == h5py.h5d.FILL_VALUE_USER_DEFINED:
+        plist.get_fill_value(fill)
+    return {"options": options, "shape": shape, "dtype": kind.dtype.str, "fill": fill.item()}
+
+
+def _filter(flags: int, count: int, words: Any, size: int, capacity: Any, buffer: Any) -> int:
+    parameters = _unpack(words[:count])
+    shape, dtype = tuple(parameters["shape"]), np.dtype(parameters["dtype"])
+    data = ctypes.string_at(buffer[0], size)
+    if flags & h5py.h5z.FLAG_REVERSE:
+        result = decode_chunk(data, shape, dtype).tobytes()
+    else:
+        chunk = np.frombuffer(data, dtype).reshape(shape)
+        result = encode_chunk(chunk, check_options(parameters["options"]), parameters["fill"])
+    memory = _library().H5allocate_memory(len(result), False)
+    if not memory:
+        raise MemoryError
+    ctypes.memmove(memory, result, len(result))
+    _library().H5free_memory(buffer[0])
+    buffer[0], capacity[0] = memory, len(result)
+    return len(result)
+
+
+def _pack(parameters: dict[str, Any]) -> tuple[int, ...]:
+    """JSON, four characters to a word."""
+    text = json.dumps(parameters, separators=(",", ":")).encode()
+    if len(text) > 4 * _MOST_PARAMETERS:
+        raise OptionError("the options are too long for an HDF5 filter")
+    return tuple(np.frombuffer(text + b" " * (-len(text) % 4), "<u4").tolist())
+
+
+def _unpack(words: Any) -> dict[str, Any]:
+    parameters: dict[str, Any] = json.loads(np.array(words, "<u4").tobytes())
+    return parameters
