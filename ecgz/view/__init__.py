@@ -1,0 +1,1 @@
+"""Plots on ECG paper, and the explorer."""

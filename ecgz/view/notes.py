@@ -1,0 +1,28 @@
+"""A record's annotations, by time."""
+
+from bisect import bisect_left
+from collections.abc import Sequence
+from dataclasses import replace
+
+from ecgz.record import Annotation
+
+_RHYTHM_CHANGE = "+"
+
+
+class Notes:
+    def __init__(self, annotations: Sequence[Annotation]) -> None:
+        self._all = sorted(annotations, key=lambda note: note.time)
+        self._times = [note.time for note in self._all]
+        self._lasting = [note for note in self._all if note.duration > 0]
+        self._rhythms = [note for note in self._all if note.symbol == _RHYTHM_CHANGE and note.text]
+
+    def within(self, start: float, stop: float) -> list[Annotation]:
+        """Those of a time range. A rhythm or an episode that began earlier is repeated at its start."""
+        rhythms = {note.annotator: note for note in self._rhythms if note.time < start}
+        carried = [replace(note, time=start, symbol="") for note in rhythms.values()]
+        carried += [
+            replace(note, time=start, duration=note.time + note.duration - start)
+            for note in self._lasting
+            if note.time < start < note.time + note.duration
+        ]
+        return carried + self._all[bisect_left(self._times, start) : bisect_left(self._times, stop)]

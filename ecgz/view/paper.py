@@ -1,0 +1,56 @@
+"""A sheet of ECG paper. Places are in millimetres, right and down from the grid's upper left corner."""
+
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.textpath import text_to_path
+from matplotlib.font_manager import FontProperties
+from numpy.typing import ArrayLike
+
+INK, OTHER_INK, ERROR_INK, NOTE_INK, FAINT_INK = "#111111", "#0a6cff", "#7a1fa2", "#00613c", "#555555"
+MILLIMETRES_PER_INCH = 25.4
+
+_SIDE = 8.0
+_FINE, _BOLD, _GAP = "#f9dcdc", "#eeaaaa", "#8d949c"
+
+
+@lru_cache(maxsize=1024)
+def text_width(text: str, size: float) -> float:
+    width, _, _ = text_to_path.get_text_width_height_descent(text, FontProperties(size=size), ismath=False)
+    return float(width) * MILLIMETRES_PER_INCH / 72
+
+
+class Paper:
+    """The figure has the sheet's true size, so a print at 100% can be measured with a ruler."""
+
+    def __init__(self, width: int, height: int, head: float, foot: float) -> None:
+        size = (width + 2 * _SIDE, height + head + foot)
+        inches = (size[0] / MILLIMETRES_PER_INCH, size[1] / MILLIMETRES_PER_INCH)
+        self.figure = Figure(inches, facecolor="white", layout="none")
+        self._axes = self.figure.add_axes((0, 0, 1, 1))
+        self._axes.set(xlim=(-_SIDE, width + _SIDE), ylim=(height + foot, -head), aspect="equal")
+        self._axes.set_axis_off()
+        for step, colour, weight in (1, _FINE, 0.3), (5, _BOLD, 0.55):
+            lines = [[(x, 0), (x, height)] for x in range(0, width + 1, step)]
+            lines += [[(0, y), (width, y)] for y in range(0, height + 1, step)]
+            grid = LineCollection(lines, colors=colour, linewidths=weight, zorder=0, snap=False)
+            self._axes.add_collection(grid, autolim=False)
+
+    def line(self, x: ArrayLike, y: ArrayLike, colour: str = INK, weight: float = 0.7, **style: Any) -> None:
+        line = Line2D(np.asarray(x), np.asarray(y), color=colour, linewidth=weight, snap=False, **style)
+        line.set(solid_joinstyle="round", solid_capstyle="round")
+        self._axes.add_line(line)
+
+    def text(self, x: float, y: float, text: str, size: float = 7, colour: str = INK, **style: Any) -> None:
+        self._axes.text(x, y, text, size=size, color=colour, parse_math=False, usetex=False, **style)
+
+    def shade(self, spans: Iterable[tuple[float, float]], top: float, bottom: float) -> None:
+        boxes = [[(left, top), (right, top), (right, bottom), (left, bottom)] for left, right in spans]
+        # The edge keeps a single missing sample visible.
+        shading = PolyCollection(boxes, color=_GAP, alpha=0.35, linewidths=0.6, zorder=1, label="gaps")
+        self._axes.add_collection(shading, autolim=False)

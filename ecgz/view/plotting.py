@@ -1,0 +1,192 @@
+"""`ecgz.plot`: chooses what to show, and saves it."""
+
+import math
+import os
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from ecgz.errors import InputError, OptionError
+from ecgz.formats import annotations_of
+from ecgz.formats.extras import require
+from ecgz.formats.source import Source
+from ecgz.inputs import open_input
+from ecgz.outputs import require_free, staged_file
+from ecgz.selection import Leads, Selection, select
+from ecgz.view.differences import Worst, find_worst, partners
+from ecgz.view.layout import LINE_WIDTH, Line, arrange, twelve_leads
+from ecgz.view.leads import Lead, leads_of
+from ecgz.view.notes import Notes
+from ecgz.view.wording import amount, clock
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Layout = Literal["auto", "standard", "strips"]
+
+_FORMATS = (".png", ".svg", ".pdf")
+_MOST_ROWS = 120
+_MOST_UNCHOSEN = 32  # leads
+_LEAST_STANDARD = 4.0  # seconds; in less, a column may miss every beat
+_DOTS_PER_INCH = 203.2  # eight to the millimetre, so that the grid is even
+_MOST_PIXELS = 1 << 26
+# Letters stay letters in SVG and PDF, and the same plot gives the same file.
+_STYLE = {"svg.fonttype": "none", "pdf.fonttype": 42, "svg.hashsalt": "ecgz", "path.simplify": False}
+_METADATA = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
+
+
+def plot(
+    source: Any,
+    other: Any = None,
+    *,
+    output: str | os.PathLike[str] | None = None,
+    start: float | None = None,
+    stop: float | None = None,
+    leads: Leads = None,
+    worst: bool = False,
+    layout: Layout = "auto",
+    speed: float = 25,
+    sensitivity: float = 10,
+    annotations: bool = True,
+    force: bool = False,
+    **array_options: Any,
+) -> "Figure":
+    """Draw any input on ECG paper, with `other` over it and the error beneath; return the Matplotlib figure.
+
+    Times are in seconds, `speed` in mm/s and `sensitivity` in mm/mV. `worst` shows the largest error
+    between `start` and `stop`. `output` names a PNG, SVG or PDF file to write as well.
+    """
+    require("matplotlib", "plot", "plotting")
+    from ecgz.view.sheet import Sheet, draw
+
+    _check(speed, sensitivity, layout, worst and other is None)
+    path = None if output is None else _checked_path(output)
+    with ExitStack() as stack:
+        sources = [stack.enter_context(open_input(one, **array_options)) for one in (source, other) if one is not None]
+        protected = [file for one in sources for file in one.paths]
+        if path:
+            require_free(path, force, protected)
+        everything, selection = leads_of(sources[0]), select(sources[0], start, stop, leads)
+        chosen = [everything[number] for number in selection.numbers]
+        pairs = _pairs(everything, sources)
+        first, last = _time_range(sources[0], chosen, selection)
+        largest, remarks = None, []
+        if worst:
+            largest = _worst(sources, {lead: pairs[lead] for lead in chosen if lead in pairs}, first, last)
+            remarks.append(_describe(largest))
+        if largest or stop is None:
+            first, last = _one_line(first, last, LINE_WIDTH / speed, largest)
+        twelve, strips = _choose_rows(chosen, leads is not None, layout, last - first, largest)
+        if hidden := [lead.name for lead in chosen if lead not in strips and lead not in twelve.values()]:
+            remarks.append(f"Signals not shown ({len(hidden)}): {', '.join(hidden)}")
+        lines = _lines(twelve, strips, first, last, speed)
+        notes = Notes(annotations_of(sources[0]) if annotations else [])
+        with _own_style():
+            figure = draw(Sheet(sources, lines, pairs, notes, speed, sensitivity, largest, remarks))
+            if path:
+                with staged_file(path, force, protected) as staged:
+                    _save(figure, staged)
+    return figure
+
+
+def _check(speed: float, sensitivity: float, layout: str, lacks_other: bool) -> None:
+    if not 1 <= speed <= 500:
+        raise OptionError(f"the speed must be from 1 to 500 mm/s, not {speed}")
+    if not 0.5 <= sensitivity <= 1000:
+        raise OptionError(f"the sensitivity must be from 0.5 to 1000 mm/mV, not {sensitivity}")
+    if layout not in ("auto", "standard", "strips"):
+        raise OptionError(f"the layout must be auto, standard or strips, not {layout!r}")
+    if lacks_other:
+        raise OptionError("the worst error needs two inputs, such as a source and its archive")
+
+
+def _checked_path(output: str | os.PathLike[str]) -> Path:
+    if Path(output).suffix.lower() not in _FORMATS:
+        raise OptionError(f"{output}: the name must end in .png, .svg or .pdf")
+    return Path(output)
+
+
+def _pairs(leads: Sequence[Lead], sources: Sequence[Source]) -> dict[Lead, Lead]:
+    if len(sources) == 1:
+        return {}
+    if pairs := partners(leads, leads_of(sources[1])):
+        return pairs
+    raise InputError(f"{sources[1].label}: has no signal in the units of one in {sources[0].label}")
+
+
+def _time_range(source: Source, leads: Sequence[Lead], selection: Selection) -> tuple[float, float]:
+    duration = max((lead.duration for lead in leads), default=0)
+    if not duration:
+        raise InputError(f"{source.label}: has no samples to draw")
+    start, stop = selection.start, min(selection.stop, duration)
+    if start >= stop:
+        raise OptionError(f"{source.label}: the time from {start:g} s to {stop:g} s is empty")
+    return start, stop
+
+
+def _worst(sources: Sequence[Source], pairs: dict[Lead, Lead], start: float, stop: float) -> Worst | None:
+    if not any(lead.signal.fs == other.signal.fs for lead, other in pairs.items()):
+        raise InputError(f"{sources[1].label}: has no signal to match those of {sources[0].label} at their rate")
+    return find_worst(pairs, start, stop)
+
+
+def _describe(worst: Worst | None) -> str:
+    if worst is None:
+        return "The inputs are equal wherever both have samples."
+    size = amount(abs(worst.error), worst.lead.units)
+    return f"Largest error (ringed): {size} in {worst.lead.name} at {clock(worst.time)}."
+
+
+def _one_line(start: float, stop: float, seconds: float, worst: Worst | None) -> tuple[float, float]:
+    if worst:
+        centred = worst.time - seconds / 2
+        start = max(start, min(round(centred) if seconds > 2 else centred, stop - seconds))
+    return start, min(stop, start + seconds)
+
+
+def _choose_rows(
+    leads: Sequence[Lead], were_named: bool, layout: Layout, seconds: float, worst: Worst | None
+) -> tuple[dict[str, Lead], list[Lead]]:
+    """The leads of the 3×4 grid, if there is to be one, and those that get a strip."""
+    twelve = twelve_leads(leads)
+    if layout == "standard" and not twelve:
+        raise OptionError(f"{leads[0].source.label}: the standard layout needs the leads I to V6, all twelve")
+    if layout == "strips" or (layout == "auto" and (were_named or seconds < _LEAST_STANDARD)):
+        twelve = {}
+    strips = list(leads)
+    if twelve:
+        # A signal of another length, such as a median beat, has a time axis of its own.
+        rest = [lead for lead in leads if lead not in twelve.values() and lead.duration == twelve["II"].duration]
+        strips = [twelve["II"], *rest]
+    if not were_named:
+        strips = strips[:_MOST_UNCHOSEN]
+    if worst and worst.lead not in strips:
+        strips.append(worst.lead)
+    return twelve, strips
+
+
+def _lines(twelve: dict[str, Lead], strips: Sequence[Lead], start: float, stop: float, speed: float) -> list[Line]:
+    rows = (len(twelve) // 4 + len(strips)) * math.ceil((stop - start) * speed / LINE_WIDTH - 1e-9)
+    if rows > _MOST_ROWS:
+        raise OptionError(
+            f"{strips[0].source.label}: that takes {rows} rows and a sheet holds {_MOST_ROWS}; "
+            "choose a shorter time, fewer leads or a lower speed"
+        )
+    return arrange(twelve, strips, start, stop, speed)
+
+
+@contextmanager
+def _own_style() -> Iterator[None]:
+    from matplotlib import style
+
+    with style.context(["default", _STYLE]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        yield
+
+
+def _save(figure: "Figure", path: Path) -> None:
+    suffix, (width, height) = path.suffix.lower(), figure.get_size_inches()
+    resolution = min(_DOTS_PER_INCH, math.sqrt(_MOST_PIXELS / (width * height)), 65_000 / height)
+    figure.savefig(path, format=suffix[1:], dpi=resolution, metadata=_METADATA.get(suffix))

@@ -1,0 +1,129 @@
+"""What the explorer's page can ask about one input. Whatever reads the whole record is done once."""
+
+from dataclasses import asdict
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ecgz.archive_source import ArchiveSource
+from ecgz.arrays import Floats, Mask
+from ecgz.beat_table import BeatTable
+from ecgz.beat_table.locating import choose_signal
+from ecgz.errors import InputError, OptionError
+from ecgz.formats import annotations_of
+from ecgz.formats.source import Source
+from ecgz.view.codebooks import Codebook, found_codebook, stored_codebooks
+from ecgz.view.leads import Lead, Trace, leads_of
+from ecgz.view.notes import Notes
+from ecgz.view.wording import fidelity_of, shortened, title_of
+from ecgz.workers import Once
+
+Answer = dict[str, Any]
+
+_OVERVIEW_COLUMNS = 900
+_MOST_NOTES, _MOST_SHAPES = 400, 64
+_SAME_BEAT = 0.05  # seconds; two inputs may put one beat a few samples apart
+
+
+class Recording:
+    def __init__(self, source: Source, lead: str | None) -> None:
+        self.source, self.leads = source, leads_of(source)
+        self.duration = max((lead.duration for lead in self.leads), default=0)
+        if not self.duration:
+            raise InputError(f"{source.label}: has no samples to show")
+        self.first_lead = self.leads[choose_signal(source, lead) or 0]
+        self._table = Once(partial(BeatTable, source, lead))
+        self._adaptation = Once(self._adapt)
+        self._notes = Once(lambda: Notes(annotations_of(source)))
+        self._stored = {lead: Once(partial(stored_codebooks, lead)) for lead in self.leads}
+        self._found = {lead: Once(partial(self._find_codebook, lead)) for lead in self.leads}
+
+    def _adapt(self) -> tuple[Floats, Mask]:
+        return self._table.get().width, self._table.get().wide
+
+    def _find_codebook(self, lead: Lead) -> Codebook:
+        self._adaptation.get()  # it reads the complexes, which two threads should not do at once
+        return found_codebook(lead, self._table.get())
+
+    def describe(self) -> Answer:
+        return {
+            "title": title_of(self.source),
+            "fidelity": fidelity_of(self.source),
+            "warnings": self.source.warnings,
+            "duration": self.duration,
+            "lead": self.first_lead.number,
+            "leads": [{"name": lead.name, "units": lead.units, "fs": lead.signal.fs} for lead in self.leads],
+        }
+
+    def sections(self) -> Answer:
+        sizes = self.source.section_sizes() if isinstance(self.source, ArchiveSource) else {}
+        return {"sections": sorted(sizes.items(), key=lambda section: section[1])}
+
+    def notes(self, start: float, stop: float) -> Answer:
+        notes = self._notes.get().within(start, stop)
+        if len(notes) > _MOST_NOTES:
+            notes = [note for note in notes if note.text][:_MOST_NOTES]
+        return {"notes": [{**asdict(note), "text": shortened(note.text, 48)} for note in notes]}
+
+    def beats(self, start: float, stop: float, *, measured: bool) -> Answer:
+        times = self._table.get().time
+        chosen = slice(*np.searchsorted(times, [start, stop]))
+        return {"times": times[chosen], "wide": self._adaptation.get()[1][chosen] if measured else []}
+
+    def beat(self, time: float, step: str, *, measured: bool) -> Answer:
+        """The nearest beat, or the next, the previous or the next wide one. Empty if there is none."""
+        table = self._table.get()
+        times = table.time
+        if step == "nearest":
+            numbers = np.argsort(abs(times - time), kind="stable")
+        elif step == "previous":
+            numbers = np.flatnonzero(times < time - _SAME_BEAT)[::-1]
+        elif step in ("next", "wide"):
+            numbers = np.flatnonzero((times > time + _SAME_BEAT) & (step == "next" or self._adaptation.get()[1]))
+        else:
+            raise OptionError("there is no such step")
+        if not len(numbers):
+            return {}
+        number = int(numbers[0])
+        answer = {"number": number + 1, "count": len(table), "time": times[number], "rr": table.rr[number]}
+        if measured:
+            widths, wide = self._adaptation.get()
+            answer |= {"width": widths[number], "wide": wide[number]}
+        return answer
+
+    def widths(self) -> Answer:
+        table, (widths, wide) = self._table.get(), self._adaptation.get()
+        numbers = Trace(0, 1, widths).outline(_OVERVIEW_COLUMNS)[0].astype(int)
+        _, firsts = np.unique(table.time[wide] * _OVERVIEW_COLUMNS // self.duration, return_index=True)
+        return {
+            "lead": table.lead,
+            "times": table.time[numbers],
+            "widths": widths[numbers],
+            "wide_times": table.time[wide][firsts],
+            "wide_count": wide.sum(),
+            "count": len(table),
+        }
+
+    def codebook(self, lead: Lead, time: float) -> Answer:
+        """The one in force at `time`. With each shape goes the next beat that has it."""
+        books = (book for book in self._stored[lead].get() if book.start <= time < book.stop)
+        book = next(books, None) or self._found[lead].get()
+        shapes = []
+        for codeword, shape in book.shapes.items():
+            if len(times := book.times[book.codewords == codeword]):
+                following = times[np.searchsorted(times, time + _SAME_BEAT) % len(times)]
+                places, values = Trace(0, len(shape), shape).outline(120)
+                shapes.append(
+                    {"codeword": codeword, "count": len(times), "next": following, "x": places, "y": values}
+                )
+        shapes.sort(key=lambda shape: -shape["count"])
+        return {
+            "stored": book.is_stored,
+            "start": book.start,
+            "stop": book.stop,
+            "size": len(shapes),
+            "shapes": shapes[:_MOST_SHAPES],
+            "without": (book.codewords < 0).sum(),
+            "chosen": book.codewords[abs(book.times - time).argmin()] if len(book.times) else -1,
+        }

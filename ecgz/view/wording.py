@@ -1,0 +1,51 @@
+"""Times, amounts and inputs in words, the same on paper and in the explorer."""
+
+from pathlib import PurePath
+
+from ecgz.archive_source import ArchiveSource
+from ecgz.formats.source import Source
+
+_BOUNDS = {
+    "prd": "PRD {:g}%",
+    "prdn": "PRDN {:g}%",
+    "rms": "RMS {:g} µV",
+    "max_error": "maximum {:g} µV",
+    "cr": "CR {:g}",
+}
+
+
+def clock(seconds: float) -> str:
+    """Such as 0:07, 12:03.25 or 23:59:00."""
+    minutes, milliseconds = divmod(round(seconds * 1000), 60_000)
+    hours, minutes = divmod(minutes, 60)
+    rest = f"{milliseconds / 1000:06.3f}".rstrip("0").rstrip(".")
+    return f"{hours}:{minutes:02}:{rest}" if hours else f"{minutes}:{rest}"
+
+
+def amount(value: float, units: str) -> str:
+    if units == "mV" and abs(value) < 1:
+        value, units = 1000 * value, "µV"
+    return f"{number(value)} {units}"
+
+
+def number(value: float) -> str:
+    return f"{value:.3g}" if abs(value) < 100 else f"{value:.0f}"
+
+
+def title_of(source: Source) -> str:
+    return PurePath(source.label).name or source.record.name
+
+
+def fidelity_of(source: Source) -> str:
+    """Whoever looks at a lossy ECG must be told so."""
+    if isinstance(source, ArchiveSource) and source.bounds:
+        return "lossy: " + ", ".join(_BOUNDS[name].format(value) for name, value in source.bounds.items())
+    if source.was_lossy:
+        return "has been through lossy coding"
+    return "lossless archive" if isinstance(source, ArchiveSource) else ""
+
+
+def shortened(text: str, most: int) -> str:
+    """One line of printable characters: XML has no place for the others."""
+    line = "".join(letter if letter.isprintable() else " " for letter in text).strip()
+    return line if len(line) <= most else line[: most - 1] + "…"
