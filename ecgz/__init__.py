@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from ecgz.encoding import compress, encode
     from ecgz.record import Annotation, Signal
     from ecgz.report import Decoded, Report, SignalReport
+    from ecgz.view.plotting import plot
     from ecgz.writing.streaming import Writer
 
 __version__ = "1.0.0"
@@ -47,6 +48,7 @@ __all__ = [
     "encode_many",
     "find_beats",
     "open",
+    "plot",
     "verify",
     "verify_many",
 ]
@@ -61,6 +63,7 @@ _HOMES = {
     "encoding": ("compress", "encode"),
     "record": ("Annotation", "Signal"),
     "report": ("Decoded", "Report", "SignalReport"),
+    "view.plotting": ("plot",),
     "writing.streaming": ("Writer",),
 }
 _PACKAGES = ("hermite", "plugins")

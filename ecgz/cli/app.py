@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 import ecgz
-from ecgz.cli import beats, compare, decode, encode, info, verify
+from ecgz.cli import beats, compare, decode, encode, explore, info, plot, verify
 from ecgz.cli.console import fail, failure_status
 from ecgz.errors import EcgzError, OutputError
 
@@ -20,6 +20,8 @@ COMMANDS: list[Callable[..., None]] = [
     verify.verify,
     compare.compare,
     beats.beats,
+    plot.plot,
+    explore.explore,
 ]
 
 

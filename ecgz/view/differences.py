@@ -6,7 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ecgz.comparing import pair_signals
+from ecgz.errors import InputError
 from ecgz.view.leads import Lead, Trace, traces_of
+from ecgz.view.wording import amount, clock
 
 _VALUES_AT_A_TIME = 1 << 20
 _ROUNDING = 1e-6  # of a count: what a change of units leaves between equal values
@@ -20,29 +23,32 @@ class Worst:
 
 
 def partners(leads: Sequence[Lead], others: Sequence[Lead]) -> dict[Lead, Lead]:
-    """Leads of one name belong together, in their order. If no name matches, all go by position."""
-    waiting: dict[str, list[Lead]] = {}
-    for other in others:
-        waiting.setdefault(other.name.casefold(), []).append(other)
-    named = {lead: queue.pop(0) for lead in leads if (queue := waiting.get(lead.name.casefold()))}
-    pairs = named or dict(zip(leads, others, strict=False))
-    return {lead: other for lead, other in pairs.items() if lead.units == other.units}
+    """The leads of two inputs, paired as `compare` pairs them, where both are in the same units."""
+    source, other = leads[0].source, others[0].source
+    pairs = [(leads[pair.numbers[0]], others[pair.numbers[1]]) for pair in pair_signals(source, other)]
+    if alike := {ours: theirs for ours, theirs in pairs if ours.units.casefold() == theirs.units.casefold()}:
+        return alike
+    raise InputError(f"{other.label}: is in {pairs[0][1].units}, against {pairs[0][0].units} in {source.label}")
 
 
-def error_between(lead: Lead, trace: Trace, other: Trace) -> Trace | None:
-    """The other less the first, where both have samples. There is none between different rates."""
-    if trace.fs != other.fs:
-        return None
-    count = min(len(trace.values), len(other.values))
-    errors = other.values[:count] - trace.values[:count]
+def error_between(lead: Lead, trace: Trace, other: Trace) -> Trace:
+    """The other less the first, where both have samples."""
+    first = max(trace.first, other.first)
+    ours, theirs = trace.values[first - trace.first :], other.values[first - other.first :]
+    errors = theirs[: len(ours)] - ours[: len(theirs)]
     errors[abs(errors) < _ROUNDING * abs(lead.per_count)] = 0
-    return Trace(trace.first, trace.fs, errors)
+    return Trace(first, trace.fs, errors)
+
+
+def describe(worst: Worst | None) -> str:
+    if worst is None:
+        return "The inputs are equal wherever both have samples."
+    return f"Largest error: {amount(abs(worst.error), worst.lead.units)} in {worst.lead.name} at {clock(worst.time)}."
 
 
 def find_worst(pairs: dict[Lead, Lead], start: float = 0, stop: float = math.inf) -> Worst | None:
     """The largest error in any voltage, or in any signal if none is one. None if no error is above 0."""
-    leads = [lead for lead, other in pairs.items() if lead.signal.fs == other.signal.fs]
-    leads = [lead for lead in leads if lead.in_millivolts] or leads
+    leads = [lead for lead in pairs if lead.in_millivolts] or list(pairs)
     if not leads:
         return None
     stop = min(stop, max(lead.duration for lead in leads))
@@ -52,7 +58,7 @@ def find_worst(pairs: dict[Lead, Lead], start: float = 0, stop: float = math.inf
         traces = traces_of([*leads, *(pairs[lead] for lead in leads)], start, min(start + step, stop))
         for lead, trace, other in zip(leads, traces, traces[len(leads) :], strict=False):
             errors = error_between(lead, trace, other)
-            if errors and np.fmax.reduce(sizes := abs(errors.values), initial=0) > largest * (1 + 1e-9):
+            if np.fmax.reduce(sizes := abs(errors.values), initial=0) > largest * (1 + 1e-9):
                 place = int(np.nanargmax(sizes))
                 worst = Worst(lead, (errors.first + place) / errors.fs, float(errors.values[place]))
                 largest = abs(worst.error)

@@ -7,13 +7,12 @@ from functools import partial
 
 import numpy as np
 
-from ecgz.errors import OptionError
+from ecgz.errors import InputError, OptionError
 from ecgz.formats.source import Source
-from ecgz.view.differences import error_between, find_worst, partners
+from ecgz.view.differences import describe, error_between, find_worst, partners
 from ecgz.view.leads import Lead, Trace
 from ecgz.view.recording import Answer, Recording
 from ecgz.view.transforms import Search, analyse
-from ecgz.view.wording import amount, clock
 from ecgz.workers import Once
 
 _LONGEST = 1000.0  # seconds in one answer
@@ -61,8 +60,10 @@ class Explorer:
     def __init__(self, sources: Sequence[Source], lead: str | None = None) -> None:
         self._recordings = [Recording(source, lead) for source in sources]
         first, *rest = (recording.leads for recording in self._recordings)
-        pairs = partners(first, rest[0]) if rest else {}
-        self._pairs = {one: other for one, other in pairs.items() if one.signal.fs == other.signal.fs}
+        try:
+            self._pairs = partners(first, rest[0]) if rest else {}
+        except InputError:  # unrelated records can still stand side by side
+            self._pairs = {}
         self._partners = self._pairs | {other: one for one, other in self._pairs.items()}
         self._largest = Once(partial(find_worst, self._pairs))
         self.questions: Mapping[str, Callable[[Query], Answer]] = {
@@ -103,7 +104,7 @@ class Explorer:
         middle = min(lead.duration, self._pairs[lead].duration) / 2
         trace, other = (one.trace(middle - _PROBE, middle + _PROBE) for one in (lead, self._pairs[lead]))
         errors = error_between(lead, trace, other)
-        if errors is None or not len(errors.valid):
+        if not len(errors.valid):
             return lead.source.record.name == self._pairs[lead].source.record.name
         return bool(np.mean(errors.valid**2) <= np.var(trace.valid) / 2)
 
@@ -114,7 +115,7 @@ class Explorer:
         if query.flag("linked") and (partner := self._partners.get(lead)):
             other = partner.trace(start, stop)
             errors = error_between(lead, *((trace, other) if lead in self._pairs else (other, trace)))
-            answer |= {"other": _drawn(other), "error": errors and _drawn(errors)}
+            answer |= {"other": _drawn(other), "error": _drawn(errors)}
         return answer
 
     def _complex(self, query: Query) -> Answer:
@@ -128,10 +129,9 @@ class Explorer:
     def _worst(self, _query: Query) -> Answer:
         worst = self._largest.get()
         if worst is None:
-            return {"words": "The inputs are equal wherever both have samples."}
-        size = amount(abs(worst.error), worst.lead.units)
+            return {"words": describe(worst)}
         return {
-            "words": f"Largest error: {size} in {worst.lead.name} at {clock(worst.time)}.",
+            "words": describe(worst),
             "time": worst.time,
             "leads": [worst.lead.number, self._pairs[worst.lead].number],
         }

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecgz.arrays import Floats
+from ecgz.errors import InputError
 from ecgz.formats.source import Source
 from ecgz.record import Signal
 from ecgz.selection import read_counts
@@ -90,6 +91,8 @@ class Lead:
 
 
 def leads_of(source: Source) -> list[Lead]:
+    if not any(signal.length for signal in source.record.signals):
+        raise InputError(f"{source.label}: has no samples to show")
     return [Lead(source, number) for number in range(len(source.record.signals))]
 
 

@@ -15,11 +15,10 @@ from ecgz.formats.source import Source
 from ecgz.inputs import open_input
 from ecgz.outputs import require_free, staged_file
 from ecgz.selection import Leads, Selection, select
-from ecgz.view.differences import Worst, find_worst, partners
+from ecgz.view.differences import Worst, describe, find_worst, partners
 from ecgz.view.layout import LINE_WIDTH, Line, arrange, twelve_leads
 from ecgz.view.leads import Lead, leads_of
 from ecgz.view.notes import Notes
-from ecgz.view.wording import amount, clock
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -70,12 +69,12 @@ def plot(
             require_free(path, force, protected)
         everything, selection = leads_of(sources[0]), select(sources[0], start, stop, leads)
         chosen = [everything[number] for number in selection.numbers]
-        pairs = _pairs(everything, sources)
+        pairs = partners(everything, leads_of(sources[1])) if len(sources) > 1 else {}
         first, last = _time_range(sources[0], chosen, selection)
         largest, remarks = None, []
         if worst:
             largest = _worst(sources, {lead: pairs[lead] for lead in chosen if lead in pairs}, first, last)
-            remarks.append(_describe(largest))
+            remarks.append(describe(largest))
         if largest or stop is None:
             first, last = _one_line(first, last, LINE_WIDTH / speed, largest)
         twelve, strips = _choose_rows(chosen, leads is not None, layout, last - first, largest)
@@ -108,18 +107,8 @@ def _checked_path(output: str | os.PathLike[str]) -> Path:
     return Path(output)
 
 
-def _pairs(leads: Sequence[Lead], sources: Sequence[Source]) -> dict[Lead, Lead]:
-    if len(sources) == 1:
-        return {}
-    if pairs := partners(leads, leads_of(sources[1])):
-        return pairs
-    raise InputError(f"{sources[1].label}: has no signal in the units of one in {sources[0].label}")
-
-
 def _time_range(source: Source, leads: Sequence[Lead], selection: Selection) -> tuple[float, float]:
-    duration = max((lead.duration for lead in leads), default=0)
-    if not duration:
-        raise InputError(f"{source.label}: has no samples to draw")
+    duration = max(lead.duration for lead in leads)
     start, stop = selection.start, min(selection.stop, duration)
     if start >= stop:
         raise OptionError(f"{source.label}: the time from {start:g} s to {stop:g} s is empty")
@@ -127,16 +116,9 @@ def _time_range(source: Source, leads: Sequence[Lead], selection: Selection) -> 
 
 
 def _worst(sources: Sequence[Source], pairs: dict[Lead, Lead], start: float, stop: float) -> Worst | None:
-    if not any(lead.signal.fs == other.signal.fs for lead, other in pairs.items()):
-        raise InputError(f"{sources[1].label}: has no signal to match those of {sources[0].label} at their rate")
+    if not pairs:
+        raise InputError(f"{sources[1].label}: has none of the signals chosen from {sources[0].label}")
     return find_worst(pairs, start, stop)
-
-
-def _describe(worst: Worst | None) -> str:
-    if worst is None:
-        return "The inputs are equal wherever both have samples."
-    size = amount(abs(worst.error), worst.lead.units)
-    return f"Largest error (ringed): {size} in {worst.lead.name} at {clock(worst.time)}."
 
 
 def _one_line(start: float, stop: float, seconds: float, worst: Worst | None) -> tuple[float, float]:

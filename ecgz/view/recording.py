@@ -9,10 +9,11 @@ import numpy as np
 from ecgz.archive_source import ArchiveSource
 from ecgz.arrays import Floats, Mask
 from ecgz.beat_table import BeatTable
-from ecgz.beat_table.locating import choose_signal
-from ecgz.errors import InputError, OptionError
+from ecgz.beat_table.leads import rhythm_lead
+from ecgz.errors import OptionError
 from ecgz.formats import annotations_of
 from ecgz.formats.source import Source
+from ecgz.selection import choose_signals
 from ecgz.view.codebooks import Codebook, found_codebook, stored_codebooks
 from ecgz.view.leads import Lead, Trace, leads_of
 from ecgz.view.notes import Notes
@@ -29,10 +30,9 @@ _SAME_BEAT = 0.05  # seconds; two inputs may put one beat a few samples apart
 class Recording:
     def __init__(self, source: Source, lead: str | None) -> None:
         self.source, self.leads = source, leads_of(source)
-        self.duration = max((lead.duration for lead in self.leads), default=0)
-        if not self.duration:
-            raise InputError(f"{source.label}: has no samples to show")
-        self.first_lead = self.leads[choose_signal(source, lead) or 0]
+        self.duration = max(lead.duration for lead in self.leads)
+        number = rhythm_lead(source.record.signals) if lead is None else choose_signals(source, lead)[0]
+        self.first_lead = self.leads[number or 0]
         self._table = Once(partial(BeatTable, source, lead))
         self._adaptation = Once(self._adapt)
         self._notes = Once(lambda: Notes(annotations_of(source)))

@@ -48,8 +48,7 @@ class _Bands:
         for lead in self.leads:
             if other := sheet.partners.get(lead):
                 self._traces[lead].append(read[other])
-                if errors := error_between(lead, read[lead], read[other]):
-                    self.errors[lead] = errors
+                self.errors[lead] = error_between(lead, read[lead], read[other])
         self._lead_names = {signal.name.strip().casefold() for signal in sheet.sources[0].record.signals} - {""}
         self.bands = [band for line in sheet.lines for band in self._of_line(line)]
 
@@ -103,11 +102,9 @@ def _own_notes(row: Sequence[Panel], annotators: dict[str, list[Annotation]]) ->
 
 def _remarks(sheet: Sheet, stack: _Bands) -> list[str]:
     remarks = list(sheet.remarks)
-    if len(sheet.sources) > 1:
-        if alone := [lead.name for lead in stack.leads if lead not in sheet.partners]:
-            remarks.append(f"The second input has no match for {', '.join(alone)}.")
-        if any(lead in sheet.partners and lead not in stack.errors for lead in stack.leads):
-            remarks.append("No error is drawn where the sampling rates differ.")
+    if sheet.partners and (alone := [lead.name for lead in stack.leads if lead not in sheet.partners]):
+        remarks.append(f"The second input has no match for {', '.join(alone)}.")
+    remarks += [warning for source in sheet.sources for warning in source.warnings[:3]]
     if any(isinstance(band, rows.Traces) and band.is_cut_off for band in stack.bands):
         remarks.append(f"Traces are cut off {rows.FARTHEST} mm from their baselines; lower the sensitivity.")
     if left_out := sum(band.left_out for band in stack.bands if isinstance(band, rows.Labels)):

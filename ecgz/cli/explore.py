@@ -1,0 +1,59 @@
+"""ecgz explore"""
+
+import os
+import sys
+import threading
+from contextlib import ExitStack, suppress
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from ecgz.cli import options
+from ecgz.cli.console import warn
+
+
+def explore(
+    source: Annotated[str, Argument(metavar="INPUT", help="Any readable input.")],
+    other: Annotated[str | None, Argument(metavar="[OTHER]", help="Shown beside it.")] = None,
+    lead: Annotated[
+        str | None, Option(metavar="NAME", help="The lead to measure. [default: II, or the first ECG lead]")
+    ] = None,
+    port: Annotated[int, Option(min=0, max=65535, metavar="N", help="On 127.0.0.1; 0 takes a free one.")] = 0,
+    no_browser: Annotated[bool, Option("--no-browser", help="Only print the page's address.")] = False,
+    dataset: options.Dataset = None,
+    axes: options.Axes = None,
+    fs: options.Rate = None,
+    gain: options.Gain = None,
+    resolution: options.Resolution = None,
+    baseline: options.Baseline = None,
+    units: options.Units = None,
+    names: options.Names = None,
+    invalid: options.Invalid = None,
+) -> None:
+    """Look through the beats of one recording or two in a browser."""
+    from ecgz.inputs import open_input
+    from ecgz.view.explorer import Explorer
+    from ecgz.view.server import Server
+
+    settings: dict[str, Any] = {
+        **{"dataset": dataset, "axes": axes, "fs": fs, "gain": gain, "resolution": resolution},
+        **{"baseline": baseline, "units": units, "names": options.split_names(names), "invalid": invalid},
+    }
+    with ExitStack() as stack, suppress(KeyboardInterrupt):
+        sources = [stack.enter_context(open_input(one, **settings)) for one in (source, other) if one is not None]
+        for warning in (warning for opened in sources for warning in opened.warnings):
+            warn(warning)
+        server = stack.enter_context(Server(Explorer(sources, lead), port))
+        print(server.url, flush=True)
+        print("Open that address in a browser. Ctrl-C ends the explorer.", file=sys.stderr)
+        if not no_browser and _has_screen():
+            import webbrowser
+
+            # Some browsers return only when they are closed.
+            threading.Thread(target=webbrowser.open, args=[server.url], daemon=True).start()
+        server.serve_forever()
+
+
+def _has_screen() -> bool:
+    """Without one, a text browser would take over the terminal."""
+    return sys.platform in ("win32", "darwin") or any(map(os.environ.get, ["DISPLAY", "WAYLAND_DISPLAY", "BROWSER"]))
