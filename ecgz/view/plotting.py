@@ -86,7 +86,7 @@ def plot(
             figure = draw(Sheet(sources, lines, pairs, notes, speed, sensitivity, largest, remarks))
             if path:
                 with staged_file(path, force, protected) as staged:
-                    _save(figure, staged)
+                    _save(figure, staged, path.suffix.lower())
     return figure
 
 
@@ -168,7 +168,7 @@ def _own_style() -> Iterator[None]:
         yield
 
 
-def _save(figure: "Figure", path: Path) -> None:
-    suffix, (width, height) = path.suffix.lower(), figure.get_size_inches()
+def _save(figure: "Figure", path: Path, suffix: str) -> None:
+    width, height = figure.get_size_inches()
     resolution = min(_DOTS_PER_INCH, math.sqrt(_MOST_PIXELS / (width * height)), 65_000 / height)
     figure.savefig(path, format=suffix[1:], dpi=resolution, metadata=_METADATA.get(suffix))

@@ -121,7 +121,8 @@ class Traces:
                 self._draw_gaps(paper, part, baseline)
             paper.text(left + 1, baseline - self._label_height, label, 9, weight="bold")
             if panel is not self._panels[0]:
-                paper.line([left] * 5, baseline + np.array([-5, -1.5, np.nan, 1.5, 5]), INK, 0.9)
+                # Broken and grey, so that nobody takes it for a pacing spike.
+                paper.line([left] * 5, baseline + np.array([-5, -2, np.nan, 2, 5]), "#8d949c", 1.1)
 
     def _draw_gaps(self, paper: Paper, trace: Trace, baseline: float) -> None:
         axis = self._axis
@@ -210,6 +211,7 @@ class Times:
 
     def draw(self, paper: Paper, top: int) -> None:
         axis, step = self._axis, round_step(20 / self._axis.speed)
+        paper.line([axis.x(axis.start), axis.x(axis.stop)], [top + 5, top + 5], FAINT_INK, 0.6)
         for count in range(math.ceil(axis.start / step - 1e-9), math.floor(axis.stop / step + 1e-9) + 1):
             x = axis.x(count * step)
             paper.line([x, x], [top + 3.5, top + 5], FAINT_INK, 0.6)
