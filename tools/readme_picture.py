@@ -1,6 +1,6 @@
 """Draws docs/picture.png: what the `compact` preset keeps of pydicom's sample ECG.
 
-    python tools/readme_picture.py [OUTPUT]
+python tools/readme_picture.py [OUTPUT]
 """
 
 import sys

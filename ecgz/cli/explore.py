@@ -12,6 +12,7 @@ from ecgz.cli import options
 from ecgz.cli.console import warn
 
 
+@options.with_array_options
 def explore(
     source: Annotated[str, Argument(metavar="INPUT", help="Any readable input.")],
     other: Annotated[str | None, Argument(metavar="[OTHER]", help="Shown beside it.")] = None,
@@ -20,27 +21,17 @@ def explore(
     ] = None,
     port: Annotated[int, Option(min=0, max=65535, metavar="N", help="On 127.0.0.1; 0 takes a free one.")] = 0,
     no_browser: Annotated[bool, Option("--no-browser", help="Only print the page's address.")] = False,
-    dataset: options.Dataset = None,
-    axes: options.Axes = None,
-    fs: options.Rate = None,
-    gain: options.Gain = None,
-    resolution: options.Resolution = None,
-    baseline: options.Baseline = None,
-    units: options.Units = None,
-    names: options.Names = None,
-    invalid: options.Invalid = None,
+    **array_options: Any,
 ) -> None:
     """Look through the beats of one recording or two in a browser."""
-    from ecgz.inputs import open_input
+    from ecgz.inputs import open_inputs
     from ecgz.view.explorer import Explorer
     from ecgz.view.server import Server
 
-    settings: dict[str, Any] = {
-        **{"dataset": dataset, "axes": axes, "fs": fs, "gain": gain, "resolution": resolution},
-        **{"baseline": baseline, "units": units, "names": options.split_names(names), "invalid": invalid},
-    }
     with ExitStack() as stack, suppress(KeyboardInterrupt):
-        sources = [stack.enter_context(open_input(one, **settings)) for one in (source, other) if one is not None]
+        sources = stack.enter_context(
+            open_inputs([source] if other is None else [source, other], **array_options)
+        )
         for warning in (warning for opened in sources for warning in opened.warnings):
             warn(warning)
         server = stack.enter_context(Server(Explorer(sources, lead), port))
@@ -56,4 +47,6 @@ def explore(
 
 def _has_screen() -> bool:
     """Without one, a text browser would take over the terminal."""
-    return sys.platform in ("win32", "darwin") or any(map(os.environ.get, ["DISPLAY", "WAYLAND_DISPLAY", "BROWSER"]))
+    return sys.platform in ("win32", "darwin") or any(
+        map(os.environ.get, ["DISPLAY", "WAYLAND_DISPLAY", "BROWSER"])
+    )

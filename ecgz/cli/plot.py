@@ -12,35 +12,32 @@ from ecgz.cli.console import printable
 Layout = StrEnum("Layout", ["auto", "standard", "strips"])
 
 
+@options.with_array_options
 def plot(
     source: Annotated[str, Argument(metavar="INPUT", help="Any readable input.")],
     output: Annotated[str, Option("--output", "-o", metavar="FILE", help="A .png, .svg or .pdf file.")],
-    other: Annotated[str | None, Argument(metavar="[OTHER]", help="Drawn over it, with the error beneath.")] = None,
+    other: Annotated[
+        str | None, Argument(metavar="[OTHER]", help="Drawn over it, with the error beneath.")
+    ] = None,
     start: Annotated[float | None, Option(metavar="S", help="From this second on.")] = None,
     stop: Annotated[float | None, Option(metavar="S", help="Up to this second. [default: one line]")] = None,
-    leads: Annotated[str | None, Option(metavar="II,V1", help="Only these, by name or number from 0.")] = None,
+    leads: Annotated[
+        str | None, Option(metavar="II,V1", help="Only these, by name or number from 0.")
+    ] = None,
     worst: Annotated[bool, Option("--worst", help="Go to the largest error between the two inputs.")] = False,
-    layout: Annotated[Layout, Option(help="3×4 with a rhythm strip, or a strip for each lead.")] = Layout.auto,
+    layout: Annotated[
+        Layout, Option(help="3×4 with a rhythm strip, or a strip for each lead.")
+    ] = Layout.auto,
     speed: Annotated[float, Option(metavar="MM", help="Millimetres for a second.")] = 25,
     sensitivity: Annotated[float, Option(metavar="MM", help="Millimetres for a millivolt.")] = 10,
     no_annotations: Annotated[bool, Option("--no-annotations", help="Leave the annotations out.")] = False,
-    dataset: options.Dataset = None,
-    axes: options.Axes = None,
-    fs: options.Rate = None,
-    gain: options.Gain = None,
-    resolution: options.Resolution = None,
-    baseline: options.Baseline = None,
-    units: options.Units = None,
-    names: options.Names = None,
-    invalid: options.Invalid = None,
     force: options.Force = False,
+    **array_options: Any,
 ) -> None:
     """Draw a recording on ECG paper."""
     settings: dict[str, Any] = {
         **{"start": start, "stop": stop, "leads": options.split_names(leads), "worst": worst},
         **{"layout": layout, "speed": speed, "sensitivity": sensitivity, "annotations": not no_annotations},
-        **{"dataset": dataset, "axes": axes, "fs": fs, "gain": gain, "resolution": resolution},
-        **{"baseline": baseline, "units": units, "names": options.split_names(names), "invalid": invalid},
     }
-    ecgz.plot(source, other, output=output, force=force, **settings)
+    ecgz.plot(source, other, output=output, force=force, **settings, **array_options)
     print(printable(output))

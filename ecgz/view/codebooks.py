@@ -30,8 +30,9 @@ def stored_codebooks(lead: Lead) -> list[Codebook]:
     source, codebooks = lead.source, []
     if not isinstance(source, ArchiveSource):
         return []
-    for track, row, origin in source.record.leads_of[lead.number]:
-        signal = source.record.tracks[track].leads[row]
+    for track, row in source.record.shown[lead.number]:
+        signal, place = source.record.tracks[track].leads[row], source.record.tracks[track].placements[row]
+        origin = place.start if place else 0
         for span in source.models(track):
             shapes, model = span.model.shapes(), span.model
             if len(shapes) and 0 <= row - span.first_lead < shapes.shape[1]:

@@ -28,7 +28,9 @@ def partners(leads: Sequence[Lead], others: Sequence[Lead]) -> dict[Lead, Lead]:
     pairs = [(leads[pair.numbers[0]], others[pair.numbers[1]]) for pair in pair_signals(source, other)]
     if alike := {ours: theirs for ours, theirs in pairs if ours.units.casefold() == theirs.units.casefold()}:
         return alike
-    raise InputError(f"{other.label}: is in {pairs[0][1].units}, against {pairs[0][0].units} in {source.label}")
+    raise InputError(
+        f"{other.label}: is in {pairs[0][1].units}, against {pairs[0][0].units} in {source.label}"
+    )
 
 
 def error_between(lead: Lead, trace: Trace, other: Trace) -> Trace:

@@ -72,12 +72,16 @@ class Explorer:
             "complex": self._complex,
             "worst": self._worst,
             "notes": lambda query: self._recording(query).notes(*query.time_range()),
-            "beats": lambda query: self._recording(query).beats(*query.time_range(), measured=query.flag("measured")),
+            "beats": lambda query: self._recording(query).beats(
+                *query.time_range(), measured=query.flag("measured")
+            ),
             "beat": lambda query: self._recording(query).beat(
                 query.number("time"), query.text("step"), measured=query.flag("measured")
             ),
             "widths": lambda query: self._recording(query).widths(),
-            "codebook": lambda query: self._recording(query).codebook(self._lead(query), query.number("time")),
+            "codebook": lambda query: self._recording(query).codebook(
+                self._lead(query), query.number("time")
+            ),
             "sections": lambda query: self._recording(query).sections(),
         }
 

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
 from matplotlib.textpath import text_to_path
-from matplotlib.font_manager import FontProperties
 from numpy.typing import ArrayLike
 
 INK, OTHER_INK, ERROR_INK, NOTE_INK, FAINT_INK = "#111111", "#0a6cff", "#7a1fa2", "#00613c", "#555555"

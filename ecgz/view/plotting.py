@@ -4,7 +4,7 @@ import math
 import os
 import warnings
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -12,7 +12,7 @@ from ecgz.errors import InputError, OptionError
 from ecgz.formats import annotations_of
 from ecgz.formats.extras import require
 from ecgz.formats.source import Source
-from ecgz.inputs import open_input
+from ecgz.inputs import open_inputs
 from ecgz.outputs import require_free, staged_file
 from ecgz.selection import Leads, Selection, select
 from ecgz.view.differences import Worst, describe, find_worst, partners
@@ -62,8 +62,8 @@ def plot(
 
     _check(speed, sensitivity, layout, worst and other is None)
     path = None if output is None else _checked_path(output)
-    with ExitStack() as stack:
-        sources = [stack.enter_context(open_input(one, **array_options)) for one in (source, other) if one is not None]
+    inputs = [source] if other is None else [source, other]
+    with open_inputs(inputs, annotations=annotations, **array_options) as sources:
         protected = [file for one in sources for file in one.paths]
         if path:
             require_free(path, force, protected)
@@ -140,7 +140,9 @@ def _choose_rows(
     strips = list(leads)
     if twelve:
         # A signal of another length, such as a median beat, has a time axis of its own.
-        rest = [lead for lead in leads if lead not in twelve.values() and lead.duration == twelve["II"].duration]
+        rest = [
+            lead for lead in leads if lead not in twelve.values() and lead.duration == twelve["II"].duration
+        ]
         strips = [twelve["II"], *rest]
     if not were_named:
         strips = strips[:_MOST_UNCHOSEN]
@@ -149,7 +151,9 @@ def _choose_rows(
     return twelve, strips
 
 
-def _lines(twelve: dict[str, Lead], strips: Sequence[Lead], start: float, stop: float, speed: float) -> list[Line]:
+def _lines(
+    twelve: dict[str, Lead], strips: Sequence[Lead], start: float, stop: float, speed: float
+) -> list[Line]:
     rows = (len(twelve) // 4 + len(strips)) * math.ceil((stop - start) * speed / LINE_WIDTH - 1e-9)
     if rows > _MOST_ROWS:
         raise OptionError(

@@ -80,7 +80,9 @@ class Recording:
         elif step == "previous":
             numbers = np.flatnonzero(times < time - _SAME_BEAT)[::-1]
         elif step in ("next", "wide"):
-            numbers = np.flatnonzero((times > time + _SAME_BEAT) & (step == "next" or self._adaptation.get()[1]))
+            numbers = np.flatnonzero(
+                (times > time + _SAME_BEAT) & (step == "next" or self._adaptation.get()[1])
+            )
         else:
             raise OptionError("there is no such step")
         if not len(numbers):

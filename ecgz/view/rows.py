@@ -139,11 +139,18 @@ class Errors:
     height = 15
 
     def __init__(
-        self, axis: TimeAxis, panels: Sequence[Panel], errors: Mapping[Lead, Trace], step: float, worst: Worst | None
+        self,
+        axis: TimeAxis,
+        panels: Sequence[Panel],
+        errors: Mapping[Lead, Trace],
+        step: float,
+        worst: Worst | None,
     ) -> None:
         self._axis, self._step, self._worst = axis, step, worst
         self._parts = [
-            (panel, errors[panel.lead].within(panel.start, panel.stop)) for panel in panels if panel.lead in errors
+            (panel, errors[panel.lead].within(panel.start, panel.stop))
+            for panel in panels
+            if panel.lead in errors
         ]
 
     def draw(self, paper: Paper, top: int) -> None:

@@ -75,7 +75,9 @@ class _Handler(BaseHTTPRequestHandler):
                 answer = question(Query(dict(parse_qsl(fields))))
             except EcgzError as fault:
                 is_misuse = isinstance(fault, OptionError)
-                self._refuse(HTTPStatus.BAD_REQUEST if is_misuse else HTTPStatus.INTERNAL_SERVER_ERROR, str(fault))
+                self._refuse(
+                    HTTPStatus.BAD_REQUEST if is_misuse else HTTPStatus.INTERNAL_SERVER_ERROR, str(fault)
+                )
             else:
                 self._send(HTTPStatus.OK, "application/json", json.dumps(_plain(answer)).encode())
         else:

@@ -49,7 +49,9 @@ class _Bands:
             if other := sheet.partners.get(lead):
                 self._traces[lead].append(read[other])
                 self.errors[lead] = error_between(lead, read[lead], read[other])
-        self._lead_names = {signal.name.strip().casefold() for signal in sheet.sources[0].record.signals} - {""}
+        self._lead_names = {signal.name.strip().casefold() for signal in sheet.sources[0].record.signals} - {
+            ""
+        }
         self.bands = [band for line in sheet.lines for band in self._of_line(line)]
 
     def _of_line(self, line: Line) -> list[rows.Band]:
@@ -123,7 +125,9 @@ def _key(sheet: Sheet, leads: Sequence[Lead]) -> str:
 
 def draw(sheet: Sheet) -> Figure:
     first = sheet.lines[0]
-    width = max(_LEAST_WIDTH, rows.GUTTER + 5 + 5 * math.ceil((first.stop - first.start) * sheet.speed / 5 - 1e-6))
+    width = max(
+        _LEAST_WIDTH, rows.GUTTER + 5 + 5 * math.ceil((first.stop - first.start) * sheet.speed / 5 - 1e-6)
+    )
     stack = _Bands(sheet, width)
     remarks, height = _remarks(sheet, stack), sum(band.height for band in stack.bands)
     heading = [(title_of(source), fidelity_of(source)) for source in sheet.sources]

@@ -97,7 +97,9 @@ def _cut(lead: Lead, time: float, window: float) -> tuple[Floats, float]:
     values = lead.trace((middle - reach) / fs, (middle + reach + 1) / fs).valid
     if len(values) <= 2 * reach:
         raise OptionError("The window reaches into a gap or beyond the record.")
-    return without_baseline(np.convolve(values, taps / taps.sum(), "valid")[::factor].astype(np.float64)), period
+    return without_baseline(
+        np.convolve(values, taps / taps.sum(), "valid")[::factor].astype(np.float64)
+    ), period
 
 
 def _judged(values: Floats, coefficients: Floats, masks: Mask, waves: Floats, kept: int) -> Transformed:

@@ -27,7 +27,14 @@ FLAGS = [
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
     "--window-size=1400,1400",
 ]
-DEFAULTS = {"window": 200, "least_shift": -20, "greatest_shift": 20, "least_scale": 6, "greatest_scale": 36, "count": 6}
+DEFAULTS = {
+    "window": 200,
+    "least_shift": -20,
+    "greatest_shift": 20,
+    "least_scale": 6,
+    "greatest_scale": 36,
+    "count": 6,
+}
 UNTIL_IDLE = """
 const done = arguments[0];
 const look = () => (document.body.ariaBusy === "false" ? done() : setTimeout(look, 20));
@@ -62,7 +69,9 @@ class Pane:
         self.browser, self.selector = browser, f".pane:nth-child({number + 1})"
 
     def __getitem__(self, part):
-        return self.browser.find_element("css selector", f"{self.selector} :is([data-part={part}], [name={part}])")
+        return self.browser.find_element(
+            "css selector", f"{self.selector} :is([data-part={part}], [name={part}])"
+        )
 
     def settle(self):
         self.browser.execute_async_script(UNTIL_IDLE)
@@ -84,12 +93,16 @@ class Pane:
         return ActionChains(self.browser, duration=0)
 
     def curve(self, chart, name):
-        script = "return arguments[0].data.filter(one => one.name === arguments[1]).map(one => [one.x, one.y])[0]"
+        script = (
+            "return arguments[0].data.filter(one => one.name === arguments[1]).map(one => [one.x, one.y])[0]"
+        )
         found = self.browser.execute_script(script, self[chart], name)
         return None if found is None else np.array(found, float)
 
     def figures(self, transform):
-        script = "return [...arguments[0].querySelectorAll('td')].map(cell => [cell.className, cell.textContent])"
+        script = (
+            "return [...arguments[0].querySelectorAll('td')].map(cell => [cell.className, cell.textContent])"
+        )
         cells = self.browser.execute_script(script, self[f"{transform}-row"])
         return {name: float(text.rstrip("%")) for name, text in cells if text != "–"}
 
@@ -110,7 +123,9 @@ def opened(browser, server):
 
 def faults(browser):
     """A refused control is answered with status 400, which the browser logs."""
-    logged = [entry["message"] for entry in browser.get_log("browser") if "status of 400" not in entry["message"]]
+    logged = [
+        entry["message"] for entry in browser.get_log("browser") if "status of 400" not in entry["message"]
+    ]
     return logged + browser.find_element("id", "trouble").text.splitlines()
 
 
@@ -213,7 +228,9 @@ class TestSourceAndArchive:
     def test_dragging_pans_and_a_click_chooses_a_beat(self, panes):
         source, other = panes
         start = source.shown[0]
-        source.mouse().click_and_hold(source["trace"]).move_by_offset(-100, 0).move_by_offset(-100, 0).release().perform()
+        source.mouse().click_and_hold(source["trace"]).move_by_offset(-100, 0).move_by_offset(
+            -100, 0
+        ).release().perform()
         source.settle()
         assert 1 < source.shown[0] - start < 2.5
         assert other.shown == pytest.approx(source.shown)
@@ -253,7 +270,9 @@ def test_text_from_a_record_stays_text_and_all_comes_from_the_server(browser, tm
         assert MARKUP in pane["lead"].text
         assert {MARKUP, "<b>u"} <= set(pane["trace"].text.splitlines())
         assert not browser.find_elements("css selector", "main :is(a, img, i, b)")
-        loaded = browser.execute_script("return performance.getEntriesByType('resource').map(one => one.name)")
+        loaded = browser.execute_script(
+            "return performance.getEntriesByType('resource').map(one => one.name)"
+        )
         assert server.url + "plotly.min.js" in loaded
         assert all(address.startswith(server.url) for address in loaded)
         assert not faults(browser)

@@ -107,7 +107,9 @@ def test_the_second_input_lies_over_the_first_with_the_error_beneath(header, tmp
     changed = ecg(30)
     changed[400, 0] += 10
     figure = ecgz.plot(header, write(tmp_path / "other", changed[:, ::-1], ["V1", "II"]), leads="II")
-    [(_, first)], [(_, second)], [(_, error)] = (lines(figure, f"II{end}") for end in ("", " (other)", " (error)"))
+    [(_, first)], [(_, second)], [(_, error)] = (
+        lines(figure, f"II{end}") for end in ("", " (other)", " (error)")
+    )
     assert second - first == pytest.approx(0.5 * (np.arange(3600) == 400))
     assert error - error[0] == pytest.approx(5 * (np.arange(3600) == 400))
     assert error.max() < first.min()

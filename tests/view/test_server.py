@@ -1,6 +1,6 @@
 import json
 import threading
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import closing
 from http.client import HTTPConnection
 
 import numpy as np
@@ -8,7 +8,6 @@ import pytest
 
 import ecgz
 from ecgz.cli.app import run
-from ecgz.inputs import open_input
 from ecgz.view.server import Server
 from tests.synthetic import ecg
 from tests.view.records import INVALID, serving, write
@@ -31,7 +30,9 @@ def server(header):
 
 def get(server, path, method="GET", **headers):
     with closing(HTTPConnection(*server.server_address)) as connection:
-        connection.request(method, path, headers={name.replace("_", "-"): text for name, text in headers.items()})
+        connection.request(
+            method, path, headers={name.replace("_", "-"): text for name, text in headers.items()}
+        )
         response = connection.getresponse()
         return response.status, response.read(), response.headers
 
@@ -64,7 +65,14 @@ def test_another_sites_page_gets_no_answers(server, header):
 
 def test_no_file_but_the_pages_own_is_given_out(server, header, monkeypatch):
     monkeypatch.chdir(header.removesuffix("rec.hea"))
-    for path in header, "/rec.dat", "/../server.py", "/%2e%2e/server.py", "/api/../server.py", "/api/__class__":
+    for path in (
+        header,
+        "/rec.dat",
+        "/../server.py",
+        "/%2e%2e/server.py",
+        "/api/../server.py",
+        "/api/__class__",
+    ):
         assert get(server, path)[:2] == (404, b"There is nothing here.")
     assert get(server, "/api/records", "POST")[0] == 501
 

@@ -12,7 +12,9 @@ SEARCH = Search(200, (-16, 16), (8, 24))
 
 
 def analysed(tmp_path, lead, fs, time=0.5, search=SEARCH, kept=1):
-    with open_input(write(tmp_path / "rec", lead.astype(int)[:, None], ["II"], fs, ["10000(0)/mV"])) as source:
+    with open_input(
+        write(tmp_path / "rec", lead.astype(int)[:, None], ["II"], fs, ["10000(0)/mV"])
+    ) as source:
         return analyse(leads_of(source)[0], time, search, kept)
 
 
