@@ -58,9 +58,9 @@ def test_a_foreign_host_header_is_refused(server, path, host):
     assert get(server, path, Host="localhost:8000")[0] == 200
 
 
-@pytest.mark.parametrize("header", [{"Origin": "http://ecg.example"}, {"Sec_Fetch_Site": "cross-site"}])
-def test_another_sites_page_gets_no_answers(server, header):
-    assert get(server, "/api/records", **header)[0] == 403
+@pytest.mark.parametrize("fields", [{"Origin": "http://ecg.example"}, {"Sec_Fetch_Site": "cross-site"}])
+def test_another_sites_page_gets_no_answers(server, fields):
+    assert get(server, "/api/records", **fields)[0] == 403
 
 
 def test_no_file_but_the_pages_own_is_given_out(server, header, monkeypatch):

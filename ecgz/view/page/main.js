@@ -32,10 +32,5 @@ attempt(async () => {
   link(panes, alike);
   listenToKeys(panes);
   for (const pane of panes) pane.open();
-  window.onresize = () => {
-    for (const pane of panes) {
-      pane.show();
-      pane.showSections();
-    }
-  };
+  window.onresize = () => panes.forEach((pane) => pane.show());
 });

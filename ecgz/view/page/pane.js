@@ -15,7 +15,8 @@ export class Pane {
   worst = null;
   hasBeats = false;  // a long record's trace is drawn before its beats are found and measured
   widths = null;
-  sections = [];
+  sections = null;
+  drawn = {};
   steps = Promise.resolve();
 
   constructor(number, record, span) {
@@ -44,7 +45,7 @@ export class Pane {
   open() {
     attempt(async () => {
       ({ sections: this.sections } = await this.ask("sections"));
-      this.showSections();
+      this.show();
     });
     attempt(async () => {
       const first = await this.ask("beat", { time: Math.min(1, this.record.duration / 2), step: "nearest" });
@@ -69,6 +70,7 @@ export class Pane {
     parts.position.oninput = () => this.panTo(parts.position.value * (1 - this.span / this.record.duration));
     parts.go.onchange = () => {
       const time = secondsOf(parts.go.value);
+      parts.go.value = "";  // so that the same time can be asked for again
       if (time <= this.record.duration) this.goTo(time);
       else parts.message.textContent = `Give seconds or h:mm:ss, up to ${clock(this.record.duration)}.`;
     };
@@ -102,7 +104,8 @@ export class Pane {
   }
 
   goTo(time) {
-    this.panTo(time - this.span / 2);
+    this.place(time - this.span / 2);
+    if (!this.hasBeats) this.changed();
     return this.step("nearest", time);
   }
 
@@ -113,9 +116,9 @@ export class Pane {
       this.parts.message.textContent = step === "wide" && !this.widths ? "Measuring the beats…" : "";
       const beat = await this.ask("beat", { time, step });
       this.parts.message.textContent = beat.number ? "" : NO_MORE[step] ?? "";
-      if (!beat.number) return;
-      this.time = beat.time;
-      if (step !== "nearest" && !this.isShown(beat.time, this.span / 10)) this.place(beat.time - this.span / 2);
+      this.time = beat.time ?? this.time;
+      const isOutOfView = beat.number && !this.isShown(beat.time, this.span / 10);
+      if (isOutOfView && step !== "nearest") this.place(beat.time - this.span / 2);
       this.changed();
     };
     const before = this.steps;
@@ -153,13 +156,19 @@ export class Pane {
     parts.worst.title = this.twin ? "" : "This needs two inputs that move together, such as a source and its archive.";
     parts.position.disabled = record.duration <= this.span;
     parts.position.value = parts.position.disabled ? 0 : this.start / (1 - this.span / record.duration);
-    this.showTrace();
-    const choice = JSON.stringify([this.lead, this.time, this.controls, this.hasBeats, !this.widths, innerWidth]);
-    if (this.hasBeats && choice !== this.choice) {
-      this.showBeat();
-      this.showCodebook();
-    }
-    this.choice = choice;
+    const { lead, start, span, time, controls, hasBeats, widths } = this;
+    this.update("showTrace", lead, start, span, time, controls.window, hasBeats, !widths, !this.twin, this.worst);
+    if (widths) this.update("showWidths", start, span);
+    if (hasBeats) this.update("showBeat", lead, time, controls, !widths);
+    if (hasBeats) this.update("showCodebook", lead, time);
+    if (this.sections) this.update("showSections");
+  }
+
+  // Drawing is slow, so a part is drawn again only when something that it shows has changed.
+  update(part, ...causes) {
+    const state = JSON.stringify([innerWidth, causes]);
+    if (this.drawn[part] !== state) this[part]();
+    this.drawn[part] = state;
   }
 
   showTrace = coalesced(async () => {
@@ -181,8 +190,11 @@ export class Pane {
       plotly_relayout: (change) => "xaxis.range[0]" in change && this.panTo(change["xaxis.range[0]"]),
       plotly_click: ({ points }) => this.step("nearest", points[0].x),
     });
-    if (!this.widths) return;
-    await drawWidths(parts.widths, this.widths, record.duration, view);
+  });
+
+  showWidths = coalesced(async () => {
+    const view = { start: this.start, stop: this.start + this.span };
+    await drawWidths(this.parts.widths, this.widths, this.record.duration, view);
     this.listenTo("widths", { plotly_click: ({ points }) => this.goTo(points[0].x) });
   });
 
