@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: setup test lint
+.PHONY: setup demo test lint
 
 setup: $(VENV)/installed
 
@@ -10,6 +10,9 @@ $(VENV)/installed: pyproject.toml setup.py $(wildcard ecgz/kernels/*.[ch])
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
 	touch $@
+
+demo: setup
+	@$(BIN)/python tools/demo.py $${RECORD:+"$$RECORD"}
 
 test: setup
 	$(BIN)/python -m pytest -q -n auto

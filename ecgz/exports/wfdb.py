@@ -1,8 +1,6 @@
 """Any source, or an excerpt of it, as a WFDB record on disk or as a `wfdb.Record`."""
 
-import datetime
 import math
-from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
@@ -12,6 +10,7 @@ import numpy as np
 
 from ecgz.arrays import Samples
 from ecgz.errors import OptionError
+from ecgz.exports.excerpt import Excerpt, later, lossy_note
 from ecgz.exports.wfdb_marks import annotation_contents
 from ecgz.formats import details_of
 from ecgz.formats.frames import restore
@@ -21,8 +20,6 @@ from ecgz.formats.wfdb.header import FORMATS, LOSSY_MARK
 from ecgz.formats.wfdb.notes import header_of
 from ecgz.formats.wfdb.writing import NewRecord, narrowest_packing, stored_signal
 from ecgz.outputs import write_parts
-from ecgz.quality.bounds import Bounds
-from ecgz.quality.metrics import count_ratio
 from ecgz.record import Record, Signal
 from ecgz.selection import Selection, read_signals
 
@@ -44,16 +41,7 @@ def _frame_rate(source: Source, signals: list[Signal]) -> float:
     return slowest / parts
 
 
-def _later(details: Details, seconds: float) -> Details:
-    if details.time is not None:
-        with suppress(OverflowError):
-            start = datetime.datetime.combine(details.date or datetime.date.min, details.time)
-            start += datetime.timedelta(seconds=seconds)
-            return replace(details, time=start.time(), date=details.date and start.date())
-    return details
-
-
-class _Excerpt:
+class _Framed:
     """The selection widened to whole frames, with the invalid code of the format that it is written in."""
 
     def __init__(self, source: Source, selection: Selection, name: str) -> None:
@@ -65,7 +53,7 @@ class _Excerpt:
         self._first = min((part.start // count for part, count in ranges if part), default=0)
         frames = max((-(-part.stop // count) for part, count in ranges if part), default=0) - self._first
         self.start, self.stop = self._first / rate, (self._first + frames) / rate
-        self.warnings = list(self._losses(frames))
+        self.warnings = self._losses(Excerpt(source, selection), frames)
         packing = self._packing(frames)
         stored = (
             stored_signal(replace(signal, length=frames * count), packing)
@@ -75,21 +63,14 @@ class _Excerpt:
             Record.of(name, tuple(stored)), rate, frames, packing, self._details(), self._zeros()
         )
 
-    def _losses(self, frames: int) -> list[str]:
-        record, found = self._source.record, {}
-        for number, signal, count in zip(self._numbers, self._signals, self._per_frame, strict=True):
-            ratios = (
-                count_ratio(record.tracks[t].leads[row], signal) for t, row, _ in record.leads_of[number]
-            )
-            causes = {
-                "WFDB's baselines are whole, which shifts by up to half a count": signal.baseline % 1 != 0,
-                "segments of other gains are rounded to the finest": any(ratio % 1 for ratio in ratios),
-                "invalid samples pad the end": signal.length < (self._first + frames) * count,
-            }
-            for cause in filter(causes.__getitem__, causes):
-                found[cause] = f"{found[cause]}, " if cause in found else ""
-                found[cause] += signal.name or str(number)
-        return [f"{self._source.label}: {cause}: {names}" for cause, names in found.items()]
+    def _losses(self, excerpt: Excerpt, frames: int) -> list[str]:
+        excerpt.warn_of_rescaling()
+        for column, (signal, count) in enumerate(zip(self._signals, self._per_frame, strict=True)):
+            if signal.baseline % 1:
+                excerpt.warn("WFDB's baselines are whole, which shifts values by up to half a count", column)
+            if signal.length < (self._first + frames) * count:
+                excerpt.warn("invalid samples pad the end", column)
+        return excerpt.warnings
 
     def _values(self, columns: list[int], start: int, stop: int, invalid: int) -> Samples:
         """Of signals that have one rate, with `start` and `stop` counted from the excerpt's start."""
@@ -120,11 +101,10 @@ class _Excerpt:
         return narrowest_packing(lowest, highest)
 
     def _details(self) -> Details:
-        details = _later(details_of(self._source), self.start)
+        details = later(details_of(self._source), self.start)
         comments = list(details.comments)
         if self._source.was_lossy and not any(comment.startswith(LOSSY_MARK) for comment in comments):
-            bounds = getattr(self._source, "bounds", None)
-            comments.append(f"{LOSSY_MARK} {Bounds(**bounds).note() if bounds else 'bound unknown'}")
+            comments.append(f"{LOSSY_MARK} {lossy_note(self._source)}")
         if self.start:
             comments.append(f"excerpt of {self._source.record.name} from {self.start:.10g} s")
         return replace(details, comments=tuple(comments))
@@ -141,7 +121,7 @@ class _Excerpt:
 
 def write_wfdb(source: Source, selection: Selection, path: Path) -> list[str]:
     """Write the header `path`, and the signal file and annotation files beside it. Returns warnings."""
-    excerpt = _Excerpt(source, selection, path.stem)
+    excerpt = _Framed(source, selection, path.stem)
     new = excerpt.new
     firsts = [[0] * len(track.leads) for track in new.record.tracks]
     sums = [np.zeros(len(track.leads), np.int64) for track in new.record.tracks]
@@ -172,7 +152,7 @@ def to_wfdb_record(source: Source, selection: Selection) -> Any:
     """With digital and physical values; with signals of several rates, in wfdb's expanded form."""
     import wfdb
 
-    excerpt = _Excerpt(source, selection, source.record.name)
+    excerpt = _Framed(source, selection, source.record.name)
     new, signals = excerpt.new, excerpt.new.record.signals
     rows = {
         place.signal: row.astype(np.int64)
