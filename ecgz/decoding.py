@@ -51,24 +51,30 @@ def _restore(source: ArchiveSource, folder: Path, force: bool) -> list[Path]:
     return stage.published
 
 
-def _export_path(source: ArchiveSource, to: str, output: str | os.PathLike[str]) -> Path:
+def _export_path(source: ArchiveSource, to: str, output: str | os.PathLike[str], is_wide: bool) -> Path:
     """`output` itself if it has an ending and is no folder, and otherwise a file in it."""
     path, endings = Path(output), _ENDINGS[to]
     if not is_folder(output) and (path.suffix.lower() in endings or (path.suffix and to != "wfdb")):
         return path
-    name = source.record.name
-    return path / f"{name if is_plain_name(name) else 'record'}{endings[0]}"
+    name = source.record.name if is_plain_name(source.record.name) else "record"
+    return path / f"{name}{'.bdf' if to == 'edf' and is_wide else endings[0]}"
 
 
 def _export(
-    source: ArchiveSource, to: str, selection: Selection, path: Path, force: bool, check: bool
+    source: ArchiveSource, to: str | None, part: Selection | None, output: str | os.PathLike[str], force: bool
 ) -> Decoded:
-    from ecgz.exports import export
+    """With no format and no part asked for, an array comes back as it came."""
+    from ecgz import exports
 
+    selection, nearest = part or select(source), to or _NEAREST_EXPORT.get(source.format, "wfdb")
+    path = _export_path(source, nearest, output, exports.needs_bdf(source, selection))
     with staged_folder(path.parent, force, source.paths) as stage:
         stage.require_free(path.name)
-        warnings = export(source, to, selection, stage.path / path.name)
-        if check:
+        if source.form and not (to or part):
+            warnings = exports.restore_array(source, stage.path / path.name)
+        else:
+            warnings = exports.export(source, nearest, selection, stage.path / path.name)
+        if not (part or source.lost):
             source.require_intact()
     return Decoded(source.label, tuple(stage.published), tuple(warnings))
 
@@ -101,13 +107,11 @@ def decode(
         if is_whole and has_files and to in (None, source.format):
             source.read_through(progress)
             decoded = Decoded(source.label, tuple(_restore(source, Path(output), force)))
+        elif is_whole:
+            source.read_through(progress, 2)
+            decoded = _export(source, to, None, output, force)
         else:
-            selection = select(source, start, stop, leads)
-            if is_whole:
-                source.read_through(progress, 2)
-            to = to or _NEAREST_EXPORT.get(source.format, "wfdb")
-            path = _export_path(source, to, output)
-            decoded = _export(source, to, selection, path, force, is_whole and not source.lost)
+            decoded = _export(source, to, select(source, start, stop, leads), output, force)
     losses = (f"{source.label}: lost {loss}" for loss in source.lost)
     return Decoded(source.label, decoded.files, (*decoded.warnings, *losses), tuple(source.lost))
 

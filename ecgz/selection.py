@@ -148,6 +148,11 @@ def read_signals(
 ) -> NDArray[Any]:
     """(samples, leads), of signals that have one rate. `start` and `stop` count samples."""
     signals = [source.record.signals[number] for number in numbers]
+    if physical and source.form:
+        from ecgz.formats.arrays import has_floats, source_floats
+
+        if has_floats(source):
+            return source_floats(source, numbers, read_signals(source, numbers, start, stop))
     if physical:
         values = read_counts(source, numbers, start, stop)
         values /= [physical_gain(source, signal) for signal in signals]

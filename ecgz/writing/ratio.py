@@ -40,7 +40,7 @@ def write_at_ratio(job: Job, encoder: LossyEncoder, ratio: float) -> Written | N
     fitting: dict[int, int] = {}  # sizes by budget
     too_much = math.inf
     for attempt in range(1, 4 * _MOST_TRIES):
-        written = encoder.write(budget)
+        written, last = encoder.write(budget), budget
         if written is None or target / _WINDOW <= written.size <= target:
             return written
         if written.size <= target:
@@ -54,4 +54,4 @@ def write_at_ratio(job: Job, encoder: LossyEncoder, ratio: float) -> Written | N
         guess = max(1, budget + round((_AIM * target - written.size) * 2 ** max(0, attempt - 3)))
         budget = guess if enough < guess < too_much else (enough + int(min(too_much, 2 * budget + 2))) // 2
     best = max(fitting, key=fitting.__getitem__, default=None)
-    return written if best is None or fitting[best] == written.size else encoder.write(best)
+    return written if best in (None, last) else encoder.write(best)

@@ -32,7 +32,7 @@ def _require_numbers(name: str, values: Any, *, positive: bool = False) -> None:
         if (
             not isinstance(value, Real)
             or not math.isfinite(value)
-            or (positive and not 1e-9 <= value <= 1e12)
+            or (positive and not 1e-9 <= float(value) <= 1e12)
         ):
             raise OptionError(
                 f"{name} must be a {'positive' if positive else 'finite'} number, not {value!r}"
