@@ -10,7 +10,7 @@ from typing import Any
 
 from ecgz.archive_source import ArchiveSource
 from ecgz.codecs.contract import Level, Method
-from ecgz.errors import InputError, naming
+from ecgz.errors import InputError, OptionError, naming
 from ecgz.formats.frames import restore
 from ecgz.formats.source import Source
 from ecgz.inputs import open_input
@@ -100,6 +100,10 @@ def encode(
     is_lossy = bool(bounds.given()) or codec == "vq"
     with _opened(source, is_lossy, annotations, array_options) as opened, naming(opened.label):
         require_meaning(opened.label, opened.record, bounds)
+        if bounds.in_microvolts and opened.guessed_units:
+            raise OptionError(
+                f"{opened.label}: a bound in microvolts needs the values' unit; give --units, such as mV"
+            )
         target = _target(opened, output)
         with staged_archive(target, force, opened.paths) as file:
             written = write_archive(opened, file, bounds if is_lossy else None, settings, threads, progress)

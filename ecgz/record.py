@@ -81,20 +81,25 @@ class Record:
         return sum(track.length * len(track.leads) for track in self.tracks)
 
     @cached_property
+    def leads_of(self) -> list[list[tuple[int, int, int]]]:
+        """For each signal, (track, lead, start) of every lead that is placed in it, the earliest first."""
+        found: list[list[tuple[int, int, int]]] = [[] for _ in self.signals]
+        for number, track in enumerate(self.tracks):
+            for lead, place in enumerate(track.placements):
+                if place:
+                    found[place.signal].append((number, lead, place.start))
+        return [sorted(leads, key=lambda placed: placed[2]) for leads in found]
+
+    @cached_property
     def shown(self) -> list[dict[tuple[int, int], range]]:
         """For each signal, the samples that come from each (track, lead). In an overlap the earlier wins."""
-        placed = sorted(
-            (place.start, number, lead, place.signal)
-            for number, track in enumerate(self.tracks)
-            for lead, place in enumerate(track.placements)
-            if place
-        )
         found: list[dict[tuple[int, int], range]] = [{} for _ in self.signals]
-        reached = [0] * len(self.signals)
-        for start, number, lead, signal in placed:
-            stop = min(start + self.tracks[number].length, self.signals[signal].length)
-            found[signal][number, lead] = range(max(start, reached[signal]), stop)
-            reached[signal] = max(stop, reached[signal])
+        for signal, leads, ranges in zip(self.signals, self.leads_of, found, strict=True):
+            reached = 0
+            for track, lead, start in leads:
+                stop = min(start + self.tracks[track].length, signal.length)
+                ranges[track, lead] = range(max(start, reached), stop)
+                reached = max(stop, reached)
         return found
 
 
