@@ -25,7 +25,9 @@ class ZarrCodec(ArrayBytesCodec):
     options: tuple[tuple[str, Any], ...]
 
     def __init__(self, **options: Any) -> None:
-        object.__setattr__(self, "options", tuple(sorted(check_options(options).items())))
+        given = sorted(check_options(options).items())
+        hashable = tuple((name, tuple(value) if isinstance(value, list) else value) for name, value in given)
+        object.__setattr__(self, "options", hashable)
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> Self:
