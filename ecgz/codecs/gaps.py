@@ -1,0 +1,51 @@
+"""Invalid samples: taken out of a block before it is coded, and kept as runs."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ecgz.arrays import Mask, Samples
+from ecgz.errors import ArchiveError
+from ecgz.kernels.integers import StreamReader, StreamWriter
+
+
+def split(samples: Samples, invalid: Sequence[int | None]) -> tuple[Samples, Mask | None]:
+    """The samples with each lead's `invalid` code replaced, and where it stood (None if nowhere).
+
+    A gap repeats the value before it, which keeps value lattices and the relations between leads.
+    """
+    mask = np.zeros(samples.shape, np.bool_)
+    for lead, code in enumerate(invalid):
+        if code is not None:
+            np.equal(samples[lead], code, out=mask[lead])
+    if not mask.any():
+        return samples, None
+    filled = samples.copy()
+    for lead in np.flatnonzero(mask.any(axis=1)):
+        valid = ~mask[lead]
+        sources = np.maximum.accumulate(np.where(valid, np.arange(len(valid)), valid.argmax()))
+        filled[lead] = samples[lead, sources] if valid.any() else 0
+    return filled, mask
+
+
+def pack(mask: Mask) -> bytes:
+    """Where each lead differs from the one before it, as leads mostly fail together."""
+    changes = np.diff(mask, axis=0, prepend=False).ravel()
+    edges = np.flatnonzero(np.diff(changes, prepend=False))
+    writer = StreamWriter()
+    writer.number(len(edges))
+    writer.integers(np.diff(edges, prepend=-1) - 1, np.arange(len(edges)) & 1, signed=False)
+    return writer.finish()
+
+
+def unpack(data: bytes, leads: int, length: int) -> Mask:
+    reader = StreamReader(data)
+    count = reader.number()
+    if count > leads * length:
+        raise ArchiveError("a block has more gaps than samples")
+    edges = np.cumsum(reader.integers(count, np.arange(count) & 1, signed=False) + 1) - 1
+    if count and edges[-1] >= leads * length:
+        raise ArchiveError("a gap lies outside its block")
+    flips = np.zeros(leads * length, np.bool_)
+    flips[edges] = True
+    return np.logical_xor.accumulate(np.logical_xor.accumulate(flips).reshape(leads, length), axis=0)

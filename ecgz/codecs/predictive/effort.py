@@ -1,0 +1,73 @@
+"""How much the encoder spends on a block: the filters' sizes, and the rounds of fitting."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from ecgz.arrays import Samples
+from ecgz.codecs.contract import Level
+from ecgz.codecs.predictive.filters import MAX_PERIOD, Bank, Layout
+from ecgz.kernels.prediction import MAX_LANES
+from ecgz.knobs import K
+
+_MAINS = (50, 60)
+_SHORTEST_PERIOD = 12
+
+
+@dataclass(frozen=True)
+class Effort:
+    layout: Layout
+    rounds: tuple[int, ...]  # how many samples each round of fitting looks at
+    polish: bool  # whether the scale is fitted once more, to the final filter
+
+
+def choose_effort(samples: Samples, level: Level, fs: float, guided: bool) -> Effort:
+    leads, length = samples.shape
+    lanes = MAX_LANES if length >= (8192 if level == "fast" or leads > 16 else 32768) else 1
+    guide = int(guided)
+    if length < 256:
+        banks, rounds = (Bank(1, 0, 1, 1), Bank(), Bank()), (256,)
+    elif level == "fast":
+        banks, rounds = (Bank(8, 2 * guide, 3, 2), Bank(), Bank(2, 0, 1, 1)), (2048, 8192)
+    elif length < 16384:
+        banks, rounds = (Bank(8, 2 * guide, 7, 2), Bank(2), Bank(2, 0, 1, 1)), (2048, 16384, 16384)
+    elif level == "default":
+        gated = (Bank(4, 2, 1, 3), Bank()) if guided else (Bank(2), Bank(6, 0, 1, 3))
+        banks, rounds = (Bank(14, 4 * guide, 11, 5 if leads < 4 else 3, 6), *gated), (2048, 32768)
+    else:
+        gated = (Bank(8, 2 * guide, 2, 3), Bank(4 if guided else 12, 2 * guide, 2, 3))
+        banks, rounds = (
+            (Bank(24, 5 * guide, 15, 8 if leads < 4 else 4, 6, 8), *gated),
+            (4096, 16384, length, length),
+        )
+    if K("banks", ""):
+        banks = tuple(Bank(*map(int, b.split("."))) for b in K("banks", "").split("/"))
+    if K("rounds", ""):
+        rounds = tuple(map(int, K("rounds", "").split(".")))
+    period = _hum_period(samples, fs) if banks[0].hum else 0
+    if not period:
+        banks = (banks[0]._replace(hum=0), *banks[1:])
+    cue_step = K("cuestep", 6) if length < 16384 else 4
+    return Effort(
+        Layout(lanes, period, cue_step, banks),
+        rounds,
+        bool(K("polish", int(level == "best" or length < 16384))),
+    )
+
+
+def _hum_period(samples: Samples, fs: float) -> int:
+    """A whole number of samples that holds whole cycles of the stronger mains frequency; 0 if there is none."""
+    if not 2 * max(_MAINS) < fs <= MAX_PERIOD * min(_MAINS):
+        return 0
+    second = round(fs)
+    seconds = min(samples.shape[1] // second, 16)
+    curves = np.diff(samples[:4, : seconds * second].astype(np.float32), 2, prepend=0, append=0).reshape(
+        -1, second
+    )
+    limit = 3 * np.abs(curves).mean(axis=1, keepdims=True)
+    angles = 2 * np.pi / fs * np.outer(np.arange(second), _MAINS)
+    curves = curves.clip(-limit, limit)
+    powers = ((curves @ np.cos(angles)) ** 2 + (curves @ np.sin(angles)) ** 2).sum(axis=0)
+    period = Fraction(_MAINS[powers.argmax()] / fs).limit_denominator(MAX_PERIOD).denominator
+    return period * -(-_SHORTEST_PERIOD // period)

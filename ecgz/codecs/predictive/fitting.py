@@ -1,0 +1,110 @@
+"""Fits a lead's filter by weighted least squares, in turn with the scale that gives the weights."""
+
+from functools import lru_cache
+from math import log2
+
+import numpy as np
+
+from ecgz.arrays import Floats, Indices, Samples, Singles
+from ecgz.codecs.predictive.effort import Effort
+from ecgz.codecs.predictive.filters import MAX_CENTRE, MAX_LEVEL, MAX_SHIFT, WEIGHT_BITS, Filter, magnitude
+from ecgz.codecs.predictive.rounding import round_weights
+from ecgz.codecs.predictive.scale import first_cue_weights, fit_scale, freedom
+from ecgz.kernels.prediction import BANKS, PHASES, Trace, Workspace
+from ecgz.knobs import K
+
+_ACTIVITY = 4  # the cue that opens the second gate
+_GATE_RANGES = ((-24, 36), (0, 36))
+_GATE_UNIT = 32
+
+
+def wanted_shift(steps: Samples) -> int:
+    """The unit in which the steepest slopes fit 16 bits, unless that would drown the noise."""
+    noise = int(16 * _roughness(steps)).bit_length()
+    steepest = max(int(steps.max()), -int(steps.min())).bit_length() + 4
+    return max(min(steepest - 15, noise - 5), noise - 10, 0)
+
+
+def fit_filter(workspace: Workspace, effort: Effort, number: int, guide: Samples | None) -> Filter:
+    """The filter for the lead in `workspace`, the block's `number`th to be predicted."""
+    layout = effort.layout
+    taps = layout.taps(number)
+    shift = min(wanted_shift(workspace.steps), MAX_SHIFT)
+    if guide is not None:
+        workspace.set_guide(guide, shift)
+    level = _level_code(64 * _roughness(workspace.steps) / 2**shift)
+    centres, gains, weights = (np.zeros(size, np.int64) for size in (BANKS - 1, PHASES, len(taps.contexts)))
+    fitted = Filter(shift, level, 2, 0, centres, first_cue_weights(layout), gains, weights)
+    for turn, count in enumerate(effort.rounds):
+        picks = _picks(workspace.rows, max(count // workspace.lanes, 1))
+        trace = workspace.survey(fitted.recipe(layout, number, workspace, BANKS if turn else 0), picks)
+        if turn == 1:
+            fitted.level = _level_code(_middle(trace.cues[2]))
+            trace.cues[0] = magnitude(fitted.level)
+        scales = fit_scale(fitted, trace, layout, workspace) if turn else trace.scales + 16
+        banks = BANKS if turn else 1
+        size = 2 * taps.bank_ends[banks - 1]
+        factors = _factors(fitted, trace, scales, place_gates=turn == 1)
+        gram = workspace.gram(fitted.recipe(layout, number, workspace, banks), size, picks, factors)
+        share = len(picks) / workspace.rows
+        _solve(fitted, gram, share, final=turn == len(effort.rounds) - 1)
+    if effort.polish:
+        picks = _picks(workspace.rows, 32768 // workspace.lanes)
+        fit_scale(
+            fitted, workspace.survey(fitted.recipe(layout, number, workspace), picks), layout, workspace
+        )
+    return fitted
+
+
+def _roughness(steps: Samples) -> float:
+    """The usual size of a second difference, where there is any."""
+    stride = len(steps) * steps.shape[1] // 1024 | 1
+    curves = np.abs(steps[1::stride].astype(np.float32) - steps[:-1:stride]).ravel()
+    moving = curves[curves > 0]
+    return _middle(moving) * max(len(moving) / len(curves), 0.25) if len(moving) else 0
+
+
+def _middle(values: Singles) -> float:
+    some = values[:: len(values) // 1024 | 1]
+    return float(np.partition(some, len(some) // 2)[len(some) // 2])
+
+
+def _level_code(size: float) -> int:
+    return min(round(8 * log2(max(size, 4))), MAX_LEVEL)
+
+
+@lru_cache(64)
+def _picks(rows: int, count: int) -> Samples:
+    """Rows spread over all, but unevenly: a steady stride could keep in step with the mains."""
+    if 3 * count >= 2 * rows:
+        return np.arange(rows, dtype=np.int32)
+    edges = np.arange(count + 1) * rows // count
+    scatter = np.arange(count) ** 2 * 0.6180339887 % 1
+    return (edges[:-1] + scatter * np.diff(edges)).astype(np.int32)
+
+
+def _logarithm(values: Singles) -> Samples:
+    """As the kernel's."""
+    return (values.view(np.int32) >> 19) - 127 * 16
+
+
+def _factors(fitted: Filter, trace: Trace, scales: Singles, *, place_gates: bool) -> Singles:
+    """For each bank, its gate times the weight that gives each sample's error a variance of one."""
+    factors = np.empty((BANKS, len(scales)), np.float32)
+    degrees, floor = freedom(fitted.shape), (256 / 2**fitted.shift) ** 2 / 12
+    factors[0] = 16 * np.sqrt((degrees + 1) / (degrees * (scales**2 + floor) + trace.errors**2))
+    for gate, cue in enumerate((scales, trace.cues[_ACTIVITY] + 1)):
+        logarithms = _logarithm(cue)
+        if place_gates:
+            fitted.centres[gate] = min(max(int(_middle(logarithms)) + 2, 0), MAX_CENTRE) & ~3
+        openings = (logarithms - int(fitted.centres[gate])).astype(np.float32).clip(*_GATE_RANGES[gate])
+        factors[gate + 1] = factors[0] * openings / _GATE_UNIT
+    return factors
+
+
+def _solve(fitted: Filter, gram: Floats, share: float, *, final: bool) -> None:
+    """`gram` is of a `share` of the samples."""
+    gram[np.diag_indices(len(gram))] += K("ridge", 10.0) + 2e-6 * gram.diagonal()
+    weights: Indices
+    weights, fitted.weight_step = round_weights(gram / share, WEIGHT_BITS, None if final else 0)
+    fitted.weights[: len(weights)] = weights

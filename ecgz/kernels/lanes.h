@@ -1,0 +1,127 @@
+/* Arithmetic on LANES int32 at once, in plain C or, under WITH_AVX2, in one register. Sums wrap. */
+#ifndef ECGZ_LANES_H
+#define ECGZ_LANES_H
+
+#include "common.h"
+
+#ifdef WITH_AVX2
+#include <immintrin.h>
+
+typedef __m256i Lanes;
+#define LANEWISE AVX2 INLINE
+#define OPERATION(name, vector, plain) \
+    LANEWISE Lanes name(Lanes a, Lanes b) { return vector; }
+
+LANEWISE Lanes all(int32_t value) { return _mm256_set1_epi32(value); }
+LANEWISE unsigned negative_lanes(Lanes a) { return (unsigned)_mm256_movemask_ps(_mm256_castsi256_ps(a)); }
+LANEWISE Lanes load(const int32_t *from) { return _mm256_loadu_si256((const Lanes *)from); }
+LANEWISE void store(int32_t *to, Lanes a) { _mm256_storeu_si256((Lanes *)to, a); }
+LANEWISE Lanes up(Lanes a, int count) { return _mm256_slli_epi32(a, count); }
+LANEWISE Lanes down(Lanes a, int count) { return _mm256_srai_epi32(a, count); }
+
+/* Eight plain loads beat the gather instruction on processors that are patched against Downfall. */
+LANEWISE Lanes look_up(const int16_t *table, Lanes places) {
+    int32_t at[8];
+    store(at, places);
+    __asm__("" : "+m"(at));
+    __m128i found = _mm_cvtsi32_si128(table[at[0]]);
+    found = _mm_insert_epi16(found, table[at[1]], 1);
+    found = _mm_insert_epi16(found, table[at[2]], 2);
+    found = _mm_insert_epi16(found, table[at[3]], 3);
+    found = _mm_insert_epi16(found, table[at[4]], 4);
+    found = _mm_insert_epi16(found, table[at[5]], 5);
+    found = _mm_insert_epi16(found, table[at[6]], 6);
+    return _mm256_cvtepi16_epi32(_mm_insert_epi16(found, table[at[7]], 7));
+}
+
+#else
+
+typedef struct {
+    int32_t at[LANES];
+} Lanes;
+#define LANEWISE INLINE
+#define OPERATION(name, vector, plain)                  \
+    INLINE Lanes name(Lanes first, Lanes second) {      \
+        for (int lane = 0; lane < LANES; lane++) {      \
+            int32_t a = first.at[lane], b = second.at[lane]; \
+            first.at[lane] = (int32_t)(plain);          \
+        }                                               \
+        return first;                                   \
+    }
+
+INLINE Lanes all(int32_t value) {
+    Lanes result;
+    for (int lane = 0; lane < LANES; lane++) result.at[lane] = value;
+    return result;
+}
+
+INLINE unsigned negative_lanes(Lanes a) {
+    unsigned mask = 0;
+    for (int lane = 0; lane < LANES; lane++) mask |= (unsigned)(a.at[lane] < 0) << lane;
+    return mask;
+}
+
+INLINE Lanes load(const int32_t *from) {
+    Lanes result;
+    for (int lane = 0; lane < LANES; lane++) result.at[lane] = from[lane];
+    return result;
+}
+
+INLINE void store(int32_t *to, Lanes a) {
+    for (int lane = 0; lane < LANES; lane++) to[lane] = a.at[lane];
+}
+
+INLINE Lanes up(Lanes a, int count) {
+    for (int lane = 0; lane < LANES; lane++) a.at[lane] = (int32_t)((uint32_t)a.at[lane] << count);
+    return a;
+}
+
+INLINE Lanes down(Lanes a, int count) {
+    for (int lane = 0; lane < LANES; lane++) a.at[lane] >>= count;
+    return a;
+}
+
+INLINE Lanes look_up(const int16_t *table, Lanes places) {
+    for (int lane = 0; lane < LANES; lane++) places.at[lane] = table[places.at[lane]];
+    return places;
+}
+
+/* The top bits of a positive `value` as a float, but for the exponent's bias. */
+INLINE int32_t float_bits(int32_t value) {
+    int length = bit_length((uint32_t)value);
+    return (length - 2) * (1 << 23) + (value << (24 - length));
+}
+
+#endif
+
+OPERATION(add, _mm256_add_epi32(a, b), (uint32_t)a + (uint32_t)b)
+OPERATION(subtract, _mm256_sub_epi32(a, b), (uint32_t)a - (uint32_t)b)
+OPERATION(multiply, _mm256_mullo_epi32(a, b), (uint32_t)a * (uint32_t)b)
+OPERATION(least, _mm256_min_epi32(a, b), a < b ? a : b)
+OPERATION(most, _mm256_max_epi32(a, b), a > b ? a : b)
+OPERATION(both, _mm256_and_si256(a, b), a & b)
+OPERATION(either, _mm256_or_si256(a, b), a | b)
+OPERATION(equal, _mm256_cmpeq_epi32(a, b), -(a == b))
+OPERATION(up_each, _mm256_sllv_epi32(a, b), (uint32_t)a << b)
+OPERATION(down_each, _mm256_srav_epi32(a, b), a >> b)
+OPERATION(down_unsigned, _mm256_srlv_epi32(a, b), (uint32_t)a >> b)
+/* Of numbers less than 2^31 apart. */
+OPERATION(distance, _mm256_abs_epi32(_mm256_sub_epi32(a, b)), a < b ? b - a : a - b)
+/* Each lane holds two int16: the sum of both products. */
+OPERATION(multiply_pairs, _mm256_madd_epi16(a, b),
+          (uint32_t)((int16_t)a * (int16_t)b) + (uint32_t)((a >> 16) * (b >> 16)))
+/* The low half of `a` under the low half of `b`. */
+OPERATION(pair, _mm256_blend_epi16(a, _mm256_slli_epi32(b, 16), 0xAA), (uint32_t)(a & 0xFFFF) | (uint32_t)b << 16)
+/* floor(256 a / b) for |a| < 2^23 and 0 < b < 4096. The float is exact within ±4096, and callers clamp to that. */
+OPERATION(ratio,
+          _mm256_cvttps_epi32(_mm256_floor_ps(_mm256_div_ps(_mm256_cvtepi32_ps(up(a, 8)), _mm256_cvtepi32_ps(b)))),
+          (256 * a - (a < 0 ? b - 1 : 0)) / b)
+/* log2(a) in sixteenths, straight between powers of two, less b; for 0 < a < 2^24. */
+OPERATION(logarithm_less,
+          subtract(down(_mm256_castps_si256(_mm256_cvtepi32_ps(a)), 19), add(b, all(127 * 16))),
+          (float_bits(a) >> 19) - b)
+
+LANEWISE Lanes clamp(Lanes a, int32_t low, int32_t high) { return least(most(a, all(low)), all(high)); }
+LANEWISE Lanes low_half(Lanes a) { return down(up(a, 16), 16); }
+
+#endif

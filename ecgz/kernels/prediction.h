@@ -1,0 +1,74 @@
+/* What the predictive codec's kernels share. spec/predictive.md gives the arithmetic. */
+#ifndef ECGZ_PREDICTION_H
+#define ECGZ_PREDICTION_H
+
+#include "common.h"
+
+enum { MAX_LANES = 8, MARGIN = 128, BANKS = 3, CUES = 10, PHASES = 32 };
+enum { TOTAL_BITS = 15, TOTAL = 1 << TOTAL_BITS, ESCAPE = TOTAL - 4, REACH = 4096, LEAST_STATE = 1 << 16 };
+enum { GATE_BITS = 5, LOWEST_GATE = -24, HIGHEST_GATE = 36 };
+
+/* The first planes of the workspace; the leads' histories follow. Each is (MARGIN + rows + MARGIN, lanes). */
+enum Plane { STEPS, PHASE, COMPANY, GUIDE, HUM, SURPRISE };
+
+/* What a survey notes of a sample, after its cues. */
+enum { TRACE_ERROR = CUES, TRACE_SCALE, TRACE_PHASE, TRACE_FIELDS };
+
+enum Mode { SURVEY, ENCODE, DECODE };
+
+/* How one lead is predicted; an int32 array in Python. */
+typedef struct {
+    int32_t lanes, rows, plane, shift, level, period, surprises, guided;
+    int32_t centres[BANKS - 1], bank_ends[BANKS], cue_weights[CUES], phase_gains[PHASES];
+    struct {
+        int32_t offset, weights; /* where a pair of samples lies from the current row, and two int16 */
+    } terms[];
+} Recipe;
+
+/* Where the coder stands between leads; an int64 array in Python. */
+typedef struct {
+    int64_t word, words, bit, bits, states[MAX_LANES];
+} Cursor;
+
+typedef struct {
+    int16_t quantiles[TOTAL], cumulative[2 * REACH + 1];
+} Shape;
+
+typedef struct {
+    const Recipe *recipe;
+    int32_t *workspace;
+    const Shape *shape;
+    Cursor *cursor;
+    uint8_t *raw;          /* has eight spare bytes */
+    const uint16_t *words; /* has MAX_LANES spare words */
+    int32_t *output;       /* a survey's trace (fields, picks, lanes), or the symbols (rows, lanes) */
+    const int32_t *picks;  /* the rows that a survey notes, rising */
+    int64_t pick_count;
+} Pass;
+
+INLINE int64_t plane_start(int64_t plane, int64_t rows, int64_t lanes) {
+    return (plane * (rows + 2 * MARGIN) + MARGIN) * lanes;
+}
+
+INLINE void put_raw(const Pass *pass, uint32_t value, int count) {
+    uint8_t *bytes = pass->raw + (pass->cursor->bit >> 3);
+    int used = (int)(pass->cursor->bit & 7);
+    uint64_t window = (bytes[0] & ((1u << used) - 1)) | (value & ((1ull << count) - 1)) << used;
+    for (int i = 0; i < 8; i++) bytes[i] = (uint8_t)(window >> 8 * i);
+    pass->cursor->bit += count;
+}
+
+INLINE uint32_t take_raw(const Pass *pass, int count) {
+    int64_t bit = min64(pass->cursor->bit, pass->cursor->bits);
+    const uint8_t *bytes = pass->raw + (bit >> 3);
+    uint64_t window = 0;
+    for (int i = 0; i < 5; i++) window |= (uint64_t)bytes[i] << 8 * i;
+    pass->cursor->bit += count;
+    return (uint32_t)(window >> (bit & 7) & ((1ull << count) - 1));
+}
+
+void ecgz_pass_single(const Pass *pass, enum Mode mode);
+void ecgz_pass_portable(const Pass *pass, enum Mode mode);
+void ecgz_pass_vector(const Pass *pass, enum Mode mode);
+
+#endif

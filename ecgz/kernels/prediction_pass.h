@@ -1,0 +1,213 @@
+/* One pass over a lead. Surveying, encoding and decoding share it, so that they cannot drift apart.
+   The including file defines LANES and PASS, the function's name. */
+#include "lanes.h"
+#include "prediction.h"
+
+typedef struct {
+    Lanes centre;  /* the likeliest step */
+    Lanes offset;  /* of the mean from the lower edge of the centre's bin, in 256ths of a bin */
+    Lanes spread;  /* in 256ths of a bin */
+    Lanes coarse;  /* a bin is 2^coarse counts wide */
+} Forecast;
+
+typedef struct {
+    Lanes quick, middle, slow, activity, company_near, company_slow, company_before;
+} Averages;
+
+LANEWISE Lanes follow(Lanes sum, Lanes value, int bits) { return add(subtract(sum, down(sum, bits)), value); }
+
+LANEWISE Lanes filter(const Recipe *recipe, const int32_t *row, int bank) {
+    Lanes sum = all(0);
+    const int64_t first = bank ? recipe->bank_ends[bank - 1] : 0;
+    /* Backwards, as the first term waits for the sample before. */
+#pragma GCC unroll 2
+    for (int64_t term = recipe->bank_ends[bank] - 1; term >= first; term--)
+        sum = add(sum, multiply_pairs(load(row + recipe->terms[term].offset), all(recipe->terms[term].weights)));
+    return sum;
+}
+
+LANEWISE Lanes gated(const Recipe *recipe, const int32_t *row, int bank, Lanes cue) {
+    Lanes gate = clamp(logarithm_less(cue, all(recipe->centres[bank - 1])), bank == 1 ? LOWEST_GATE : 0, HIGHEST_GATE);
+    return multiply(down(filter(recipe, row, bank), GATE_BITS), gate);
+}
+
+LANEWISE Lanes edge(const Forecast *forecast, Lanes bin, int32_t part, int32_t limit) {
+    Lanes place = add(up(bin, 8), subtract(all(part), forecast->offset));
+    return clamp(ratio(place, forecast->spread), -limit, limit);
+}
+
+LANEWISE Lanes bin_of(const Forecast *forecast, Lanes step) {
+    return clamp(down_each(subtract(step, forecast->centre), forecast->coarse), -1000, 1000);
+}
+
+/* The first of a bin's slots, and how many it has. */
+LANEWISE Lanes find_slots(const Shape *shape, const Forecast *forecast, Lanes bin, Lanes *count) {
+    Lanes start = look_up(shape->cumulative + REACH, edge(forecast, bin, 0, REACH));
+    *count = subtract(look_up(shape->cumulative + REACH, edge(forecast, bin, 256, REACH)), start);
+    return start;
+}
+
+LANEWISE Lanes choose(Lanes mask, Lanes yes, Lanes no) { return add(no, both(mask, subtract(yes, no))); }
+
+LANEWISE void encode_step(const Pass *pass, const Forecast *forecast, Lanes step, int32_t *symbols) {
+    Lanes count, start = find_slots(pass->shape, forecast, bin_of(forecast, step), &count);
+    Lanes escaped = equal(count, all(0));
+    store(symbols, choose(escaped, pair(all(ESCAPE), all(TOTAL - ESCAPE)), pair(start, count)));
+    if (!negative_lanes(subtract(escaped, forecast->coarse))) return;
+    int32_t residuals[LANES], widths[LANES];
+    store(residuals, subtract(step, forecast->centre));
+    store(widths, either(escaped, forecast->coarse));
+    for (int lane = 0; lane < LANES; lane++) {
+        uint32_t value = (uint32_t)residuals[lane];
+        if (widths[lane] < 0) {
+            value = value << 1 ^ (uint32_t)(residuals[lane] >> 31);
+            widths[lane] = bit_length(value | 1);
+            put_raw(pass, (uint32_t)widths[lane] - 1, 5);
+        }
+        put_raw(pass, value, widths[lane]);
+    }
+}
+
+/* Gives a new word to each state that has fallen too low, in the order of the lanes. */
+LANEWISE Lanes refill(Lanes states, const uint16_t *words, int64_t *word, int64_t limit) {
+    const uint16_t *next = words + min64(*word, limit);
+#ifdef WITH_AVX2
+    Lanes low = equal(down(states, 16), all(0));
+    uint64_t taken = _pdep_u64(negative_lanes(low), 0x0101010101010101) * 0x0101010101010101;
+    Lanes order = _mm256_cvtepu8_epi32(_mm_cvtsi64_si128((int64_t)(taken << 8)));
+    Lanes fresh = _mm256_permutevar8x32_epi32(_mm256_cvtepu16_epi32(_mm_loadu_si128((const __m128i *)next)), order);
+    *word += (int64_t)(taken >> 56);
+    return _mm256_blendv_epi8(states, pair(fresh, states), low);
+#else
+    for (int lane = 0; lane < LANES; lane++) {
+        int low = states.at[lane] >> 16 == 0;
+        states.at[lane] = low ? (int32_t)((uint32_t)states.at[lane] << 16 | *next) : states.at[lane];
+        next += low;
+        *word += low;
+    }
+    return states;
+#endif
+}
+
+LANEWISE Lanes decode_step(const Pass *pass, const Forecast *forecast, Lanes *states, int64_t *word) {
+    Lanes slot = both(*states, all(TOTAL - 1)), escaped = down(subtract(all(ESCAPE - 1), slot), 31);
+    Lanes beyond = multiply_pairs(add(look_up(pass->shape->quantiles, slot), all(1)), forecast->spread);
+    Lanes bin = down(add(beyond, subtract(up(forecast->offset, 8), all(1))), 16);
+    Lanes count, start = find_slots(pass->shape, forecast, bin, &count);
+    Lanes residual = up_each(bin, forecast->coarse);
+    if (negative_lanes(subtract(escaped, forecast->coarse))) {
+        start = choose(escaped, all(ESCAPE), start);
+        count = choose(escaped, all(TOTAL - ESCAPE), count);
+        int32_t residuals[LANES], widths[LANES];
+        store(residuals, residual);
+        store(widths, either(escaped, forecast->coarse));
+        for (int lane = 0; lane < LANES; lane++) {
+            uint32_t value = take_raw(pass, widths[lane] < 0 ? (int)take_raw(pass, 5) + 1 : widths[lane]);
+            residuals[lane] = (int32_t)(widths[lane] < 0 ? value >> 1 ^ -(value & 1) : (uint32_t)residuals[lane] + value);
+        }
+        residual = load(residuals);
+    }
+    *states = add(multiply(down_unsigned(*states, all(TOTAL_BITS)), count), subtract(slot, start));
+    *states = refill(*states, pass->words, word, pass->cursor->words);
+    return add(forecast->centre, residual);
+}
+
+/* What the size of the coming error is judged by. `row` points into the plane of steps. */
+LANEWISE void gather_cues(Averages *means, const int32_t *row, int64_t plane, Lanes level, Lanes cues[CUES]) {
+    const int32_t *company = row + COMPANY * plane;
+    Lanes slopes = load(row + GUIDE * plane + LANES), now = load(company);
+    means->company_near = follow(means->company_near, load(company + 3 * LANES), 3);
+    means->company_slow = follow(means->company_slow, now, 7);
+    cues[0] = level;
+    cues[1] = down(means->quick, 2);
+    cues[2] = down(means->middle, 4);
+    cues[3] = down(means->slow, 7);
+    cues[4] = down(means->activity, 2);
+    cues[5] = add(distance(low_half(slopes), all(0)), distance(down(slopes, 16), all(0)));
+    cues[6] = now;
+    cues[7] = add(means->company_before, load(company + LANES));
+    cues[8] = down(means->company_near, 3);
+    cues[9] = down(means->company_slow, 7);
+    means->company_before = now;
+}
+
+LANEWISE void run(const Pass *pass, const enum Mode mode) {
+    const Recipe *recipe = pass->recipe;
+    const int64_t plane = (recipe->rows + 2 * MARGIN) * (int64_t)LANES, own = recipe->plane * plane;
+    const int64_t rows = mode == SURVEY ? pass->picks[pass->pick_count - 1] + 1 : recipe->rows;
+    const Lanes shift = all(recipe->shift), level = all(recipe->level), zero = all(0);
+    Averages means = {up(level, 2), up(level, 4), up(level, 7), up(level, 2), zero, zero, zero};
+    int32_t hums[MARGIN][LANES] = {{0}}, initial[LANES] = {0};
+    int16_t gains[PHASES];
+    for (int phase = 0; phase < PHASES; phase++) gains[phase] = (int16_t)recipe->phase_gains[phase];
+    for (int lane = 0; mode == DECODE && lane < LANES; lane++) initial[lane] = (int32_t)pass->cursor->states[lane];
+    Lanes states = load(initial);
+    int64_t word = mode == DECODE ? pass->cursor->word : 0, pick = 0, turn = 0;
+
+    for (int64_t t = 0; t < rows; t++) {
+        int32_t *row = pass->workspace + (MARGIN + t) * LANES;
+        Lanes cues[CUES], scale = zero, guide = low_half(load(row + GUIDE * plane));
+        gather_cues(&means, row, plane, level, cues);
+#pragma GCC unroll 10
+        for (int cue = CUES - 1; cue >= 0; cue--) scale = add(scale, multiply(cues[cue], all(recipe->cue_weights[cue])));
+        scale = clamp(most(down(scale, 8), cues[2]), 1, (1 << 19) - 1);
+        if (recipe->guided) scale = down(multiply(scale, look_up(gains, load(row + PHASE * plane))), 6);
+        scale = clamp(scale, 1, (1 << 19) - 1);
+
+        Lanes sum = add(filter(recipe, row, 0), gated(recipe, row, 2, add(cues[4], all(1))));
+        Lanes predicted = clamp(down(add(sum, gated(recipe, row, 1, scale)), 8), -(1 << 19), (1 << 19) - 1);
+        Lanes mean = add(up_each(add(predicted, up(guide, 4)), shift), all(128));
+        Forecast forecast = {.centre = down(mean, 8)};
+        forecast.coarse = most(down(logarithm_less(scale, all(16 * (11 - recipe->shift))), 4), zero);
+        forecast.offset = down_each(both(mean, all(255)), forecast.coarse);
+        forecast.spread = most(down_each(up_each(scale, shift), forecast.coarse), all(16));
+
+        Lanes step = mode == DECODE ? decode_step(pass, &forecast, &states, &word) : load(row);
+        if (mode == DECODE) store(row, step);
+        if (mode == ENCODE) encode_step(pass, &forecast, step, pass->output + t * LANES);
+
+        Lanes slope = clamp(down_each(up(step, 4), shift), -65535, 65535);
+        Lanes value = clamp(subtract(slope, guide), -32767, 32767);
+        Lanes error = least(down(distance(up(value, 4), predicted), 2), all(65535));
+        store(row + own, pair(value, load(row + own - LANES)));
+        means.quick = follow(means.quick, error, 2);
+        means.middle = follow(means.middle, error, 4);
+        means.slow = follow(means.slow, error, 7);
+        means.activity = follow(means.activity, distance(slope, zero), 2);
+        if (recipe->period) {
+            Lanes hum = follow(load(hums[turn]), clamp(value, -2 * recipe->level, 2 * recipe->level), 6);
+            store(hums[turn], hum);
+            store(row + HUM * plane, pair(clamp(down(hum, 4), -32767, 32767), load(row + HUM * plane - LANES)));
+            turn = turn + 1 == recipe->period ? 0 : turn + 1;
+        }
+        if (recipe->surprises) {
+            Lanes surprise = down(multiply(edge(&forecast, bin_of(&forecast, step), 128, 1024), level), 10);
+            store(row + SURPRISE * plane, pair(surprise, load(row + SURPRISE * plane - LANES)));
+        }
+        if (mode != SURVEY) {
+            store(row + COMPANY * plane, down(add(cues[6], error), 1));
+        } else if (t == pass->picks[pick]) {
+            int32_t *trace = pass->output + pick++ * LANES;
+            int64_t field = pass->pick_count * LANES;
+            for (int cue = 0; cue < CUES; cue++) store(trace + cue * field, cues[cue]);
+            store(trace + TRACE_ERROR * field, subtract(up(value, 4), predicted));
+            store(trace + TRACE_SCALE * field, scale);
+            store(trace + TRACE_PHASE * field, load(row + PHASE * plane));
+        }
+    }
+    int32_t *after = pass->workspace + own + (MARGIN + rows) * LANES;
+    store(after, pair(zero, load(after - LANES)));
+    if (mode != DECODE) return;
+    store(initial, states);
+    for (int lane = 0; lane < LANES; lane++) pass->cursor->states[lane] = (uint32_t)initial[lane];
+    pass->cursor->word = word;
+}
+
+#ifdef WITH_AVX2
+AVX2
+#endif
+void PASS(const Pass *pass, enum Mode mode) {
+    if (mode == SURVEY) run(pass, SURVEY);
+    if (mode == ENCODE) run(pass, ENCODE);
+    if (mode == DECODE) run(pass, DECODE);
+}

@@ -1,0 +1,53 @@
+/* What a lattice or a relation between leads leaves over: small integers that their context all but fixes. */
+#include <stdlib.h>
+
+#include "binary_coder.h"
+
+enum { CONTEXTS = 1024, SIGN = 0, WIDTH_NODE = 1, TOP_NODE = 34, MOST_SEEN = 1023 };
+
+typedef struct {
+    uint16_t counts[2];
+} Tally;
+
+INLINE int code_tallied(Coder *coder, int decoding, Tally *tally, int bit) {
+    uint32_t ones = 4u * tally->counts[1] + 1, seen = 4u * (tally->counts[0] + tally->counts[1]) + 2;
+    bit = code_bit(coder, decoding, (ones << 16) / seen, bit);
+    if (++tally->counts[bit] > MOST_SEEN) {
+        tally->counts[0] /= 2;
+        tally->counts[1] /= 2;
+    }
+    return bit;
+}
+
+INLINE int32_t code_remainder(Coder *coder, int decoding, Tally *nodes, int32_t value) {
+    uint32_t size = value < 0 ? -(uint32_t)value : (uint32_t)value, coded = 1;
+    int wanted = size ? bit_length(size) : 0, width = 0;
+    while (width < 32 && code_tallied(coder, decoding, nodes + WIDTH_NODE + width, wanted > width)) width++;
+    if (!width) return 0;
+    for (int place = width - 2; place >= 0; place--) {
+        int bit = size >> place & 1;
+        bit = width == 2 ? code_tallied(coder, decoding, nodes + TOP_NODE, bit) : code_bit(coder, decoding, 32768, bit);
+        coded = coded << 1 | (uint32_t)bit;
+    }
+    return (int32_t)(code_tallied(coder, decoding, nodes + SIGN, value < 0) ? -coded : coded);
+}
+
+/* With `recall`, a context is split by the sign of the last value that had it. */
+KERNEL ecgz_code_remainders(CoderState *state, uint8_t *bytes, int32_t *values, const int32_t *contexts, int64_t count,
+                            int64_t recall) {
+    struct {
+        Tally nodes[3][TOP_NODE + 1];
+        int last;
+    } *models = calloc(CONTEXTS, sizeof *models);
+    if (!models) return -1;
+    Coder coder = resume_coder(state, bytes);
+    for (int64_t i = 0; i < count; i++) {
+        int context = contexts[i] & (CONTEXTS - 1);
+        Tally *nodes = models[context].nodes[models[context].last];
+        int32_t value = state->decoding ? values[i] = code_remainder(&coder, 1, nodes, 0) : code_remainder(&coder, 0, nodes, values[i]);
+        if (recall) models[context].last = (value > 0) + 2 * (value < 0);
+    }
+    suspend_coder(&coder, state);
+    free(models);
+    return 0;
+}
