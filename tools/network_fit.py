@@ -27,7 +27,9 @@ class Examples:
         inputs[:, :INPUTS] = traces[:, :INPUTS] / np.float32(INPUT_SCALE)
         inputs[np.arange(len(traces)), INPUTS + self.kinds[rows]] = 1
         outcome = traces[:, -3] - 1, self.classes[rows]
-        return inputs, self.asked[outcome] * self.weights[rows, None], self.above[outcome]
+        asked = self.asked[outcome] * self.weights[rows, None]
+        asked[traces[:, -4] > 0, ::CLASSES] = 0
+        return inputs, asked, self.above[outcome]
 
 
 def fit_sizes(examples, updates, seed=0, hidden_units=HIDDEN):

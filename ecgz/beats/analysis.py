@@ -9,7 +9,7 @@ from ecgz.beats.baseline import without_baseline
 from ecgz.beats.clustering import classify
 from ecgz.beats.geometry import Window, beat_table
 from ecgz.beats.whitening import Whitening, to_wavelets
-from ecgz.kernels.beats import FIRST_VECTOR, VECTORS, WEIGHT_BITS, cut_beats, place_beats
+from ecgz.kernels.beats import FIRST_VECTOR, SHAPE_BITS, VECTORS, WEIGHT_BITS, cut_beats, place_beats
 from ecgz.knobs import K
 
 
@@ -20,6 +20,8 @@ class BeatAnalysis:
         self.samples, self.rate = samples, rate
         self.window = Window.around(peaks, rate)
         self.signal = without_baseline(samples, rate)
+        peak = max(-self.signal.min(), self.signal.max())
+        self.shift = max(int(16 * peak).bit_length() - SHAPE_BITS, 0)
         self.positions, self.labels = align(self.signal, peaks, rate)
         self.codewords = np.zeros((self.labels.max() + 1, len(samples), self.window.length), np.float32)
         self.cut()
@@ -39,9 +41,9 @@ class BeatAnalysis:
 
     def follow_baseline(self) -> None:
         """Take the baseline from what the codewords leave, so that it keeps nothing of the beats."""
-        vectors = (16 * self.codewords).clip(-(2**30), 2**30).astype(np.int32)
+        vectors = (2.0 ** (4 - self.shift) * self.codewords).clip(-(2**30), 2**30).astype(np.int32)
         weights = np.full((len(self.labels), 1), 1 << WEIGHT_BITS, np.int32)
-        self.sketch = place_beats(self._table(), vectors, weights, 0, self.samples.shape[1])
+        self.sketch = place_beats(self._table(), vectors, weights, self.shift, 0, self.samples.shape[1])
         self.signal = without_baseline(self.samples, self.rate, self.sketch)
 
     def classify(self, noise: Floats, most: int) -> Whitening:

@@ -4,6 +4,7 @@ The residual, the codebook and the shapes' weights are all coded this way.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -41,9 +42,8 @@ class Layout:
 
     row: Row
     tilt: Indices | int = 0  # each band's step, in quarter octaves above the row's
-    guides: Samples | None = None  # the model's rows, in the same unit
 
-    @property
+    @cached_property
     def edges(self) -> Indices:
         return wavelet.band_edges(len(self.row.phases), self.row.levels)
 
@@ -56,18 +56,9 @@ class Layout:
         codes = np.clip(code + CODES_PER_OCTAVE // 4 * self.tilt, 0, LAST_CODE)
         return step_of(codes) * wavelet.band_gains(self.row.levels) >> 10
 
-    def guide_coefficients(self, index: int, shift: int) -> Samples | None:
-        if self.guides is None or not self.guides[index].any():
-            return None
-        return wavelet.transform(self.guides[index] >> shift, self.row.levels)
-
-    def row_for(self, code: int, guide: Samples | None, reference: Samples | None) -> Row:
-        if guide is not None:
-            guide = wavelet.add_scaled(np.zeros_like(guide), guide, self.edges, 2**32 // self.band_steps(code), 24)
-        return replace(self.row, guide=guide, reference=reference)
-
     def rebuild(self, prediction: Samples, values: Samples, code: int) -> Samples:
-        return wavelet.add_scaled(prediction.copy(), values, self.edges, self.band_steps(code), 8)
+        """Add the values to `prediction`, in place."""
+        return wavelet.add_scaled(prediction, values, self.edges, self.band_steps(code), 8)
 
 
 def decode_matrix(reader: StreamReader, count: int, layout: Layout) -> tuple[Samples, int]:
@@ -78,16 +69,19 @@ def decode_matrix(reader: StreamReader, count: int, layout: Layout) -> tuple[Sam
     coefficients = np.zeros((count, len(layout.row.phases)), np.int32)
     values = np.zeros_like(coefficients)
     for index, (code, predictor) in enumerate(zip(codes, predictors, strict=True)):
-        row = layout.row_for(code, layout.guide_coefficients(index, shift), _reference(values, index))
+        row = _row_at(layout, values, index)
         values[index] = row.read(reader)
-        coefficients[index] = layout.rebuild(predictor.predict(coefficients, layout.edges), values[index], code)
+        layout.rebuild(predictor.predict(coefficients, layout.edges, coefficients[index]), values[index], code)
     return wavelet.transform(coefficients, layout.row.levels, inverse=True), shift
 
 
-def _reference(values: Samples, index: int) -> Samples | None:
-    """The last row before `index` that is not nearly empty beside the first."""
+def _row_at(layout: Layout, values: Samples, index: int) -> Row:
+    """A row's reference is the last one before it that is not nearly empty beside the first."""
+    if not index:
+        return layout.row
     enough = np.count_nonzero(values[0]) // 4 if index > 1 else 0
-    return next((row for row in values[:index][::-1] if np.count_nonzero(row) >= enough), None)
+    full = (row for row in values[index - 1 : 0 : -1] if np.count_nonzero(row) >= enough)
+    return replace(layout.row, reference=next(full, values[0]))
 
 
 @dataclass(frozen=True)
@@ -115,8 +109,8 @@ class MatrixEncoder:
         steps = self.layout.band_steps(self._code(step)) / 256
         edges = self.layout.edges
         self._predictors[index] = row_prediction.fit(self._source[index], self._decoded[:index], edges, steps)
-        self._prediction = self._predictors[index].predict(self._decoded, edges)
-        self._guide = self.layout.guide_coefficients(index, self.shift)
+        self._prediction = self._predictors[index].predict(self._decoded, edges, np.zeros(edges[-1], np.int32))
+        self._row = _row_at(self.layout, self._values, index)
         self._odds: Odds = rows.first_odds(len(self._prediction))
 
     def quantise(self, step: float, push: Samples | None = None) -> Quantised:
@@ -131,17 +125,17 @@ class MatrixEncoder:
 
     def learn(self, row: Quantised) -> float:
         """Return the row's bits, and let the next `quantise` know the odds that the coder gave."""
-        bits, self._odds = self._row(self._index, row.code, self._guide).price(row.values)
+        bits, self._odds = self._row.price(row.values)
         return bits
 
     def decoded(self, row: Quantised) -> Samples:
         """As `decode_matrix` gives it, before the shift."""
-        coefficients = self.layout.rebuild(self._prediction, row.values, row.code)
+        coefficients = self.layout.rebuild(self._prediction.copy(), row.values, row.code)
         return wavelet.transform(coefficients, self.layout.row.levels, inverse=True)
 
     def keep(self, row: Quantised) -> None:
         self._codes[self._index], self._values[self._index] = row.code, row.values
-        self._decoded[self._index] = self.layout.rebuild(self._prediction, row.values, row.code)
+        self._decoded[self._index] = self.layout.rebuild(self._prediction.copy(), row.values, row.code)
 
     def encode_all(self, steps: Floats, rounds: int) -> Samples:
         """Quantise every row with its step, and return what they decode to."""
@@ -160,11 +154,8 @@ class MatrixEncoder:
         for code in self._codes:
             writer.field(code >> _CODE_BITS - self.layout.code_bits, self.layout.code_bits)
         row_prediction.write(writer, self._predictors)
-        for index, (code, values) in enumerate(zip(self._codes, self._values, strict=True)):
-            self._row(index, code, self.layout.guide_coefficients(index, self.shift)).write(writer, values)
-
-    def _row(self, index: int, code: int, guide: Samples | None) -> Row:
-        return self.layout.row_for(code, guide, _reference(self._values, index))
+        for index, values in enumerate(self._values):
+            _row_at(self.layout, self._values, index).write(writer, values)
 
     def _code(self, step: float) -> int:
         spacing = 1 << _CODE_BITS - self.layout.code_bits

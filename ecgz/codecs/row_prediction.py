@@ -25,10 +25,10 @@ class Predictor:
     def none(cls, index: int) -> "Predictor":
         return cls(0, np.zeros((2, index), np.int64))
 
-    def predict(self, decoded: Samples, edges: Indices) -> Samples:
-        prediction, slow = np.zeros(edges[-1], np.int32), _slow_bands(edges)
-        for row in np.flatnonzero(self.weights.any(axis=0)):
-            factors = self.weights[0, row] + self.weights[1, row] * slow
+    def predict(self, decoded: Samples, edges: Indices, prediction: Samples) -> Samples:
+        """Add to `prediction`, in place."""
+        for row in np.flatnonzero(self.weights.any(axis=0)) if self.bits else ():
+            factors = self.weights[0, row] + self.weights[1, row] * _slow_bands(edges)
             wavelet.add_scaled(prediction, decoded[row], edges, factors, self.bits)
         return prediction
 
@@ -38,6 +38,8 @@ def _slow_bands(edges: Indices) -> Indices:
 
 
 def write(writer: StreamWriter, predictors: Sequence[Predictor]) -> None:
+    if len(predictors) == 1:
+        return
     used = [predictor for predictor in predictors if predictor.bits]
     writer.integers([predictor.bits for predictor in predictors[1:]], signed=False)
     if used:
@@ -46,6 +48,8 @@ def write(writer: StreamWriter, predictors: Sequence[Predictor]) -> None:
 
 
 def read(reader: StreamReader, count: int) -> list[Predictor]:
+    if count == 1:
+        return [Predictor.none(0)]
     bits = np.r_[0, reader.integers(count - 1, signed=False).clip(0, _FINEST)]
     ends = np.cumsum(np.arange(count) * (bits > 0))
     weights = reader.integers(2 * ends[-1], np.repeat([0, 1], ends[-1])).reshape(2, ends[-1])

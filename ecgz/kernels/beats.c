@@ -1,7 +1,7 @@
 /* Moves beats between the signal and their own time axis, and predicts where the next one falls. */
 #include "common.h"
 
-enum { TAPS = 8, HISTORY = 12 };
+enum { TAPS = 8, HISTORY = 12, PIECE = 1024 };
 
 /* A delay of k/16 sample, in 4096ths; the taps lie from 3 before to 4 after. */
 static const int32_t DELAY[16][TAPS] = {
@@ -36,31 +36,30 @@ INLINE int32_t fade(int32_t since, int32_t until, int32_t rise, int32_t fall) {
     return weight > 0 ? weight : 0;
 }
 
-/* Adds the beats to `out`, which holds samples `start` to `stop` of each lead. */
+/* Adds the beats to `out`, which holds samples `start` to `stop` of each lead. Sums wrap at 32 bits. */
 INLINE int64_t place_beats(int32_t *out, int64_t leads, int64_t start, int64_t stop, const Beat *beats, int64_t count,
-                           const int32_t *vectors, int64_t window, const int32_t *weights, int64_t slots) {
+                           const int32_t *vectors, int64_t window, const int32_t *weights, int64_t slots, int64_t shift) {
     for (const Beat *beat = beats; beat < beats + count; beat++, weights += slots) {
         int64_t from = max64(beat->start, start), to = min64(beat->stop, stop);
-        for (; from < to && beat->vectors; from += 512) {
-            int length = (int)min64(to - from, 512), since = (int)(from - beat->start), until = (int)(beat->stop - from);
+        for (; from < to && beat->vectors; from += PIECE) {
+            int length = (int)min64(to - from, PIECE), since = (int)(from - beat->start), until = (int)(beat->stop - from);
             int64_t offset = 16 * from - beat->origin, first = (offset >> 4) - 3;
             int low = (int)max64(-first, 0), high = (int)min64(length + TAPS - 1, window - first);
             const int32_t *taps = DELAY[offset & 15];
+            int32_t fades[PIECE], shape[PIECE + TAPS];
+            for (int i = 0; i < length; i++) fades[i] = fade(since + i, until - i, (int32_t)beat->rise, (int32_t)beat->fall);
             for (int64_t lead = 0; lead < leads; lead++) {
-                int64_t sums[512 + TAPS];
-                int32_t shape[512 + TAPS], *target = out + lead * (stop - start) + from - start;
-                for (int i = 0; i < length + TAPS - 1; i++) sums[i] = 1 << 19;
+                int32_t *target = out + lead * (stop - start) + from - start;
+                for (int i = 0; i < length + TAPS - 1; i++) shape[i] = 1 << 13;
                 for (int64_t k = 0; k < beat->vectors; k++) {
                     const int32_t *vector = vectors + ((beat->first_vector + k) * leads + lead) * window;
-                    for (int i = low; i < high; i++) sums[i] += (int64_t)weights[k] * vector[first + i];
+                    for (int i = low; i < high; i++) shape[i] += weights[k] * vector[first + i];
                 }
-                for (int i = 0; i < length + TAPS - 1; i++) shape[i] = (int32_t)((uint64_t)sums[i] >> 20);
+                for (int i = 0; i < length + TAPS - 1; i++) shape[i] >>= 14;
                 for (int i = 0; i < length; i++) {
-                    int32_t coarse = 0, fine = 0; /* the sum in two halves, so that 32 bits hold each */
-                    for (int k = 0; k < TAPS; k++) coarse += taps[k] * (shape[i + k] >> 12), fine += taps[k] * (shape[i + k] & 4095);
-                    int32_t value = coarse + ((fine + 2048) >> 12);
-                    int32_t weight = fade(since + i, until - i, (int32_t)beat->rise, (int32_t)beat->fall);
-                    target[i] += weight * (value >> 12) + ((weight * (value & 4095) + 2048) >> 12);
+                    int32_t sum = 2048;
+                    for (int k = 0; k < TAPS; k++) sum += taps[k] * shape[i + k];
+                    target[i] += (int32_t)((uint32_t)((fades[i] * (sum >> 12) + 2048) >> 12) << (int)shift);
                 }
             }
         }
@@ -69,8 +68,8 @@ INLINE int64_t place_beats(int32_t *out, int64_t leads, int64_t start, int64_t s
 }
 DISPATCHED(place_beats,
            (int32_t *out, int64_t leads, int64_t start, int64_t stop, const Beat *beats, int64_t count,
-            const int32_t *vectors, int64_t window, const int32_t *weights, int64_t slots),
-           (out, leads, start, stop, beats, count, vectors, window, weights, slots))
+            const int32_t *vectors, int64_t window, const int32_t *weights, int64_t slots, int64_t shift),
+           (out, leads, start, stop, beats, count, vectors, window, weights, slots, shift))
 
 /* Each beat on its own time axis, less its first vector, under its fade; and the fades. */
 INLINE int64_t cut_beats(const float *signal, int64_t leads, int64_t length, const Beat *beats, int64_t count,

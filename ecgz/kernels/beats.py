@@ -8,21 +8,22 @@ from ecgz.arrays import Indices, Samples, Singles
 from ecgz.kernels.binding import F32, I32, I64, INT, bind
 
 HISTORY = 12  # intervals that the period predictor looks back on
-WEIGHT_BITS = 20
+WEIGHT_BITS = 14
+SHAPE_BITS = 16  # a beat within 2^this is placed without wrapping, with a bit to spare
 
 # The columns of a table of beats, as in struct Beat.
 ORIGIN, START, STOP, RISE, FALL, FIRST_VECTOR, VECTORS = range(7)
 
-_place = bind("place_beats", I32, INT, INT, INT, I64, INT, I32, INT, I32, INT)
+_place = bind("place_beats", I32, INT, INT, INT, I64, INT, I32, INT, I32, INT, INT)
 _cut = bind("cut_beats", F32, INT, INT, I64, INT, F32, INT, F32, F32)
 _follow = bind("follow_periods", I64, I32, I32, I64, INT, INT, I64, INT, F32)
 
 
-def place_beats(table: Indices, vectors: Samples, weights: Samples, start: int, stop: int) -> Samples:
-    """The sum of the beats, each a weighted sum of `vectors` (count, leads, window)."""
+def place_beats(table: Indices, vectors: Samples, weights: Samples, shift: int, start: int, stop: int) -> Samples:
+    """The sum of the beats, each a weighted sum of `vectors` (count, leads, window), times 2^shift."""
     _, leads, window = vectors.shape
     out = np.zeros((leads, stop - start), np.int32)
-    _place(out, leads, start, stop, table, len(table), vectors, window, weights, weights.shape[1])
+    _place(out, leads, start, stop, table, len(table), vectors, window, weights, weights.shape[1], shift)
     return out
 
 

@@ -7,6 +7,7 @@ from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ecgz.errors import EcgzError
 
@@ -14,9 +15,20 @@ INT = ctypes.c_int64
 REAL = ctypes.c_double
 
 
-def array_of(dtype: type[np.generic]) -> Any:
+class _ArrayOf:
     """The argument type of a C-contiguous array; any other array is refused at the call."""
-    return np.ctypeslib.ndpointer(dtype, flags="C_CONTIGUOUS")
+
+    def __init__(self, dtype: type[np.generic]) -> None:
+        self._dtype = np.dtype(dtype)
+
+    def from_param(self, array: NDArray[Any]) -> ctypes.c_void_p:
+        if array.dtype != self._dtype or not array.flags.c_contiguous:
+            raise TypeError(f"a kernel needs a C-contiguous array of {self._dtype}")
+        return ctypes.c_void_p(array.ctypes.data)
+
+
+def array_of(dtype: type[np.generic]) -> Any:
+    return _ArrayOf(dtype)
 
 
 U8, I16, I32, I64 = map(array_of, (np.uint8, np.int16, np.int32, np.int64))

@@ -2,27 +2,18 @@
 #include <stdlib.h>
 
 #include "binary_coder.h"
+#include "trellis.h"
 
 enum { CONTEXTS = 64, SIGN_NODE = 32, NODES = 128, TREE_LENGTH = 6, VIEWS = 4 };
 
-typedef struct {
-    int32_t logit, evidence;
-} Cell;
-
 typedef Cell View[NODES];
 
-/* The views' logits add up; each learns by a Newton step that shrinks as its evidence grows. */
 static int code_node(Coder *coder, int decoding, Cell *const views[VIEWS], int node, int bit) {
     int32_t logit = 0;
     for (int view = 0; view < VIEWS; view++) logit += views[view][node].logit;
-    int32_t one = (int32_t)squash(logit);
-    bit = code_bit(coder, decoding, (uint32_t)one, bit);
-    int32_t error = (bit << 16) - one, variance = (one >> 4) * ((65536 - one) >> 4) >> 12;
-    for (int view = 0; view < VIEWS; view++) {
-        Cell *cell = &views[view][node];
-        cell->evidence = (int32_t)min64(cell->evidence + variance, 1 << 16);
-        cell->logit = (int32_t)clamp64(cell->logit + error * 10 / (cell->evidence + 4096), -4096, 4096);
-    }
+    uint32_t one = squash(logit >> 8);
+    bit = code_bit(coder, decoding, one, bit);
+    for (int view = 0; view < VIEWS; view++) teach(&views[view][node], (int32_t)one, bit, (int)TUNE[7]);
     return bit;
 }
 

@@ -1,36 +1,47 @@
-/* Codes one row of quantised wavelet coefficients, band by band from coarse to fine. */
+/* Codes one row of quantised wavelet coefficients, band by band from coarse to fine, in groups of eight. */
 #include <stdlib.h>
 
 #include "binary_coder.h"
 #include "network.h"
 #include "trellis.h"
 
-enum { PHASES = 32, MARGIN = 8, LARGEST_SEEN = 16383, HOLD = 16, TRACE = 48 };
+enum { PHASES = 32, GROUP = 8, MARGIN = 16, LARGEST_SEEN = 16383, TRACE = INPUTS + HINTS + 4 };
 enum Task { WRITE, READ, PRICE, WRITE_TRACE };
 
 static const int32_t CLASS_START[CLASSES] = {0,  1,  2,  3,  4,  5,   6,   8,   10,   12,   16,   20,
                                              24, 32, 48, 64, 96, 128, 256, 512, 1024, 2048, 4096, 8192};
 
-/* Filled by the caller as eight int64. */
+/* Filled by the caller as six int64. */
 typedef struct {
-    int64_t length, levels, kind, octave, period, trellis, has_reference, has_guide;
+    int64_t length, levels, kind, octave, trellis, has_reference;
 } Layout;
 
+/* `notes` receives each coefficient's Odds for PRICE, and what training needs for WRITE_TRACE. */
 typedef struct {
-    int32_t count, recent, mean;
+    const Network *network;
+    Layout layout;
+    int32_t *values;
+    const int32_t *reference;
+    const uint8_t *phases;
+    int16_t *notes;
+} Row;
+
+typedef struct {
+    int32_t count, mean;
+    int16_t count_level, level;
 } PhaseMemory;
 
-/* A band's values, limited to LARGEST_SEEN, with zeros for MARGIN places on both sides. */
-typedef int16_t *Band;
-
+/* `own`, `parent` and `reference` hold the levels of a band's sizes, with MARGIN zeros on both sides. */
 typedef struct {
-    Band own, parent, grandparent, reference, guide;
-    const uint8_t *phases;
-    int64_t length, depth, level, lag;
-    int32_t averages[3], reference_mean, parent_mean, agreement;
-    PhaseMemory memory[PHASES], parent_memory[PHASES];
-    int32_t sign_weights[HINTS];
-} Context;
+    int64_t start, length, parent_length, depth, level;
+    int16_t *own, *parent, *reference;
+    int32_t fast, medium, slow, groups, parent_level, reference_level;
+    int64_t zeros;
+    int state;
+    PhaseMemory memory[PHASES];
+    int16_t parent_memory[PHASES];
+    Cell by_activity[8], by_phase[PHASES];
+} Band;
 
 /* About 16 log2(1 + value) */
 INLINE int16_t level_of(uint32_t value) {
@@ -38,94 +49,82 @@ INLINE int16_t level_of(uint32_t value) {
     return (int16_t)(16 * top + (((uint64_t)value + 1) << 4 >> top) - 16);
 }
 
-INLINE uint32_t size_at(const int16_t *band, int64_t at) { return (uint32_t)abs(band[at]); }
+INLINE int32_t seen(int32_t value) { return value < -LARGEST_SEEN ? -LARGEST_SEEN : value > LARGEST_SEEN ? LARGEST_SEEN : value; }
 
-INLINE uint32_t sum_sizes(const int16_t *band, int64_t start, int count) {
-    uint32_t sum = 0;
-    for (int k = 0; k < count; k++) sum += size_at(band, start + k);
-    return sum;
+INLINE int sum_four(const int16_t *levels) { return levels[0] + levels[1] + levels[2] + levels[3]; }
+
+INLINE int any_four(const int16_t *levels) {
+    uint64_t all;
+    memcpy(&all, levels, sizeof all);
+    return all != 0;
 }
 
-INLINE int phase_at(const Context *c, const Layout *layout, int64_t i) {
-    int64_t centre = c->depth ? (2 * i + 1) << (c->level - 1) : i << c->level;
-    return c->phases[min64(centre, layout->length - 1)] % PHASES;
+INLINE int phase_at(const Row *row, const Band *band, int64_t i) {
+    int64_t centre = band->depth ? (2 * i + 1) << (band->level - 1) : i << band->level;
+    return row->phases[min64(centre, row->layout.length - 1)] % PHASES;
 }
 
-INLINE void gather_inputs(const Context *c, const Layout *layout, int64_t i, int phase, int16_t *in) {
-    int64_t up = i >> 1, toward = i & 1 ? 1 : -1;
-    const PhaseMemory *memory = &c->memory[phase];
-    for (int k = 0; k < 4; k++) in[k] = level_of(2 * size_at(c->own, i - 1 - k));
-    in[4] = level_of((uint32_t)c->averages[0] >> 12);
-    in[5] = level_of((uint32_t)c->averages[1] >> 10);
-    in[6] = level_of((uint32_t)c->averages[2] >> 6);
-    in[7] = level_of((uint32_t)memory->recent >> 12);
-    in[8] = level_of((uint32_t)memory->mean >> 7);
-    in[9] = level_of((uint32_t)memory->count);
-    in[10] = level_of((uint32_t)min64(i, 4095));
-    in[11] = level_of(2 * size_at(c->parent, up));
-    in[12] = level_of(2 * size_at(c->parent, up + toward));
-    in[13] = level_of(2 * size_at(c->parent, up - toward));
-    in[14] = level_of(sum_sizes(c->parent, up - 7, 6));
-    in[15] = level_of(sum_sizes(c->parent, up + 2, 6));
-    in[16] = level_of((uint32_t)c->parent_memory[phase].mean >> 7);
-    in[17] = level_of((uint32_t)c->parent_mean >> 6);
-    in[18] = level_of(sum_sizes(c->grandparent, (i >> 2) - 1, 3) + size_at(c->grandparent, i >> 2));
-    int64_t at = i < c->lag ? -MARGIN / 2 : i - c->lag;
-    for (int k = 0; k < 3; k++) in[19 + k] = level_of(size_at(c->guide, at - 1 + k));
-    in[22] = level_of(2 * size_at(c->reference, i));
-    in[23] = level_of(size_at(c->reference, i - 1) + size_at(c->reference, i + 1));
-    in[24] = level_of(sum_sizes(c->reference, i - 4, 9));
-    in[25] = level_of((uint32_t)c->reference_mean >> 6);
-    in[26] = (int16_t)(16 * clamp64(layout->octave - c->level, -8, 8));
-    in[27] = (int16_t)(32 * min64(c->depth, 3));
-    in[28] = (int16_t)(32 * (c->depth == 0));
-    in[29] = (int16_t)(32 * layout->has_reference);
-    in[30] = (int16_t)(32 * (layout->has_guide || (c->lag && i >= c->lag)));
-    in[31] = (int16_t)(8 * abs(phase - PHASES / 2));
+INLINE void follow(int32_t *average, int32_t target, int32_t count, int slowest) {
+    *average += (target - *average) >> min64(bit_length((uint64_t)count + 1) - 1, slowest);
 }
 
-/* Where all is still, the network is asked only now and then. */
-INLINE int is_quiet(const Context *c, int64_t i, int phase, int zeros) {
-    int64_t up = i >> 1;
-    return zeros >= 8 && c->memory[phase].mean < 1 << 11 && !c->lag &&
-           !(c->parent[up - 1] | c->parent[up] | c->parent[up + 1] | c->reference[i]) && size_at(c->guide, i) < 2;
+INLINE void group_inputs(const Row *row, const Band *band, int64_t first, int32_t busy_logit, uint32_t *pairs) {
+    const int16_t *parent = band->parent + first / 2, *reference = band->reference + first;
+    pairs[0] = pair(level_of((uint32_t)band->medium >> 10), level_of((uint32_t)band->slow >> 7));
+    pairs[1] = pair(level_of((uint32_t)min64(first, 4095)), level_of((uint32_t)min64(band->zeros, 4095)));
+    pairs[2] = pair(busy_logit >> 4, sum_four(parent) >> 1);
+    pairs[3] = pair(sum_four(parent - 4) >> 1, sum_four(parent + 4) >> 1);
+    pairs[4] = pair(band->parent_level, band->reference_level);
+    pairs[5] = pair((sum_four(reference) + sum_four(reference + 4)) >> 2, 32 * (int)row->layout.has_reference);
+    pairs[6] = pair(16 * (int)clamp64(row->layout.octave - band->level, -8, 8), 32 * (int)min64(band->depth, 3));
+    pairs[7] = pair(32 * (band->depth == 0), level_of((uint32_t)band->groups));
 }
 
-INLINE void follow(int32_t *average, int32_t size, int64_t seen, int slowest) {
-    *average += ((size << 16) - *average) >> min64(bit_length((uint64_t)seen + 1) - 1, slowest);
+INLINE void own_inputs(const Band *band, int64_t i, int phase, uint32_t *pairs) {
+    const int16_t *own = band->own + i, *parent = band->parent + (i >> 1), *reference = band->reference + i;
+    const PhaseMemory *memory = &band->memory[phase];
+    int toward = i & 1 ? 1 : -1;
+    pairs[0] = pair(own[-1], own[-2]);
+    pairs[1] = pair(own[-3], own[-4]);
+    pairs[2] = pair(level_of((uint32_t)band->fast >> 12), parent[0]);
+    pairs[3] = pair(parent[toward], parent[-toward]);
+    pairs[4] = pair(memory->count_level, memory->level);
+    pairs[5] = pair(band->parent_memory[phase], 8 * abs(phase - PHASES / 2));
+    pairs[6] = pair(reference[0], reference[-1] + reference[1]);
+    pairs[7] = pair(32 * (phase == 0), 32 * (phase > PHASES / 2));
 }
 
-INLINE void remember(Context *c, int64_t i, int phase, int32_t value) {
-    int32_t size = abs(c->own[i] = (int16_t)clamp64(value, -LARGEST_SEEN, LARGEST_SEEN));
-    PhaseMemory *memory = &c->memory[phase];
-    follow(&c->averages[0], size, i, 3), follow(&c->averages[1], size, i, 6), follow(&c->averages[2], size, i, 10);
-    follow(&memory->recent, size, memory->count, 3), follow(&memory->mean, size, memory->count, 8);
-    memory->count += memory->count < 1023;
+INLINE void remember(Band *band, int phase, int32_t size) {
+    PhaseMemory *memory = &band->memory[phase];
+    band->fast += ((size << 16) - band->fast) >> 3;
+    follow(&memory->mean, size << 16, memory->count, 6);
+    memory->level = level_of((uint32_t)memory->mean >> 9);
+    if (memory->count < 63) memory->count_level = level_of((uint32_t)++memory->count);
 }
 
 /* Signs follow a linear model of the signed values around, which goes on learning. */
-INLINE int code_sign(Coder *coder, int decoding, Context *c, int64_t i, int32_t size, int negative, int16_t *trace) {
-    int64_t up = i >> 1, toward = i & 1 ? 1 : -1, own = min64(size, LARGEST_SEEN);
-    int64_t guide = i < c->lag ? 0 : c->guide[i - c->lag];
-    int64_t hints[HINTS] = {c->own[i - 1], c->own[i - 2], c->own[i - 3], c->parent[up], c->parent[up + toward],
-                            c->parent[up - toward], c->reference[i], c->depth ? 0 : 2 * c->own[i - 1] - c->own[i - 2]};
-    int64_t energy = own * own + 2, logit = 0;
-    for (int k = 0; k < 7; k++) energy += hints[k] * hints[k] >> (k < 3 ? 1 : 2);
-    int64_t scale = (own << 26) / energy;
-    for (int k = 0; k < 8; k++) hints[k] = hints[k] * scale >> 16;
-    hints[8] = (guide << 10) / (llabs(guide) + own) ;
-    hints[9] = hints[8] * c->agreement >> 10;
-    for (int k = 0; k < HINTS; k++) logit += hints[k] * c->sign_weights[k];
-    int32_t positive = (int32_t)squash((int32_t)(logit >> 18));
+INLINE int code_sign(Coder *coder, int decoding, const Row *row, const Band *band, int64_t i, int32_t size, int negative,
+                     int32_t *weights, int16_t *trace) {
+    const int32_t *own = row->values + band->start, *parent = own - band->parent_length;
+    int64_t up = i >> 1, toward = up + (i & 1 ? 1 : -1);
+    int32_t hints[HINTS], energy = size * size + 2, logit = 0;
+    for (int k = 0; k < 3; k++) hints[k] = i > k ? seen(own[i - 1 - k]) : 0;
+    hints[3] = up < band->parent_length ? seen(parent[up]) : 0;
+    hints[4] = toward >= 0 && toward < band->parent_length ? seen(parent[toward]) : 0;
+    hints[5] = band->depth ? 0 : 2 * hints[0] - hints[1];
+    for (int k = 0; k < 5; k++) energy += hints[k] * hints[k] >> (k < 3 ? 1 : 2);
+    int32_t scale = (int32_t)(((uint32_t)size << 18) / (uint32_t)energy);
+    for (int k = 0; k < HINTS; k++) hints[k] = hints[k] * scale >> 8, logit += hints[k] * (weights[k] >> 4);
+    int32_t positive = (int32_t)squash(logit >> 14);
     negative = !code_bit(coder, decoding, (uint32_t)positive, !negative);
     int32_t error = (!negative << 16) - positive;
     for (int k = 0; k < HINTS; k++)
-        c->sign_weights[k] = (int32_t)clamp64(c->sign_weights[k] + ((hints[k] * error + (1 << 14)) >> (int)TUNE[6]), -(1 << 20), 1 << 20);
-    c->agreement += (int32_t)((negative ? -hints[8] : hints[8]) - c->agreement) >> 1;
+        weights[k] = (int32_t)clamp64(weights[k] + ((hints[k] * error + (1 << 14)) >> (int)TUNE[6]), -(1 << 20), 1 << 20);
     for (int k = 0; trace && k < HINTS; k++) trace[k] = (int16_t)hints[k];
     return negative;
 }
 
+/* An index that is known not to be zero. */
 INLINE int32_t code_index(Coder *coder, int decoding, const Network *network, const int16_t *hidden, int quantiser,
                           int32_t index) {
     int class = 1;
@@ -138,53 +137,92 @@ INLINE int32_t code_index(Coder *coder, int decoding, const Network *network, co
     return CLASS_START[class] + (int32_t)code_raw(coder, decoding, bits, rest);
 }
 
-INLINE void code_band(Coder *coder, enum Task task, const Network *network, const Layout *layout, Context *c,
-                      int32_t *values, Odds *odds, int16_t *trace) {
-    int decoding = task == READ, state = 0, zeros = 0, held = 0;
-    int16_t inputs[INPUTS], hidden[HIDDEN];
-    uint32_t nonzero = 0;
-    for (int64_t i = 0; i < c->length; i++) {
-        int phase = phase_at(c, layout, i), quantiser = state & 1, quiet = is_quiet(c, i, phase, zeros);
-        if (quiet && held) {
-            held--;
-            if (task == PRICE) memcpy(odds[i], odds[i - 1], sizeof *odds);
-        } else {
-            gather_inputs(c, layout, i, phase, inputs);
-            run_hidden(network, (int)layout->kind, inputs, hidden);
-            nonzero = squash(logit_above(network, hidden, quantiser, 0));
-            held = quiet ? HOLD - 1 : 0;
-            for (int k = 0; task == PRICE && k < 2 * PRICED; k++)
-                odds[i][k / PRICED][k % PRICED] = (int16_t)logit_above(network, hidden, k / PRICED, k % PRICED);
-        }
-        int32_t value = decoding ? 0 : values[i];
-        int32_t index = layout->trellis ? (abs(value) + quantiser) >> 1 : abs(value);
-        int16_t *notes = task == WRITE_TRACE ? trace + i * TRACE : NULL;
-        if (code_bit(coder, decoding, nonzero, index != 0)) {
+/* Coefficients `first` to `stop`, one by one; with `is_known`, the first is not zero. Returns their total size. */
+INLINE int32_t code_each(Coder *coder, enum Task task, int vectors, const Row *row, Band *band, int64_t first, int64_t stop,
+                         int is_known, const uint32_t *shared, int32_t *sign_weights) {
+    const Network *network = row->network;
+    int decoding = task == READ, trellis = (int)row->layout.trellis;
+    int32_t base[HIDDEN], total = 0, *values = row->values + band->start;
+    if (vectors) add_inputs_vector(network->kind_bias[row->layout.kind], network->group_weights, shared, base);
+    else add_inputs(network->kind_bias[row->layout.kind], network->group_weights, shared, base);
+    for (int64_t i = first; i < stop; i++, is_known = 0) {
+        int phase = phase_at(row, band, i), quantiser = band->state & 1;
+        uint32_t pairs[PAIRS];
+        int16_t hidden[HIDDEN], *trace = task == WRITE_TRACE ? row->notes + (band->start + i) * TRACE : NULL;
+        own_inputs(band, i, phase, pairs);
+        if (vectors) run_hidden_vector(base, network->own_weights, pairs, hidden);
+        else run_hidden(base, network->own_weights, pairs, hidden);
+        for (int k = is_known; task == PRICE && k < 2 * PRICED; k++)
+            ((Odds *)row->notes)[band->start + i][k / PRICED][k % PRICED] = (int16_t)logit_above(network, hidden, k / PRICED, k % PRICED);
+        int32_t value = decoding ? 0 : values[i], index = trellis ? (abs(value) + quantiser) >> 1 : abs(value), size = 0;
+        if (is_known || code_bit(coder, decoding, squash(logit_above(network, hidden, quantiser, 0)), index != 0)) {
             index = code_index(coder, decoding, network, hidden, quantiser, index);
-            int32_t size = magnitude_of(index, quantiser);
-            value = code_sign(coder, decoding, c, i, size, value < 0, notes ? notes + INPUTS : NULL) ? -size : size;
-            if (decoding) values[i] = layout->trellis ? value : value / 2;
+            int32_t magnitude = trellis ? magnitude_of(index, quantiser) : index;
+            total += size = seen(magnitude);
+            int negative = code_sign(coder, decoding, row, band, i, size, value < 0, sign_weights, trace ? trace + INPUTS : NULL);
+            if (decoding) values[i] = negative ? -magnitude : magnitude;
+            band->own[i] = level_of(2 * (uint32_t)size);
         }
-        if (notes) {
-            memcpy(notes, inputs, sizeof inputs);
-            notes[TRACE - 3] = (int16_t)(1 + quantiser), notes[TRACE - 2] = (int16_t)min64(index, LARGEST_SEEN);
-            notes[TRACE - 1] = value > 0;
+        if (trace) {
+            int16_t outcome[4] = {(int16_t)is_known, (int16_t)(1 + quantiser), (int16_t)seen(index), value > 0};
+            memcpy(trace, shared, sizeof pairs), memcpy(trace + INPUTS / 2, pairs, sizeof pairs);
+            memcpy(trace + INPUTS + HINTS, outcome, sizeof outcome);
         }
-        remember(c, i, phase, value);
-        zeros = index ? 0 : zeros + 1;
-        state = layout->trellis ? next_state(state, index, zeros) : 0;
+        remember(band, phase, size);
+        band->zeros = index ? 0 : band->zeros + 1;
+        band->state = trellis ? next_state(band->state, index, band->zeros) : 0;
+    }
+    return total;
+}
+
+/* After a rest, a group that is likely to be empty is coded by one flag, and the place of its first value. */
+INLINE void code_band(Coder *coder, enum Task task, int vectors, const Row *row, Band *band, int32_t *sign_weights) {
+    for (int64_t group = 0; group < band->length; group += GROUP) {
+        int64_t first = group, stop = min64(group + GROUP, band->length);
+        int is_resting = band->zeros >= GROUP, is_flagged = 0, is_busy = 0;
+        Cell *cells[2] = {NULL, NULL};
+        int32_t logit = 0, chance = 0;
+        if (is_resting) {
+            const int16_t *parent = band->parent + group / 2, *reference = band->reference + group;
+            int activity = (any_four(parent - 1) | any_four(parent + 1)) + 2 * (any_four(reference) | any_four(reference + 4));
+            cells[0] = &band->by_activity[activity + 4 * (band->zeros >= 8 * GROUP)];
+            cells[1] = &band->by_phase[phase_at(row, band, group + GROUP / 2)];
+            logit = (cells[0]->logit + cells[1]->logit) >> 8;
+            chance = (int32_t)squash(logit);
+            is_flagged = chance < (int)TUNE[8];
+        }
+        if (is_flagged) {
+            while (task != READ && first < stop && !row->values[band->start + first]) first++;
+            is_busy = code_bit(coder, task == READ, (uint32_t)chance, first < stop);
+            first = is_busy ? min64(group + code_raw(coder, task == READ, 3, (uint32_t)(first - group)), stop - 1) : stop;
+            band->zeros += first - group;
+            const Odds odds = {{(int16_t)(logit - 768), -700, -700}, {(int16_t)(logit - 512), -700, -700}};
+            for (int64_t i = group; task == PRICE && i < stop; i++) memcpy((Odds *)row->notes + band->start + i, odds, sizeof odds);
+        }
+        if (first < stop) {
+            uint32_t shared[PAIRS];
+            group_inputs(row, band, group, logit, shared);
+            int32_t total = code_each(coder, task, vectors, row, band, first, stop, is_flagged, shared, sign_weights);
+            follow(&band->medium, total << 13, band->groups, 2), follow(&band->slow, total << 13, band->groups, 6);
+            band->groups += band->groups < 63;
+            is_busy = total > 0;
+        }
+        if (is_resting) teach(cells[0], chance, is_busy, 5120), teach(cells[1], chance, is_busy, 5120);
     }
 }
 
-/* Returns the mean size, in 65536ths. */
-INLINE int32_t load_band(Band band, const int32_t *values, int64_t length) {
+/* Returns the level of the mean size. */
+INLINE int32_t load_levels(int16_t *levels, const int32_t *values, int64_t length) {
     int64_t total = 0;
     for (int64_t i = 0; i < length; i++) {
-        int32_t value = values[i] < -LARGEST_SEEN ? -LARGEST_SEEN : values[i] > LARGEST_SEEN ? LARGEST_SEEN : values[i];
-        band[i] = (int16_t)value;
-        total += abs(value);
+        int32_t size = abs(seen(values[i])), bits;
+        float exact = (float)(2 * size + 1); /* its exponent and leading bits are level_of(2 size) */
+        memcpy(&bits, &exact, sizeof bits);
+        levels[i] = (int16_t)((bits >> 19) - 127 * 16);
+        total += size;
     }
-    return (int32_t)((total << 16) / length);
+    memset(levels + length, 0, MARGIN * sizeof *levels);
+    return level_of((uint32_t)((total << 9) / length));
 }
 
 INLINE int any_value(const int32_t *values, int64_t length) {
@@ -193,63 +231,62 @@ INLINE int any_value(const int32_t *values, int64_t length) {
     return any != 0;
 }
 
-typedef struct {
-    int32_t *values;
-    const int32_t *reference, *guide;
-    const uint8_t *phases;
-    int16_t *notes;
-} Row;
+/* The low band is no parent. */
+INLINE Band next_band(const Band *last, const Layout *layout, int16_t *own) {
+    Band band = {.start = last->start + last->length, .depth = last->depth + 1, .own = own, .zeros = GROUP};
+    band.level = layout->levels - max64(band.depth - 1, 0);
+    band.length = ((layout->length - 1) >> (layout->levels - band.depth)) + 1 - band.start;
+    band.reference = last->reference, band.parent = last->own;
+    memset(own, 0, (size_t)(band.length + MARGIN) * sizeof *own);
+    if (band.depth < 2) {
+        memset(band.parent, 0, (size_t)last->length * sizeof *own);
+        return band;
+    }
+    band.parent_length = last->length, band.parent_level = level_of((uint32_t)last->slow >> 7);
+    for (int phase = 0; phase < PHASES; phase++) band.parent_memory[phase] = last->memory[phase].level;
+    return band;
+}
 
-INLINE int64_t code_bands(Coder *coder, enum Task task, const Network *network, const Layout *layout, Row row) {
-    int64_t room = layout->length + 2 * MARGIN + 2;
-    int16_t *memory = calloc((size_t)room * 5, sizeof *memory);
+INLINE int64_t code_bands(Coder *coder, enum Task task, int vectors, const Row *row) {
+    const Layout *layout = &row->layout;
+    int64_t room = (layout->levels ? layout->length / 2 + 1 : layout->length) + 2 * MARGIN;
+    int16_t *memory = calloc((size_t)room * 3, sizeof *memory);
     if (!memory) return -1;
-    Band ring[3] = {memory + MARGIN, memory + room + MARGIN, memory + 2 * room + MARGIN};
-    Context c = {.reference = memory + 3 * room + MARGIN, .phases = row.phases};
-    memcpy(c.sign_weights, network->sign_weights[layout->kind], sizeof c.sign_weights);
-    int64_t start = 0;
-    for (c.depth = 0; c.depth <= layout->levels; c.depth++, start += c.length) {
-        c.level = layout->levels - max64(c.depth - 1, 0);
-        c.length = ((layout->length - 1) >> (layout->levels - c.depth)) + 1 - start;
-        c.lag = layout->period >> c.level;
-        c.own = ring[c.depth % 3], c.parent = ring[(c.depth + 2) % 3], c.grandparent = ring[(c.depth + 1) % 3];
-        c.guide = c.lag ? c.own : memory + 4 * room + MARGIN;
-        if (c.depth == 1) { /* the low band is no parent, and may be one longer than the first details */
-            memset(c.parent, 0, (size_t)start * sizeof *memory);
-            c.reference[c.length] = memory[4 * room + MARGIN + c.length] = 0;
+    int32_t sign_weights[HINTS];
+    memcpy(sign_weights, row->network->sign_weights[layout->kind], sizeof sign_weights);
+    Band band = {.depth = -1, .own = memory + MARGIN, .parent = memory + room + MARGIN, .reference = memory + 2 * room + MARGIN};
+    while (band.depth < layout->levels) {
+        band = next_band(&band, layout, band.parent);
+        if (code_bit(coder, task == READ, 49152, task != READ && any_value(row->values + band.start, band.length))) {
+            if (layout->has_reference) band.reference_level = load_levels(band.reference, row->reference + band.start, band.length);
+            code_band(coder, task, vectors, row, &band, sign_weights);
+        } else if (task == PRICE) {
+            const Odds odds = {{(int16_t)(-16 * level_of((uint32_t)band.length) - 1024), -700, -700}, {-1024, -700, -700}};
+            for (int64_t i = 0; i < band.length; i++) memcpy((Odds *)row->notes + band.start + i, odds, sizeof odds);
         }
-        memcpy(c.parent_memory, c.memory, sizeof c.memory);
-        c.parent_mean = c.averages[2];
-        memset(c.memory, 0, sizeof c.memory), memset(c.averages, 0, sizeof c.averages);
-        c.agreement = 0;
-        Odds *odds = task == PRICE ? (Odds *)row.notes + start : NULL;
-        if (!code_bit(coder, task == READ, 49152, task != READ && any_value(row.values + start, c.length))) {
-            memset(c.own, 0, (size_t)c.length * sizeof *memory);
-            for (int64_t i = 0; odds && i < c.length; i++) odds[i][0][0] = odds[i][1][0] = (int16_t)(-16 * level_of((uint32_t)c.length));
-            continue;
-        }
-        if (layout->has_reference) c.reference_mean = load_band(c.reference, row.reference + start, c.length);
-        if (layout->has_guide && !c.lag) load_band(c.guide, row.guide + start, c.length);
-        int16_t *trace = task == WRITE_TRACE ? row.notes + start * TRACE : NULL;
-        code_band(coder, task, network, layout, &c, row.values + start, odds, trace);
     }
     free(memory);
     return 0;
 }
 
-/* `notes` receives each coefficient's Odds for PRICE, and what training needs for WRITE_TRACE. */
-INLINE int64_t code_row(CoderState *state, uint8_t *bytes, const Network *network, const Layout *layout, int64_t task,
-                        int32_t *values, const int32_t *reference, const int32_t *guide, const uint8_t *phases,
-                        int16_t *notes) {
-    Row row = {values, reference, guide, phases, notes};
+INLINE int64_t run_task(Coder *coder, int64_t task, int vectors, const Row *row) {
+    return task == READ    ? code_bands(coder, READ, vectors, row)
+           : task == PRICE ? code_bands(coder, PRICE, vectors, row)
+                           : code_bands(coder, task == WRITE ? WRITE : WRITE_TRACE, vectors, row);
+}
+
+AVX2 static int64_t run_task_vector(Coder *shared, int64_t task, Row row) {
+    Coder coder = *shared;
+    int64_t status = run_task(&coder, task, 1, &row);
+    *shared = coder;
+    return status;
+}
+
+KERNEL ecgz_code_row(CoderState *state, uint8_t *bytes, const Network *network, const Layout *layout, int64_t task,
+                     int32_t *values, const int32_t *reference, const uint8_t *phases, int16_t *notes) {
+    Row row = {network, *layout, values, reference, phases, notes};
     Coder coder = resume_coder(state, bytes);
-    int64_t status = task == READ    ? code_bands(&coder, READ, network, layout, row)
-                     : task == PRICE ? code_bands(&coder, PRICE, network, layout, row)
-                                     : code_bands(&coder, task == WRITE ? WRITE : WRITE_TRACE, network, layout, row);
+    int64_t status = ecgz_use_vectors ? run_task_vector(&coder, task, row) : run_task(&coder, task, 0, &row);
     suspend_coder(&coder, state);
     return status;
 }
-DISPATCHED(code_row,
-           (CoderState *state, uint8_t *bytes, const Network *network, const Layout *layout, int64_t task, int32_t *values,
-            const int32_t *reference, const int32_t *guide, const uint8_t *phases, int16_t *notes),
-           (state, bytes, network, layout, task, values, reference, guide, phases, notes))

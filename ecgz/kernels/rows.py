@@ -16,13 +16,13 @@ from ecgz.kernels.integers import StreamReader, StreamWriter
 Phases: TypeAlias = NDArray[np.uint8]
 Odds: TypeAlias = NDArray[np.int16]  # (length, quantiser, 3): the logits that an index exceeds 0, 1 and 2
 
-INPUTS, HIDDEN, CLASSES, HINTS, TRACE = 32, 32, 24, 10, 48
+INPUTS, HIDDEN, CLASSES, HINTS = 32, 32, 24, 6
 LARGEST_VALUE = 1 << 28
 
-_code_row = bind("code_row", I64, U8, U8, I64, INT, I32, I32, I32, U8, I16)
+_code_row = bind("code_row", I64, U8, U8, I64, INT, I32, I32, U8, I16)
 _quantise = bind("quantise", I32, I16, I32, I64, F64, INT, REAL)
 _WRITE, _READ, _PRICE, _WRITE_TRACE = range(4)
-_NO_ROW, _NO_NOTES = np.empty(0, np.int32), np.empty(0, np.int16)
+_NO_NOTES = np.empty(0, np.int16)
 
 
 class RowKind(IntEnum):
@@ -41,9 +41,7 @@ class Row:
     phases: Phases
     levels: int = 0
     octave: int = 0  # the bit length of the sampling rate
-    period: int = 0  # the length of one vector, where the row is a series of them
     reference: Samples | None = None  # the values of a row like this one
-    guide: Samples | None = None  # the model's coefficients, in steps
 
     def write(self, writer: StreamWriter, values: Samples) -> None:
         writer.reserve(len(values))
@@ -61,20 +59,22 @@ class Row:
         return counter.bits, odds
 
     def trace(self, values: Samples) -> NDArray[np.int16]:
-        """For training: inputs, sign hints, quantiser + 1, index and sign of each coded coefficient."""
-        notes = np.zeros((len(values), TRACE), np.int16)
+        """For training: a line for each coefficient that the network saw.
+
+        Its inputs, its sign hints, whether it was known not to be zero, quantiser + 1, index, and sign.
+        """
+        notes = np.zeros((len(values), INPUTS + HINTS + 4), np.int16)
         self._run(StreamWriter(), _WRITE_TRACE, values, notes)
         coded: NDArray[np.int16] = notes[notes[:, -3] > 0]
         return coded
 
     def _run(self, stream: StreamWriter | StreamReader, task: int, values: Samples, notes: Odds) -> None:
-        beside = [_NO_ROW if row is None else row for row in (self.reference, self.guide)]
-        if any(len(row) not in (0, len(self.phases)) for row in (values, *beside)) or not len(values):
+        reference = values if self.reference is None else self.reference
+        if not len(self.phases) == len(reference) == len(values) >= 1 << self.levels:
             raise ValueError("rows differ in length")
         trellis = self.kind < RowKind.PERIODS
-        shape = [len(values), self.levels, self.kind, self.octave, self.period, trellis]
-        layout = np.array([*shape, *(len(row) > 0 for row in beside)], np.int64)
-        if _code_row(stream.state, stream.buffer, _network(), layout, task, values, *beside, self.phases, notes):
+        layout = np.array([len(values), self.levels, self.kind, self.octave, trellis, reference is not values], np.int64)
+        if _code_row(stream.state, stream.buffer, _network(), layout, task, values, reference, self.phases, notes):
             raise MemoryError
 
 
@@ -99,5 +99,5 @@ def _network() -> NDArray[np.uint8]:
         np.array(paragraph.partition("\n")[2].split(), np.int32) for paragraph in paragraphs
     )
     paired = inputs.reshape(INPUTS // 2, 2, HIDDEN).transpose(0, 2, 1)
-    parts = [kind_bias, output_bias, signs, paired.astype(np.int16), outputs.astype(np.int16)]
+    parts = [kind_bias, paired.astype(np.int16), outputs.astype(np.int16), output_bias, signs]
     return np.frombuffer(b"".join(part.tobytes() for part in parts), np.uint8)

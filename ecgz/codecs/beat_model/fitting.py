@@ -12,6 +12,7 @@ from ecgz.beats.shapes import best_levels, error_bits, shape_weights
 from ecgz.beats.streams import encode_periods, write_series
 from ecgz.beats.whitening import Whitening
 from ecgz.codecs.beat_model.layout import (
+    FINE_BITS,
     LEVELS_PER_CODE,
     MAX_CLASSES,
     MAX_CODEBOOK_VALUES,
@@ -21,7 +22,6 @@ from ecgz.codecs.beat_model.layout import (
 )
 from ecgz.codecs.contract import Section
 from ecgz.codecs.matrix import STEP_PER_NOISE, MatrixEncoder
-from ecgz.kernels.beats import WEIGHT_BITS
 from ecgz.kernels.integers import StreamWriter
 from ecgz.knobs import K
 
@@ -113,16 +113,17 @@ def _code_vectors(fits: list[_Class], classes: Classes, whitening: Whitening, an
     """The codebook section. The classes are left with the vectors that it decodes to."""
     first, stored, inherits = fits[0].vectors[0], [], []
     for label, (fitted, weight) in enumerate(zip(fits, classes.codeword_weights(), strict=True)):
-        scale = np.float32(2**WEIGHT_BITS / weight)
+        scale = np.float32(2**FINE_BITS / weight)
         options = [scale * fitted.vectors[0], scale * (fitted.vectors[0] - first)]
         inherits.append(int(label > 0 and error_bits(options[1]) < error_bits(options[0])))
         stored += [options[inherits[-1]], *fitted.vectors[1:]]
     shapes = np.array([len(fitted.vectors) - 1 for fitted in fits])
-    header = CodebookHeader(analysis.window, shapes, np.array(inherits), whitening.tilt)
-    matrix = np.rint(16 * np.hstack(list(whitening.restore(np.array(stored))))).clip(-(2**30), 2**30)
+    header = CodebookHeader(analysis.window, shapes, np.array(inherits), whitening.tilt, analysis.shift)
+    unit = 2.0 ** (analysis.shift - 4)  # in counts
+    matrix = np.rint(np.hstack(list(whitening.restore(np.array(stored)))) / unit).clip(-(2**30), 2**30)
     encoder = MatrixEncoder(matrix.astype(np.int32), header.layout(analysis.rate))
-    decoded = encoder.encode_all(K("cstep", 1.0) * 16 * STEP_PER_NOISE * whitening.units, rounds=2)
-    vectors = whitening.whiten(header.vectors(decoded, classes).astype(np.float32) / 16)
+    decoded = encoder.encode_all(K("cstep", 1.0) * STEP_PER_NOISE * whitening.units / unit, rounds=2)
+    vectors = whitening.whiten(header.vectors(decoded, classes).astype(np.float32) * unit)
     for fitted, own in zip(fits, np.split(vectors, header.firsts[1:-1]), strict=True):
         fitted.vectors = own
     writer = StreamWriter()
@@ -155,9 +156,9 @@ def _code_shape_weights(writer: StreamWriter, fitted: _Class) -> None:
         weights = (inverse @ (along[shape:] - gram[shape:, :shape] @ fitted.weights[:shape])).clip(-8, 8)
         noise = np.sqrt(inverse[0])
         levels, _ = best_levels((weights / noise).astype(np.float32))
-        scaled = np.rint(weights * 2**WEIGHT_BITS).astype(np.int32)
+        scaled = np.rint(weights * 2**FINE_BITS).astype(np.int32)
         encoder = MatrixEncoder(scaled[None], weights_layout(len(weights), levels))
-        step = K("wstep", 1.0) * STEP_PER_NOISE * noise * 2**WEIGHT_BITS
-        fitted.weights[shape] = encoder.encode_all(np.array([step]), rounds=2)[0] / 2**WEIGHT_BITS
+        step = K("wstep", 1.0) * STEP_PER_NOISE * noise * 2**FINE_BITS
+        fitted.weights[shape] = encoder.encode_all(np.array([step]), rounds=2)[0] / 2**FINE_BITS
         writer.field(levels // LEVELS_PER_CODE, 2)
         encoder.write(writer)

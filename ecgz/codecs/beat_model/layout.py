@@ -19,6 +19,7 @@ from ecgz.kernels.rows import Row, RowKind
 MAX_CLASSES, MAX_SHAPES = 63, 31
 MAX_CODEBOOK_VALUES = 1 << 22
 MIN_BEAT_SAMPLES = 8  # a span has at most one beat for every so many samples
+FINE_BITS = 20  # of weights as they are coded
 LEVELS_PER_CODE = 3  # the transform of a shape's weights has 0, 3, 6 or 9 levels
 
 
@@ -39,7 +40,7 @@ class Classes:
     def codeword_weights(self) -> Indices:
         """Codewords are stored √(their beats) times too large, so that one step suits them all."""
         sizes = np.bincount(self.labels, minlength=self.count)[: self.count]
-        return np.array([(16 << WEIGHT_BITS) // isqrt(256 * max(int(size), 1)) for size in sizes], np.int64)
+        return np.array([(16 << FINE_BITS) // isqrt(256 * max(int(size), 1)) for size in sizes], np.int64)
 
     def to_bytes(self) -> bytes:
         writer = StreamWriter()
@@ -69,6 +70,7 @@ class CodebookHeader:
     shapes: Indices  # how many each codeword has
     inherits: Indices  # 1 where a codeword is stored as its difference from the first
     tilt: Indices
+    shift: int  # the vectors are in units of 2^shift sixteenths
 
     @property
     def firsts(self) -> Indices:
@@ -78,13 +80,13 @@ class CodebookHeader:
     def layout(self, rate: int) -> Layout:
         window = self.window
         phases = np.tile(beat_phases(np.array([window.before]), rate, 0, window.length), self.firsts[-1])
-        return Layout(Row(RowKind.CODEBOOK, phases, window.levels, rate.bit_length(), window.length), self.tilt)
+        return Layout(Row(RowKind.CODEBOOK, phases, window.levels, rate.bit_length()), self.tilt)
 
     def vectors(self, matrix: Samples, classes: Classes) -> Samples:
         """From decoded rows to (vectors, leads, window), with codewords at their true size."""
         vectors = matrix.reshape(len(matrix), -1, self.window.length).transpose(1, 0, 2).copy()
         codewords = vectors[self.firsts[:-1]] * classes.codeword_weights()[:, None, None]
-        codewords = codewords + (1 << WEIGHT_BITS - 1) >> WEIGHT_BITS
+        codewords = codewords + (1 << FINE_BITS - 1) >> FINE_BITS
         codewords[self.inherits > 0] += codewords[0]
         vectors[self.firsts[:-1]] = codewords
         return vectors
@@ -92,7 +94,7 @@ class CodebookHeader:
     def write(self, writer: StreamWriter) -> None:
         writer.field(self.window.levels, 4)
         writer.field(self.window.length >> self.window.levels, 4)
-        writer.integers(self.shapes, signed=False)
+        writer.integers([self.shift, *self.shapes], signed=False)
         writer.integers(self.inherits[1:], signed=False)
         writer.integers(np.diff(self.tilt))
 
@@ -101,10 +103,15 @@ class CodebookHeader:
         levels, units = reader.field(4), reader.field(4)
         if not 1 <= levels <= 10 or units < 2:
             raise ArchiveError("a codebook has a malformed window")
-        shapes = reader.integers(count, signed=False).clip(0, MAX_SHAPES)
+        numbers = reader.integers(count + 1, signed=False)
+        shift, shapes = min(int(numbers[0]), 15), np.minimum(numbers[1:], MAX_SHAPES)
         inherits = np.r_[0, reader.integers(count - 1, signed=False)]
         tilt = np.r_[0, np.cumsum(reader.integers(levels))]
-        return cls(Window.of(units, levels), shapes, inherits, tilt - tilt[-1])
+        return cls(Window.of(units, levels), shapes, inherits, tilt - tilt[-1], shift)
+
+
+def to_weights(coded: Samples) -> Samples:
+    return coded + (1 << FINE_BITS - WEIGHT_BITS - 1) >> FINE_BITS - WEIGHT_BITS
 
 
 def weights_layout(beats: int, levels: int) -> Layout:
@@ -118,16 +125,17 @@ class BeatModel:
     vectors: Samples  # (vectors, leads, window)
     table: Indices
     weights: Samples  # (beats, 1 + shapes)
-    hermite: HermiteLayer | None = None
+    shift: int
+    hermite: HermiteLayer | None
 
     def shapes(self) -> Floats:
         used = self.table[self.table[:, VECTORS] > 0, FIRST_VECTOR]
-        shapes: Floats = self.vectors[np.unique(used)] / 16
+        shapes: Floats = self.vectors[np.unique(used)] * 2.0 ** (self.shift - 4)
         return shapes
 
     def render(self, start: int, stop: int) -> Samples:
         near = (self.table[:, STOP] > start) & (self.table[:, START] < stop)
-        signal = place_beats(self.table[near], self.vectors, self.weights[near], start, stop)
+        signal = place_beats(self.table[near], self.vectors, self.weights[near], self.shift, start, stop)
         if self.hermite:
             self.hermite.add_to(signal, start)
         return signal
@@ -143,7 +151,7 @@ def load(sections: Sections, leads: int, length: int, rate: int) -> BeatModel:
     hermite = HermiteLayer.from_bytes(data, peaks, leads, rate) if data else None
     if not classes.count:
         nothing = np.zeros((0, leads, 1), np.int32)
-        return BeatModel(peaks, codewords, nothing, np.zeros((0, 7), np.int64), nothing[:, 0], hermite)
+        return BeatModel(peaks, codewords, nothing, np.zeros((0, 7), np.int64), nothing[:, 0], 0, hermite)
     reader = StreamReader(sections.get(Section.CODEBOOK, b""))
     header = CodebookHeader.read(reader, classes.count)
     if header.firsts[-1] * header.window.length * leads > MAX_CODEBOOK_VALUES:
@@ -151,7 +159,7 @@ def load(sections: Sections, leads: int, length: int, rate: int) -> BeatModel:
     vectors = header.vectors(np.left_shift(*decode_matrix(reader, leads, header.layout(rate))), classes)
     table = beat_table(positions, header.window)
     table[:, FIRST_VECTOR], table[:, VECTORS] = header.firsts[labels], np.r_[header.shapes + 1, 0][labels]
-    return BeatModel(peaks, codewords, vectors, table, _read_weights(sections, classes, header), hermite)
+    return BeatModel(peaks, codewords, vectors, table, _read_weights(sections, classes, header), header.shift, hermite)
 
 
 def _read_weights(sections: Sections, classes: Classes, header: CodebookHeader) -> Samples:
@@ -167,5 +175,5 @@ def _read_weights(sections: Sections, classes: Classes, header: CodebookHeader) 
             if len(members) < 1 << levels:
                 raise ArchiveError("a shape's weights are malformed")
             rows, shift = decode_matrix(shapes, 1, weights_layout(len(members), levels))
-            weights[members, shape] = rows[0] << shift
+            weights[members, shape] = to_weights(rows[0] << shift)
     return weights

@@ -35,10 +35,12 @@ class Header:
 
     def layout(self, guide: Guide | None, length: int, rate: int) -> Layout:
         phases = guide.phase if guide else np.zeros(length, np.uint8)
-        row = Row(RowKind.RESIDUAL, phases, self.levels, rate.bit_length())
-        if guide is None:
-            return Layout(row)
-        return Layout(row, guides=guide.signal if self.is_lossy.all() else guide.signal[self.is_lossy])
+        return Layout(Row(RowKind.RESIDUAL, phases, self.levels, rate.bit_length()))
+
+    def to_counts(self, row: int, residual: Samples, shift: int, guide: Guide | None, lead: Signal) -> Samples:
+        """Add the model and the offset to a decoded row, in place, and round to the lead's range."""
+        model = guide.signal[np.flatnonzero(self.is_lossy)[row]] if guide else None
+        return wavelet.round_to_counts(residual, shift, model, int(self.offsets[row]), lead.lowest, lead.highest)
 
 
 @dataclass(frozen=True)
@@ -64,12 +66,6 @@ def _corrections_row(phases: Phases, rate: int) -> Row:
     return Row(RowKind.CORRECTIONS, phases, octave=rate.bit_length())
 
 
-def to_counts(residual: Samples, shift: int, layout: Layout, row: int, offset: int, lead: Signal) -> Samples:
-    """Add the model and the offset to a decoded row, in place, and round to the lead's range."""
-    model = None if layout.guides is None else layout.guides[row]
-    return wavelet.round_to_counts(residual, shift, model, offset, lead.lowest, lead.highest)
-
-
 def avoid_invalid(samples: Samples, lead: Signal) -> Samples:
     """Some formats have their invalid code in the middle of their range."""
     if lead.invalid is not None and lead.lowest <= lead.invalid <= lead.highest:
@@ -86,7 +82,7 @@ def decode(
     layout = header.layout(guide, length, rate)
     rows, shift = decode_matrix(reader, len(header.offsets), layout)
     for row, number in enumerate(np.flatnonzero(header.is_lossy)):
-        to_counts(rows[row], shift, layout, row, int(header.offsets[row]), leads[number])
+        header.to_counts(row, rows[row], shift, guide, leads[number])
         if step := fixes.number():
             values = _corrections_row(layout.row.phases, rate).read(fixes)
             Corrections(step, values).apply(rows[row], leads[number])

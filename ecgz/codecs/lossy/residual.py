@@ -6,7 +6,7 @@ import numpy as np
 
 from ecgz.arrays import Floats, Indices, Mask, Samples
 from ecgz.codecs.contract import Guide, Section
-from ecgz.codecs.lossy.block import Corrections, Header, avoid_invalid, to_counts
+from ecgz.codecs.lossy.block import Corrections, Header, avoid_invalid
 from ecgz.codecs.lossy.limits import Limits
 from ecgz.codecs.matrix import MatrixEncoder, Quantised
 from ecgz.kernels import wavelet
@@ -25,15 +25,15 @@ def levels_for(length: int, rate: int) -> int:
 
 class _BlockEncoder:
     def __init__(self, part: slice, samples: Samples, is_lossy: Mask, guide: Guide | None, rate: int) -> None:
-        self.part, rows = part, samples[is_lossy, part]
+        self.part, self.guide, rows = part, guide, samples[is_lossy, part]
         length = rows.shape[1]
         offsets = np.rint(rows[:, :: length // 1024 + 1].mean(axis=1)).astype(np.int64)
         self.header = Header(is_lossy, levels_for(length, rate), offsets.clip(1 - 2**30, 2**30 - 1))
         self.layout = self.header.layout(guide, length, rate)
         kind = np.int32 if -_NARROW < rows.min() and rows.max() < _NARROW else np.int64
         matrix = 16 * (rows - self.header.offsets[:, None].astype(kind))
-        if self.layout.guides is not None:
-            matrix -= self.layout.guides
+        if guide:
+            matrix -= guide.signal[is_lossy]
         self.matrix = MatrixEncoder(matrix, self.layout)
 
 
@@ -70,9 +70,8 @@ class ResidualEncoder:
         rows, decoded = [], np.empty_like(self._source)
         for block in self._blocks:
             rows.append(block.matrix.quantise(16 * step, None if push is None else push[block.part]))
-            offset = int(block.header.offsets[self._row])
             residual = block.matrix.decoded(rows[-1])
-            decoded[block.part] = to_counts(residual, block.matrix.shift, block.layout, self._row, offset, self._lead)
+            decoded[block.part] = block.header.to_counts(self._row, residual, block.matrix.shift, block.guide, self._lead)
         return Trial(step, rows, decoded, self._errors(decoded))
 
     def learn(self, trial: Trial) -> float:

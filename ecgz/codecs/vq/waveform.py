@@ -31,4 +31,4 @@ def read_waveform(reader: StreamReader, length: int, period: int = 0) -> Indices
 def _layout(length: int, period: int) -> Layout:
     kind = RowKind.CODEBOOK if period else RowKind.RESIDUAL
     levels = min(LEVELS, length.bit_length() - 1)
-    return Layout(Row(kind, np.zeros(length, np.uint8), levels, _OCTAVE, period))
+    return Layout(Row(kind, np.zeros(length, np.uint8), levels, _OCTAVE))
