@@ -17,7 +17,7 @@ from ecgz.kernels.adaptive import MOST_ORDERS, Settings, adapt
 
 QRS_WINDOW = 200.0  # of signal; zeros extend it to twice that
 LEAST_WIDTH, MOST_WIDTH = 5.0, 44.0  # wider, ten functions would not fit into the extended window
-_SHARE_OF_LIMIT = 0.02  # the automatic step of b, against equation 17 at the paper's b of 20
+_SHARE_OF_LIMIT = 0.01  # the automatic step of b, against equation 17 at the paper's b of 20
 _RECENT = 32  # beats
 _WIDE_RATIO, _WIDE_SPREAD = 1.5, 22.0
 
@@ -66,7 +66,9 @@ class BeatEstimator:
         if width_step is not None and not 0 <= width_step < np.inf:
             raise OptionError(f"width_step must be 0 or more, not {width_step}")
         step = _SHARE_OF_LIMIT * self._duration * 20**2 if width_step is None else width_step
-        self._settings = Settings(self._period, weight_step, step, width_step is None, LEAST_WIDTH, MOST_WIDTH)
+        self._settings = Settings(
+            self._period, weight_step, step, width_step is None, LEAST_WIDTH, MOST_WIDTH
+        )
         self._state = np.r_[np.zeros(order), width]
         self._recent_spreads: Floats | None = None
 

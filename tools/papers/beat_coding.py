@@ -16,7 +16,6 @@ SIDE_BITS = 12  # for a beat's period and amplitude, in Ramakrishnan and Saha's 
 
 def _first_lead(header: Path) -> Any:
 
-
     return wfdb.rdrecord(header.with_suffix(""), channels=[0], physical=False)
 
 
@@ -36,7 +35,16 @@ def _vq_figures(record: Any, size: int) -> list[float]:
     ratio = _ratio(record, archive)
     ours, default = report.signals[0], _coded(record, cr=ratio)[0].signals[0]
     formula = BITS * record.sig_len / (len(codewords) * (np.log2(size) + SIDE_BITS))
-    return [formula, ratio, 100 * np.mean(codewords < 0), ours.prd, ours.prdn, ours.nmae, default.prdn, default.nmae]
+    return [
+        formula,
+        ratio,
+        100 * np.mean(codewords < 0),
+        ours.prd,
+        ours.prdn,
+        ours.nmae,
+        default.prdn,
+        default.nmae,
+    ]
 
 
 def vq_codec(corpus: Path) -> str:
@@ -46,10 +54,21 @@ def vq_codec(corpus: Path) -> str:
         figures = {record.record_name: _vq_figures(record, size) for record in records}
         figures["**Mean**"] = np.mean(list(figures.values()), axis=0)
         for name, row in figures.items():
-            rows.append([name, size, *(f"{value:.0f}" for value in row[:2]), *(f"{value:.1f}" for value in row[2:])])
+            rows.append(
+                [name, size, *(f"{value:.0f}" for value in row[:2]), *(f"{value:.1f}" for value in row[2:])]
+            )
     rows.append(["The paper: mean", "8 or 16", 142, "", 0, 12.3, "", 10.8, "", ""])
     rows.append(["The paper: range", "8 or 16", "108–189", "", 0, "9.7–15.0", "", "5.0–15.7", "", ""])
-    headings = ["Record", "Codewords", "CR by formula", "CR of the file", "Escaped %", "PRD %", "PRDN %", "NMAE %"]
+    headings = [
+        "Record",
+        "Codewords",
+        "CR by formula",
+        "CR of the file",
+        "Escaped %",
+        "PRD %",
+        "PRDN %",
+        "NMAE %",
+    ]
     return table([*headings, "Default codec: PRDN %", "Default codec: NMAE %"], rows)
 
 

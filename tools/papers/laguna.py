@@ -73,8 +73,13 @@ def ventricular(corpus: Path) -> str:
         [f"b above {limit} ms", len(records), *_scores(records, [one.widths > limit for one in records])]
         for limit in (25, 30, 35, 40)
     ]
-    rows += [["The `wide` flag", len(some), *_scores(some, [one.wide for one in some])] for some in (records, unpaced)]
-    symbols, widths = (np.concatenate([getattr(one, field) for one in records]) for field in ("symbols", "widths"))
+    rows += [
+        ["The `wide` flag", len(some), *_scores(some, [one.wide for one in some])]
+        for some in (records, unpaced)
+    ]
+    symbols, widths = (
+        np.concatenate([getattr(one, field) for one in records]) for field in ("symbols", "widths")
+    )
     alone = np.array([at + 3 for at in range(len(symbols) - 4) if "".join(symbols[at : at + 5]) == "NNNVN"])
     before, during, after = (np.nanmedian(widths[alone + offset]) for offset in (-1, 0, 1))
     count = sum(_is_ventricular(record.reference).sum() for record in records)
@@ -126,7 +131,12 @@ def convergence(corpus: Path) -> str:
     best = int(np.argmax(np.linalg.norm(fits, axis=1)))
     width, start = widths[best], np.r_[fits[best], widths[best]]
     rows = [
-        ["Weights, b held", f"μ1 = {step}", f"{DURATION / (2 * step):,.0f}", _weight_convergence(beat, width, step)]
+        [
+            "Weights, b held",
+            f"μ1 = {step}",
+            f"{DURATION / (2 * step):,.0f}",
+            _weight_convergence(beat, width, step),
+        ]
         for step in (0.1, 0.75, 3.4)
     ]
     limit = DURATION * width**2 / (PERIOD * (beat**2).sum())  # equation 17
@@ -134,7 +144,9 @@ def convergence(corpus: Path) -> str:
         name = f"b, weights adapting with μ1 = {weight_step}" if weight_step else "b, weights held"
         measured = _width_convergence(extended, start, weight_step, share * limit)
         rows.append([name, f"μ2 = {share:g} of its limit", f"below {1 / (2 * share):,.0f}", measured])
-    narrower, wider = (hermite.hermite_functions(times, ORDERS, width * f) @ fits[best] for f in (0.999, 1.001))
+    narrower, wider = (
+        hermite.hermite_functions(times, ORDERS, width * f) @ fits[best] for f in (0.999, 1.001)
+    )
     kappa = (((wider - narrower) / 0.002) ** 2).sum() / (beat**2).sum()
     caption = (
         "Time constants in samples, 100 to a beat, on the mean normal complex of record 100\n"

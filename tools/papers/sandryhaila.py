@@ -37,7 +37,9 @@ def continuous(complexes: Floats, error: float) -> Indices:
     """The first orders of the continuous functions, on the even grid, at the best scale for the lead."""
     length = complexes.shape[1]
     bases = (hermite.hermite_functions(np.arange(length) - length // 2, length, scale) for scale in SCALES)
-    return min((_fewest((complexes @ basis)[..., None] * basis.T, complexes, error) for basis in bases), key=sum)
+    return min(
+        (_fewest((complexes @ basis)[..., None] * basis.T, complexes, error) for basis in bases), key=sum
+    )
 
 
 def _largest(coefficients: NDArray[Any], synthesis: NDArray[Any], complexes: Floats, error: float) -> Indices:
@@ -90,7 +92,13 @@ def coefficients(corpus: Path) -> str:
         "DWT": (wavelet, (3.3, 4.2, 4.8, 5.5)),
     }
     rows = [
-        [name, *(f"**{_ratio(method, records, error)}** ({theirs})" for error, theirs in zip(ERRORS, ratios, strict=True))]
+        [
+            name,
+            *(
+                f"**{_ratio(method, records, error)}** ({theirs})"
+                for error, theirs in zip(ERRORS, ratios, strict=True)
+            ),
+        ]
         for name, (method, ratios) in published.items()
     ]
     variants: dict[str, Callable[[float], str]] = {
@@ -100,7 +108,9 @@ def coefficients(corpus: Path) -> str:
     }
     rows += [[name, *map(measure, ERRORS)] for name, measure in variants.items()]
     count = sum(map(len, records))
-    caption = f"Samples per coefficient on {count} complexes of {len(records)} records: **ours** (the paper's)."
+    caption = (
+        f"Samples per coefficient on {count} complexes of {len(records)} records: **ours** (the paper's)."
+    )
     return f"{caption}\n\n" + table(["Method", *(f"Error {error:.0%}" for error in ERRORS)], rows)
 
 

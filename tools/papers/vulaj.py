@@ -24,11 +24,33 @@ def _annotated(corpus: Path) -> dict[str, Floats]:
 
 def l1_gain(corpus: Path) -> str:
     rows = []
-    for name, cut in {"Compression test database": np.vstack(cdb_complexes(corpus)), **_annotated(corpus)}.items():
+    for name, cut in {
+        "Compression test database": np.vstack(cdb_complexes(corpus)),
+        **_annotated(corpus),
+    }.items():
         complexes = without_baseline(cut)
-        expansions = hermite.expand(complexes), hermite.optimise(complexes, shifts=[0]), hermite.optimise(complexes)
-        norms = [abs(hermite.fourier_coefficients(complexes)).sum(axis=1), *(one.l1_norm for one in expansions)]
+        expansions = (
+            hermite.expand(complexes),
+            hermite.optimise(complexes, shifts=[0]),
+            hermite.optimise(complexes),
+        )
+        norms = [
+            abs(hermite.fourier_coefficients(complexes)).sum(axis=1),
+            *(one.l1_norm for one in expansions),
+        ]
         means = (norms / np.linalg.norm(complexes, axis=1)).mean(axis=1)
-        rows.append([name, len(complexes), *(f"{mean:.2f}" for mean in means), f"{1 - means[3] / means[1]:.0%}"])
-    headings = ["Complexes", "Count", "Fourier", "Hermite", "Best scale", "Best scale and shift", "Gain over Hermite"]
-    return "The mean ℓ1 norm of a complex of unit energy; 1 would be a single coefficient.\n\n" + table(headings, rows)
+        rows.append(
+            [name, len(complexes), *(f"{mean:.2f}" for mean in means), f"{1 - means[3] / means[1]:.0%}"]
+        )
+    headings = [
+        "Complexes",
+        "Count",
+        "Fourier",
+        "Hermite",
+        "Best scale",
+        "Best scale and shift",
+        "Gain over Hermite",
+    ]
+    return "The mean ℓ1 norm of a complex of unit energy; 1 would be a single coefficient.\n\n" + table(
+        headings, rows
+    )
