@@ -1,9 +1,12 @@
 """The command line. Commands import the library when they run, so that `--help` is quick."""
 
+import gc
 import os
 import signal
 import sys
 from types import FrameType
+
+_COLLECTION_THRESHOLD = 20_000  # objects; at Python's 700, imports set off a hundred collections
 
 
 def _stop(number: int, _frame: FrameType | None) -> None:
@@ -16,6 +19,9 @@ def main() -> int:
         number = getattr(signal, name, None)
         if number and signal.getsignal(number) == signal.SIG_DFL:
             signal.signal(number, _stop)
+    gc.set_threshold(_COLLECTION_THRESHOLD)
     from ecgz.cli.app import run
 
-    return run(sys.argv[1:])
+    status = run(sys.argv[1:])
+    gc.freeze()  # or Python would search every module for garbage as it exits
+    return status

@@ -118,7 +118,7 @@ def _implied_starts(table: Indices) -> Indices:
     kinds, lengths = table[:, _KIND], table[:, _LENGTH]
     literals = _is_literal(kinds)
     starts[literals] = np.cumsum(lengths[literals]) - lengths[literals]
-    located = np.union1d(_is_block(kinds), _is_model(kinds))
+    located = np.sort(np.concatenate([_is_block(kinds), _is_model(kinds)]))
     located = located[np.argsort(table[located, _LANE], kind="stable")]
     steps = np.where(kinds[located] < Kind.MODEL, lengths[located], 0)
     before, lanes = np.cumsum(steps) - steps, table[located, _LANE]
