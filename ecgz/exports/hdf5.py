@@ -45,8 +45,14 @@ def write_hdf5(source: Source, selection: Selection, path: Path) -> list[str]:
         _write_beats(file.create_group("beats"), excerpt)
         with suppress(MissingExtraError):  # said with the annotations
             file.create_dataset("header", data=_text(header_text_of(source)), dtype=_TEXT)
-        if excerpt.is_whole and not getattr(source, "lost", ()):
+        is_complete = excerpt.is_whole and not getattr(source, "lost", ())
+        if is_complete:
             _write_source(file, source)
+        members = contents(file)
+        file.attrs.update({layout.stamp(part): layout.fingerprint(members, part) for part in layout.FINGERPRINTED})
+        if is_complete and isinstance(source, ArchiveSource):  # the way back is tried before it is relied on
+            back = open_own(members, source.label)
+            source.require_intact(digest_of(back.record, back.files, back.read))
     return excerpt.warnings
 
 
@@ -135,11 +141,6 @@ def _write_source(file: h5py.File, source: Source) -> None:
         dataset = file.create_dataset(f"{layout.TRACKS}/{number}", shape, _dtype(track.leads))
         for start in range(0, track.length, step):
             _put(dataset, start, source.read(number, start, min(track.length, start + step)).T)
-    members = contents(file)
-    file["source"].attrs.update({part: layout.fingerprint(members, part) for part in layout.FINGERPRINTED})
-    if isinstance(source, ArchiveSource):  # the way back is tried before anybody relies on it
-        back = open_own(members, source.label)
-        source.require_intact(digest_of(back.record, back.files, back.read))
 
 
 def write_array(source: Source, path: Path) -> None:

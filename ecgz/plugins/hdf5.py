@@ -72,6 +72,7 @@ def _library() -> Any:
     )
     library.H5free_memory.argtypes = (c_void_p,)
     library.H5Pmodify_filter.argtypes = (c_int64, c_int, c_uint, c_size_t, POINTER(c_uint))
+    library.H5Ecreate_stack.restype, library.H5Eset_current_stack.argtypes = c_int64, (c_int64,)
     library.H5Epush2.argtypes = (c_int64, c_char_p, c_char_p, c_uint, c_int64, c_int64, c_int64, c_char_p)
     return library
 
@@ -87,7 +88,10 @@ def _guarded(callback: Callable[..., int], failure: int) -> Callable[..., int]:
         library = _library()
         names = ("H5E_ERR_CLS_g", "H5E_PLINE_g", "H5E_CANTFILTER_g")
         kinds = (c_int64.in_dll(library, name) for name in names)
-        library.H5Epush2(0, b"ecgz", b"filter", 0, *kinds, cause.replace("%", "%%").encode(errors="replace"))
+        stack = library.H5Ecreate_stack()  # HDF5 lets nothing be pushed on its own while a filter runs
+        message = cause.replace("%", "%%").encode(errors="replace")
+        library.H5Epush2(stack, b"ecgz", b"filter", 0, *kinds, message)
+        library.H5Eset_current_stack(stack)
         return failure
 
     return run

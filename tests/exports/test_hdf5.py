@@ -34,13 +34,14 @@ def require_round_trip(source, folder):
 
 def test_the_file_describes_itself(record, tmp_path):
     with h5py.File(exported(record, tmp_path)) as file:
-        assert dict(file.attrs) == {
+        root = {
             "format": "ecgz-hdf5",
             "version": 1,
             "record": "rec",
             "source_format": "wfdb",
             "start": 0,
         }
+        assert root.items() <= dict(file.attrs).items()
         first, second = file["signals"].values()
         expected = {"name": "II", "fs": 360, "units": "mV", "gain": 200, "baseline": 10, "invalid": -32768}
         assert expected.items() <= dict(first.attrs).items()

@@ -1,7 +1,7 @@
 """h5py on an input's bytes. Nothing that a file names is opened, and every failure names the input."""
 
 import io
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Set
 from contextlib import contextmanager, suppress
 from importlib import import_module
 from typing import Any
@@ -16,6 +16,7 @@ FILTER_ID = 58721  # ecgz's own; from 32768 up, identifiers are for private use
 
 _CACHE_BYTES = 96 << 20  # h5py's automatic chunks span hundreds of records, which are read one by one
 _CACHE_SLOTS = 20011
+_MOST_OMITTED = 100
 
 
 class _File(io.RawIOBase):
@@ -68,6 +69,22 @@ def contents(file: h5py.File) -> dict[str, Any]:
                 seen.add(member.id)
                 groups.append((path, member))
     return found
+
+
+def attribute_of(path: str, name: str) -> str:
+    return f"attribute {plain(name)} of {path}"
+
+
+def omitted(members: Mapping[str, Any], kept: Set[str]) -> list[str]:
+    """The datasets, links and attributes that are not among the kept ones."""
+    parts = []
+    for path, member in members.items():
+        parts += [] if isinstance(member, h5py.Group) else [path]
+        parts += (attribute_of(path, name) for name in getattr(member, "attrs", ()))
+    parts = [part for part in parts if part not in kept]
+    if (more := len(parts) - _MOST_OMITTED) > 0:
+        parts[_MOST_OMITTED:] = [f"{more} more datasets and attributes"]
+    return parts
 
 
 def is_local(member: Any) -> bool:

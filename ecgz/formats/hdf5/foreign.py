@@ -13,7 +13,7 @@ from ecgz.formats.arrays.axes import guess_axes
 from ecgz.formats.arrays.form import NUMBER_TYPE, Form
 from ecgz.formats.arrays.options import ArrayOptions
 from ecgz.formats.arrays.reader import array_source, layout_of, require_numbers
-from ecgz.formats.hdf5.access import Values, is_local, plain
+from ecgz.formats.hdf5.access import Values, attribute_of, is_local, omitted, plain
 from ecgz.formats.source import Source
 
 # Attributes that stand in for options, in lower case and without separators. A plain "gain" is not
@@ -27,7 +27,7 @@ _SPELLINGS = {
     "invalid": ("invalidcode",),
     "axes": ("ecgzaxes",),
 }
-_MOST_LISTED, _MOST_OMITTED = 12, 100
+_MOST_LISTED = 12
 _LEAST_SAMPLES = 65  # a shorter dataset is taken only when it is named
 
 
@@ -38,9 +38,7 @@ def open_dataset(members: Mapping[str, Any], options: ArrayOptions, label: str, 
     options, used = _completed(options, members, path, array, title)
     source = array_source(array, options, title, name, Form(dataset=path))
     source.label = label
-    source.omitted = [part for part in _parts(members) if part not in (path, *used)]
-    if (more := len(source.omitted) - _MOST_OMITTED) > 0:
-        source.omitted[_MOST_OMITTED:] = [f"{more} more datasets and attributes"]
+    source.omitted = omitted(members, {path, *used, attribute_of(path, "ecgz_lossy")})
     source.was_lossy |= "ecgz_lossy" in members[path].attrs
     return source
 
@@ -76,17 +74,6 @@ def _listed(arrays: Mapping[str, Any]) -> str:
     )
 
 
-def _parts(members: Mapping[str, Any]) -> Iterator[str]:
-    for path, member in members.items():
-        if not isinstance(member, h5py.Group):
-            yield path
-        yield from (_attribute(path, name) for name in getattr(member, "attrs", ()))
-
-
-def _attribute(path: str, name: str) -> str:
-    return f"attribute {plain(name)} of {path}"
-
-
 def _stated(members: Mapping[str, Any], path: str) -> Iterator[tuple[str, str, Any]]:
     """(option, where, value), nearest to the dataset first: attributes, and single values beside it."""
     options = {spelling: option for option, spellings in _SPELLINGS.items() for spelling in spellings}
@@ -101,7 +88,7 @@ def _stated(members: Mapping[str, Any], path: str) -> Iterator[tuple[str, str, A
         attributes = members[holder].attrs
         for name in attributes:
             if option := option_of(name):
-                yield option, _attribute(holder, name), plain(attributes[name])
+                yield option, attribute_of(holder, name), plain(attributes[name])
         for other, member in members.items():
             folder, name = posixpath.split(other)
             if folder == holder and option_of(name) == "fs" and is_local(member) and member.size == 1:

@@ -16,20 +16,25 @@ from ecgz.record import Placement, Record, Signal, Track
 
 FORMAT, VERSION = "ecgz-hdf5", 1
 DESCRIPTION, BYTES, TRACKS = "/source/description", "/source/bytes", "/source/tracks"
-# Each part's fingerprint is an attribute of /source, so that an edit is noticed when the file comes back.
+# Each part's fingerprint is an attribute of the root, so that an edit is noticed when the file comes back.
 FINGERPRINTED = {
-    "signals": ("/signals", "/source/"),
-    "annotations": ("/annotations",),
-    "header": ("/header",),
+    "signals": ("/signals/", "/source/"),
+    "annotations": ("/annotations/",),
+    "beats": ("/beats/",),
+    "header": ("/header/",),
 }
 ANNOTATION_COLUMNS = ("time", "symbol", "text", "annotator", "signal", "duration")
 
 _STEP = 1 << 20
 
 
+def stamp(part: str) -> str:
+    return f"sha256_{part}"
+
+
 def fingerprint(members: Mapping[str, Any], part: str) -> str:
     digest = hashlib.sha256()
-    for path in sorted(path for path in members if path.startswith(FINGERPRINTED[part])):
+    for path in sorted(path for path in members if f"{path}/".startswith(FINGERPRINTED[part])):
         member = members[path]
         attributes = sorted((name, plain(value)) for name, value in getattr(member, "attrs", {}).items())
         digest.update(json.dumps([path, attributes, getattr(member, "shape", None)], default=str).encode())

@@ -10,66 +10,41 @@ import numpy as np
 from ecgz.arrays import Samples
 from ecgz.errors import InputError
 from ecgz.formats.hdf5 import layout
-from ecgz.formats.hdf5.access import Values, is_local, plain
+from ecgz.formats.hdf5.access import Values, attribute_of, is_local, omitted, plain
 from ecgz.formats.hdf5.notes import annotation_file
 from ecgz.formats.source import ReadTrack, Source
 from ecgz.record import Record, Signal
 
-_ROOT_ATTRIBUTES = (
-    "format",
-    "version",
-    "record",
-    "source_format",
-    "start",
-    "start_time",
-    "start_date",
-    "lossy",
-)
-_SIGNAL_ATTRIBUTES = (
-    "name",
-    "fs",
-    "units",
-    "gain",
-    "baseline",
-    "calibrated",
-    "resolution",
-    "invalid",
-    "start",
-)
+_SPENT = ("format", "version", "record", "source_format", "lossy", *map(layout.stamp, layout.FINGERPRINTED))
+_CLOCK = ("start", "start_time", "start_date")  # the source's files have it too
+_SHOWN = ("name", "fs", "units", "gain", "baseline", "calibrated", "resolution", "invalid")
 
 
 def open_own(members: Mapping[str, Any], label: str) -> Source:
     attributes = members["/"].attrs
     if not plain(attributes["version"]) <= layout.VERSION:
         raise InputError(f"{label}: was written by a newer ecgz")
-    stamps = members["/source"].attrs if "/source" in members else {}
     intact = [
         part
         for part in layout.FINGERPRINTED
-        if part in stamps and stamps[part] == layout.fingerprint(members, part)
+        if plain(attributes.get(layout.stamp(part))) == layout.fingerprint(members, part)
     ]
-    paths = sorted((path for path in members if _is_signal(path)), key=lambda path: (len(path), path))
+    paths = sorted(filter(_is_signal, members), key=lambda path: (len(path), path))
     signals = [_values(members, path, label) for path in paths]
-    if "signals" in intact:
+    kept = {attribute_of("/", name) for name in _SPENT}
+    if "signals" in intact and layout.DESCRIPTION in members:
         source = _as_described(members, signals, label)
-        covered = ("/signals/", "/source/", "/beats/", *(f"/{part}" for part in intact))
+        kept.update(attribute_of("/", name) for name in _CLOCK)
     else:
-        source = _as_shown(members, paths, signals, label)
-        covered = ("/beats/", *(f"/annotations/{column}" for column in layout.ANNOTATION_COLUMNS))
-        source.omitted += [
-            f"attribute {name} of /" for name in ("start", "start_time", "start_date") if attributes.get(name)
-        ]
-        if stamps:
-            source.warnings.append(
-                f"{label}: has been edited, so its source's files can no longer be restored"
-            )
+        source, intact = _as_shown(members, paths, signals, label), [part for part in intact if part == "beats"]
+        kept.update(paths, (f"/annotations/{column}" for column in layout.ANNOTATION_COLUMNS))
+        kept.update(attribute_of(path, name) for path in paths for name in _SHOWN)
+        kept.update(attribute_of(path, "start") for path in ("/", *paths) if not members[path].attrs.get("start"))
+        if layout.DESCRIPTION in members:
+            source.warnings.append(f"{label}: has been edited, so its source's files cannot be restored")
+    implied = tuple(prefix for part in intact for prefix in layout.FINGERPRINTED[part])
+    source.omitted = omitted({path: each for path, each in members.items() if not f"{path}/".startswith(implied)}, kept)
     source.was_lossy = "lossy" in attributes
-    source.omitted += [f"attribute {name} of /" for name in attributes if name not in _ROOT_ATTRIBUTES]
-    source.omitted += [
-        path
-        for path, member in members.items()
-        if not (isinstance(member, h5py.Group) or _is_signal(path) or path.startswith(covered))
-    ]
     return source
 
 
@@ -109,10 +84,6 @@ def _as_shown(
     signals = tuple(_signal(members[path], f"{label}: {path}") for path in paths)
     record = Record.of(str(plain(members["/"].attrs.get("record", "record"))), signals)
     source = Source("hdf5", label, record, _reader(record, values, {}))
-    for path in paths:
-        source.omitted += [
-            f"attribute {n} of {path}" for n in members[path].attrs if n not in _SIGNAL_ATTRIBUTES
-        ]
     if "/annotations/time" in members:
         columns = [_values(members, f"/annotations/{name}", label)[()] for name in layout.ANNOTATION_COLUMNS]
         numbers = [int(path.removeprefix("/signals/")) for path in paths]
