@@ -9,9 +9,17 @@ from ecgz.record import Annotation
 _RHYTHM_CHANGE = "+"
 
 
+def _is_statement(note: Annotation) -> bool:
+    """Such as a DICOM file's diagnosis and intervals, which have no time of their own."""
+    return not (note.time or note.symbol or note.duration)
+
+
 class Notes:
     def __init__(self, annotations: Sequence[Annotation]) -> None:
-        self._all = sorted(annotations, key=lambda note: note.time)
+        self.statements = "; ".join(note.text for note in annotations if _is_statement(note) and note.text)
+        self._all = sorted(
+            (note for note in annotations if not _is_statement(note)), key=lambda note: note.time
+        )
         self._times = [note.time for note in self._all]
         self._lasting = [note for note in self._all if note.duration > 0]
         self._rhythms = [note for note in self._all if note.symbol == _RHYTHM_CHANGE and note.text]

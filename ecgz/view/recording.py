@@ -64,7 +64,10 @@ class Recording:
         notes = self._notes.get().within(start, stop)
         if len(notes) > _MOST_NOTES:
             notes = [note for note in notes if note.text][:_MOST_NOTES]
-        return {"notes": [{**asdict(note), "text": shortened(note.text, 48)} for note in notes]}
+        return {
+            "notes": [{**asdict(note), "text": shortened(note.text, 48)} for note in notes],
+            "statements": shortened(self._notes.get().statements, 600),
+        }
 
     def beats(self, start: float, stop: float, *, measured: bool) -> Answer:
         times = self._table.get().time

@@ -18,7 +18,7 @@ from ecgz.view.wording import amount, clock, number, shortened
 GUTTER = 10  # millimetres before the traces, for the calibration pulse
 FARTHEST = 60  # a trace is cut off this far from its baseline
 _MOST_COLUMNS = 5000
-_MOST_TIERS, _TIER_HEIGHT, _NOTE_SIZE = 4, 2.8, 6.5
+_MOST_TIERS, _TIER_HEIGHT, _NOTE_SIZE = 5, 2.6, 6.2
 
 
 @dataclass(frozen=True)
@@ -122,7 +122,7 @@ class Traces:
             paper.text(left + 1, baseline - self._label_height, label, 9, weight="bold")
             if panel is not self._panels[0]:
                 # Broken and grey, so that nobody takes it for a pacing spike.
-                paper.line([left] * 5, baseline + np.array([-5, -2, np.nan, 2, 5]), "#8d949c", 1.1)
+                paper.line([left] * 5, baseline + np.array([-5, -2, np.nan, 2, 5]), "#8d949c", 1.1, zorder=1)
 
     def _draw_gaps(self, paper: Paper, trace: Trace, baseline: float) -> None:
         axis = self._axis

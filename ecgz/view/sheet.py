@@ -1,6 +1,7 @@
 """Puts lines of panels on paper, with their annotations, their errors, a heading and a key."""
 
 import math
+import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -104,6 +105,8 @@ def _own_notes(row: Sequence[Panel], annotators: dict[str, list[Annotation]]) ->
 
 def _remarks(sheet: Sheet, stack: _Bands) -> list[str]:
     remarks = list(sheet.remarks)
+    if sheet.notes.statements:
+        remarks.insert(0, f"From the record: {sheet.notes.statements}")
     if sheet.partners and (alone := [lead.name for lead in stack.leads if lead not in sheet.partners]):
         remarks.append(f"The second input has no match for {', '.join(alone)}.")
     remarks += [warning for source in sheet.sources for warning in source.warnings[:3]]
@@ -129,7 +132,12 @@ def draw(sheet: Sheet) -> Figure:
         _LEAST_WIDTH, rows.GUTTER + 5 + 5 * math.ceil((first.stop - first.start) * sheet.speed / 5 - 1e-6)
     )
     stack = _Bands(sheet, width)
-    remarks, height = _remarks(sheet, stack), sum(band.height for band in stack.bands)
+    height = sum(band.height for band in stack.bands)
+    remarks = [
+        line
+        for remark in _remarks(sheet, stack)
+        for line in textwrap.wrap(shortened(remark, 4 * width), width * 3 // 5, max_lines=4, placeholder=" …")
+    ]
     heading = [(title_of(source), fidelity_of(source)) for source in sheet.sources]
     if len({title for title, _ in heading}) < len(heading):
         heading = [(source.label, fidelity_of(source)) for source in sheet.sources]
@@ -147,5 +155,5 @@ def draw(sheet: Sheet) -> Figure:
         words = "error = second − first, at the scale of its own pulse"
         paper.text(width, height + 4.5, words, 8, ERROR_INK, ha="right")
     for place, remark in enumerate(remarks, 1):
-        paper.text(0, height + 4.5 + _TEXT_LINE * place, shortened(remark, width * 2 // 3), 7.5, FAINT_INK)
+        paper.text(0, height + 4.5 + _TEXT_LINE * place, remark, 7.5, FAINT_INK)
     return paper.figure

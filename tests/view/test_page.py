@@ -280,6 +280,7 @@ def test_the_panes_can_move_apart(browser, panes):
 
 def test_text_from_a_record_stays_text_and_all_comes_from_the_server(browser, tmp_path):
     header = write(tmp_path / "rec", ecg(5), [MARKUP, "b"], gains=["1(0)/<b>u"] * 2, notes=[(1, "N", MARKUP)])
+    (tmp_path / "rec.atr").rename(tmp_path / "<i>.atr")
     with serving(Path(header).rename(tmp_path / "<i>.hea")) as server:
         pane = opened(browser, server)
         assert pane["title"].text == "<i>.hea"

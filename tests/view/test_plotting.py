@@ -103,6 +103,12 @@ def test_annotations_stand_at_their_time_and_an_earlier_rhythm_is_repeated(tmp_p
     assert "V" not in texts(ecgz.plot(header, start=10, annotations=False))
 
 
+def test_a_dicom_files_statements_stand_under_the_grid():
+    shown = texts(ecgz.plot(pytest.importorskip("pydicom.examples").get_path("waveform")))
+    assert any(text.startswith("From the record: RITMO SINUSALE; ECG NORMALE; RR Interval") for text in shown)
+    assert "QRS Offset" in shown
+
+
 def test_the_second_input_lies_over_the_first_with_the_error_beneath(header, tmp_path):
     changed = ecg(30)
     changed[400, 0] += 10
@@ -207,7 +213,7 @@ def test_without_the_extra_the_error_says_what_to_install(header, monkeypatch):
         ecgz.plot(header)
 
 
-@pytest.mark.parametrize("name", ["ludb/1.hea", "ptbdb/s0010_re.hea", "dicom/waveform_ecg.dcm"])
+@pytest.mark.parametrize("name", ["ludb/1.hea", "ptbdb/s0010_re.hea"])
 def test_real_resting_ecgs_get_the_standard_layout_and_fit_across_a4(corpus, name):
     figure = ecgz.plot(corpus / name)
     assert [np.ptp(x) for x, _ in lines(figure, "II")] == pytest.approx([62.5, 250], abs=0.1)

@@ -180,11 +180,12 @@ export class Pane {
       leadName: name, leadNames: record.leads.map((lead) => lead.name),
     };
     const range = { start: start - span, stop: start + 2 * span };  // so that dragging uncovers no blank
-    const [trace, { notes }, beats] = await Promise.all([
+    const [trace, { notes, statements }, beats] = await Promise.all([
       this.ask("trace", { ...range, linked: this.twin !== null }),
       this.ask("notes", { ...range, start }),
       this.hasBeats ? this.ask("beats", range) : { times: [], wide: [] },
     ]);
+    parts.statements.textContent = statements;
     await drawTrace(parts.trace, trace, notes, beats, view);
     this.listenTo("trace", {
       plotly_relayout: (change) => "xaxis.range[0]" in change && this.panTo(change["xaxis.range[0]"]),

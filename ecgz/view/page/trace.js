@@ -41,7 +41,17 @@ function valueAxis(values, view, pixels) {
   return axis(plain(view.units), { range: [middle - extent / 2, middle + extent / 2], ...grid });
 }
 
-function noteTraces(notes, view) {
+// A text that would run into the one before it is left out; a shorter span shows it.
+function spaced(notes, secondsPerLetter) {
+  let reached = -Infinity;
+  return notes.filter(({ time, text }) => {
+    const fits = text !== "" && time >= reached;
+    if (fits) reached = time + (text.length + 1) * secondsPerLetter;
+    return fits;
+  });
+}
+
+function noteTraces(notes, view, pixels) {
   // An annotator that is named after a lead describes that lead alone.
   const names = view.leadNames.map((name) => name.toLowerCase());
   const own = notes.filter(({ annotator }) => {
@@ -55,7 +65,7 @@ function noteTraces(notes, view) {
   const symbols = view.span <= 30 ? own.filter((note) => note.symbol) : [];
   return [
     labels(symbols, "symbol", 0.25, "middle center"),
-    labels(own.filter((note) => note.text), "text", 0.75, "middle right"),
+    labels(spaced(own, (6.5 * view.span) / pixels), "text", 0.75, "middle right"),
   ];
 }
 
@@ -83,7 +93,7 @@ export function drawTrace(element, { own, other, error, gaps }, notes, beats, vi
   const traces = [
     ...(other ? [line(other.times, other.values, COLOURS.other, 2.2, { name: "other" })] : []),
     line(own.times, own.values, COLOURS.ink, 1.2, { name: "own", hoverinfo: "y" }),
-    ...noteTraces(notes, view),
+    ...noteTraces(notes, view, pixels),
     beatTrace(beats, view),
   ];
   if (error) {
