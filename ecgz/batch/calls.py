@@ -1,6 +1,7 @@
 """The batch calls of the library."""
 
 import os
+import secrets
 import sys
 from collections.abc import Generator, Iterable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor
@@ -16,7 +17,7 @@ from ecgz.batch.running import run_tasks
 from ecgz.batch.tasks import Command, Task, bounds_in
 from ecgz.batch.walking import Found, empty_folders, identity_of, walk
 from ecgz.errors import OptionError, OutputError
-from ecgz.locations import is_url, label_of, local_path
+from ecgz.locations import is_folder, is_url, label_of, local_path
 from ecgz.workers import Progress, thread_count
 from ecgz.writing.settings import codec_settings
 
@@ -49,21 +50,36 @@ class Batch:
             bounds_in(self.options)
             coding = {name: self.options[name] for name in ("codec", "codebook_size") if name in self.options}
             codec_settings(self.options.get("level", "default"), **coding)
-        if folder and os.path.lexists(folder) and not folder.is_dir():
+        if self._is_to_file and (len(self.inputs) > 1 or any(map(is_folder, self.inputs))):
+            raise OptionError(f"{label_of(self.output)}: each record gets its own archive; give a folder")
+        if folder and not self._is_to_file and os.path.lexists(folder) and not folder.is_dir():
             raise OutputError(f"{folder}: is not a folder, which the output of a batch must be")
 
+    @property
+    def _is_to_file(self) -> bool:
+        """Whether the output is spelt as one archive or one export, and not as a folder."""
+        ending = Path(label_of(self.output)).suffix.lower()
+        if is_folder(self.output) or not ending:
+            return False
+        is_lone = len(self.inputs) == 1 and not is_folder(self.inputs[0])
+        return ending == ".ecgz" if self.command == "encode" else is_lone and bool(self.options.get("to"))
+
+    def _outputs(self, chosen: Sequence[Found]) -> list[str]:
+        output = identity_of(self.output) if self.executor else self.output
+        if self._is_to_file:
+            return [output] * len(chosen)
+        if self.command != "encode":
+            return [f"{Path(output, found.place)}/" for found in chosen]
+        if is_url(output):
+            return [f"{output.removesuffix('/')}/{name}" for name in archive_names(chosen)]
+        return [str(Path(output, name)) for name in archive_names(chosen)]
+
     def _tasks(self, chosen: Sequence[Found], threads: int) -> list[Task]:
+        """An executor's workers may have another current folder, so they get whole paths."""
         options = {**self.options, "threads": self.options.get("threads") or threads}
-        places = archive_names(chosen) if self.command == "encode" else [str(found.place) for found in chosen]
-        # An executor's workers may have another current folder.
-        spell = identity_of if self.executor else str
-        if is_url(self.output):
-            outputs = [f"{self.output.removesuffix('/')}/{place}" for place in places]
-        else:
-            outputs = [spell(Path(self.output, place)) for place in places]
-        return [
-            Task(self.command, spell(f.name), out, options) for f, out in zip(chosen, outputs, strict=True)
-        ]
+        inputs, batch = (f.identity if self.executor else f.name for f in chosen), secrets.randbits(64)
+        pairs = zip(inputs, self._outputs(chosen), strict=True)
+        return [Task(self.command, name, output, options, batch) for name, output in pairs]
 
     def _finished(self, chosen: Sequence[Found]) -> Generator[Outcome, None, None]:
         cores = self.jobs or thread_count(None, sys.maxsize)
@@ -106,7 +122,7 @@ def _covered(found: Found, outcome: Outcome) -> Iterator[str]:
 
 def _with_clashes(outcome: Outcome, writers: dict[str, str]) -> Outcome:
     clashes = [
-        f"{path}: both {writers[path]} and {outcome.input} hold a file of this name, and one replaced the other"
+        f"{path}: both {writers[path]} and {outcome.input} hold this file; one replaced the other"
         for path in outcome.outputs
         if writers.setdefault(path, outcome.input) != outcome.input
     ]

@@ -77,7 +77,7 @@ def recordings_among(files: Sequence[Found]) -> list[Found]:
 
 
 def archive_names(recordings: Sequence[Found]) -> list[str]:
-    """Paths below the output. Of `rec.hea` and `rec.edf`, the first is `rec.ecgz`, the other `rec.edf.ecgz`."""
+    """Paths below the output. Beside `rec.hea`, which gets `rec.ecgz`, `rec.edf` gets `rec.edf.ecgz`."""
     taken: set[str] = set()
     names: dict[Found, str] = {}
     for found in sorted(recordings, key=lambda found: not is_header_name(found.name)):

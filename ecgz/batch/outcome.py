@@ -22,4 +22,9 @@ class Outcome:
         """A line of the manifest that `--json` prints."""
         own = {"input": self.input, "status": self.status, "error": self.error}
         lists = {name: list(getattr(self, name)) for name in ("outputs", "warnings", "lost")}
-        return {**own, **(self.report.as_dict() if self.report else {}), **own, **lists}
+        return {
+            **own,
+            **(self.report.as_dict() if self.report else {"files": list(self.outputs)}),
+            **own,
+            **lists,
+        }

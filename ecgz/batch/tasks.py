@@ -14,6 +14,7 @@ from ecgz.digest import digest_of
 from ecgz.encoding import encode
 from ecgz.errors import ArchiveError, EcgzError, InputError, OutputError, naming
 from ecgz.formats.source import Source
+from ecgz.formats.wfdb.folder import listing_once
 from ecgz.inputs import open_input
 from ecgz.locations import label_of, local_path
 from ecgz.outputs import exists_already, staged_folder
@@ -30,8 +31,9 @@ _CODING = ("level", "codec", "codebook_size", "threads", "force")
 class Task:
     command: Command
     input: str
-    output: str  # an archive, or the folder to decode into
+    output: str  # a file, or a folder with a slash at its end
     options: Mapping[str, Any]
+    batch: int  # tells one batch from another
 
 
 def bounds_in(options: Mapping[str, Any]) -> Bounds:
@@ -68,7 +70,11 @@ def _existing(task: Task) -> Report:
         if not (is_same and _serves(report, task.options)):
             cause = "with another quality" if is_same else f"and differs from {source.label}"
             raise OutputError(f"{report.input}: exists already {cause}; {advice}")
-        facts = {"source_bytes": source_size(source), "omitted": tuple(source.omitted), "warnings": ()}
+        facts: dict[str, Any] = {
+            "source_bytes": source_size(source),
+            "omitted": tuple(source.omitted),
+            "warnings": (),
+        }
         return replace(report, input=source.label, output=report.input, **facts)
 
 
@@ -83,6 +89,11 @@ def _is_there(target: str) -> bool:
 
 
 def _encode(task: Task) -> Outcome:
+    with listing_once(task.batch):
+        return _encode_or_skip(task)
+
+
+def _encode_or_skip(task: Task) -> Outcome:
     path = local_path(task.output)
     if path and path.is_dir():
         raise OutputError(f"{path}: exists and is a folder")
@@ -107,9 +118,9 @@ def _decode_beside(task: Task) -> tuple[Decoded, bool]:
 
 def _decode(task: Task) -> Outcome:
     try:
-        decoded, is_new = decode(task.input, f"{task.output}/", **task.options), True
+        decoded, is_new = decode(task.input, task.output, **task.options), True
     except OutputError:
-        if task.options.get("force"):
+        if task.options.get("force") or not task.output.endswith("/"):
             raise
         decoded, is_new = _decode_beside(task)
     outputs = tuple(map(str, decoded.files))

@@ -152,3 +152,10 @@ def test_the_manifest_has_a_line_for_each_record_and_nothing_else(tree, capsys, 
     assert [Path(line["input"]).stem for line in lines] == ["rec", "long", "rec"]
     assert {line["status"] for line in lines} == {"skipped" if command[0] == "encode" else "done"}
     assert all(line["outputs"] if command[0] == "decode" else len(line["sha256"]) == 64 for line in lines)
+
+
+def test_an_output_that_is_spelt_as_a_file_takes_one_record_only(tree):
+    assert run(["encode", "in/rec", "-o", "one.ecgz", "--jobs", "2"]) == 0
+    assert run(["decode", "one.ecgz", "--to", "csv", "-o", "one.csv", "--jobs", "2"]) == 0
+    assert Path("one.csv").is_file()
+    assert run(["encode", "in", "-o", "all.ecgz"]) == 2

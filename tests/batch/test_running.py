@@ -55,8 +55,9 @@ Stage.publish = fatal
 WORKER = """
 import asyncio, sys, distributed
 async def serve():
-    async with distributed.Worker(sys.argv[1], nthreads=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as w:
-        await w.finished()
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    async with distributed.Worker(sys.argv[1], nthreads=1, **loopback) as worker:
+        await worker.finished()
 asyncio.run(serve())
 """
 

@@ -5,7 +5,9 @@ import re
 import time
 import unicodedata
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import lru_cache
 from pathlib import Path
 
@@ -13,6 +15,17 @@ from ecgz.errors import InputError
 from ecgz.formats.wfdb.text import readable
 
 _SETTLED = 2 * 10**9  # nanoseconds: a folder that changed more lately can change again under the same time
+_batch: ContextVar[int | None] = ContextVar("batch", default=None)
+
+
+@contextmanager
+def listing_once(batch: int) -> Iterator[None]:
+    """A batch that writes beside its sources changes their folder with every record, and need not notice."""
+    token = _batch.set(batch)
+    try:
+        yield
+    finally:
+        _batch.reset(token)
 
 
 def folded(name: str) -> str:
@@ -36,15 +49,21 @@ def _list_settled(folder: Path, _identity: tuple[int, ...]) -> dict[str, list[st
     return _list(folder)
 
 
+def _listing(folder: Path) -> dict[str, list[str]]:
+    status = folder.stat()
+    if (batch := _batch.get()) is not None:
+        return _list_settled(folder.absolute(), (status.st_dev, status.st_ino, batch))
+    if time.time_ns() - max(status.st_mtime_ns, status.st_ctime_ns) < _SETTLED:
+        return _list(folder)
+    times = status.st_mtime_ns, status.st_ctime_ns
+    return _list_settled(folder.absolute(), (status.st_dev, status.st_ino, *times))
+
+
 class Folder:
     def __init__(self, path: Path) -> None:
         self.path = path
         try:
-            status = path.stat()
-            is_settled = time.time_ns() - max(status.st_mtime_ns, status.st_ctime_ns) > _SETTLED
-            identity = (status.st_dev, status.st_ino, status.st_mtime_ns, status.st_ctime_ns)
-            self._by_stem = _list_settled(path.absolute(), identity) if is_settled else _list(path)
-            self.is_listed = True
+            self._by_stem, self.is_listed = _listing(path), True
         except (OSError, ValueError):
             self._by_stem, self.is_listed = {}, False
 

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from ecgz.formats import flac_stream
@@ -45,15 +45,17 @@ def _lead(line: SignalLine, packing: Packing, fs: float, frames: int) -> Signal:
     )
 
 
-def _keys(segment: Segment, by_name: bool) -> list[Hashable]:
-    """What makes signals of different segments the same one. Unlike rates or quantities never are."""
+def _identities(segment: Segment, by_name: bool) -> Iterator[Hashable]:
+    """What makes signals of different segments the same one."""
     seen: Counter[str] = Counter()
-    keys: list[Hashable] = []
     for number, line in enumerate(segment.header.signals):
         seen[line.name] += 1
-        quantity = "" if Signal("", 0, 0, line.units).is_voltage else line.units.lower()
-        keys.append(((line.name, seen[line.name]) if by_name else number, line.per_frame, quantity))
-    return keys
+        yield (line.name, seen[line.name]) if by_name else number
+
+
+def _is_layout(segment: Segment) -> bool:
+    """The first segment of a variable layout has no samples, and lists the signals of all the others."""
+    return segment.listed is not None and segment.start == segment.length == 0
 
 
 def _counts_per_unit(lead: Signal) -> float:
@@ -71,22 +73,18 @@ def _joined(leads: Sequence[Signal], length: int, has_gaps: bool) -> Signal:
         ends += [round(max(-(2**31), min(2**31 - 1, end))) for end in scaled]
     lowest, highest, invalid = min(ends), max(ends), finest.invalid
     if has_gaps or any(lead.invalid is not None for lead in leads):
-        invalid = next(code for code in (invalid, -(2**15), -(2**31)) if _is_below(code, lowest))
-        lowest = max(lowest, invalid + 1)  # type: ignore[operator]
+        if invalid is None or invalid >= lowest:
+            invalid = -(2**15) if lowest > -(2**15) else -(2**31)
+        lowest = max(lowest, invalid + 1)
     return replace(finest, name=leads[0].name, length=length, lowest=lowest, highest=highest, invalid=invalid)
-
-
-def _is_below(code: int | None, lowest: int) -> bool:
-    return code is not None and (code < lowest or code == -(2**31))
 
 
 class Layout:
     def __init__(self, survey: Survey) -> None:
         self._survey, self._fs = survey, survey.master.header.fs
-        first = survey.segments[0] if survey.segments else None
-        self._by_name = bool(
-            first and first.listed and first.listed.line == self._first_line() and not first.length
-        )
+        names = {tuple(sorted(line.name for line in segment.header.signals)) for segment in survey.segments}
+        self._by_name = len(names) == 1 or any(map(_is_layout, survey.segments))
+        self._announced: dict[Hashable, int] = {}  # by the layout, and not yet met in a segment
         self._numbers: dict[Hashable, int] = {}
         self._declared: list[SignalLine] = []
         self._placed: list[list[tuple[Signal, int]]] = []  # each signal's leads, and where they start
@@ -97,19 +95,28 @@ class Layout:
         signals = tuple(map(self._signal, self._declared, self._placed))
         self.record = Record(stem_of(survey.master.path.name), signals, tuple(self._tracks))
 
-    def _first_line(self) -> int:
-        return min(line.line for line in self._survey.master.header.segments or ())
+    def _declare(self, line: SignalLine) -> int:
+        self._declared.append(line)
+        self._placed.append([])
+        return len(self._declared) - 1
 
-    def _number(self, key: Hashable, line: SignalLine) -> int:
+    def _number(self, identity: Hashable, line: SignalLine) -> int:
+        """Signals of unlike rates or quantities are never joined."""
+        key = identity, line.per_frame, "" if Signal("", 0, 0, line.units).is_voltage else line.units.lower()
         if key not in self._numbers:
-            self._numbers[key] = len(self._declared)
-            self._declared.append(line)
-            self._placed.append([])
+            is_announced = identity in self._announced
+            self._numbers[key] = self._announced.pop(identity) if is_announced else self._declare(line)
+            self._declared[self._numbers[key]] = line
         return self._numbers[key]
 
     def _add(self, segment: Segment) -> None:
         lines = segment.header.signals
-        numbers = list(map(self._number, _keys(segment, self._by_name), lines))
+        identities = _identities(segment, self._by_name)
+        if _is_layout(segment) and not self._declared:
+            self._announced = dict(zip(identities, map(self._declare, lines), strict=True))
+            numbers = []
+        else:
+            numbers = list(map(self._number, identities, lines))
         groups = {index: group for group in segment.groups if group.frames for index in group.signals}
         alike: dict[tuple[int, int], list[int]] = {}
         for index in sorted(groups):

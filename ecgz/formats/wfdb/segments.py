@@ -106,7 +106,8 @@ class Survey:
         declared = min((length for length in (own or None, given) if length is not None), default=None)
         sharing: dict[str, list[int]] = {}
         for number, line in enumerate(file.header.signals):
-            if not line.is_null:
+            # A layout has no samples, and need not have the files that it names.
+            if not line.is_null and (given != 0 or self.folder.locate(line.file)):
                 sharing.setdefault(line.file, []).append(number)
         groups = [self._group(file, tuple(numbers)) for numbers in sharing.values()]
         if declared is not None:

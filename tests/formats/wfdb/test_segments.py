@@ -71,3 +71,17 @@ def test_a_short_segment_does_not_move_the_later_ones(tmp_path):
 def test_a_missing_or_circular_segment_is_refused(tmp_path, line, cause):
     with pytest.raises(InputError, match=cause):
         open_source(master(tmp_path, line))
+
+
+def test_a_layout_need_not_know_its_signals_rates_units_or_files(tmp_path):
+    (tmp_path / "layout.hea").write_text("layout 1 360 0\nabsent.dat 16 1 8 0 0 0 0 I\n")
+    edit(write(tmp_path, np.array([[1], [2]]), name="a", gain="5/mmHg"), "2\na.dat 16", "1\na.dat 16x2")
+    source = open_source(master(tmp_path, "layout 0", "a 1", signals=1))
+    assert [(signal.units, signal.fs) for signal in source.record.signals] == [("mmHg", 720)]
+    assert signals_of(source)[0].tolist() == [1, 2]
+
+
+def test_segments_with_the_same_signals_in_another_order_are_not_mixed_up(tmp_path):
+    write(tmp_path, np.array([[1, 2]]), name="a")
+    write(tmp_path, np.array([[4, 3]]), name="b", names=("II", "I"))
+    assert samples_of(open_source(master(tmp_path, "a 1", "b 1"))).tolist() == [[1, 2], [3, 4]]
