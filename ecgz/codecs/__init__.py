@@ -1,38 +1,49 @@
-"""Signals to sections and back, a span at a time. Every call is safe from many threads."""
+"""Signals to sections and back, a span at a time. Every call is safe from many threads.
+
+The encoders are imported when they are first needed, so that decoding starts sooner.
+"""
 
 from collections.abc import Sequence
 
 from ecgz.arrays import Floats, Samples
-from ecgz.codecs import stored
-from ecgz.codecs.contract import Block, Goal, Model, ModelKind, Sections, Settings, Span
+from ecgz.codecs.blocks import decode_block
+from ecgz.codecs.contract import Goal, Settings, Span
+from ecgz.codecs.models import decode_model
 from ecgz.record import Track
+
+__all__ = ["decode_block", "decode_model", "encode_span", "share_goal", "span_length", "survey_span"]
 
 
 def span_length(track: Track) -> int:
     """The most samples of each lead that the encoder puts in one span."""
-    return min(1 << 20, (1 << 21) // len(track.leads))
+    return min(1 << 20, (1 << 21) // len(track.leads) // 8192 * 8192)
 
 
 def survey_span(samples: Samples, track: Track) -> Floats:
     """A small summary of how a span's size and error trade, for `share_goal`."""
-    return samples[:, :1].astype(float)
+    from ecgz.codecs.lossy.survey import survey
+    from ecgz.codecs.span_input import SpanInput
+
+    source = SpanInput(samples, 0, track, Settings())
+    return survey(source.samples, source.gaps, source.rate)
 
 
 def share_goal(goal: Goal, surveys: Sequence[Floats]) -> list[Goal]:
     """A goal for each span of a track, so that meeting them all meets `goal`."""
-    return [goal] * len(surveys)
+    from ecgz.codecs.lossy import survey
+
+    return survey.share_goal(goal, surveys)
 
 
 def encode_span(samples: Samples, start: int, track: Track, settings: Settings, goal: Goal | None) -> Span:
-    """Code the samples of `track` from `start` on; losslessly if there is no goal."""
-    return Span(ModelKind.NONE, {}, (stored.encode(samples),))
+    """Code the samples of `track` from `start` on; losslessly if there is no goal, or if that is smaller."""
+    from ecgz.codecs.span_input import SpanInput
 
+    source = SpanInput(samples, start, track, settings)
+    if goal is None:
+        from ecgz.codecs.lossless import encode_lossless
 
-def decode_model(kind: int, sections: Sections, track: Track, length: int) -> Model | None:
-    """The model of a span of `length` samples, if it has one."""
-    return None
+        return encode_lossless(source)
+    from ecgz.codecs.lossy.choice import encode_lossy
 
-
-def decode_block(block: Block, offset: int, track: Track, model: Model | None) -> Samples:
-    """The samples of a block that starts `offset` samples into its span."""
-    return stored.decode(block, len(track.leads))
+    return encode_lossy(source, goal)

@@ -46,7 +46,6 @@ class BlockCodec(IntEnum):
     STORED = 0
     PREDICTIVE = 1
     WAVELET = 2
-    NEAR_LOSSLESS = 3
 
 
 @dataclass(frozen=True)

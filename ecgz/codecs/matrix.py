@@ -19,7 +19,7 @@ from ecgz.knobs import K
 CODES_PER_OCTAVE = 128
 LAST_CODE = 20 * CODES_PER_OCTAVE - 1
 STEP_PER_NOISE = K("spn", 1.9)  # the step that suits a level of distortion, as a multiple of its RMS
-BIT_PRICE = K("lam", 0.37)  # in squared steps
+BIT_PRICE = K("lam", 0.33)  # in squared steps
 
 _LOUDEST_BITS = 24  # what the lifting steps take without wrapping
 _LOUDEST = 1 << _LOUDEST_BITS

@@ -1,23 +1,80 @@
-"""The codec of last resort: offsets from each lead's minimum, as byte planes, through zstandard."""
+"""The codec of last resort: offsets from the block's least value, as bare bits or through zstandard.
+
+Zstandard is for what repeats exactly: text kept as samples, as in EDF+, and a simulator's output.
+"""
+
+import struct
 
 import numpy as np
 import zstandard
 
 from ecgz.arrays import Samples
-from ecgz.codecs.contract import Block, BlockCodec, Section
 from ecgz.errors import ArchiveError
 
+_HEADER = struct.Struct("<Bi")  # the form, and the least value
+_MAX_WIDTH = 32  # forms up to here are the bits in an offset
+_ZSTANDARD = 64  # plus the bytes in an offset
+_TRIED_ON = 8192  # samples
 
-def encode(samples: Samples) -> Block:
-    planes = samples.astype("<i4").view(np.uint8).reshape(*samples.shape, 4).transpose(0, 2, 1)
-    packed = zstandard.compress(planes.tobytes(), 3)
-    return Block(BlockCodec.STORED, samples.shape[1], {Section.RESIDUAL: packed})
+
+def encode(samples: Samples) -> bytes:
+    return min(_as_bits(samples), _as_zstandard(samples, 9), key=len)
 
 
-def decode(block: Block, leads: int) -> Samples:
+def encode_below(samples: Samples, limit: int) -> bytes | None:
+    """The block if it takes under `limit` bytes. Quick where it does not."""
+    width = (int(samples.max()) - int(samples.min())).bit_length()
+    if _size(samples.size, width) >= limit:
+        start = samples[:, : _TRIED_ON // len(samples)] if samples.shape[1] > _TRIED_ON else samples
+        if len(_as_zstandard(start, 1)) * samples.size > 1.25 * limit * start.size:
+            return None
+    data = encode(samples)
+    return data if len(data) < limit else None
+
+
+def decode(data: bytes, leads: int, length: int) -> Samples:
+    count = leads * length
+    if len(data) < _HEADER.size:
+        raise ArchiveError("a stored block is cut short")
+    form, least = _HEADER.unpack_from(data)
+    if form <= _MAX_WIDTH and len(data) == _size(count, form):
+        planes = np.unpackbits(np.frombuffer(data, np.uint8, offset=_HEADER.size), count=form * count)
+        offsets = np.zeros(count, np.int32)
+        for place, plane in enumerate(planes.reshape(form, count)):
+            offsets |= plane.astype(np.int32) << place
+    elif (size := form - _ZSTANDARD) in (1, 2, 4):
+        offsets = np.frombuffer(_inflate(data[_HEADER.size :], size * count), f"<u{size}").astype(np.int32)
+    else:
+        raise ArchiveError("a stored block is malformed")
+    return (offsets + np.int32(least)).reshape(leads, length)
+
+
+def _size(count: int, width: int) -> int:
+    return _HEADER.size + (count * width + 7) // 8
+
+
+def _as_bits(samples: Samples) -> bytes:
+    least = samples.min()
+    offsets = (samples - least).ravel().view(np.uint32)
+    planes = np.empty((int(offsets.max()).bit_length(), offsets.size), np.uint8)
+    for place, plane in enumerate(planes):
+        plane[:] = offsets >> place & 1
+    return _HEADER.pack(len(planes), least) + np.packbits(planes).tobytes()
+
+
+def _as_zstandard(samples: Samples, effort: int) -> bytes:
+    least = samples.min()
+    offsets = (samples - least).ravel().view(np.uint32)
+    size = np.min_scalar_type(offsets.max()).itemsize
+    frame = zstandard.compress(offsets.astype(f"<u{size}").tobytes(), effort)
+    return _HEADER.pack(_ZSTANDARD + size, least) + frame
+
+
+def _inflate(frame: bytes, size: int) -> bytes:
+    """The size is checked first, so a frame cannot ask for more memory than its block."""
     try:
-        data = zstandard.decompress(block.sections[Section.RESIDUAL])
-        planes = np.frombuffer(data, np.uint8).reshape(leads, 4, block.length)
-    except (KeyError, ValueError, zstandard.ZstdError) as fault:
+        if zstandard.frame_content_size(frame) == size:
+            return zstandard.ZstdDecompressor().decompress(frame, allow_extra_data=False)
+    except zstandard.ZstdError as fault:
         raise ArchiveError("a stored block is malformed") from fault
-    return planes.transpose(0, 2, 1).copy().view("<i4")[:, :, 0].astype(np.int32)
+    raise ArchiveError("a stored block has the wrong size")

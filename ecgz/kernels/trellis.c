@@ -4,7 +4,7 @@
 
 #include "trellis.h"
 
-double TUNE[16] = {4, 5, 2, 1.2, 0.0, 0.5, 15, 2560, 10000};
+double TUNE[16] = {4, 5, 2, 1.3, 0.0, 0.5, 15, 2560, 8192};
 enum { DEPTH = 1024 };
 #define BEAM ((float)TUNE[3])
 #define CROWDING ((float)TUNE[4]) /* bits that a value adds to its neighbours' cost */

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ecgz.arrays import Floats, Indices, Mask
+from ecgz.arrays import Floats, Indices, Mask, Samples
 from ecgz.codecs.contract import Tolerance
 from ecgz.record import Signal
 
@@ -13,7 +13,7 @@ _LARGEST_STEP = (1 << 28) - 1
 
 
 class Limits:
-    """Errors are decoded minus source, and zero in gaps. `start` is the span's place in its track."""
+    """Errors are zero in gaps. `start` is the span's place in its track."""
 
     def __init__(self, tolerance: Tolerance, lead: Signal, start: int, length: int, gaps: Mask | None) -> None:
         self.tolerance, self.gaps, self._length = tolerance, gaps, length
@@ -39,6 +39,12 @@ class Limits:
             bounds.append(max(int(self.tolerance.second_rms) - self.slack, 0))
         least = min(bound for bound in bounds if bound is not None)
         return min(least + least // 2 + 1, _LARGEST_STEP)
+
+    def errors(self, decoded: Samples, source: Samples) -> Floats:
+        errors: Floats = np.subtract(decoded, source, dtype=np.float64)
+        if self.gaps is not None:
+            errors[self.gaps] = 0
+        return errors
 
     def rms_ratio(self, errors: Floats) -> float:
         """Over 1 if the overall bound is broken."""

@@ -72,7 +72,7 @@ class ResidualEncoder:
             rows.append(block.matrix.quantise(16 * step, None if push is None else push[block.part]))
             residual = block.matrix.decoded(rows[-1])
             decoded[block.part] = block.header.to_counts(self._row, residual, block.matrix.shift, block.guide, self._lead)
-        return Trial(step, rows, decoded, self._errors(decoded))
+        return Trial(step, rows, decoded, self.limits.errors(decoded, self._source))
 
     def learn(self, trial: Trial) -> float:
         """Return the trial's bits, and let later attempts know the odds that the coder gave."""
@@ -85,7 +85,7 @@ class ResidualEncoder:
         if corrections is None and not self.limits.slack:
             return None, trial.errors
         decoded = corrections.apply(trial.decoded.copy(), self._lead) if corrections else trial.decoded.copy()
-        return corrections, self._errors(avoid_invalid(decoded, self._lead))
+        return corrections, self.limits.errors(avoid_invalid(decoded, self._lead), self._source)
 
     def keep(self, trial: Trial) -> bool:
         """Returns whether the lead is within its tolerance."""
@@ -113,9 +113,3 @@ class ResidualEncoder:
         spread = np.zeros(len(self._source), np.int32)
         spread[places] = values.clip(-LARGEST_VALUE // 2, LARGEST_VALUE // 2)
         return spread
-
-    def _errors(self, decoded: Samples) -> Floats:
-        errors: Floats = np.subtract(decoded, self._source, dtype=np.float64)
-        if self.limits.gaps is not None:
-            errors[self.limits.gaps] = 0
-        return errors

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ecgz.arrays import Floats, Samples
-from ecgz.codecs import exact
 from ecgz.codecs.beat_model.fitting import Effort
 from ecgz.codecs.beat_model.hermite_fitting import fit_layer
 from ecgz.codecs.contract import Block, BlockCodec, Goal, Guide, Level, ModelKind, Section, Span, Tolerance
+from ecgz.codecs.lossless import encode_exact
 from ecgz.codecs.lossy import survey
 from ecgz.codecs.lossy.limits import Limits
 from ecgz.codecs.lossy.residual import ResidualEncoder
@@ -22,7 +22,7 @@ from ecgz.knobs import K
 
 _LONG_TRACK, _SEEKABLE_BLOCK = 1 << 21, 1 << 17  # a long track is cut finer, so that seeking is quick
 _SHORT_SPAN = 1 << 17  # values; alternatives are cheap to try up to here
-_NOISE_PER_MAX_ERROR = K("npm", 0.36)
+_NOISE_PER_MAX_ERROR = K("npm", 0.46)
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,8 @@ PLANS: dict[Level, Plan] = {
 
 
 @dataclass(frozen=True)
-class _Outcome:
+class Outcome:
+    fitted: Fitted
     span: Span
     steps: Floats  # each lead's, in counts
     holds: bool
@@ -55,30 +56,21 @@ class _Outcome:
 
 
 class LossySpanEncoder:
-    def __init__(self, source: SpanInput, goal: Goal, plan: Plan) -> None:
-        self._source, self._goal, self._plan = source, goal, plan
-        self._limits = {
-            number: Limits(tolerance, source.track.leads[number], source.start, source.length, source.gaps_of(number))
-            for number, tolerance in enumerate(goal.tolerances)
-            if tolerance and source.is_within_range(number)
-        }
-        self._is_lossy = np.isin(np.arange(len(goal.tolerances)), list(self._limits))
+    def __init__(self, source: SpanInput, goal: Goal, limits: dict[int, Limits], plan: Plan) -> None:
+        """`limits` has the leads that may change."""
+        self._source, self._goal, self._limits, self._plan = source, goal, limits, plan
+        self._is_lossy = np.isin(np.arange(len(goal.tolerances)), list(limits))
         self._parts = source.parts(_SEEKABLE_BLOCK if source.track.length > _LONG_TRACK else source.length)
 
-    def encode(self) -> Span | None:
-        """None if lossy coding cannot keep the bounds."""
-        if not self._limits:
-            return None
+    def encode(self) -> Outcome:
         if self._goal.size is not None:
-            outcome = self._at_size(self._goal.size)
-        elif any(limits.is_bounded for limits in self._limits.values()):
-            outcome = self._within_bounds()
-        else:
-            fitted = self._source.fitter.fit(None, self._plan.model)
-            outcome = self._code(fitted, np.full(len(self._is_lossy), COARSEST_STEP))
-        return outcome.span if outcome.holds else None
+            return self._at_size(self._goal.size)
+        if any(limits.is_bounded for limits in self._limits.values()):
+            return self._within_bounds()
+        fitted = self._source.fitter.fit(None, self._plan.model)
+        return self._code(fitted, np.full(len(self._is_lossy), COARSEST_STEP))
 
-    def _within_bounds(self) -> _Outcome:
+    def _within_bounds(self) -> Outcome:
         curves = self._survey()
         noise = np.full(len(curves), EXACT_NOISE)
         for number, limits in self._limits.items():
@@ -93,13 +85,13 @@ class LossySpanEncoder:
             best = min(best, self._code(NO_MODEL, best.steps), key=lambda outcome: outcome.cost)
         return best
 
-    def _at_size(self, size: int) -> _Outcome:
+    def _at_size(self, size: int) -> Outcome:
         """One level of distortion serves all leads. The model is fitted anew until that level is near."""
         weights = np.array([tolerance.weight if tolerance else 1.0 for tolerance in self._goal.tolerances])
         weights /= weights[self._is_lossy].min()
         fitted, fitted_at, fits = NO_MODEL, 0.0, 0
 
-        def attempt(noise: float) -> tuple[float, _Outcome]:
+        def attempt(noise: float) -> tuple[float, Outcome]:
             nonlocal fitted, fitted_at, fits
             steps = STEP_PER_NOISE * noise / weights
             if not 1 / 1.25 < fitted_at / noise < 1.25:
@@ -129,7 +121,7 @@ class LossySpanEncoder:
         layer = fit_layer(source.samples, signal, fitted.model.positions, noise, source.rate)
         return source.fitter.load(fitted.kind, {**fitted.sections, Section.HERMITE: layer.to_bytes()}) if layer else fitted
 
-    def _code(self, fitted: Fitted, steps: Floats) -> _Outcome:
+    def _code(self, fitted: Fitted, steps: Floats) -> Outcome:
         """With an RMS bound or no size to meet, `steps` are only where the search starts."""
         source, steps, holds = self._source, steps.copy(), True
         guides = [guide_of(fitted.model, source.track, part.start, part.stop) for part in self._parts]
@@ -141,14 +133,14 @@ class LossySpanEncoder:
             holds &= encoder.keep(trial)
             steps[number] = trial.step
         blocks = tuple(map(self._block, self._parts, guides, encoder.sections()))
-        return _Outcome(Span(fitted.kind, fitted.sections, blocks), steps, holds)
+        return Outcome(fitted, Span(fitted.kind, fitted.sections, blocks), steps, holds)
 
     def _block(self, part: slice, guide: Guide | None, sections: dict[int, bytes]) -> Block:
         source = self._source
         if not self._is_lossy.all():
-            samples: Samples = source.samples[~self._is_lossy, part]
+            samples: Samples = np.ascontiguousarray(source.samples[~self._is_lossy, part])
             guide = guide and replace(guide, signal=guide.signal[~self._is_lossy])
-            codec, data = exact.encode(samples, guide, source.settings.level, source.track.fs)
+            codec, data = encode_exact(samples, guide, source.settings.level, source.track.fs)
             sections[Section.EXACT_LEADS] = bytes([codec]) + data
         return source.block(BlockCodec.WAVELET, part, sections)
 
@@ -156,7 +148,7 @@ class LossySpanEncoder:
 def _first_noise(curves: Floats, tolerance: Tolerance) -> float:
     noise = COARSEST_STEP
     if tolerance.rms is not None:
-        noise = K("guess", 1.0) * survey.noise_for_rms(curves, tolerance.rms)
+        noise = K("guess", 1.35) * survey.noise_for_rms(curves, tolerance.rms)
     for bound, share in (tolerance.max_error, _NOISE_PER_MAX_ERROR), (tolerance.second_rms, 0.8):
         if bound is not None:
             noise = min(noise, share * (bound + 0.5))

@@ -1,0 +1,55 @@
+"""Decodes a block of any codec."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ecgz.arrays import Samples
+from ecgz.codecs import gaps, predictive, stored
+from ecgz.codecs.contract import Block, BlockCodec, Guide, Model, Section
+from ecgz.codecs.lossy import block as wavelet_block
+from ecgz.codecs.models import guide_of, whole_rate
+from ecgz.errors import ArchiveError
+from ecgz.record import Track
+
+
+def decode_block(block: Block, offset: int, track: Track, model: Model | None) -> Samples:
+    """The samples of a block that starts `offset` samples into its span."""
+    guide = guide_of(model, track, offset, offset + block.length)
+    if block.codec == BlockCodec.WAVELET:
+        samples = _decode_wavelet(block, track, guide)
+    else:
+        data = block.sections.get(Section.RESIDUAL, b"")
+        samples = _decode_exact(block.codec, data, len(track.leads), block.length, guide)
+    if runs := block.sections.get(Section.GAPS):
+        for row, missing, lead in zip(samples, gaps.unpack(runs, *samples.shape), track.leads, strict=True):
+            if lead.invalid is not None:
+                row[missing] = lead.invalid
+            elif missing.any():
+                raise ArchiveError("a lead with no invalid code has gaps")
+    return samples
+
+
+def _decode_exact(codec: int, data: bytes, leads: int, length: int, guide: Guide | None) -> Samples:
+    if codec == BlockCodec.PREDICTIVE:
+        return predictive.decode(data, leads, length, guide)
+    if codec == BlockCodec.STORED:
+        return stored.decode(data, leads, length)
+    raise ArchiveError(f"codec {codec} cannot hold exact samples")
+
+
+def _decode_wavelet(block: Block, track: Track, guide: Guide | None) -> Samples:
+    residual, corrections, exact = (
+        block.sections.get(section, b"")
+        for section in (Section.RESIDUAL, Section.CORRECTIONS, Section.EXACT_LEADS)
+    )
+    is_lossy, rows = wavelet_block.decode(residual, corrections, track.leads, block.length, guide, whole_rate(track))
+    if is_lossy.all():
+        return rows
+    if not exact:
+        raise ArchiveError("a wavelet block lacks its exact leads")
+    samples = np.empty((len(is_lossy), block.length), np.int32)
+    guide = guide and replace(guide, signal=guide.signal[~is_lossy])
+    samples[is_lossy] = rows
+    samples[~is_lossy] = _decode_exact(exact[0], exact[1:], len(samples) - len(rows), block.length, guide)
+    return samples

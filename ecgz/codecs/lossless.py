@@ -1,0 +1,49 @@
+"""Codes a span exactly, with a model of its beats where there are enough of them to pay for one."""
+
+import numpy as np
+
+from ecgz.arrays import Samples
+from ecgz.codecs import predictive, stored
+from ecgz.codecs.beat_model.fitting import Effort
+from ecgz.codecs.contract import BlockCodec, Guide, Level, Section, Span
+from ecgz.codecs.model_fitter import EXACT_NOISE, NO_MODEL, Fitted
+from ecgz.codecs.models import guide_of
+from ecgz.codecs.span_input import SpanInput
+from ecgz.knobs import K
+
+_EFFORTS: dict[Level, Effort] = {
+    "fast": Effort(8, 0, 1),
+    "default": Effort(K("lclasses", 8), K("lshapes", 6), 1),
+    "best": Effort(K("lclasses", 32), K("lshapes", 16), K("lrounds", 2)),
+}
+_LEAST_SECONDS = {"fast": np.inf, "default": 30, "best": 5}  # of a span that is given the beat model
+_SHORT_SECONDS = 120  # up to here the model may not pay, so the span is also coded without
+
+
+def encode_exact(samples: Samples, guide: Guide | None, level: Level, fs: float) -> tuple[BlockCodec, bytes]:
+    data = predictive.encode(samples, guide, level, fs)
+    plain = stored.encode_below(samples, len(data))
+    return (BlockCodec.PREDICTIVE, data) if plain is None else (BlockCodec.STORED, plain)
+
+
+def encode_lossless(source: SpanInput) -> Span:
+    level, seconds = source.settings.level, source.length / source.track.fs
+    is_chosen = source.settings.method != "auto"
+    if seconds < _LEAST_SECONDS[level] and not is_chosen:
+        return encode_with(source, source.samples, NO_MODEL)
+    fitted = source.fitter.fit(np.full(len(source.samples), K("lnoise", EXACT_NOISE)), _EFFORTS[level])
+    span = encode_with(source, source.samples, fitted)
+    is_doubtful = seconds < _SHORT_SECONDS or any(block.codec == BlockCodec.STORED for block in span.blocks)
+    if fitted.model and not is_chosen and (is_doubtful or level == "best"):
+        return min(encode_with(source, source.samples, NO_MODEL), span, key=lambda span: span.size)
+    return span
+
+
+def encode_with(source: SpanInput, samples: Samples, fitted: Fitted) -> Span:
+    """Code `samples`, the source's or others near them, under a model that is already fitted."""
+    level, blocks = source.settings.level, []
+    for part in source.parts(predictive.block_length(len(samples), level)):
+        guide = guide_of(fitted.model, source.track, part.start, part.stop)
+        codec, data = encode_exact(np.ascontiguousarray(samples[:, part]), guide, level, source.track.fs)
+        blocks.append(source.block(codec, part, {Section.RESIDUAL: data}))
+    return Span(fitted.kind, fitted.sections, tuple(blocks))
