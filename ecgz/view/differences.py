@@ -45,7 +45,8 @@ def error_between(lead: Lead, trace: Trace, other: Trace) -> Trace:
 def describe(worst: Worst | None) -> str:
     if worst is None:
         return "The inputs are equal wherever both have samples."
-    return f"Largest error: {amount(abs(worst.error), worst.lead.units)} in {worst.lead.name} at {clock(worst.time)}."
+    size = amount(abs(worst.error), worst.lead.units)
+    return f"Largest error: {size} in {worst.lead.name} at {clock(worst.time)}."
 
 
 def find_worst(pairs: dict[Lead, Lead], start: float = 0, stop: float = math.inf) -> Worst | None:

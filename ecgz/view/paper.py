@@ -31,7 +31,7 @@ class Paper:
     def __init__(self, width: int, height: int, head: float, foot: float) -> None:
         size = (width + 2 * _SIDE, height + head + foot)
         inches = (size[0] / MILLIMETRES_PER_INCH, size[1] / MILLIMETRES_PER_INCH)
-        self.figure = Figure(inches, facecolor="white", layout="none")
+        self.figure = Figure(inches, facecolor="white")
         self._axes = self.figure.add_axes((0, 0, 1, 1))
         self._axes.set(xlim=(-_SIDE, width + _SIDE), ylim=(height + foot, -head), aspect="equal")
         self._axes.set_axis_off()

@@ -166,8 +166,8 @@ class Errors:
                 words = f"error: maximum {largest}, RMS {rms}"
                 paper.text(axis.x(panel.start) + 1, baseline + 7.8, words, 6, ERROR_INK)
             if (worst := self._worst) and worst.lead is panel.lead and panel.start <= worst.time < panel.stop:
-                place = [axis.x(worst.time)], [baseline - worst.error * scale]
-                paper.line(*place, "#d40000", marker="o", markersize=8, fillstyle="none", label="worst")
+                x, y = [axis.x(worst.time)], [baseline - worst.error * scale]
+                paper.line(x, y, "#d40000", marker="o", markersize=8, fillstyle="none", label="worst")
 
 
 class Labels:
@@ -203,7 +203,8 @@ class Labels:
                 ticks[-1:-1] = [(axis.x(min(note.time + note.duration, axis.stop)), bottom)]
             if note.symbol:
                 paper.text(left, bottom - 1.7, shortened(note.symbol, 8), _NOTE_SIZE, NOTE_INK, ha="center")
-        paper.line(*np.transpose(ticks), NOTE_INK, 0.5)
+        x, y = np.transpose(ticks)
+        paper.line(x, y, NOTE_INK, 0.5)
         for left, tier, text in self._texts:
             paper.text(left, bottom - 1.7 - _TIER_HEIGHT * tier, text, _NOTE_SIZE, NOTE_INK)
 

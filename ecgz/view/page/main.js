@@ -20,6 +20,8 @@ function listenToKeys(panes) {
   };
 }
 
+document.getElementById("trouble").onclick = (event) => (event.target.textContent = "");
+
 attempt(async () => {
   const { records, comparable, alike } = await ask("records");
   document.title = `${records.map((record) => record.title).join(" and ")} – ecgz`;

@@ -188,7 +188,11 @@ export class Pane {
     parts.statements.textContent = statements;
     await drawTrace(parts.trace, trace, notes, beats, view);
     this.listenTo("trace", {
-      plotly_relayout: (change) => "xaxis.range[0]" in change && this.panTo(change["xaxis.range[0]"]),
+      plotly_relayout: ({ "xaxis.range[0]": dragged }) => {
+        if (dragged === undefined) return;
+        delete this.drawn.showTrace;  // a drag beyond either end springs back
+        this.panTo(dragged);
+      },
       plotly_click: ({ points }) => this.step("nearest", points[0].x),
     });
   });
