@@ -60,7 +60,10 @@ def _integrator(rate: float) -> Singles:
 def _extended(values: Singles, reach: int) -> Singles:
     """Rows with `reach` more values at each end, by reflection."""
     last = values.shape[1] - 1
-    return values.take(last - abs(last - np.arange(-reach, last + reach + 1) % max(2 * last, 1)), axis=1)
+    extended: Singles = values.take(
+        last - abs(last - np.arange(-reach, last + reach + 1) % max(2 * last, 1)), axis=1
+    )
+    return extended
 
 
 def _around(values: Singles, reach: int) -> Singles:

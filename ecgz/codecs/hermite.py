@@ -45,7 +45,10 @@ class _Window:
         reach = max(self.half, 10 * width // 16)  # so far out that the grid does not bend the functions
         inside = np.minimum(self.half + 1 - abs(self.offsets), ramp)
         fade = (inside**2 * (3 * ramp - 2 * inside) << _FADE_BITS) // ramp**3
-        return integer_basis(width, reach, self.orders)[:, reach + self.offsets] * fade >> _FADE_BITS
+        faded: Indices = (
+            integer_basis(width, reach, self.orders)[:, reach + self.offsets] * fade >> _FADE_BITS
+        )
+        return faded
 
     def contexts(self, is_own_scale: Indices) -> Indices:
         return (np.arange(self.orders) + _MOST_ORDERS * is_own_scale[:, None]).ravel()

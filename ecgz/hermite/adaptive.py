@@ -122,7 +122,7 @@ class BeatEstimator:
         """
         lag = max(1, round(8 / self._period))
         slope = np.linalg.norm(extended[:, lag:] - extended[:, :-lag], axis=1) / (lag * self._period)
-        wide = slope > 0
+        wide: Mask = slope > 0
         if not wide.any():
             return wide
         spreads = np.linalg.norm(extended[wide], axis=1) / slope[wide] / np.sqrt(2)

@@ -28,7 +28,7 @@ def _ratio(record: Any, archive: bytes) -> float:
     return float(BITS * record.sig_len / (8 * len(archive)))
 
 
-def _vq_figures(record: Any, size: int) -> list[float]:
+def _vq_figures(record: Any, size: int) -> list[Any]:
     report, archive = _coded(record, codec="vq", codebook_size=size)
     with ecgz.open(archive) as opened:
         codewords = opened.beats.codeword

@@ -1,5 +1,6 @@
 """The adaptive estimator of Laguna and others (1992), and the beat detector that feeds it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -85,9 +86,11 @@ def ventricular(corpus: Path) -> str:
     count = sum(_is_ventricular(record.reference).sum() for record in records)
     return (
         f"{table(['Rule', 'Records', 'Sensitivity', 'Predictivity'], rows)}\n\n"
-        f"The {count:,} beats annotated V or E count as ventricular; the last row leaves out the paced records.\n"
-        f"Around the {len(alone):,} isolated ones, the median b is {before:.0f} ms before, {during:.0f} ms at and "
-        f"{after:.0f} ms after the beat.\nThe paper's one example has 24, 35 and 23 ms."
+        f"The {count:,} beats annotated V or E count as ventricular. "
+        "The last row leaves out the paced records.\n"
+        f"Around the {len(alone):,} isolated ones, the median b is {before:.0f} ms before, "
+        f"{during:.0f} ms at and {after:.0f} ms after the beat.\n"
+        "The paper's one example has 24, 35 and 23 ms."
     )
 
 
@@ -99,7 +102,7 @@ def _complexes(header: Path) -> tuple[Floats, NDArray[np.str_]]:
 
 
 def _time_constant(distances: Floats) -> str:
-    """In samples, from the distance to the limit before each beat, up to where it stays below 1/e of the first."""
+    """In samples, from the distance left before each beat, up to where it stays below 1/e of the first."""
     beats = 1 + np.flatnonzero(distances >= distances[0] / np.e)[-1]
     if beats == len(distances):
         return "no convergence"
@@ -168,7 +171,7 @@ def bigeminy(corpus: Path) -> str:
     text = "".join(symbols)
     run = text.index("NV" * 5) + np.arange(10)
     weights, widths = _followed(complexes[run])
-    rows = [
+    rows: list[Sequence[object]] = [
         ["Annotation", *symbols[run[5:]]],
         ["b, ms", *(f"{width:.1f}" for width in widths[5:])],
         *([f"w{order}, µV·√ms", *(f"{value:.0f}" for value in weights[5:, order])] for order in range(3)),
@@ -182,6 +185,7 @@ def bigeminy(corpus: Path) -> str:
     guesses = np.array(["N", "V"])[np.linalg.norm(weights[tested, None] - means, axis=2).argmin(axis=1)]
     return (
         f"{table(['Beat of the run', *(f'{number}th' for number in range(6, 11))], rows)}\n\n"
-        f"With the mean weights of each class learnt on the first half of the record's bigeminy, the nearer mean\n"
-        f"gives the annotated class of {(guesses == symbols[tested]).sum()} of the {len(tested)} beats of the second half."
+        "With the mean weights of each class learnt on the first half of the record's bigeminy,\n"
+        f"the nearer mean gives the annotated class of {(guesses == symbols[tested]).sum()} "
+        f"of the {len(tested)} beats of the second half."
     )

@@ -30,7 +30,8 @@ def _fewest(terms: NDArray[Any], complexes: Floats, error: float) -> Indices:
     """How many of `terms`, (complexes, terms, samples), must be added up; all if that is never enough."""
     misses = np.linalg.norm(terms.cumsum(axis=1) - complexes[:, None], axis=2)
     is_enough = misses <= error * np.linalg.norm(complexes, axis=1, keepdims=True)
-    return np.where(is_enough.any(axis=1), is_enough.argmax(axis=1) + 1, complexes.shape[1])
+    counts: Indices = np.where(is_enough.any(axis=1), is_enough.argmax(axis=1) + 1, complexes.shape[1])
+    return counts
 
 
 def continuous(complexes: Floats, error: float) -> Indices:
@@ -131,5 +132,7 @@ def factored(_corpus: Path) -> str:
         misses = fast - dense, hermite.inverse_transform(fast, factored=True) - values
         rows.append([points, 1 + points % 2, *times, *(f"{abs(miss).max():.0e}" for miss in misses)])
     headings = ["Points", "Theorem", "Dense, µs", "Factored, µs", "Largest difference", "Round-trip error"]
-    caption = f"For each beat, in batches of {BATCH} of unit noise; the best of 9 runs on one core ({_processor()})."
+    caption = (
+        f"Per beat, in batches of {BATCH:,} of unit noise. Best of 9 runs on one core of: {_processor()}."
+    )
     return f"{caption}\n\n{table(headings, rows)}"

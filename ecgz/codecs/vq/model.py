@@ -118,7 +118,8 @@ def most_codewords(period: int, values: int) -> int:
 
 def _read_scaled(reader: StreamReader, count: int) -> Indices:
     step = int(reader.integers(1, signed=False)[0])
-    return (read_series(reader, count).clip(-LIMIT, LIMIT) * step).clip(-LIMIT, LIMIT)
+    values: Indices = (read_series(reader, count).clip(-LIMIT, LIMIT) * step).clip(-LIMIT, LIMIT)
+    return values
 
 
 def load(sections: Sections, leads: int, length: int, fs: float) -> VqModel:

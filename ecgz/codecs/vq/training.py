@@ -184,10 +184,12 @@ def _write_scaled(writer: StreamWriter, values: Floats, step: float) -> Indices:
     counts = np.rint(values.clip(-LIMIT, LIMIT) / whole_step).astype(np.int64)
     writer.integers([whole_step], signed=False)
     write_series(writer, counts)
-    return (counts * whole_step).clip(-LIMIT, LIMIT)
+    decoded: Indices = (counts * whole_step).clip(-LIMIT, LIMIT)
+    return decoded
 
 
 def _escaped(lead: Indices, edges: Indices, choices: Indices, knots: Indices) -> Floats:
     segments, offsets, lengths = model.locate(edges, 0, len(lead))
     above: Indices = lead - model.baseline(knots, segments, offsets, lengths)
-    return above[choices[segments] == ESCAPE].astype(float)
+    escaped: Floats = above[choices[segments] == ESCAPE].astype(float)
+    return escaped
