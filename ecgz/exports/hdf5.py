@@ -49,7 +49,9 @@ def write_hdf5(source: Source, selection: Selection, path: Path) -> list[str]:
         if is_complete:
             _write_source(file, source)
         members = contents(file)
-        file.attrs.update({layout.stamp(part): layout.fingerprint(members, part) for part in layout.FINGERPRINTED})
+        file.attrs.update(
+            {layout.stamp(part): layout.fingerprint(members, part) for part in layout.FINGERPRINTED}
+        )
         if is_complete and isinstance(source, ArchiveSource):  # the way back is tried before it is relied on
             back = open_own(members, source.label)
             source.require_intact(digest_of(back.record, back.files, back.read))

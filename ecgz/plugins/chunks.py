@@ -17,7 +17,7 @@ from ecgz.quality.bounds import Bounds
 from ecgz.writing.settings import codec_settings
 
 _BOUNDS = ("preset", *(field.name for field in fields(Bounds)))
-_SETTINGS = {"level": "default", "codec": "auto", "codebook_size": None}
+_SETTINGS: dict[str, Any] = {"level": "default", "codec": "auto", "codebook_size": None}
 
 
 def check_options(options: dict[str, Any]) -> dict[str, Any]:

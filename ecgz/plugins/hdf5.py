@@ -2,22 +2,29 @@
 
 import ctypes
 import json
+import math
 import sys
+import warnings
+import zlib
 from collections.abc import Callable
 from ctypes import POINTER, c_char_p, c_int, c_int64, c_size_t, c_uint, c_void_p
 from functools import cache
+from traceback import walk_stack
 from typing import Any
 
 import h5py
 import numpy as np
 
-from ecgz.errors import OptionError
+from ecgz.errors import ArchiveError, EcgzError, OptionError
+from ecgz.formats.arrays.lattice import Values
 from ecgz.formats.hdf5.access import FILTER_ID
 from ecgz.plugins.chunks import check_chunks, check_options, decode_chunk, encode_chunk
 
 HDF5_FILTER_ID = FILTER_ID
 
 _MOST_PARAMETERS = 256  # HDF5 reads no more words of a filter's parameters
+_WRITES = ("__setitem__", "write_direct", "make_new_dset")  # h5py's calls, where an error can be caught
+_RAW = b"zlib"  # opens a chunk that is not an archive
 _SetLocal = ctypes.CFUNCTYPE(c_int, c_int64, c_int64, c_int64)
 _Filter = ctypes.CFUNCTYPE(
     c_size_t, c_uint, c_size_t, POINTER(c_uint), c_size_t, POINTER(c_size_t), POINTER(c_void_p)
@@ -124,10 +131,10 @@ def _filter(flags: int, count: int, words: Any, size: int, capacity: Any, buffer
     shape, dtype = tuple(parameters["shape"]), np.dtype(parameters["dtype"])
     data = ctypes.string_at(buffer[0], size)
     if flags & h5py.h5z.FLAG_REVERSE:
-        result = decode_chunk(data, shape, dtype).tobytes()
+        result = _decoded(data, shape, dtype)
     else:
         chunk = np.frombuffer(data, dtype).reshape(shape)
-        result = encode_chunk(chunk, check_options(parameters["options"]), parameters["fill"])
+        result = _encoded(chunk, check_options(parameters["options"]), parameters["fill"])
     memory = _library().H5allocate_memory(len(result), False)
     if not memory:
         raise MemoryError
@@ -135,6 +142,31 @@ def _filter(flags: int, count: int, words: Any, size: int, capacity: Any, buffer
     _library().H5free_memory(buffer[0])
     buffer[0], capacity[0] = memory, len(result)
     return len(result)
+
+
+def _encoded(chunk: Values, options: dict[str, Any], fill: Any) -> bytes:
+    try:
+        return encode_chunk(chunk, options, fill)
+    except EcgzError as fault:
+        callers = {
+            (frame.f_globals.get("__name__"), frame.f_code.co_name)
+            for frame, _ in walk_stack(sys._getframe())
+        }
+        if any(("h5py._hl.dataset", name) in callers for name in _WRITES):
+            raise
+        # The chunk cache is being emptied. The write has returned, and a failure here crashes HDF5.
+        warnings.warn(f"ecgz: a chunk is stored as it is: {fault}", RuntimeWarning, stacklevel=1)
+        return _RAW + zlib.compress(chunk.tobytes(), 1)
+
+
+def _decoded(data: bytes, shape: tuple[int, ...], dtype: np.dtype[Any]) -> bytes:
+    if not data.startswith(_RAW):
+        return decode_chunk(data, shape, dtype).tobytes()
+    size, inflater = math.prod(shape) * dtype.itemsize, zlib.decompressobj()
+    raw = inflater.decompress(data[len(_RAW) :], size + 1)
+    if len(raw) != size or not inflater.eof:
+        raise ArchiveError("a chunk is damaged")
+    return raw
 
 
 def _pack(parameters: dict[str, Any]) -> tuple[int, ...]:

@@ -43,7 +43,8 @@ READERS = {
 
 def exported(blob, folder, to, **options):
     decoded = ecgz.decode(blob, folder, to=to, **options)
-    return READERS[to](decoded.files[-1]), " ".join(decoded.warnings)
+    (path,) = (path for path in decoded.files if to != "wfdb" or path.suffix == ".hea")
+    return READERS[to](path), " ".join(decoded.warnings)
 
 
 def two_rates():

@@ -120,6 +120,15 @@ def test_hdf5_chunks_are_archives_and_damage_is_loud():
             stored[...]
 
 
+def test_a_cached_chunk_that_cannot_be_coded_is_kept_with_a_warning():
+    with h5py.File(buffer := io.BytesIO(), "w") as file:
+        file.create_dataset("ecg", NOISE.shape, "f8", chunks=NOISE.shape, **hdf5_filter(fs=360))
+    with pytest.warns(RuntimeWarning, match="not multiples"), h5py.File(buffer, "r+") as file:
+        file["ecg"][...] = NOISE
+    with h5py.File(buffer) as file:
+        assert np.array_equal(file["ecg"], NOISE)
+
+
 def test_shuffled_bytes_are_refused():
     with h5py.File(io.BytesIO(), "w") as file, pytest.raises(ValueError, match="shuffle"):
         file.create_dataset("ecg", data=LEADS, shuffle=True, **hdf5_filter(fs=360))

@@ -88,7 +88,7 @@ class Layout:
         records = slice(start // self.samples, -(-stop // self.samples))
         start, stop = (place - records.start * self.samples for place in (start, stop))
         if stop <= self.samples:
-            return self.take(array, records, slice(start, stop))[0].T
+            return self.take(array, records, slice(start, stop)).reshape(-1, self.leads).T
         return self.take(array, records, slice(0, self.samples)).reshape(-1, self.leads)[start:stop].T
 
     def arrange(self, part: Values) -> Values:

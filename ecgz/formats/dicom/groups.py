@@ -86,8 +86,8 @@ class Group:
     def read(self, start: int, stop: int) -> Samples:
         stored = self.stored(start, stop)
         values = self.values(stored)
-        if self.padding is not None:
-            values[stored == self.padding] = self.signals[0].invalid
+        if (invalid := self.signals[0].invalid) is not None:
+            values[stored == self.padding] = invalid
         return values.T.astype(np.int32, order="C")
 
 
@@ -108,7 +108,7 @@ def read_group(
     law = kind if kind in ("MB", "AB") else ""
     padding = _stored_value(item, "WaveformPaddingValue", dtype)
     group = Group(index, data, site, dtype, max(0, min(found, declared)), width, law, padding)
-    channels = [*(item.get("ChannelDefinitionSequence") or ()), *[{}] * width][:width]
+    channels: list[Any] = [*(item.get("ChannelDefinitionSequence") or ()), *[{}] * width][:width]
     group = _with_masks(group, [int(number(each, "WaveformBitsStored")) for each in channels], warnings)
     group, extents = _with_shift(group)
     signals = [_signal(group, channel, fs, extent) for channel, extent in zip(channels, extents, strict=True)]
@@ -131,7 +131,7 @@ def _expanded(stored: NDArray[Any], law: str) -> Indices:
         size = ((step << 3) + 132 << segment) - 132
     else:
         size = np.where(segment > 0, (step << 4) + 264 << np.maximum(segment - 1, 0), (step << 4) + 8)
-    return np.where(codes & 0x80, size, -size)
+    return np.where(codes & 0x80, size, -size).astype(np.int64)
 
 
 def _with_masks(group: Group, stored_bits: list[int], warnings: list[str]) -> Group:

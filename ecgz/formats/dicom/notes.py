@@ -26,7 +26,7 @@ def dicom_details(source: Source) -> Details:
         comments = tuple(f"{name}: {text(dataset, name)}" for name in _COMMENTED if text(dataset, name))
         stamp = text(dataset, "AcquisitionDateTime")
         start = _moment(stamp or text(dataset, "ContentDate") + text(dataset, "ContentTime"))
-    return Details(start and start.time(), start and start.date(), comments)
+    return Details(start.time(), start.date(), comments) if start else Details(comments=comments)
 
 
 def dicom_header_text(source: Source) -> str:

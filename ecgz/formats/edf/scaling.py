@@ -77,7 +77,7 @@ def choose_duration(signals: Sequence[Signal]) -> Fraction:
         return Fraction(spell(max(1, round(rate)) / float(rate)))
     steps = max(math.ceil(signal.length / signal.fs / least - 1e-9) for signal in signals)
     multiples = np.arange(1, max(1000, min(math.ceil(10 / least), 1 << 20)))
-    seconds = multiples * float(least)
+    seconds = multiples.astype(np.float64) * float(least)
     is_fine = (_spelling_errors(seconds) == 0) & (seconds * total <= _LARGEST_RECORD)
     fills = (steps % multiples == 0) & (seconds <= 10) & (steps // multiples < 10**_FIELD)
     costs = np.abs(np.log(seconds)) + 100 * ~fills + 1000 * ~is_fine

@@ -36,14 +36,21 @@ def open_own(members: Mapping[str, Any], label: str) -> Source:
         source = _as_described(members, signals, label)
         kept.update(attribute_of("/", name) for name in _CLOCK)
     else:
-        source, intact = _as_shown(members, paths, signals, label), [part for part in intact if part == "beats"]
+        source, intact = (
+            _as_shown(members, paths, signals, label),
+            [part for part in intact if part == "beats"],
+        )
         kept.update(paths, (f"/annotations/{column}" for column in layout.ANNOTATION_COLUMNS))
         kept.update(attribute_of(path, name) for path in paths for name in _SHOWN)
-        kept.update(attribute_of(path, "start") for path in ("/", *paths) if not members[path].attrs.get("start"))
+        kept.update(
+            attribute_of(path, "start") for path in ("/", *paths) if not members[path].attrs.get("start")
+        )
         if layout.DESCRIPTION in members:
             source.warnings.append(f"{label}: has been edited, so its source's files cannot be restored")
     implied = tuple(prefix for part in intact for prefix in layout.FINGERPRINTED[part])
-    source.omitted = omitted({path: each for path, each in members.items() if not f"{path}/".startswith(implied)}, kept)
+    source.omitted = omitted(
+        {path: each for path, each in members.items() if not f"{path}/".startswith(implied)}, kept
+    )
     source.was_lossy = "lossy" in attributes
     return source
 
