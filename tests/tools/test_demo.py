@@ -9,7 +9,7 @@ def test_the_demo_restores_a_real_twelve_lead_ecg(capsys):
     demo.main([])
     out = capsys.readouterr().out
     assert "Restored byte for byte: resting.hea, resting.dat" in out
-    assert "Lead V6" in out
+    assert " V6 " in out
 
 
 def test_the_demo_takes_a_users_record_and_leaves_its_folder_alone(tmp_path, capsys):
