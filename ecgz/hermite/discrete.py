@@ -34,7 +34,7 @@ def basis(count: int) -> Basis:
     synthesis = np.ascontiguousarray(hermite_functions(roots, count))
     weights = 1 / (synthesis**2).sum(axis=1)
     odd = 2.0 * np.arange(count // 2) + 1
-    outer: Floats = np.cumprod(np.where(odd == 1, 1, -np.sqrt((odd - 1) / odd)))
+    outer = np.cumprod(np.where(odd == 1, 1, -np.sqrt((odd - 1) / odd)), dtype=np.float64)
     even = synthesis[count // 2 :, ::2].copy()
     return Basis(
         roots, synthesis, synthesis * weights[:, None], weights, even, np.sqrt(2 / odd) / outer, outer

@@ -31,7 +31,7 @@ class Expansion:
 
     def keep(self, count: ArrayLike) -> "Expansion":
         """The same with all but the `count` largest coefficients set to zero."""
-        return replace(self, coefficients=np.where(_largest(self.coefficients, count), self.coefficients, 0))
+        return replace(self, coefficients=np.where(largest(self.coefficients, count), self.coefficients, 0))
 
     def at_roots(self) -> Floats:
         """The signal at shift + scale × `hermite_roots`: exact if no coefficient was dropped."""
@@ -94,7 +94,7 @@ def expansion_matrix(length: int, scale: float, shift: float) -> Floats:
     return matrix * float(np.sqrt(scale))
 
 
-def _largest(coefficients: Floats, count: ArrayLike) -> NDArray[np.bool_]:
+def largest(coefficients: NDArray[np.inexact], count: ArrayLike) -> NDArray[np.bool_]:
     """Marks the `count` largest of each row; of equals, the first."""
     counts = _for_each(checks.finite(count, "the count"), coefficients, "the count")
     if (counts < 0).any():
@@ -103,7 +103,7 @@ def _largest(coefficients: Floats, count: ArrayLike) -> NDArray[np.bool_]:
     return ranks < counts[..., None]
 
 
-def _for_each(values: Floats, windows: Floats, name: str) -> Floats:
+def _for_each(values: Floats, windows: NDArray[np.inexact], name: str) -> Floats:
     try:
         return np.broadcast_to(values, windows.shape[:-1]).copy()
     except ValueError:
