@@ -100,6 +100,8 @@ class ArchiveSource(Source):
     def errors(self) -> list[Errors]:
         """As the encoder measured them."""
         signals = self.record.signals
+        if self.bounds is not None and not self.container.tail:  # salvaged, and the figures are lost
+            return [Errors.unknown()] * len(signals)
         if Part.QUALITY not in self.container.tail:
             return [Errors.of_exact(signal) for signal in signals]
         with naming(self.label):

@@ -113,7 +113,7 @@ def _differences(reference: Source, other: Source, pairs: list[Pair]) -> Iterato
 
 
 def _report(reference: Source, other: Source, pairs: list[Pair]) -> Report:
-    errors = [Errors(None, None, None, None, None)] * len(reference.record.signals)
+    errors = [Errors.unknown()] * len(reference.record.signals)
     for pair in pairs:
         errors[pair.numbers[0]] = pair.tally.errors(pair.ours)
     differences = tuple(_differences(reference, other, pairs))

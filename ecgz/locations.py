@@ -6,7 +6,7 @@ import re
 import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any, TypeAlias
 
@@ -86,13 +86,12 @@ def _remote_storage(url: object) -> Storage:
     return Storage(size, read)
 
 
-def _file_storage(file: Any, owned: bool) -> Storage:
+def _file_storage(file: Any) -> Storage:
     if isinstance(file, io.TextIOBase):
         raise InputError(f"{label_of(file)}: the file must be opened in binary mode")
     if hasattr(file, "seek") and getattr(file, "seekable", lambda: True)():
-        return Storage.of_file(file, owned=owned)
-    with file if owned else nullcontext():
-        return Storage.of_bytes(file.read())
+        return Storage.of_file(file)
+    return Storage.of_bytes(file.read())
 
 
 def _storage(location: Location) -> Storage:
@@ -101,12 +100,12 @@ def _storage(location: Location) -> Storage:
     if is_url(location):
         return _remote_storage(location)
     if path := local_path(location):
-        return _file_storage(path.open("rb"), owned=True)
+        return Storage.of_path(path) if path.is_file() else Storage.of_bytes(path.read_bytes())
     if not hasattr(location, "read"):
         raise InputError(
             f"an archive is a path, a URL, bytes or a binary file, not {type(location).__name__}"
         )
-    return _file_storage(location, owned=False)
+    return _file_storage(location)
 
 
 def open_storage(location: Location) -> Storage:

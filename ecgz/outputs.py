@@ -41,7 +41,7 @@ def require_free(path: Path, force: bool, protected: Iterable[Path] = ()) -> Non
         with suppress(OSError):
             if path.samefile(source):
                 raise OutputError(f"{path}: is an input, and inputs are never replaced")
-    if path.exists() and not path.is_file():
+    if os.path.exists(path) and not path.is_file():  # noqa: PTH110 (Path.exists can raise)
         raise OutputError(f"{path}: exists and is {'a folder' if path.is_dir() else 'not a regular file'}")
     if not force:
         raise exists_already(path)
@@ -195,6 +195,7 @@ def staged_folder(folder: Path, force: bool, protected: Sequence[Path] = ()) -> 
 @contextmanager
 def staged_file(path: Path, force: bool, protected: Sequence[Path] = ()) -> Iterator[Path]:
     """A path to write to, which becomes `path` if the block ends well."""
+    require_free(path, force, protected)
     stage = Stage(path.parent, force, protected)
     with _staging(stage, path):
         yield stage.add(path.name)

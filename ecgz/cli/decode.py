@@ -34,6 +34,7 @@ def decode(
     as_json: options.Json = False,
 ) -> None:
     """Restore the source files, or export the signals."""
+    options.require_path(output)
     settings: dict[str, Any] = {
         "to": to and to.value,
         "start": start,

@@ -47,6 +47,7 @@ def encode(
     **array_options: Any,
 ) -> None:
     """Archive recordings. With no bound, every byte is kept."""
+    options.require_path(output)
     settings: dict[str, Any] = {
         "prd": prd,
         "prdn": prdn,

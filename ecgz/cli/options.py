@@ -8,6 +8,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from ecgz.errors import OptionError
+
 Force = Annotated[bool, Option("--force", "-f", help="Replace an output that exists.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object for each input, a line each.")]
 Threads = Annotated[
@@ -62,6 +64,13 @@ def with_array_options(command: Callable[..., None]) -> Callable[..., None]:
     vars(extended)["__signature__"] = Signature([*own, *added])
     extended.__annotations__ = {parameter.name: parameter.annotation for parameter in [*own, *added]}
     return extended
+
+
+def require_path(output: str | None) -> None:
+    if output == "-":
+        raise OptionError(
+            "-o - is not standard output: an output is checked before it appears, so name a file"
+        )
 
 
 def is_batch(inputs: Sequence[str], jobs: int | None, scheduler: str | None) -> bool:

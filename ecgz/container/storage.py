@@ -1,9 +1,11 @@
 """Random access to an archive's bytes, wherever they are. Reads are safe from many threads."""
 
 import io
+import os
 import threading
 from collections.abc import Callable
 from dataclasses import dataclass
+from pathlib import Path
 from typing import IO
 
 
@@ -18,7 +20,7 @@ class Storage:
         return cls(len(data), lambda offset, count: data[offset : offset + count])
 
     @classmethod
-    def of_file(cls, file: IO[bytes], *, owned: bool = False) -> "Storage":
+    def of_file(cls, file: IO[bytes]) -> "Storage":
         lock = threading.Lock()
 
         def read(offset: int, count: int) -> bytes:
@@ -30,7 +32,19 @@ class Storage:
                 return data
 
         file.seek(0, io.SEEK_END)
-        return cls(file.tell(), read, file.close if owned else lambda: None)
+        return cls(file.tell(), read)
+
+    @classmethod
+    def of_path(cls, path: Path) -> "Storage":
+        """Reads share no position, so that a forked process can read beside its parent."""
+        file = path.open("rb")
+        storage = cls.of_file(file)
+
+        def read(offset: int, count: int) -> bytes:
+            data = os.pread(file.fileno(), count, offset)
+            return data + read(offset + len(data), count - len(data)) if 0 < len(data) < count else data
+
+        return cls(storage.size, read if hasattr(os, "pread") else storage.read, file.close)
 
 
 def write_all(file: IO[bytes], data: bytes) -> None:

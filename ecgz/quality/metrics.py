@@ -20,6 +20,10 @@ class Errors(NamedTuple):
     max_error_uv: float | None
 
     @classmethod
+    def unknown(cls) -> "Errors":
+        return cls(None, None, None, None, None)
+
+    @classmethod
     def of_exact(cls, signal: Signal) -> "Errors":
         """Those of a signal that is neither flat nor empty, and is kept exactly."""
         microvolts = 0.0 if signal.microvolts_per_count else None
@@ -104,7 +108,7 @@ class Tally:
 
     def errors(self, signal: Signal) -> Errors:
         if not self.count:
-            return Errors(None, None, None, None, None)
+            return Errors.unknown()
         norm, microvolts = math.sqrt(self.square_error), signal.microvolts_per_count
         return Errors(
             _percent(norm, math.sqrt(self.energy)),
