@@ -21,10 +21,10 @@ def main(output: Path) -> None:
         source, archive, full = (Path(folder, name) for name in ("ecg.dcm", "ecg.ecgz", "full.png"))
         source.write_bytes(examples.get_path("waveform").read_bytes())
         ecgz.encode(source, archive, preset="compact")
-        figure = ecgz.plot(source, archive, leads=[1, 7], annotations=False)
+        figure = ecgz.plot(source, archive, leads=["II", "V5"], annotations=False)
         figure.savefig(full, dpi=DOTS_PER_INCH)
         with Image.open(full) as image:
-            image.convert("RGB").quantize(128, Image.Quantize.FASTOCTREE).save(output, optimize=True)
+            image.convert("RGB").quantize(256, Image.Quantize.MEDIANCUT).save(output, optimize=True)
 
 
 if __name__ == "__main__":

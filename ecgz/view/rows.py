@@ -144,9 +144,11 @@ class Errors:
         panels: Sequence[Panel],
         errors: Mapping[Lead, Trace],
         step: float,
+        trace_scale: float,
         worst: Worst | None,
     ) -> None:
         self._axis, self._step, self._worst = axis, step, worst
+        self._magnification = number(5 / step / trace_scale)
         self._parts = [
             (panel, errors[panel.lead].within(panel.start, panel.stop))
             for panel in panels
@@ -163,7 +165,7 @@ class Errors:
             _draw_trace(paper, axis, magnified, baseline, ERROR_INK, f"{panel.name} (error)")
             if len(valid := errors.valid):
                 largest, rms = amount(abs(valid).max(), units), amount(np.sqrt(np.mean(valid**2)), units)
-                words = f"error: maximum {largest}, RMS {rms}"
+                words = f"error ×{self._magnification}: maximum {largest}, RMS {rms}"
                 paper.text(axis.x(panel.start) + 1, baseline + 7.8, words, 6, ERROR_INK)
             if (worst := self._worst) and worst.lead is panel.lead and panel.start <= worst.time < panel.stop:
                 x, y = [axis.x(worst.time)], [baseline - worst.error * scale]

@@ -71,9 +71,12 @@ class _Bands:
                 ]
             if own := _own_notes(row, annotators):
                 bands.append(rows.Labels(axis, own, "", self._width))
-            bands.append(rows.Traces(axis, row, self._traces, self._scale(row)))
+            scale = self._scale(row)
+            bands.append(rows.Traces(axis, row, self._traces, scale))
             if any(panel.lead in self.errors for panel in row):
-                bands.append(rows.Errors(axis, row, self.errors, self._error_step(row), self._sheet.worst))
+                bands.append(
+                    rows.Errors(axis, row, self.errors, self._error_step(row), scale, self._sheet.worst)
+                )
         return [*bands, rows.Times(axis)]
 
     def _scale(self, row: Sequence[Panel]) -> float:
@@ -152,7 +155,7 @@ def draw(sheet: Sheet) -> Figure:
         top += band.height
     paper.text(0, height + 4.5, _key(sheet, stack.leads), 8)
     if stack.errors and width > 200:
-        words = "error = second − first, at the scale of its own pulse"
+        words = "error = second − first, magnified"
         paper.text(width, height + 4.5, words, 8, ERROR_INK, ha="right")
     for place, remark in enumerate(remarks, 1):
         paper.text(0, height + 4.5 + _TEXT_LINE * place, remark, 7.5, FAINT_INK)

@@ -131,4 +131,7 @@ def _fourier(values: Floats, kept: int) -> Transformed:
     costs[order] = np.cumsum(np.where(order == 0, 1, 2))
     masks = costs <= np.arange(len(values) + 1)[:, None]
     waves = np.fft.irfft(half * masks, len(values), norm="ortho")
-    return replace(_judged(values, np.abs(half).astype(np.float64), masks, waves, kept), l1_norm=float(abs(spectrum).sum()))
+    return replace(
+        _judged(values, np.abs(half).astype(np.float64), masks, waves, kept),
+        l1_norm=float(abs(spectrum).sum()),
+    )

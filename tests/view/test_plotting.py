@@ -119,7 +119,7 @@ def test_the_second_input_lies_over_the_first_with_the_error_beneath(header, tmp
     assert second - first == pytest.approx(0.5 * (np.arange(3600) == 400))
     assert error - error[0] == pytest.approx(5 * (np.arange(3600) == 400))
     assert error.max() < first.min()
-    assert {"50 µV", "error: maximum 50 µV, RMS 0.833 µV"} <= set(texts(figure))
+    assert {"50 µV", "error ×10: maximum 50 µV, RMS 0.833 µV"} <= set(texts(figure))
 
 
 def test_worst_shows_the_largest_error_even_in_a_lead_that_the_grid_hides_then(tmp_path):

@@ -8,13 +8,13 @@ export function drawWidths(element, { times, widths, wide_times: wideTimes }, du
   const tickvals = multiples(clockStep(duration, element.clientWidth - MARGIN.l), 0, duration);
   const top = 1.25 * Math.max(20, extremes(widths)[1]);
   const marker = { symbol: "line-ns-open", size: 7, color: COLOURS.wide };
-  const shown = { ...band(view.start, view.stop, COLOURS.chosen), line: { color: "#e0a100", width: 1 } };
+  const shown = { ...band(view.start, view.stop, COLOURS.chosen), line: { color: "#e0a100", width: 1 }, layer: "below" };
   const traces = [
     line(times, widths, COLOURS.standard, 1, { name: "widths", hoverinfo: "y" }),
     { name: "wide", x: wideTimes, y: wideTimes.map(() => 0.93 * top), mode: "markers", marker, hoverinfo: "none" },
   ];
   return draw(element, traces, {
-    height: 105, shapes: [shown], hoverdistance: -1,
+    height: 105, shapes: view.stop - view.start < duration ? [shown] : [], hoverdistance: -1,
     xaxis: axis("", { range: [0, duration], tickvals, ticktext: tickvals.map(clock), zeroline: false }),
     yaxis: axis("ms", { range: [0, top], hoverformat: ".1f" }),
   });

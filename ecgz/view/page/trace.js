@@ -2,7 +2,7 @@
 
 import { COLOURS, MARGIN, axis, band, clock, clockStep, draw, extremes, line, multiples, plain } from "./drawing.js";
 
-const NOTES = 34, TRACE = 236, BEATS = 16, ERROR = 70;  // heights in pixels
+const NOTES = 34, TRACE = 280, BEATS = 16, ERROR = 70;  // heights in pixels
 const LONGEST_ON_PAPER = 10;  // seconds
 const PAPER = { gridcolor: "#efb4b4", zeroline: false };
 const FINE = { showgrid: true, gridcolor: "#fbe6e6" };
@@ -25,20 +25,24 @@ function timeAxis(view, pixels) {
   });
 }
 
-// On paper the squares are square, 0.2 s by 0.5 mV, unless the trace needs more room.
+// On paper a square is 0.2 s by 0.5 mV. A trace that needs more room gets half the gain, as on a monitor.
 function valueAxis(values, view, pixels) {
   const [lowest, highest] = extremes(values);
   const onPaper = view.span <= LONGEST_ON_PAPER && view.units === "mV";
   let extent = 1.15 * (highest - lowest) || 1;
   let middle = (lowest + highest) / 2;
   let grid = {};
+  let title = plain(view.units);
   if (onPaper) {
     const square = (2.5 * view.span * TRACE) / pixels;
-    extent = square * 2 ** Math.max(0, Math.ceil(Math.log2((highest - lowest + 0.25) / square)));
+    const reduction = 2 ** Math.max(0, Math.ceil(Math.log2((highest - lowest + 0.25) / square)));
+    extent = square * reduction;
+    if (reduction > 1) title += `, <b>gain 1/${reduction}</b>`;
     middle = Math.round(4 * middle) / 4;
-    if (extent < 12) grid = { ...PAPER, dtick: 0.5, minor: { ...FINE, dtick: 0.1, showgrid: extent < 7 } };
+    const dtick = 0.5 * reduction;
+    grid = { ...PAPER, dtick, minor: { ...FINE, dtick: dtick / 5, showgrid: square < 9 }, ticklabelstep: square < 9 ? 1 : 2 };
   }
-  return axis(plain(view.units), { range: [middle - extent / 2, middle + extent / 2], ...grid });
+  return axis(title, { range: [middle - extent / 2, middle + extent / 2], ...grid });
 }
 
 // A text that would run into the one before it is left out; a shorter span shows it.
@@ -62,10 +66,10 @@ function noteTraces(notes, view, pixels) {
     x: chosen.map((note) => note.time), y: chosen.map(() => y), text: chosen.map((note) => plain(note[text])),
     mode: "text", textposition, textfont: { color: COLOURS.note }, yaxis: "y2", hoverinfo: "skip",
   });
-  const symbols = view.span <= 30 ? own.filter((note) => note.symbol) : [];
+  const symbols = view.span <= 30 ? own.map((note) => ({ ...note, symbol: note.symbol || "|" })) : [];
   return [
-    labels(symbols, "symbol", 0.25, "middle center"),
-    labels(spaced(own, (6.5 * view.span) / pixels), "text", 0.75, "middle right"),
+    labels(symbols, "symbol", 0.22, "middle center"),
+    labels(spaced(own, (6.5 * view.span) / pixels), "text", 0.68, "middle right"),
   ];
 }
 
