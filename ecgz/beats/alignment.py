@@ -20,21 +20,21 @@ def align(signal: Singles, peaks: Indices, rate: int) -> tuple[Indices, Indices]
     for group in range(_MOST_GROUPS):
         if len(waiting) < 2:
             break
-        found, likeness = _match(slopes[waiting], _typical(slopes[waiting, :, reach:-reach]))
+        found, likeness = _match(slopes, _typical(slopes[:, :, reach:-reach]))
         members = likeness >= min(_ALIKE, likeness.max())
         shifts[waiting[members]], groups[waiting[members]] = found[members], group
-        waiting = waiting[~members]
+        waiting, slopes = waiting[~members], slopes[~members]
     positions = np.rint(16 * (peaks + shifts)).astype(np.int64)
     return positions.clip(0, 16 * (signal.shape[1] - 1)), by_frequency(groups)
 
 
 def _slopes(signal: Singles, peaks: Indices, half: int, lag: int) -> Singles:
     """The slope around each peak, (beats, leads, samples), with every lead equally loud."""
-    times = (peaks[:, None] + np.arange(-half - lag, half + lag + 1)).clip(0, signal.shape[1] - 1)
-    around = np.stack([lead[times] for lead in signal], axis=1)
-    slopes = around[:, :, 2 * lag :] - around[:, :, : -2 * lag]
-    scaled: Singles = slopes / np.sqrt((slopes**2).mean(axis=(0, 2), keepdims=True) + 1e-6)
-    return scaled
+    times = peaks[:, None] + np.arange(-half - lag, half + lag + 1)
+    around = np.stack([lead.take(times, mode="clip") for lead in signal], axis=1)
+    slopes: Singles = around[:, :, 2 * lag :] - around[:, :, : -2 * lag]
+    slopes /= np.sqrt(np.einsum("blt,blt->l", slopes, slopes) / slopes[:, 0].size + 1e-6)[:, None]
+    return slopes
 
 
 def _typical(complexes: Singles) -> Singles:

@@ -8,9 +8,13 @@ from ecgz.beats.alignment import align
 from ecgz.beats.baseline import without_baseline
 from ecgz.beats.clustering import classify
 from ecgz.beats.geometry import Window, beat_table
-from ecgz.beats.whitening import Whitening, to_wavelets
+from ecgz.beats.whitening import Whitening
 from ecgz.kernels.beats import FIRST_VECTOR, SHAPE_BITS, VECTORS, WEIGHT_BITS, cut_beats, place_beats
 from ecgz.knobs import K
+
+_AVERAGED = 96  # beats of each class, for a first mean
+_LEAST_COVERAGE = 0.2
+_CACHED_VALUES = 1 << 15
 
 
 class BeatAnalysis:
@@ -24,37 +28,43 @@ class BeatAnalysis:
         self.shift = max(int(16 * peak).bit_length() - SHAPE_BITS, 0)
         self.positions, self.labels = align(self.signal, peaks, rate)
         self.codewords = np.zeros((self.labels.max() + 1, len(samples), self.window.length), np.float32)
-        self.cut()
-        self.follow_baseline()
+        self.average()
 
-    def cut(self) -> tuple[Singles, Singles]:
-        """Move each codeword to the mean of its beats; return what it leaves of them, and their fades."""
-        deviations, fades = cut_beats(self.signal, self._table(), self.codewords)
-        classes = len(self.codewords)
-        coverage = np.maximum(lbg.centroids(fades, self.labels, classes), K("cover", 0.2))[:, None]
-        means = lbg.centroids(deviations.reshape(len(fades), -1), self.labels, classes)
-        change = means.reshape(self.codewords.shape) / coverage
-        self.codewords = self.codewords + change
-        for lead in range(len(self.samples)):
-            deviations[:, lead] -= change[self.labels, lead] * fades
-        return deviations, fades
+    def average(self) -> None:
+        """Move each codeword to the mean of some of its beats, also where few of them reach."""
+        table = self._table()
+        for label, codeword in enumerate(self.codewords):
+            members = table[self.labels == label]
+            if len(members):
+                some = members[:: len(members) // _AVERAGED + 1].copy()
+                deviations, fades = cut_beats(self.signal, some, self.codewords)
+                codeword += deviations.mean(axis=0) / np.maximum(fades.mean(axis=0), _LEAST_COVERAGE)
 
-    def follow_baseline(self) -> None:
-        """Take the baseline from what the codewords leave, so that it keeps nothing of the beats."""
+    def follow_baseline(self) -> Samples:
+        """Take the baseline from what the codewords leave. Returns what they predict, in sixteenths."""
         vectors = (2.0 ** (4 - self.shift) * self.codewords).clip(-(2**30), 2**30).astype(np.int32)
         weights = np.full((len(self.labels), 1), 1 << WEIGHT_BITS, np.int32)
-        self.sketch = place_beats(self._table(), vectors, weights, self.shift, 0, self.samples.shape[1])
-        self.signal = without_baseline(self.samples, self.rate, self.sketch)
+        model = place_beats(self._table(), vectors, weights, self.shift, 0, self.samples.shape[1])
+        self.signal = without_baseline(self.samples, self.rate, model)
+        return model
 
-    def classify(self, noise: Floats, most: int) -> Whitening:
+    def whitened(self, whitening: Whitening, chosen: Indices | slice = slice(None)) -> Singles:
+        """These beats, each completed by its codeword where a neighbour cuts it short."""
+        table, codewords = self._table()[chosen], whitening.whiten(self.codewords)
+        beats = np.empty((len(table), codewords.shape[1]), np.float32)
+        step = _CACHED_VALUES // codewords.shape[1] + 1
+        for start in range(0, len(table), step):
+            rows = table[start : start + step]
+            deviations = whitening.whiten(cut_beats(self.signal, rows, self.codewords)[0])
+            np.add(deviations, codewords[rows[:, FIRST_VECTOR]], out=beats[start : start + step])
+        return beats
+
+    def classify(self, noise: Floats, most: int, rounds: int) -> Whitening:
         """Sort the beats anew into at most `most` classes, and align each with its codeword."""
-        deviations, fades = self.cut()
-        beats = to_wavelets(deviations, self.window.levels)
-        whitening = Whitening.measure(beats, fades, noise, self.window.levels)
-        beats *= whitening.factors
-        beats = beats.reshape(len(beats), -1)
-        beats += whitening.whiten(self.codewords)[self.labels]
-        self.labels = classify(beats, most)
+        some = self._table()[:: len(self.labels) // 64 + 1].copy()
+        whitening = Whitening.measure(*cut_beats(self.signal, some, self.codewords), noise, self.window.levels)
+        beats = self.whitened(whitening)
+        self.labels = classify(beats, most, rounds)
         centres = lbg.centroids(beats, self.labels, self.labels.max() + 1)
         self.codewords = whitening.restore(centres)
         slopes = self.slopes(whitening)

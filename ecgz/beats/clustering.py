@@ -11,7 +11,7 @@ from ecgz.knobs import K
 
 BITS_PER_ERROR = 0.5 / np.log(2)
 _SPREAD = K("spread", 6.0)  # the wavelet coefficients over which the residual coder meets one direction of error
-_DIMENSIONS = K("dims", 24)
+_DIMENSIONS = K("dims", 12)
 
 
 def vector_bits(energy: Floats | float) -> Floats:
@@ -21,7 +21,7 @@ def vector_bits(energy: Floats | float) -> Floats:
 
 
 def strongest_columns(vectors: Singles, count: int) -> Indices:
-    return np.argsort(-np.einsum("ij,ij->j", vectors, vectors), kind="stable")[:count]
+    return np.sort(np.argsort(-np.einsum("ij,ij->j", vectors, vectors), kind="stable")[:count])
 
 
 def principal_directions(vectors: Singles, count: int) -> Singles:
@@ -34,15 +34,17 @@ def principal_directions(vectors: Singles, count: int) -> Singles:
     return np.asarray(directions, np.float32)
 
 
-def classify(beats: Singles, most: int) -> Indices:
+def classify(beats: Singles, most: int, rounds: int) -> Indices:
     """A class for each beat, the commonest first."""
-    centred = beats - beats.mean(axis=0)
-    centred = centred[:, strongest_columns(centred, 96)]
-    points = centred @ principal_directions(centred, _DIMENSIONS)
+    some = beats[:: len(beats) // 512 + 1]
+    mean = some.mean(axis=0)
+    columns = strongest_columns(some - mean, 32 * (1 + rounds))
+    centred = beats.take(columns, axis=1) - mean[columns]
+    points = centred @ principal_directions(centred, _DIMENSIONS * rounds)
     labels = np.zeros(len(points), np.int64)
-    for _ in range(K("crounds", 2)):
+    for _ in range(rounds):
         labels = _split_while_it_pays(points, labels, most)
-        for _ in range(K("reassign", 2)):
+        for _ in range(rounds):
             labels = _reassign(points, labels)
     return labels
 
@@ -64,6 +66,7 @@ def _class_bits(points: Singles, total: int) -> float:
 
 def _split_while_it_pays(points: Singles, labels: Indices, most: int) -> Indices:
     labels, waiting = labels.copy(), list(range(labels.max() + 1))
+    bits = [_class_bits(points[labels == label], len(points)) for label in waiting]
     while waiting and labels.max() + 1 < most:
         label = waiting.pop(0)
         members = np.flatnonzero(labels == label)
@@ -71,7 +74,10 @@ def _split_while_it_pays(points: Singles, labels: Indices, most: int) -> Indices
         side = lbg.split(cell)
         if side.all() or not side.any():
             continue
-        if _class_bits(cell[side], len(points)) + _class_bits(cell[~side], len(points)) < _class_bits(cell, len(points)):
+        kept, moved = _class_bits(cell[~side], len(points)), _class_bits(cell[side], len(points))
+        if kept + moved < bits[label]:
+            bits[label] = kept
+            bits.append(moved)
             labels[members[side]] = labels.max() + 1
             waiting += [label, labels.max()]
     return lbg.by_frequency(labels)

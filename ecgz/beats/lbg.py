@@ -22,10 +22,13 @@ def split(vectors: Singles, rounds: int = 5) -> Mask:
     direction = centred[np.argmax((centred**2).sum(axis=1))]
     for _ in range(3):
         direction = (centred @ (direction / (np.linalg.norm(direction) + 1e-20))) @ centred
-    side = (centred @ (direction / (np.abs(direction).max() + 1e-20)) > 0).astype(np.int64)
+    upper: Mask = centred @ (direction / (np.abs(direction).max() + 1e-20)) > 0
     for _ in range(rounds):
-        side = nearest(centred, centroids(centred, side, 2))
-    upper: Mask = side == 1
+        if not 0 < (count := np.count_nonzero(upper)) < len(upper):
+            break
+        total = upper.astype(np.float32) @ centred  # the other side's is its opposite
+        high, low = total / count, -total / (len(upper) - count)
+        upper = centred @ (high - low) > (high @ high - low @ low) / 2
     return upper
 
 

@@ -18,13 +18,13 @@ def error_bits(errors: Singles) -> float:
 
 def best_levels(series: Singles) -> tuple[int, float]:
     """The depth of wavelet transform that suits a whitened series, and its bits then."""
-    trials = []
-    for levels in range(0, min(len(series).bit_length() - 2, 10), 3):
-        scaled = wavelet.transform((series.clip(-1e5, 1e5) * 64).astype(np.int32), levels)
-        gains = np.repeat(wavelet.band_gains(levels) / 64, np.diff(wavelet.band_edges(len(series), levels)))
-        trials.append((_series_bits((scaled / gains).astype(np.float32)) + 4 * levels, levels))
-    bits, levels = min(trials, default=(_series_bits(series), 0))
-    return levels, bits
+    best = 0, _series_bits(series)
+    for levels in range(3, min(len(series).bit_length() - 2, 10), 3):
+        bits = _series_bits(wavelet.scaled_transform(series, levels, wavelet.unit_factors(len(series), levels)))
+        if bits + 4 * levels >= best[1]:
+            break
+        best = levels, bits + 4 * levels
+    return best
 
 
 def _series_bits(values: Singles) -> float:
@@ -38,12 +38,14 @@ def _series_bits(values: Singles) -> float:
 def shape_weights(deviations: Singles, most: int) -> Singles:
     """How much of each worthwhile shape every beat has: (shapes, beats)."""
     count = len(deviations)
-    left = deviations[:, strongest_columns(deviations, K("cols", 128))]
+    if not min(most, count // 3):
+        return np.empty((0, count), np.float32)
+    judges = slice(None, None, count // _JUDGES + 1)
+    left = deviations.take(strongest_columns(deviations[judges], min(16 + 8 * most, 128)), axis=1)
     energies = np.einsum("ij,ij->i", left, left)
     trust = 1 / np.sqrt(np.maximum(energies / (K("trust", 2.0) * np.median(energies) + 1e-6), 1))
     directions = principal_directions(left * trust[:, None], min(most, count // 3))
     series = np.ascontiguousarray((left @ directions).T)
-    judges = slice(None, None, count // _JUDGES + 1)
     left = left[judges]
     kept, bits = [], error_bits(left)
     for index, (weights, direction) in enumerate(zip(series, directions.T, strict=True)):

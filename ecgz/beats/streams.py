@@ -8,7 +8,7 @@ from ecgz.kernels.beats import HISTORY, Periods, forecast_periods
 from ecgz.kernels.integers import StreamReader, StreamWriter
 from ecgz.kernels.rows import Row, RowKind
 
-_THRESHOLDS = (28, 56, 4096)  # how far an interval may stray and be regular, in 256ths
+_THRESHOLDS = (40, 4096, 24, 64)  # how far an interval may stray and be regular, in 256ths
 
 
 def write_series(writer: StreamWriter, values: Indices) -> None:
@@ -27,14 +27,14 @@ def read_series(reader: StreamReader, count: int) -> Indices:
     return series
 
 
-def encode_periods(positions: Indices, steps: Indices, codewords: Indices) -> tuple[bytes, Indices]:
+def encode_periods(positions: Indices, steps: Indices, codewords: Indices, care: int) -> tuple[bytes, Indices]:
     """The period section, and the positions that it holds: each within about half its step.
 
     Positions and steps are in sixteenths of a sample; there is at least one beat.
     """
     typical = int(np.median(np.diff(positions))) // 16 if len(positions) > 1 else 0
     trials = []
-    for threshold in _THRESHOLDS:
+    for threshold in _THRESHOLDS[: care * care]:
         plain, terms = forecast_periods(positions, steps, 16 * typical, np.zeros(HISTORY, np.int64), threshold)
         weights = _fit_weights(terms[plain.timings[1:] == 0])
         periods, _ = forecast_periods(positions, steps, 16 * typical, weights, threshold)

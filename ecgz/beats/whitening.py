@@ -11,37 +11,28 @@ from ecgz.arrays import Floats, Indices, Singles
 from ecgz.kernels import wavelet
 from ecgz.knobs import K
 
-_LOUDEST = 2**20
-
-
-def to_wavelets(beats: Singles, levels: int) -> Singles:
-    """Sixteenths of a count, with each band still at the gain of the lifting steps."""
-    scaled = np.clip(beats, -_LOUDEST, _LOUDEST)
-    scaled *= 16
-    return wavelet.transform(scaled.astype(np.int32), levels).astype(np.float32)
-
 
 @dataclass(frozen=True)
 class Whitening:
     levels: int
     units: Floats  # for each lead, the error in counts that costs one unit in the finest band
     tilt: Indices  # how much larger that is in each band, in quarter octaves
-    factors: Singles  # (leads, window), to multiply `to_wavelets` by
+    factors: Singles  # (leads, window), for coefficients in sixteenths
 
     @classmethod
     def measure(cls, deviations: Singles, fades: Singles, noise: Floats, levels: int) -> "Whitening":
-        """From what codewords leave of the beats (`to_wavelets`), and each lead's distortion level."""
+        """From what codewords leave of some beats, and each lead's distortion level."""
         edges = wavelet.band_edges(fades.shape[1], levels)
         sizes = np.diff(edges)
         gains = 16 * wavelet.band_gains(levels) / 2**wavelet.GAIN_BITS
-        some = slice(None, None, len(deviations) // 100 + 1)
-        loudness, coverage = np.abs(deviations[some]), fades[some].mean(axis=0)
+        loudness = np.abs(wavelet.scaled_transform(deviations, levels, np.ones(edges[-1], np.float32)))
+        coverage = fades.mean(axis=0)
         floors = np.zeros((len(noise), len(sizes)))
         for band, size in enumerate(sizes):
             covered = coverage.reshape(size, -1).mean(axis=1)
             inside = edges[band] + np.flatnonzero(covered >= 0.8 * covered.max())
             floors[:, band] = np.median(loudness[:, :, inside], axis=(0, 2)) / 0.6745 / gains[band]
-        octaves = np.log2((K("floor", 1.0) * floors) ** 4 + noise[:, None] ** 4) / 4
+        octaves = np.log2((K("floor", 1.4) * floors) ** 4 + noise[:, None] ** 4) / 4
         tilt = np.rint(4 * (octaves - octaves[:, -1:]).mean(axis=0)).astype(np.int64).clip(-40, 40)
         units = 2 ** (octaves - tilt / 4).mean(axis=1)
         factors = np.repeat(1 / (units[:, None] * 2 ** (tilt / 4) * gains), sizes, axis=1)
@@ -49,7 +40,7 @@ class Whitening:
 
     def whiten(self, beats: Singles) -> Singles:
         """(count, leads, window) in counts to (count, leads × window)."""
-        return (to_wavelets(beats, self.levels) * self.factors).reshape(len(beats), -1)
+        return wavelet.scaled_transform(beats, self.levels, self.factors).reshape(len(beats), -1)
 
     def restore(self, whitened: Singles) -> Singles:
         coefficients = whitened.reshape(-1, *self.factors.shape) / self.factors

@@ -12,9 +12,9 @@ from ecgz.codecs.span_input import SpanInput
 from ecgz.knobs import K
 
 _EFFORTS: dict[Level, Effort] = {
-    "fast": Effort(8, 0, 1),
-    "default": Effort(K("lclasses", 8), K("lshapes", 6), 1),
-    "best": Effort(K("lclasses", 32), K("lshapes", 16), K("lrounds", 2)),
+    "fast": Effort(8, 0, 1, 1),
+    "default": Effort(K("lclasses", 8), K("lshapes", 6), 1, 1),
+    "best": Effort(K("lclasses", 32), K("lshapes", 16), K("lrounds", 2), 2),
 }
 _LEAST_SECONDS = {"fast": np.inf, "default": 30, "best": 5}  # of a span that is given the beat model
 _SHORT_SECONDS = 120  # up to here the model may not pay, so the span is also coded without

@@ -48,8 +48,8 @@ class ModelFitter:
         return BeatAnalysis(self._samples, self._peaks, whole_rate(self._track))
 
     def sketch(self) -> Samples | None:
-        """About what the model will predict, in sixteenths."""
-        return self._analysis.sketch if self._has_beats and self._settings.method != "hermite" else None
+        """About what the model will predict, in sixteenths. Later fits have a truer baseline for it."""
+        return self._analysis.follow_baseline() if self._has_beats and self._settings.method != "hermite" else None
 
     def fit(self, noise: Floats | None, effort: fitting.Effort) -> Fitted:
         """`noise` is each lead's level of distortion in counts; None if no residual will follow."""

@@ -146,3 +146,27 @@ KERNEL ecgz_follow_periods(int64_t *positions, int32_t *timings, int32_t *errors
     }
     return 0;
 }
+
+/* The mean of each `stride` samples; the last may be fewer. */
+INLINE int64_t stretch_means(const int32_t *samples, int64_t length, int64_t stride, double *means) {
+    for (int64_t start = 0; start < length; start += stride) {
+        int64_t sum = 0, stop = min64(start + stride, length);
+        for (int64_t i = start; i < stop; i++) sum += samples[i];
+        *means++ = (double)sum / (double)(stop - start);
+    }
+    return 0;
+}
+DISPATCHED(stretch_means, (const int32_t *samples, int64_t length, int64_t stride, double *means),
+           (samples, length, stride, means))
+
+/* The samples less a line through `corners`, which lie `stride` samples apart. */
+INLINE int64_t subtract_line(const int32_t *samples, int64_t length, int64_t stride, const double *corners, float *out) {
+    for (int64_t start = 0; start < length; start += stride, corners++) {
+        int32_t whole = (int32_t)corners[0], count = (int32_t)min64(stride, length - start);
+        float slope = (float)(corners[1] - corners[0]) / (float)stride, rest = (float)(corners[0] - whole) + slope / 2;
+        for (int32_t i = 0; i < count; i++) out[start + i] = (float)(samples[start + i] - whole) - (rest + slope * (float)i);
+    }
+    return 0;
+}
+DISPATCHED(subtract_line, (const int32_t *samples, int64_t length, int64_t stride, const double *corners, float *out),
+           (samples, length, stride, corners, out))

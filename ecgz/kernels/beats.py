@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecgz.arrays import Indices, Samples, Singles
-from ecgz.kernels.binding import F32, I32, I64, INT, bind
+from ecgz.arrays import Floats, Indices, Samples, Singles
+from ecgz.kernels.binding import F32, F64, I32, I64, INT, bind
 
 HISTORY = 12  # intervals that the period predictor looks back on
 WEIGHT_BITS = 14
@@ -16,6 +16,8 @@ ORIGIN, START, STOP, RISE, FALL, FIRST_VECTOR, VECTORS = range(7)
 
 _place = bind("place_beats", I32, INT, INT, INT, I64, INT, I32, INT, I32, INT, INT)
 _cut = bind("cut_beats", F32, INT, INT, I64, INT, F32, INT, F32, F32)
+_stretch_means = bind("stretch_means", I32, INT, INT, F64)
+_subtract_line = bind("subtract_line", I32, INT, INT, F64, F32)
 _follow = bind("follow_periods", I64, I32, I32, I64, INT, INT, I64, INT, F32)
 
 
@@ -33,6 +35,17 @@ def cut_beats(signal: Singles, table: Indices, vectors: Singles) -> tuple[Single
     out, fades = np.empty((len(table), leads, window), np.float32), np.empty((len(table), window), np.float32)
     _cut(signal, leads, signal.shape[1], table, len(table), vectors, window, out, fades)
     return out, fades
+
+
+def stretch_means(lead: Samples, stride: int) -> Floats:
+    means = np.empty(-(-len(lead) // stride))
+    _stretch_means(lead, len(lead), stride, means)
+    return means
+
+
+def subtract_line(lead: Samples, stride: int, corners: Floats, out: Singles) -> None:
+    """`corners` has one value more than `stretch_means` gives."""
+    _subtract_line(lead, len(lead), stride, corners, out)
 
 
 @dataclass(frozen=True)

@@ -72,3 +72,22 @@ INLINE int64_t round_to_counts(int32_t *restrict row, const int32_t *restrict mo
 DISPATCHED(round_to_counts,
            (int32_t *row, const int32_t *model, int64_t length, int64_t shift, int64_t offset, int64_t low, int64_t high),
            (row, model, length, shift, offset, low, high))
+
+/* For the encoder: rows of counts to coefficients in sixteenths, times `factors`, which repeat every `period` rows. */
+INLINE int64_t scaled_wavelet(const float *rows, int32_t *restrict scratch, int64_t count, int64_t length, int64_t levels,
+                              const float *factors, int64_t period, float *restrict out) {
+    const float loudest = 1 << 24;
+    for (int64_t row = 0; row < count; row++, rows += length, out += length) {
+        for (int64_t i = 0; i < length; i++) {
+            float value = 16 * rows[i] < loudest ? 16 * rows[i] : loudest;
+            scratch[i] = (int32_t)(value > -loudest ? value : -loudest);
+        }
+        wavelet(scratch, scratch + length, 1, length, levels, 0);
+        for (int64_t i = 0; i < length; i++) out[i] = (float)scratch[i] * factors[row % period * length + i];
+    }
+    return 0;
+}
+DISPATCHED(scaled_wavelet,
+           (const float *rows, int32_t *scratch, int64_t count, int64_t length, int64_t levels, const float *factors,
+            int64_t period, float *out),
+           (rows, scratch, count, length, levels, factors, period, out))

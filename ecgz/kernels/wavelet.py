@@ -1,10 +1,12 @@
 """The integer CDF 9/7 wavelet. A transformed row holds the low band, then details from coarse to fine."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ecgz.arrays import Indices, Samples
-from ecgz.kernels.binding import I32, I64, INT, bind
+from ecgz.arrays import Indices, Samples, Singles
+from ecgz.kernels.binding import F32, I32, I64, INT, bind
 
 MAX_LEVELS = 12
 GAIN_BITS = 12
@@ -15,6 +17,7 @@ _DETAIL_GAINS = (4616, 4165, 3494, 2989, 2587, 2248, 1954, 1700, 1479, 1286, 111
 
 _wavelet = bind("wavelet", I32, I32, INT, INT, INT, INT)
 _add_scaled = bind("add_scaled", I32, I32, I64, I32, INT, INT)
+_scaled_wavelet = bind("scaled_wavelet", F32, I32, INT, INT, INT, F32, INT, F32)
 _round_to_counts = bind("round_to_counts", I32, I32, INT, INT, INT, INT, INT)
 
 
@@ -45,3 +48,18 @@ def round_to_counts(row: Samples, shift: int, model: Samples | None, offset: int
     """In place: `row` × 2^shift + `model`, from sixteenths to counts, plus `offset`, within `low` to `high`."""
     _round_to_counts(row, np.zeros_like(row) if model is None else model, len(row), shift, offset, low, high)
     return row
+
+
+def scaled_transform(rows: Singles, levels: int, factors: Singles) -> Singles:
+    """Counts to coefficients in sixteenths, times `factors`, which has the shape of the last axes."""
+    rows, length = np.ascontiguousarray(rows, np.float32), rows.shape[-1]
+    out, scratch = np.empty_like(rows), np.empty(2 * length, np.int32)
+    _scaled_wavelet(rows, scratch, rows.size // length, length, levels, factors, factors.size // length, out)
+    return out
+
+
+@lru_cache(maxsize=64)
+def unit_factors(length: int, levels: int) -> Singles:
+    """For `scaled_transform`, so that it keeps energy."""
+    factors = 2**GAIN_BITS / (16 * band_gains(levels))
+    return np.repeat(factors.astype(np.float32), np.diff(band_edges(length, levels)))

@@ -33,6 +33,7 @@ class Effort:
     classes: int
     shapes: int
     rounds: int  # of fitting vectors and weights to each other
+    care: int  # 1 or 2: how thoroughly beats are classified, and streams quantised
 
 
 @dataclass
@@ -48,22 +49,20 @@ class _Class:
 def fit(analysis: BeatAnalysis, noise: Floats, effort: Effort) -> dict[int, bytes]:
     """`noise` is each lead's level of distortion in counts: the error that is not worth a bit."""
     room = MAX_CODEBOOK_VALUES // analysis.codewords[0].size
-    whitening = analysis.classify(noise, min(effort.classes, MAX_CLASSES, room // 2))
+    whitening = analysis.classify(noise, min(effort.classes, MAX_CLASSES, room // 2), effort.care)
     classes = _useful_classes(analysis, whitening)
     steps = classes.time_steps[classes.labels]
-    periods, analysis.positions = encode_periods(analysis.positions, steps, classes.labels)
+    periods, analysis.positions = encode_periods(analysis.positions, steps, classes.labels, effort.care)
     sections = {Section.CODEWORD: classes.to_bytes(), Section.PERIOD: periods}
     if not classes.count:
         return dict(sections.items())
-    deviations = whitening.whiten(analysis.cut()[0])
-    codewords = whitening.whiten(analysis.codewords)
     most_shapes = min(effort.shapes, room // classes.count - 1)
-    fits = [_first_fit(deviations[classes.members(label)], codewords[label], most_shapes) for label in range(classes.count)]
+    fits = [_first_fit(analysis.whitened(whitening, classes.members(label)), most_shapes) for label in range(classes.count)]
     for turn in range(effort.rounds):
         for fitted in fits:
             _fit_vectors(fitted, with_codeword=turn > 0)
-        sections[Section.CODEBOOK] = _code_vectors(fits, classes, whitening, analysis)
-        sections[Section.AMPLITUDE], sections[Section.SHAPE_WEIGHTS] = _code_weights(fits)
+        sections[Section.CODEBOOK] = _code_vectors(fits, classes, whitening, analysis, effort.care)
+        sections[Section.AMPLITUDE], sections[Section.SHAPE_WEIGHTS] = _code_weights(fits, effort.care)
     return dict(sections.items())
 
 
@@ -80,15 +79,17 @@ def _useful_classes(analysis: BeatAnalysis, whitening: Whitening) -> Classes:
     return Classes(analysis.labels, np.r_[steps, coarsest].astype(np.int64))
 
 
-def _first_fit(deviations: Singles, codeword: Singles, most_shapes: int) -> _Class:
+def _first_fit(beats: Singles, most_shapes: int) -> _Class:
     """A small class varies by gain first, which needs no vector; a large one finds better shapes."""
-    beats, gains, gain_step = deviations + codeword, np.ones(len(deviations), np.float32), 0
+    gains, gain_step = np.ones(len(beats), np.float32), 0
+    codeword = gains @ beats / len(beats)
+    deviations = beats - codeword
     size = float(np.linalg.norm(codeword)) + 1e-9
     along = deviations @ codeword / size
     if (len(beats) < K("gainn", 300) or not most_shapes) and np.mean(along**2) > K("gainv", 4.0) + 20 / len(beats):
         gain_step = int(np.clip(round(256 * _ROUNDING_STEP / size), 1, 256))
         gains += along / size
-        deviations = deviations - np.outer(along / size, codeword)
+        deviations -= np.outer(along / size, codeword)
     weights = np.vstack([gains, shape_weights(deviations, most_shapes)])
     return _Class(beats, codeword[None], weights, gain_step)
 
@@ -97,7 +98,8 @@ def _least_squares(terms: Singles, targets: Singles) -> Singles:
     """The mixture of the rows of `terms` that comes nearest to each column of `targets`."""
     gram = (terms @ terms.T).astype(float)
     gram += np.diag(1e-6 * gram.diagonal() + 1e-9)
-    return np.linalg.solve(gram, terms @ targets).astype(np.float32)
+    mixture: Singles = np.linalg.inv(gram).astype(np.float32) @ (terms @ targets)
+    return mixture
 
 
 def _fit_vectors(fitted: _Class, *, with_codeword: bool) -> None:
@@ -109,7 +111,7 @@ def _fit_vectors(fitted: _Class, *, with_codeword: bool) -> None:
     fitted.vectors = vectors
 
 
-def _code_vectors(fits: list[_Class], classes: Classes, whitening: Whitening, analysis: BeatAnalysis) -> bytes:
+def _code_vectors(fits: list[_Class], classes: Classes, whitening: Whitening, analysis: BeatAnalysis, rounds: int) -> bytes:
     """The codebook section. The classes are left with the vectors that it decodes to."""
     first, stored, inherits = fits[0].vectors[0], [], []
     for label, (fitted, weight) in enumerate(zip(fits, classes.codeword_weights(), strict=True)):
@@ -122,7 +124,7 @@ def _code_vectors(fits: list[_Class], classes: Classes, whitening: Whitening, an
     unit = 2.0 ** (analysis.shift - 4)  # in counts
     matrix = np.rint(np.hstack(list(whitening.restore(np.array(stored)))) / unit).clip(-(2**30), 2**30)
     encoder = MatrixEncoder(matrix.astype(np.int32), header.layout(analysis.rate))
-    decoded = encoder.encode_all(K("cstep", 1.0) * STEP_PER_NOISE * whitening.units / unit, rounds=2)
+    decoded = encoder.encode_all(K("cstep", 1.0) * STEP_PER_NOISE * whitening.units / unit, rounds)
     vectors = whitening.whiten(header.vectors(decoded, classes).astype(np.float32) * unit)
     for fitted, own in zip(fits, np.split(vectors, header.firsts[1:-1]), strict=True):
         fitted.vectors = own
@@ -132,7 +134,7 @@ def _code_vectors(fits: list[_Class], classes: Classes, whitening: Whitening, an
     return writer.finish()
 
 
-def _code_weights(fits: list[_Class]) -> tuple[bytes, bytes]:
+def _code_weights(fits: list[_Class], rounds: int) -> tuple[bytes, bytes]:
     """The amplitude and shape weight sections. The classes are left with the weights that they decode to."""
     amplitudes, shapes = StreamWriter(), StreamWriter()
     amplitudes.integers([fitted.gain_step for fitted in fits], signed=False)
@@ -142,11 +144,11 @@ def _code_weights(fits: list[_Class]) -> tuple[bytes, bytes]:
             changes = np.rint((gains - 1) * 256 / fitted.gain_step).astype(np.int64)
             write_series(amplitudes, changes)
             fitted.weights[0] = 1 + changes * fitted.gain_step / 256
-        _code_shape_weights(shapes, fitted)
+        _code_shape_weights(shapes, fitted, rounds)
     return amplitudes.finish(), shapes.finish()
 
 
-def _code_shape_weights(writer: StreamWriter, fitted: _Class) -> None:
+def _code_shape_weights(writer: StreamWriter, fitted: _Class, rounds: int) -> None:
     """Each shape's weights make up for the quantisation of those before it."""
     gram = (fitted.vectors @ fitted.vectors.T).astype(float)
     gram += np.diag(1e-6 * gram.diagonal() + 1e-3)
@@ -159,6 +161,6 @@ def _code_shape_weights(writer: StreamWriter, fitted: _Class) -> None:
         scaled = np.rint(weights * 2**FINE_BITS).astype(np.int32)
         encoder = MatrixEncoder(scaled[None], weights_layout(len(weights), levels))
         step = K("wstep", 1.0) * STEP_PER_NOISE * noise * 2**FINE_BITS
-        fitted.weights[shape] = encoder.encode_all(np.array([step]), rounds=2)[0] / 2**FINE_BITS
+        fitted.weights[shape] = encoder.encode_all(np.array([step]), rounds)[0] / 2**FINE_BITS
         writer.field(levels // LEVELS_PER_CODE, 2)
         encoder.write(writer)

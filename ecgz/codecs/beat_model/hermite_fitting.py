@@ -3,7 +3,6 @@
 import numpy as np
 
 from ecgz.arrays import Floats, Indices, Samples, Singles
-from ecgz.beats.whitening import to_wavelets
 from ecgz.codecs.beat_model.hermite_layer import CODE_SPACING, ORDERS, SCALES_MS, HermiteLayer, basis
 from ecgz.codecs.matrix import LAST_CODE, code_of, step_of
 from ecgz.hermite.integer_basis import BASIS_BITS
@@ -72,7 +71,7 @@ class _Windows:
         return self._to_details(placed) / np.float32(2**BASIS_BITS)
 
     def _to_details(self, waves: Singles) -> Singles:
-        return to_wavelets(waves, self._levels) * self._factors
+        return wavelet.scaled_transform(waves, self._levels, self._factors)
 
 
 def _bits(details: Singles) -> Singles:

@@ -37,9 +37,9 @@ class Plan:
 
 
 PLANS: dict[Level, Plan] = {
-    "fast": Plan(Effort(12, 0, 1), 1, 0.015, 0, hermite=False),
-    "default": Plan(Effort(K("classes", 32), K("shapes", 16), K("frounds", 1)), K("rounds", 3), 0.003, K("refits", 0), hermite=bool(K("hermite", 1))),
-    "best": Plan(Effort(48, 24, 2), 4, 0.001, 2, hermite=True),
+    "fast": Plan(Effort(8, 4, 1, 1), 1, 0.015, 0, hermite=False),
+    "default": Plan(Effort(K("classes", 32), K("shapes", 16), K("frounds", 1), K("care", 2)), K("rounds", 3), 0.003, K("refits", 0), hermite=bool(K("hermite", 1))),
+    "best": Plan(Effort(48, 24, 2, 2), 4, 0.001, 2, hermite=True),
 }
 
 
