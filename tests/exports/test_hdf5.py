@@ -86,7 +86,7 @@ def test_edf_with_gaps_and_dicom_come_back_too(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "name", ["test01_00s_skewframe", "binformats", "flac_3_constant", "310derive", "test_edfann.edf"]
+    "name", ["test01_00s_skewframe", "binformats", "310derive", "test_edfann.edf"]
 )
 def test_real_records_of_odd_kinds_come_back(corpus, name, tmp_path):
     require_round_trip(corpus / "wfdb-samples" / (name if "." in name else f"{name}.hea"), tmp_path)

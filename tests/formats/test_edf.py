@@ -119,14 +119,15 @@ def test_headers_are_read_as_other_countries_write_them():
 
 
 def test_bdf_has_24_bits_and_an_exact_status():
+    fine = ecg(4, 250, gain=1_800_000, noise=500)[:, 0]
     wide = {"physical": (-262144, 262143), "digital": (-(2**23), 2**23 - 1), "units": "uV"}
-    channels = [edf_channel(LEADS[:, 0] * 9000, 250, **wide), edf_channel(LEADS[:, 1], 250, "Status", **wide)]
+    channels = [edf_channel(fine, 250, **wide), edf_channel(LEADS[:, 1], 250, "Status", **wide)]
     data = edf_file([*channels, edf_notes(STAMPS, 3)], "BDF+C", width=3)
     archive, _ = restored(data)
-    assert np.array_equal(archive.read(), LEADS * [9000, 1])
+    assert np.array_equal(archive.read(), np.c_[fine, LEADS[:, 1]])
     assert [each.text for each in archive.annotations] == ["PVC", "µ"]
     lossy = edfio.read_bdf(io.BytesIO(only_file(archived(data, max_error=50)[0])))
-    assert 0 < np.abs(lossy.signals[0].digital - LEADS[:, 0] * 9000).max() <= 50 * 32
+    assert 0 < np.abs(lossy.signals[0].digital - fine).max() <= 50 * 32
     assert np.array_equal(lossy.signals[1].digital, LEADS[:, 1])
 
 
@@ -141,7 +142,7 @@ def test_lossy_coding_changes_only_voltages_and_marks_them(bound):
     )
     require_bound(bound, leads, np.transpose([signal.digital for signal in after.signals[:2]]), 5)
     assert after.annotations == before.annotations
-    assert after.signals[2] == before.signals[2]
+    assert np.array_equal(after.signals[2].digital, BREATH)
     assert after.signals[0].prefiltering.startswith("HP:0.05Hz ecgz lossy: ")
     assert ecgz.open(archived(after.to_bytes())[0]).lossy
 

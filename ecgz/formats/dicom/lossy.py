@@ -49,7 +49,11 @@ def lossy_files(
                 contents[group.index] = [group.frames(track, _make_plain(item, group, structure.order))]
             if is_lossy:
                 _mark_group(pydicom, dataset, item, group, outcome.note)
-        _mark_object(pydicom, dataset, outcome)
+        _mark_object(dataset, outcome)
+        # The encoding that the file really has, whatever it states, and not deflated.
+        syntaxes = pydicom.uid.ImplicitVRLittleEndian, pydicom.uid.ExplicitVRLittleEndian
+        if structure.order == "<":
+            dataset.file_meta.TransferSyntaxUID = syntaxes[structure.is_explicit]
         return (SourceFile(name, _filled(file_bytes(pydicom, dataset), contents)),)
 
 
@@ -89,7 +93,7 @@ def _mark_group(pydicom: Any, dataset: Any, item: Any, group: Group, note: str) 
         channel.SourceWaveformSequence = [*(channel.get("SourceWaveformSequence") or ()), origin]
 
 
-def _mark_object(pydicom: Any, dataset: Any, outcome: LossyOutcome) -> None:
+def _mark_object(dataset: Any, outcome: LossyOutcome) -> None:
     """The new UID follows from the old one and the samples, so equal objects get equal UIDs."""
     seed = hashlib.sha256(f"{text(dataset, 'SOPInstanceUID')} {outcome.note}".encode() + outcome.digest)
     dataset.SOPInstanceUID = f"2.25.{uuid.UUID(bytes=seed.digest()[:16], version=4).int}"
@@ -97,8 +101,6 @@ def _mark_object(pydicom: Any, dataset: Any, outcome: LossyOutcome) -> None:
     dataset.DerivationDescription = _appended(earlier, outcome.note, _SHORT_TEXT)
     for keyword in _SIGNATURES:  # they vouch for samples that are gone
         dataset.pop(keyword, None)
-    if dataset.file_meta.get("TransferSyntaxUID") == pydicom.uid.DeflatedExplicitVRLittleEndian:
-        dataset.file_meta.TransferSyntaxUID = pydicom.uid.ExplicitVRLittleEndian
 
 
 def _appended(earlier: str, note: str, most: int) -> str:

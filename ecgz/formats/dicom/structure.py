@@ -45,6 +45,7 @@ class Structure:
     order: str  # "<" or ">"
     body: int  # where the file meta information ends
     is_deflated: bool
+    is_explicit: bool
     sites: tuple[Site | None, ...]  # for each multiplex group; none are looked for in a deflated file
 
 
@@ -65,12 +66,13 @@ def read_structure(read: ReadAt, size: int) -> Structure:
             syntax = read(element.value, min(element.length, 64)).strip(b" \0")
         body = element.end
     if syntax == _DEFLATED:
-        return Structure("<", body, True, ())
+        return Structure("<", body, True, True, ())
     return read_body(read, size, body, ">" if syntax == _BIG_ENDIAN else "<")
 
 
 def read_body(read: ReadAt, size: int, body: int, order: str) -> Structure:
-    return Structure(order, body, False, tuple(_Walker(read, size, order).sites(body)))
+    walker = _Walker(read, size, order)
+    return Structure(order, body, False, walker.is_explicit(body), tuple(walker.sites(body)))
 
 
 def resized(data: bytearray, order: str, changes: Sequence[tuple[Sequence[int], int]]) -> None:
