@@ -1,6 +1,7 @@
 """Small records for tests of the library, and tools to take archives apart and put them together."""
 
 import io
+from unittest import mock
 
 import numpy as np
 
@@ -59,3 +60,13 @@ def rebuilt(blob, chunks=list, tail=dict, description=None, recipe=None):
         writer.add(chunk)
     writer.finish(tail({tag: data for tag, data in container.tail.items() if tag != Part.INDEX}))
     return file.getvalue()
+
+
+def short_spans(length):
+    """Within this context a short record has many spans."""
+    return mock.patch("ecgz.codecs.span_length", return_value=length)
+
+
+def noise(samples, leads=2):
+    """It does not compress, so that few samples make an archive with an index."""
+    return np.random.default_rng(5).integers(-30000, 30000, (samples, leads)).astype(np.int32)

@@ -1,5 +1,7 @@
 """The coder of short texts, which has learnt what headers look like before it meets one."""
 
+import threading
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -20,10 +22,14 @@ class TextModel:
 
     def __init__(self, lesson: bytes) -> None:
         self._state = np.zeros(-(-_model_size() // 8), np.int64)
+        self._scratch = threading.local()
         _learn(self._state, _array(lesson), len(lesson))
 
     def _after(self, history: bytes) -> NDArray[np.int64]:
-        state = self._state.copy()
+        if not hasattr(self._scratch, "state"):  # kept, as fresh memory costs more than the copying
+            self._scratch.state = np.empty_like(self._state)
+        state: NDArray[np.int64] = self._scratch.state
+        state[:] = self._state
         _learn(state, _array(history), len(history))
         return state
 
