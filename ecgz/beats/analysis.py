@@ -40,13 +40,11 @@ class BeatAnalysis:
                 deviations, fades = cut_beats(self.signal, some, self.codewords)
                 codeword += deviations.mean(axis=0) / np.maximum(fades.mean(axis=0), _LEAST_COVERAGE)
 
-    def follow_baseline(self) -> Samples:
-        """Take the baseline from what the codewords leave. Returns what they predict, in sixteenths."""
+    def sketch(self) -> Samples:
+        """What the codewords predict, in sixteenths."""
         vectors = (2.0 ** (4 - self.shift) * self.codewords).clip(-(2**30), 2**30).astype(np.int32)
         weights = np.full((len(self.labels), 1), 1 << WEIGHT_BITS, np.int32)
-        model = place_beats(self._table(), vectors, weights, self.shift, 0, self.samples.shape[1])
-        self.signal = without_baseline(self.samples, self.rate, model)
-        return model
+        return place_beats(self._table(), vectors, weights, self.shift, 0, self.samples.shape[1])
 
     def whitened(self, whitening: Whitening, chosen: Indices | slice = slice(None)) -> Singles:
         """These beats, each completed by its codeword where a neighbour cuts it short."""

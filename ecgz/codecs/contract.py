@@ -30,6 +30,7 @@ class Section(IntEnum):
     GAPS = 8
     EXACT_LEADS = 9
     SHAPE_WEIGHTS = 10
+    HUM = 11
 
 
 Sections: TypeAlias = Mapping[int, bytes]

@@ -9,7 +9,11 @@ from ecgz.arrays import Floats, Samples
 from ecgz.beats.analysis import BeatAnalysis
 from ecgz.beats.detection import detect_beats
 from ecgz.codecs.beat_model import fitting
-from ecgz.codecs.contract import Model, ModelKind, Sections, Settings
+from ecgz.codecs.beat_model.hum import read_tones
+from ecgz.codecs.beat_model.hum_fitting import Candidate, code_tones, find_tones
+from ecgz.knobs import K
+from ecgz.beats.baseline import without_baseline
+from ecgz.codecs.contract import Model, ModelKind, Section, Sections, Settings
 from ecgz.codecs.models import decode_model, whole_rate
 from ecgz.record import Track
 
@@ -33,7 +37,7 @@ NO_MODEL = Fitted(ModelKind.NONE, {}, None)
 class ModelFitter:
     def __init__(self, samples: Samples, track: Track, settings: Settings) -> None:
         self._samples, self._track, self._settings = samples, track, settings
-        self._peaks = np.empty(0, np.int64)
+        self._peaks, self._hum = np.empty(0, np.int64), b""
         ranges = samples.max(axis=1).astype(np.int64) - samples.min(axis=1)
         if ranges.max() < _WIDEST_RANGE and track.fs <= _HIGHEST_RATE:
             voltages = [lead.is_voltage for lead in track.leads]
@@ -47,9 +51,31 @@ class ModelFitter:
     def _analysis(self) -> BeatAnalysis:
         return BeatAnalysis(self._samples, self._peaks, whole_rate(self._track))
 
+    @cached_property
+    def _tones(self) -> list[Candidate]:
+        analysis = self._analysis
+        residual = np.multiply(analysis.sketch(), np.float32(-1 / 16), dtype=np.float32)
+        residual += analysis.signal
+        return find_tones(residual, analysis.rate)
+
     def sketch(self) -> Samples | None:
-        """About what the model will predict, in sixteenths. Later fits have a truer baseline for it."""
-        return self._analysis.follow_baseline() if self._has_beats and self._settings.method != "hermite" else None
+        """About what the model will predict, in sixteenths."""
+        return self._analysis.sketch() if self._has_beats and self._settings.method != "hermite" else None
+
+    def _remove_hum(self, noise: Floats, *, with_hum: bool) -> bytes:
+        """The hum section. The beats are then cut from what it leaves, without baseline."""
+        analysis = self._analysis
+        data = code_tones(self._tones, noise, analysis.rate) if with_hum else b""
+        others = analysis.sketch() if K("fb", 0) else None
+        if others is not None: analysis.signal = without_baseline(self._samples, analysis.rate, others)
+        elif self._hum: analysis.signal = without_baseline(self._samples, analysis.rate)
+        self._hum = data
+        if data:
+            hum = np.zeros_like(self._samples)
+            for tone in read_tones(data, *hum.shape, analysis.rate):
+                tone.add_to(hum, 0)
+            analysis.signal -= np.multiply(hum, np.float32(1 / 16), dtype=np.float32)
+        return data
 
     def fit(self, noise: Floats | None, effort: fitting.Effort) -> Fitted:
         """`noise` is each lead's level of distortion in counts; None if no residual will follow."""
@@ -65,7 +91,8 @@ class ModelFitter:
         if not self._has_beats or noise is None:
             return NO_MODEL
         effort = replace(effort, classes=size or effort.classes)
-        return self.load(ModelKind.BEATS, fitting.fit(self._analysis, noise, effort))
+        hum = self._remove_hum(noise, with_hum=bool(K("hum", 1)))
+        return self.load(ModelKind.BEATS, {**fitting.fit(self._analysis, noise, effort), Section.HUM: hum})
 
     def load(self, kind: int, sections: Sections) -> Fitted:
         if not any(sections.values()):

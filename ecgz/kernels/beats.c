@@ -170,3 +170,20 @@ INLINE int64_t subtract_line(const int32_t *samples, int64_t length, int64_t str
 }
 DISPATCHED(subtract_line, (const int32_t *samples, int64_t length, int64_t stride, const double *corners, float *out),
            (samples, length, stride, corners, out))
+
+/* Adds a tone to `out`, which holds `length` samples of each lead from `start` on. */
+INLINE int64_t add_tone(int32_t *restrict out, int64_t leads, int64_t start, int64_t length, const int32_t *carrier,
+                        int64_t stretch, const int32_t *phasors, int64_t stretches) {
+    for (int64_t lead = 0; lead < leads; lead++, out += length, phasors += 2 * stretches)
+        for (int64_t k = start / stretch; k < stretches && k * stretch < start + length; k++) {
+            int64_t a = phasors[k], b = phasors[stretches + k], first = k * stretch - start;
+            int64_t stop = a | b ? min64(stretch, length - first) : 0;
+            for (int64_t i = max64(-first, 0); i < stop; i++)
+                out[first + i] += (int32_t)((uint64_t)(a * carrier[i] + b * carrier[stretch + i] + (1 << 18)) >> 19);
+        }
+    return 0;
+}
+DISPATCHED(add_tone,
+           (int32_t *out, int64_t leads, int64_t start, int64_t length, const int32_t *carrier, int64_t stretch,
+            const int32_t *phasors, int64_t stretches),
+           (out, leads, start, length, carrier, stretch, phasors, stretches))

@@ -18,6 +18,7 @@ _place = bind("place_beats", I32, INT, INT, INT, I64, INT, I32, INT, I32, INT, I
 _cut = bind("cut_beats", F32, INT, INT, I64, INT, F32, INT, F32, F32)
 _stretch_means = bind("stretch_means", I32, INT, INT, F64)
 _subtract_line = bind("subtract_line", I32, INT, INT, F64, F32)
+_add_tone = bind("add_tone", I32, INT, INT, INT, I32, INT, I32, INT)
 _follow = bind("follow_periods", I64, I32, I32, I64, INT, INT, I64, INT, F32)
 
 
@@ -46,6 +47,11 @@ def stretch_means(lead: Samples, stride: int) -> Floats:
 def subtract_line(lead: Samples, stride: int, corners: Floats, out: Singles) -> None:
     """`corners` has one value more than `stretch_means` gives."""
     _subtract_line(lead, len(lead), stride, corners, out)
+
+
+def add_tone(signal: Samples, start: int, carrier: Samples, phasors: Samples) -> None:
+    """`carrier` is (2, stretch) in 32768ths, `phasors` (leads, 2, stretches) in 256ths, `signal` in 16ths."""
+    _add_tone(signal, len(signal), start, signal.shape[1], carrier, carrier.shape[1], phasors, phasors.shape[2])
 
 
 @dataclass(frozen=True)

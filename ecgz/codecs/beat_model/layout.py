@@ -1,5 +1,6 @@
 """The beat model's sections, and the model that they decode to."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from math import isqrt
 
@@ -9,6 +10,7 @@ from ecgz.arrays import Floats, Indices, Samples
 from ecgz.beats.geometry import Window, beat_phases, beat_table
 from ecgz.beats.streams import decode_periods, read_series
 from ecgz.codecs.beat_model.hermite_layer import HermiteLayer
+from ecgz.codecs.beat_model.hum import Tone, read_tones
 from ecgz.codecs.contract import Section, Sections
 from ecgz.codecs.matrix import Layout, decode_matrix
 from ecgz.errors import ArchiveError
@@ -126,7 +128,7 @@ class BeatModel:
     table: Indices
     weights: Samples  # (beats, 1 + shapes)
     shift: int
-    hermite: HermiteLayer | None
+    layers: Sequence[HermiteLayer | Tone]
 
     def shapes(self) -> Floats:
         used = self.table[self.table[:, VECTORS] > 0, FIRST_VECTOR]
@@ -136,8 +138,8 @@ class BeatModel:
     def render(self, start: int, stop: int) -> Samples:
         near = (self.table[:, STOP] > start) & (self.table[:, START] < stop)
         signal = place_beats(self.table[near], self.vectors, self.weights[near], self.shift, start, stop)
-        if self.hermite:
-            self.hermite.add_to(signal, start)
+        for layer in self.layers:
+            layer.add_to(signal, start)
         return signal
 
 
@@ -147,11 +149,12 @@ def load(sections: Sections, leads: int, length: int, rate: int) -> BeatModel:
     positions = decode_periods(sections.get(Section.PERIOD, b""), classes.time_steps[labels], labels)
     peaks = np.minimum(positions + 8 >> 4, length - 1)
     codewords = np.where(labels < classes.count, labels, -1)
-    data = sections.get(Section.HERMITE)
-    hermite = HermiteLayer.from_bytes(data, peaks, leads, rate) if data else None
+    layers: list[HermiteLayer | Tone] = [*read_tones(sections.get(Section.HUM, b""), leads, length, rate)]
+    if data := sections.get(Section.HERMITE):
+        layers.append(HermiteLayer.from_bytes(data, peaks, leads, rate))
     if not classes.count:
         nothing = np.zeros((0, leads, 1), np.int32)
-        return BeatModel(peaks, codewords, nothing, np.zeros((0, 7), np.int64), nothing[:, 0], 0, hermite)
+        return BeatModel(peaks, codewords, nothing, np.zeros((0, 7), np.int64), nothing[:, 0], 0, layers)
     reader = StreamReader(sections.get(Section.CODEBOOK, b""))
     header = CodebookHeader.read(reader, classes.count)
     if header.firsts[-1] * header.window.length * leads > MAX_CODEBOOK_VALUES:
@@ -159,7 +162,7 @@ def load(sections: Sections, leads: int, length: int, rate: int) -> BeatModel:
     vectors = header.vectors(np.left_shift(*decode_matrix(reader, leads, header.layout(rate))), classes)
     table = beat_table(positions, header.window)
     table[:, FIRST_VECTOR], table[:, VECTORS] = header.firsts[labels], np.r_[header.shapes + 1, 0][labels]
-    return BeatModel(peaks, codewords, vectors, table, _read_weights(sections, classes, header), header.shift, hermite)
+    return BeatModel(peaks, codewords, vectors, table, _read_weights(sections, classes, header), header.shift, layers)
 
 
 def _read_weights(sections: Sections, classes: Classes, header: CodebookHeader) -> Samples:
