@@ -12,7 +12,13 @@ typedef __m256i Lanes;
 #define OPERATION(name, vector, plain) \
     LANEWISE Lanes name(Lanes a, Lanes b) { return vector; }
 
-LANEWISE Lanes all(int32_t value) { return _mm256_set1_epi32(value); }
+/* Hidden from the compiler, which would build each constant anew on every turn of a loop. */
+LANEWISE Lanes all(int32_t value) {
+    Lanes result = _mm256_set1_epi32(value);
+    if (__builtin_constant_p(value) && value) __asm__("" : "+x"(result));
+    return result;
+}
+
 LANEWISE unsigned negative_lanes(Lanes a) { return (unsigned)_mm256_movemask_ps(_mm256_castsi256_ps(a)); }
 LANEWISE Lanes load(const int32_t *from) { return _mm256_loadu_si256((const Lanes *)from); }
 LANEWISE void store(int32_t *to, Lanes a) { _mm256_storeu_si256((Lanes *)to, a); }

@@ -1,5 +1,6 @@
 """Values that lie on a grid coarser than one count, as after a change of units."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
 from math import log2
@@ -67,24 +68,19 @@ def find_lattice(samples: Samples, known: list[Lattice]) -> Lattice | None:
         return Lattice(common, 1, bias, bias)
     if len(values) < 16:
         return None
+    for lattice in known:
+        if np.mean(gaps < 1.5 * lattice.step) > 0.25 and not lattice.misses(values):
+            return lattice
     step = _rough_step(values.astype(np.int64), counts)
     if step is None:
         return None
-    for lattice in known:
-        if abs(lattice.step / step - 1) < 0.02 and not lattice.misses(values):
-            return lattice
-    lattice = _fit(values, counts, step)
-    if lattice is None or not lattice.misses(values):
-        return lattice
-    alike = [
-        other
-        for other in known
-        if other.step == lattice.step and other.misses(some) <= 1.2 * lattice.misses(some)
-    ]
-    lattice = alike[0] if alike else lattice
-    codes = lattice.codes(some)
-    bits = remainder_bits(some - lattice.values(codes), lattice.contexts(codes), recall=True) / len(some)
-    return lattice if bits < 0.6 * log2(lattice.step) else None
+    simple = [other for other in known if other.denominator <= 4 and abs(other.step / step - 1) < 0.02]
+    found = simple[0] if simple and simple[0].misses(some) < len(some) // 4 else _fit(values, counts, step)
+    if found is None or not found.misses(values):
+        return found
+    codes = found.codes(some)
+    bits = remainder_bits(some - found.values(codes), found.contexts(codes), recall=True) / len(some)
+    return found if bits < 0.6 * log2(found.step) else None
 
 
 def _rough_step(values: Indices, counts: Indices) -> float | None:
@@ -99,14 +95,16 @@ def _rough_step(values: Indices, counts: Indices) -> float | None:
         return None
     reach = 64 << gap.bit_length()
     inside = np.abs(values - values[centre]) < reach
-    histogram = np.zeros(8 * reach)
-    histogram[values[inside] - values[centre] + reach] = np.sqrt(counts[inside])
-    strengths = np.abs(np.fft.rfft(histogram)) / histogram.sum()
-    strengths[: len(histogram) // (2 * gap + 4)] = 0
-    if strengths.max() < 0.55:
+    # Rounding toward zero shifts the negative values, so the two sides are looked at apart.
+    size, values = 4 * reach, values[inside]
+    histograms = np.zeros((2, size))
+    histograms[(values < 0).astype(int), values - values[0]] = counts[inside] ** 0.7
+    strengths = np.abs(np.fft.rfft(histograms)).sum(axis=0) / histograms.sum()
+    strengths[: size // (2 * gap + 4)] = 0
+    if strengths.max() < 0.5:
         return _fine_step(gaps, heights, strengths)
     first = int(np.argmax(strengths > 0.8 * strengths.max()))
-    return len(histogram) / (first + int(strengths[first : first + first // 4 + 1].argmax()))
+    return size / (first + int(strengths[first : first + first // 4 + 1].argmax()))
 
 
 def _fine_step(gaps: Indices, heights: Indices, strengths: Floats) -> float | None:
@@ -121,34 +119,29 @@ def _fine_step(gaps: Indices, heights: Indices, strengths: Floats) -> float | No
 
 def _fit(values: Samples, counts: Indices, step: float) -> Lattice | None:
     """The simplest fraction near `step` that misses the fewest samples."""
-    places = values.astype(float)
+    places, negative = values.astype(float), values < 0
     centre = places[np.searchsorted(np.cumsum(counts), counts.sum() // 2)]
-    turns = np.exp(2j * np.pi * (places - centre) / step) @ (counts * (np.abs(places - centre) < 16 * step))
-    origin, jump, reach = centre + np.angle(turns) * step / (2 * np.pi), 0.0, 16 * step
-    negative = (values < 0) - float(centre < 0)
+    weights, distances, reach = np.sqrt(counts), np.abs(places - centre), 24 * step
+    turns = np.exp(2j * np.pi * (places - centre) / step) * weights / (1 + (distances / reach) ** 4)
+    origins = centre + step / (2 * np.pi) * np.angle([turns[negative].sum(), turns[~negative].sum()])
+    jump = (origins[0] - origins[1] + step / 2 - 0.5) % step - step / 2 + 0.5
+    line = np.array([step, origins[0] - jump if centre < 0 else origins[1], jump])
     while True:
-        codes = np.rint((places - origin - jump * negative) / step)
+        codes = np.rint((places - line[1] - line[2] * negative) / line[0])
         terms = np.stack([codes, np.ones(len(codes)), negative])
-        weighted = terms * (np.sqrt(counts) * (np.abs(places - centre) <= reach))
-        change = np.linalg.solve(
-            weighted @ terms.T + 0.1 * np.eye(3), weighted @ (places - [step, origin, jump] @ terms)
-        )
-        step, origin, jump = step + change[0], origin + change[1], jump + change[2]
-        if step < 1.03:
+        weighted = terms * (weights * (distances <= reach))
+        line += np.linalg.solve(weighted @ terms.T + 0.1 * np.eye(3), weighted @ (places - line @ terms))
+        if line[0] < 1.03:
             return None
-        if reach > 2 * (places[-1] - places[0]):
+        if reach > distances.max():
             break
-        reach *= 3
-    whole = codes.astype(np.int64)
-    whole -= whole[values >= 0].min() if centre >= 0 else whole[values < 0].max() + 1
-    whole += int(
-        np.floor((origin + jump * (-1 if centre < 0 else 0) + step * (codes[0] - whole[0]) + 0.5) / step)
-    )
-    best, fewest = None, counts.sum() + 1
-    for fraction in _fractions(step, _tightest_step(places, codes, step), float(np.ptp(codes))):
+        reach *= 2.5
+    step, whole = float(line[0]), codes.astype(np.int64)
+    best, fewest = None, 2 * counts.sum()
+    for fraction in _fractions(step, places, codes):
         lattice = _with_biases(fraction, values, counts, whole)
         missed = counts[lattice.values(lattice.codes(values)) != values].sum() if lattice else fewest
-        if missed < 0.8 * fewest or best is None:
+        if missed < 0.8 * fewest or not missed:
             best, fewest = lattice, missed
         if not fewest:
             break
@@ -166,10 +159,12 @@ def _tightest_step(places: Floats, codes: Floats, step: float) -> float:
     return step
 
 
-def _fractions(likeliest: float, tightest: float, span: float) -> list[Fraction]:
-    simple = [Fraction(likeliest).limit_denominator(most) for most in (1, 8, 32, 128)]
-    close = [Fraction(tightest).limit_denominator(most) for most in (128, 1024, 65536)]
-    return [each for each in dict.fromkeys(simple + close) if abs(each - likeliest) * span < 1 < each]
+def _fractions(step: float, places: Floats, codes: Floats) -> Iterator[Fraction]:
+    """Simple ones first. Least squares is not thrown by strays, but only the tightest step is exact."""
+    for estimate, limits in (lambda: step, (1, 8, 32, 128)), (lambda: _tightest_step(places, codes, step), (128, 1024, 65536)):
+        for fraction in dict.fromkeys(map(Fraction(estimate()).limit_denominator, limits)):
+            if abs(fraction - step) * np.ptp(codes) < 2 and fraction > 1:
+                yield fraction
 
 
 def _with_biases(step: Fraction, values: Samples, counts: Indices, codes: Indices) -> Lattice | None:
@@ -182,6 +177,7 @@ def _with_biases(step: Fraction, values: Samples, counts: Indices, codes: Indice
             starts, totals = least[side][order], np.r_[0, np.cumsum(counts[side][order])]
             covered = totals[1:] - totals[np.searchsorted(starts, starts - step.denominator, "right")]
             biases.append(int(starts[covered.argmax()]))
+    biases = [bias - biases[-1] // step.numerator * step.numerator for bias in biases]
     if max(step.numerator, *map(abs, biases)) > _LARGEST:
         return None
     return Lattice(step.numerator, step.denominator, biases[0], biases[-1])
