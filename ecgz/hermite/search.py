@@ -13,7 +13,7 @@ from ecgz.hermite.discrete import basis
 from ecgz.hermite.expansion import Expansion, covering_scale, expand, expansion_matrix
 
 _small_matrix = lru_cache(maxsize=512)(expansion_matrix)
-_SMALL = 64  # samples; the matrices of longer windows are too large to keep
+_SMALL = 104  # samples; the matrices of longer windows are too large to keep
 
 
 def default_scales(length: int) -> Floats:

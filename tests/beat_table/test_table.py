@@ -72,7 +72,7 @@ def test_an_archive_without_a_model_gives_the_beats_of_its_source():
 
 
 def test_a_column_that_needs_a_closed_archive_says_so(tmp_path):
-    ecgz.encode(ecg(20), tmp_path / "a.ecgz", fs=360)
+    ecgz.encode(ecg(200, noise=9), tmp_path / "a.ecgz", fs=360, level="fast")  # too large to be read at once
     with ecgz.open(tmp_path / "a.ecgz") as archive:
         table = archive.beats
     with pytest.raises(ecgz.InputError, match="closed"):

@@ -16,6 +16,7 @@ from ecgz.codecs.vq.resampling import PHASES, interpolate, rescale
 from ecgz.codecs.vq.waveform import LIMIT, read_waveform
 from ecgz.errors import ArchiveError
 from ecgz.kernels.integers import StreamReader
+from ecgz.kernels.rows import RowKind
 
 ESCAPE = -1
 GAP = 7  # beats are more than this many samples apart
@@ -57,12 +58,13 @@ class VqModel:
             self._period, leads * length
         ):
             raise ArchiveError("the codebook is larger than its span allows")
-        self._choices = np.array(
+        # For each lead and segment, the codeword or ESCAPE.
+        self.choices = np.array(
             [reader.integers(len(self._edges) - 1, signed=False) - 1 for _ in range(leads)]
         )
-        if (self._choices >= self._sizes[:, None]).any():
+        if (self.choices >= self._sizes[:, None]).any():
             raise ArchiveError("a beat names a codeword that the codebook lacks")
-        self.codewords: Indices = self._choices[0, 1:]  # of the first lead's cycle that starts at the beat
+        self.codewords: Indices = self.choices[0, 1:]  # of the first lead's cycle that starts at the beat
 
     def _reader(self, section: Section) -> StreamReader:
         return StreamReader(self._sections.get(section, b""))
@@ -71,11 +73,11 @@ class VqModel:
     def _leads(self) -> list[Lead]:
         shapes, series = self._reader(Section.CODEBOOK), self._reader(Section.AMPLITUDE)
         width, leads = self._period + MARGIN, []
-        for size, choices in zip(self._sizes.tolist(), self._choices, strict=True):
-            codebook = read_waveform(shapes, size * width, width).reshape(size, width)
+        for size, choices in zip(self._sizes.tolist(), self.choices, strict=True):
+            codebook = read_waveform(shapes, size * width, RowKind.CODEBOOK).reshape(size, width)
             is_escaped = choices == ESCAPE
             escaped = int(np.diff(self._edges)[is_escaped].sum()) if self._has_waveforms else 0
-            waveform = read_waveform(shapes, escaped)
+            waveform = read_waveform(shapes, escaped, RowKind.RESIDUAL)
             knots, amplitudes = _read_scaled(series, len(self._edges)), np.zeros_like(choices)
             amplitudes[~is_escaped] = _read_scaled(series, int((~is_escaped).sum()))
             leads.append(Lead(codebook, choices, amplitudes, knots, waveform))

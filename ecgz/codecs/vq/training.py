@@ -16,8 +16,9 @@ from ecgz.codecs.contract import Section, Sections
 from ecgz.codecs.vq import model
 from ecgz.codecs.vq.model import ESCAPE, MARGIN, UNIT_BITS
 from ecgz.codecs.vq.resampling import PHASES, interpolate, rescale
-from ecgz.codecs.vq.waveform import LEVELS, LIMIT, write_waveform
+from ecgz.codecs.vq.waveform import LIMIT, write_waveform
 from ecgz.kernels.integers import StreamWriter
+from ecgz.kernels.rows import RowKind
 
 _DEFAULT_SIZE = 16
 _CYCLES_PER_CODEWORD = 8  # at least, at the default size
@@ -40,10 +41,7 @@ class _Cycles:
         periods = np.diff(positions)
         is_cycle = periods <= _LONGEST_CYCLE * fs
         period = int(np.quantile(periods[is_cycle], 0.9)) if is_cycle.any() else 1
-        period = min(period, model.MOST_PERIOD - MARGIN)
-        if period >= 1 << LEVELS:  # codewords then line up in every band of the codebook's wavelet
-            period += -(period + MARGIN) % (1 << LEVELS)
-        return cls(np.r_[0, positions, length], 1 + np.flatnonzero(is_cycle), period)
+        return cls(np.r_[0, positions, length], 1 + np.flatnonzero(is_cycle), min(period, model.MOST_PERIOD))
 
     @property
     def steps(self) -> Indices:
@@ -100,7 +98,7 @@ def fit(
         grain = max(_GRAIN * fits[-1].size, 16 * (0 if noise is None else noise[number]), 16)
         knots = _write_codewords(shapes, series, fits[-1], grain)
         escaped = _escaped(lead, cycles.edges, fits[-1].choices, knots) if noise is None else np.empty(0)
-        write_waveform(shapes, escaped, _WAVEFORM_GRAINS * grain)
+        write_waveform(shapes, escaped, _WAVEFORM_GRAINS * grain, RowKind.RESIDUAL)
     indices.integers([cycles.period, noise is None], signed=False)
     indices.integers([len(one.codebook) for one in fits], signed=False)
     for one in fits:
@@ -173,7 +171,7 @@ def _write_codewords(shapes: StreamWriter, series: StreamWriter, one: _Fit, grai
     amplitudes = one.amplitudes[one.choices != ESCAPE]
     usual = max(float(np.median(amplitudes)) if len(amplitudes) else 0, 16)
     unit = 1 << UNIT_BITS
-    write_waveform(shapes, unit * one.codebook.ravel(), unit * grain / usual, one.codebook.shape[1])
+    write_waveform(shapes, unit * one.codebook.ravel(), unit * grain / usual, RowKind.CODEBOOK)
     knots = _write_scaled(series, one.knots, grain)
     _write_scaled(series, amplitudes, grain * usual / max(one.size, grain))
     return knots
