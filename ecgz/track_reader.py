@@ -12,6 +12,7 @@ import numpy as np
 from ecgz import codecs
 from ecgz.arrays import Samples
 from ecgz.codecs.contract import Block, BlockCodec, Model, ModelKind, Section
+from ecgz.container import limits
 from ecgz.container.chunks import VARIANT, Chunk, Kind, require_known, too_new
 from ecgz.container.directory import Entry
 from ecgz.container.reader import Container
@@ -104,6 +105,7 @@ class TrackReader:
         queue = wanted + self._directory.blocks.after(lane, stop, following)
         for place, number in enumerate(wanted):
             task, entry = self._block(number), self._directory[number]
+            self._start_on_next_model(entry, limits.LENGTH if following else stop)
             self._start_on(queue[place + 1 : place + 1 + 2 * self._threads])
             first, last = max(start, entry.start), min(stop, entry.stop)
             samples[:, first - start : last - start] = task.get()[:, first - entry.start : last - entry.start]
@@ -123,6 +125,13 @@ class TrackReader:
             if number not in self._blocks:
                 self._pool.submit(self._block(number).get)  # a failure comes again when the block is needed
 
+    def _start_on_next_model(self, block: Entry, stop: int) -> None:
+        """Or every thread would wait for it at the start of each span."""
+        for number in self._directory.models.after(block.lane, block.start + 1, int(self._threads > 1)):
+            model = self._directory[number]
+            if model.lane == block.lane and model.start < stop and number not in self._models:
+                self._pool.submit(self._model(number).get)
+
     def _track(self, lane: int) -> Track:
         return lane_track(self._record, self._lanes[lane])
 
@@ -133,8 +142,11 @@ class TrackReader:
     def _block(self, number: int) -> Once[Samples]:
         return self._blocks.entry(number, self._weight(number), self.decode_block)
 
+    def _model(self, number: int) -> Once[Model | None]:
+        return self._models.entry(number, self._weight(number), self._decode_model)
+
     def model(self, number: int) -> Model | None:
-        return self._models.entry(number, self._weight(number), self._decode_model).get()
+        return self._model(number).get()
 
     def _chunk(self, number: int, variants: type[BlockCodec | ModelKind]) -> Chunk:
         chunk = self._container.chunk(number)

@@ -7,18 +7,7 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import NamedTuple
 
-from construct import (
-    Byte,
-    ConstructError,
-    GreedyBytes,
-    If,
-    IfThenElse,
-    Int32ul,
-    Prefixed,
-    RepeatUntil,
-    Struct,
-    this,
-)
+from construct import Byte, ConstructError, If, Int32ul, Struct, Tell, this
 
 from ecgz.container import limits
 from ecgz.container.fields import Round, Varint, parse
@@ -32,8 +21,7 @@ SIGNATURE_SEED = zlib.crc32(SIGNATURE)
 LONGEST_PREFIX = 6
 CHECKSUM_BYTES = 4
 _GUARDED_SIZE = 4096
-_MORE, _SKIPPABLE, _TYPE = 0x80, 0x40, 0x3F
-_MOST_SECTIONS = 128
+_MORE, _SKIPPABLE = 0x80, 0x40
 
 
 class Kind(IntEnum):
@@ -69,16 +57,15 @@ class Part(IntEnum):
 
 
 _PREFIX = Struct("kind" / Byte, "size" / Varint, "guard" / If(this.size >= _GUARDED_SIZE, Byte))
-_SECTION = Struct(
-    "tag" / Byte, "data" / IfThenElse(this.tag & _MORE, Prefixed(Varint, GreedyBytes), GreedyBytes)
-)
-_SECTIONS = RepeatUntil(lambda last, found, _: last.tag < _MORE or len(found) == _MOST_SECTIONS, _SECTION)
-_PAYLOAD = Struct(
+# construct sees only the few bytes before the data: its contexts are cyclic, and would keep blocks alive.
+_PLACE = Struct(
     "lane" / If(this._params.has_lane, Varint),
     "start" / If(this._params.has_range, Round),
     "length" / If(this._params.has_range, Round),
-    "sections" / GreedyBytes,
+    "end" / Tell,
 )
+_SECTION = Struct("tag" / Byte, "size" / If(this.tag & _MORE, Varint), "end" / Tell)
+_LONGEST_PLACE, _LONGEST_SECTION_START = 27, 10
 
 
 class Lane(NamedTuple):
@@ -133,36 +120,37 @@ def is_intact(frame: bytes, seed: int) -> bool:
     return zlib.crc32(memoryview(frame)[:-CHECKSUM_BYTES], seed) == checksum_of(frame)
 
 
-def wrap(kind: int, payload: bytes, seed: int) -> bytes:
-    size = limits.require(len(payload), limits.CHUNK_BYTES, "bytes in a chunk")
-    body: bytes = _PREFIX.build({"kind": kind, "size": size, "guard": _guard(kind, size)}) + payload
-    return body + zlib.crc32(body, seed).to_bytes(CHECKSUM_BYTES, "little")
-
-
 def _shape(kind: int, lanes: Sequence[Lane]) -> dict[str, bool]:
     located = kind in LOCATED_KINDS
     return {"has_lane": located and len(lanes) > 1, "has_range": located or kind == Kind.LITERALS}
 
 
 def build_chunk(chunk: Chunk, seed: int, lanes: Sequence[Lane] = ()) -> bytes:
-    # The longest section goes last, where it needs no length.
-    filled = sorted(((len(data), tag, data) for tag, data in chunk.sections.items() if data))
-    sections = b"".join(
-        _SECTION.build({"tag": tag | (_MORE if place < len(filled) else 0), "data": bytes(data)})
-        for place, (_, tag, data) in enumerate(filled, 1)
-    )
     ends_lane = chunk.kind in LOCATED_KINDS and chunk.start + chunk.length == lanes[chunk.lane].length
-    fields = {"lane": chunk.lane, "start": chunk.start, "length": 0 if ends_lane else chunk.length}
-    payload = _PAYLOAD.build({**fields, "sections": sections}, **_shape(chunk.kind, lanes))
-    return wrap(chunk.kind, payload, seed)
+    place = {"lane": chunk.lane, "start": chunk.start, "length": 0 if ends_lane else chunk.length}
+    parts = [_PLACE.build(place, **_shape(chunk.kind, lanes))]
+    # The longest section goes last, where it needs no size.
+    filled = sorted((len(data), tag) for tag, data in chunk.sections.items() if data)
+    for number, (size, tag) in enumerate(filled, 1):
+        more = _MORE if number < len(filled) else 0
+        parts += _SECTION.build({"tag": tag | more, "size": size}), chunk.sections[tag]
+    size = limits.require(sum(map(len, parts)), limits.CHUNK_BYTES, "bytes in a chunk")
+    prefix = _PREFIX.build({"kind": chunk.kind, "size": size, "guard": _guard(chunk.kind, size)})
+    body = b"".join([prefix, *parts])
+    return body + zlib.crc32(body, seed).to_bytes(CHECKSUM_BYTES, "little")
 
 
-def _parse_sections(data: bytes) -> dict[int, bytes]:
-    found = parse(_SECTIONS, data, "a list of sections") if data else []
-    sections = {section.tag & (_SKIPPABLE | _TYPE): section.data for section in found}
-    if len(sections) < len(found) or (found and found[-1].tag & _MORE):
-        raise ArchiveError("a list of sections is malformed")
-    return {tag: data for tag, data in sections.items() if not tag & _SKIPPABLE}
+def _parse_sections(data: memoryview) -> dict[int, bytes]:
+    sections: dict[int, bytes] = {}
+    more = bool(data)
+    while more:
+        start = parse(_SECTION, bytes(data[:_LONGEST_SECTION_START]), "a list of sections")
+        tag, more = start["tag"] & ~_MORE, start["tag"] & _MORE
+        end = start["end"] + start["size"] if more else len(data)
+        if tag in sections:
+            raise ArchiveError("a list of sections is malformed")
+        sections[tag], data = bytes(data[start["end"] : end]), data[end:]
+    return {tag: content for tag, content in sections.items() if not tag & _SKIPPABLE}
 
 
 def _locate(chunk: Chunk, lanes: Sequence[Lane]) -> Chunk:
@@ -186,9 +174,10 @@ def parse_chunk(frame: bytes, lanes: Sequence[Lane] = ()) -> Chunk:
         return Chunk(prefix.kind)
     if prefix.kind not in KNOWN_KINDS:
         raise too_new(f"chunk kind {prefix.kind}")
-    payload = parse(_PAYLOAD, frame[prefix.size : -CHECKSUM_BYTES], "a chunk", **_shape(prefix.kind, lanes))
-    place = (payload.lane or 0, payload.start or 0, payload.length or 0)
-    chunk = Chunk(prefix.kind, _parse_sections(payload.sections), *place)
+    payload = memoryview(frame)[prefix.size : -CHECKSUM_BYTES]
+    place = parse(_PLACE, bytes(payload[:_LONGEST_PLACE]), "a chunk", **_shape(prefix.kind, lanes))
+    sections = _parse_sections(payload[place.end :])
+    chunk = Chunk(prefix.kind, sections, place.lane or 0, place.start or 0, place.length or 0)
     if chunk.kind == Kind.LITERALS:
         limits.require(chunk.length, limits.LITERAL_BYTES, "literal bytes in a chunk")
         limits.require(chunk.start, limits.LENGTH - chunk.length, "literal bytes")

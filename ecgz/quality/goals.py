@@ -109,9 +109,13 @@ def broken_bound(bounds: Bounds, signal: Signal, tally: Tally) -> str | None:
 
 def broken_promise(lead: Signal, is_exact: bool, samples: Samples, decoded: Samples) -> str | None:
     """What holds in every lossy mode, whatever the bound."""
-    changed = samples != decoded
     if is_exact:
-        return "exactness" if changed.any() else None
+        return None if np.array_equal(samples, decoded) else "exactness"
+    least, greatest = min(samples.min(), decoded.min()), max(samples.max(), decoded.max())
+    has_gaps = lead.invalid is not None and least <= lead.invalid <= greatest
+    if lead.lowest <= least and greatest <= lead.highest and not has_gaps:
+        return None
+    changed = samples != decoded
     if lead.invalid is not None and (changed & ((samples == lead.invalid) | (decoded == lead.invalid))).any():
         return "the place of invalid samples"
     if np.any(changed & ((decoded < lead.lowest) | (decoded > lead.highest))):

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecgz.arrays import Mask, Samples
-from ecgz.quality.metrics import Tally, count_ratio
+from ecgz.arrays import Samples
+from ecgz.kernels.tally import sum_errors, sum_samples, sum_squares
+from ecgz.quality.metrics import Tally, count_ratio, second_starts
 from ecgz.record import Record, Signal
 from ecgz.spans import Stretch
 
@@ -37,54 +38,34 @@ def shown_leads(record: Record, stretch: Stretch) -> Iterator[Shown]:
             yield Shown(row, part, lead, place.signal, first, count_ratio(lead, signal))
 
 
-def valid_mask(samples: Samples, lead: Signal) -> Mask | None:
-    """None if all samples are valid."""
-    if lead.invalid is None:
-        return None
-    valid: Mask = samples != lead.invalid
-    return None if valid.all() else valid
-
-
-def _tally(samples: Samples, shown: Shown) -> Tally:
-    values = np.subtract(samples, shown.lead.baseline, dtype=np.float64)
-    return Tally.of(values if shown.ratio == 1 else values * shown.ratio)
-
-
-def _valid_samples(samples: Samples, shown: Shown) -> Samples:
-    part = samples[shown.row, shown.part]
-    valid = valid_mask(part, shown.lead)
-    return part if valid is None else part[valid]
+def _tally(samples: Samples, shown: Shown, with_spread: bool = True) -> Tally:
+    part, lead, ratio = np.ascontiguousarray(samples[shown.row, shown.part]), shown.lead, shown.ratio
+    count, least, greatest, total = sum_samples(part, lead.invalid)
+    if not count:
+        return Tally()
+    spread = sum_squares(part, lead.invalid, total / count) if with_spread else (greatest - least) ** 2
+    lowest, highest = sorted((value - lead.baseline) * ratio for value in (least, greatest))
+    return Tally(count, (total / count - lead.baseline) * ratio, spread * ratio**2, lowest, highest)
 
 
 def tally_signals(record: Record, stretch: Stretch, samples: Samples) -> Tallies:
-    return [(s.number, _tally(_valid_samples(samples, s), s)) for s in shown_leads(record, stretch)]
+    return [(shown.number, _tally(samples, shown)) for shown in shown_leads(record, stretch)]
 
 
 def tally_extremes(record: Record, stretch: Stretch, samples: Samples) -> Tallies:
-    """Enough to tell which measures of an exact copy are defined, for far less work."""
-    tallies = []
-    for shown in shown_leads(record, stretch):
-        part = samples[shown.row, shown.part]
-        extremes = [int(part.min()), int(part.max())]
-        if shown.lead.invalid in extremes:
-            part = _valid_samples(samples, shown)
-            extremes = [int(part.min()), int(part.max())] if len(part) else []
-        values = [(value - shown.lead.baseline) * shown.ratio for value in extremes]
-        tallies.append((shown.number, Tally.of(np.array(values, np.float64))))
-    return tallies
+    """Enough to tell which measures of an exact copy are defined, for less work."""
+    return [(shown.number, _tally(samples, shown, False)) for shown in shown_leads(record, stretch)]
 
 
 def tally_errors(record: Record, stretch: Stretch, samples: Samples, decoded: Samples) -> Tallies:
     tallies = []
     for shown in shown_leads(record, stretch):
-        source = samples[shown.row, shown.part]
-        valid = valid_mask(source, shown.lead)
-        tally = _tally(source if valid is None else source[valid], shown)
-        errors = np.subtract(decoded[shown.row, shown.part], source, dtype=np.float64)
-        if shown.ratio != 1:
-            errors *= shown.ratio
-        tally.note_errors(errors)
-        tally.note_seconds(errors, valid, shown.first, record.signals[shown.number].fs)
+        tally, fs = _tally(samples, shown), record.signals[shown.number].fs
+        source, result = (np.ascontiguousarray(each[shown.row, shown.part]) for each in (samples, decoded))
+        starts = second_starts(shown.first, len(source), fs)
+        squares, counts, largest = sum_errors(source, result, shown.lead.invalid, starts)
+        tally.note_seconds(np.floor((shown.first + starts) / fs), squares * shown.ratio**2, counts)
+        tally.max_error = largest * abs(shown.ratio)
         tallies.append((shown.number, tally))
     return tallies
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecgz.arrays import Floats, Indices, Mask
+from ecgz.arrays import Floats, Indices
 from ecgz.record import Signal
 
 
@@ -64,15 +64,13 @@ class Tally:
         self.square_error += _square_sum(errors)
         self.max_error = max(self.max_error, float(errors.max(initial=0)), -float(errors.min(initial=0)))
 
-    def note_seconds(self, errors: Floats, valid: Mask | None, first: int, fs: float) -> None:
-        """`errors` begin at sample `first` of the signal, and are zero where they are not `valid`."""
-        starts = _second_starts(first, len(errors), fs)
-        sums = np.add.reduceat(errors * errors, starts)
-        counts = np.diff(starts, append=len(errors)) if valid is None else np.add.reduceat(1 * valid, starts)
-        inner = sums[1:-1] / np.maximum(counts[1:-1], 1)
+    def note_seconds(self, seconds: Floats, squares: Floats, counts: Indices) -> None:
+        """The square error and the valid samples of successive seconds; the outer two may be only parts."""
+        self.square_error += float(squares.sum())
+        inner = squares[1:-1] / np.maximum(counts[1:-1], 1)
         self._worst_second = max(self._worst_second, float(inner.max(initial=0)))
-        for edge in {0, len(starts) - 1}:
-            self._add_to_second(math.floor((first + starts[edge]) / fs), sums[edge], counts[edge])
+        for edge in {0, len(seconds) - 1}:
+            self._add_to_second(int(seconds[edge]), squares[edge], counts[edge])
 
     def _add_to_second(self, second: int, square_error: float, count: float) -> None:
         before = self._open_seconds.get(second, (0.0, 0.0))
@@ -119,7 +117,7 @@ class Tally:
         )
 
 
-def _second_starts(first: int, count: int, fs: float) -> Indices:
+def second_starts(first: int, count: int, fs: float) -> Indices:
     """Where seconds begin among `count` samples, if sample i lies in second floor((first + i) / fs)."""
     if fs <= 1:
         return np.arange(count)

@@ -44,7 +44,6 @@ class _Measured:
     tallies: Tallies
     first_samples: list[int]
     sums: list[int]
-    digest: bytes
     is_exact: bool
 
 
@@ -109,8 +108,9 @@ class LossyEncoder:
         stretch, goal = task
         return codecs.encode_span(stretch.read(read), stretch.start, stretch.track, self._job.settings, goal)
 
-    def _write_spans(self, budget: int | None) -> ContainerWriter:
-        job = self._job
+    def _write_spans(self, budget: int | None) -> tuple[ContainerWriter, bytes]:
+        """Also a hash of the codes, which stands for the decoded samples and is far quicker to make."""
+        job, identity = self._job, hashlib.sha256(self.head.frame)
         writer, tasks = job.start(self.head), list(zip(job.stretches, self._goals(budget), strict=True))
         with in_order(
             partial(self._encode, job.meter.watch(job.source.read, 9)), tasks, self._threads
@@ -118,7 +118,8 @@ class LossyEncoder:
             for stretch, span in zip(job.stretches, spans, strict=True):
                 for chunk in chunks_of(span, stretch.number, stretch.start):
                     writer.add(chunk)
-        return writer
+                    identity.update(b"".join(chunk.sections.values()))
+        return writer, identity.digest()
 
     def _measure(self, read: ReadTrack, stretch: Stretch) -> _Measured:
         samples, decoded = stretch.read(self._job.source.read), stretch.read(read)
@@ -130,19 +131,17 @@ class LossyEncoder:
             tally_errors(self._record, stretch, samples, decoded),
             decoded[:, 0].tolist(),
             decoded.sum(axis=1, dtype=np.int64).tolist(),
-            hashlib.sha256(np.ascontiguousarray(decoded, "<i4").data).digest(),
             np.array_equal(samples, decoded),
         )
 
-    def _judge(self, read: ReadTrack) -> tuple[list[Tally], LossyOutcome | None]:
+    def _judge(self, read: ReadTrack, identity: bytes) -> tuple[list[Tally], LossyOutcome | None]:
         """The errors, and unless there are none, what the files must be told."""
-        totals, digest, is_exact = [Tally() for _ in self._record.signals], hashlib.sha256(), True
+        totals, is_exact = [Tally() for _ in self._record.signals], True
         firsts = [[0] * len(track.leads) for track in self._record.tracks]
         sums = [[0] * len(track.leads) for track in self._record.tracks]
         with in_order(partial(self._measure, read), self._job.stretches, self._threads) as results:
             for stretch, measured in zip(self._job.stretches, results, strict=True):
                 merge_into(totals, measured.tallies)
-                digest.update(measured.digest)
                 is_exact &= measured.is_exact
                 for row, total in enumerate(measured.sums):
                     sums[stretch.lane.track][stretch.lane.first_lead + row] += total
@@ -153,9 +152,7 @@ class LossyEncoder:
         for signal, tally in zip(self._record.signals, totals, strict=True):
             if fault := broken_bound(self._bounds, signal, tally):
                 raise BrokenBoundError(f"{fault} in signal {signal.name!r}")
-        return totals, None if is_exact else LossyOutcome(
-            self._bounds.note(), firsts, sums, digest.digest(), read
-        )
+        return totals, None if is_exact else LossyOutcome(self._bounds.note(), firsts, sums, identity, read)
 
     def _files(self, outcome: LossyOutcome) -> tuple[SourceFile, ...]:
         source = self._job.source
@@ -165,10 +162,10 @@ class LossyEncoder:
     def write(self, budget: int | None = None) -> Written | None:
         """None if no sample would change. `budget` is for the bytes of the lossy spans."""
         job = self._job
-        writer = self._write_spans(budget)
+        writer, identity = self._write_spans(budget)
         unfinished = Container(job.written_so_far(), self.head, writer.directory(), {})
         with job.checking(), job.reading(unfinished) as read:
-            totals, outcome = self._judge(read)
+            totals, outcome = self._judge(read, identity)
             if outcome is None:
                 return None
             files = self._files(outcome)
