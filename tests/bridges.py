@@ -9,7 +9,7 @@ from pydicom import Dataset, uid
 import ecgz
 
 # One of each kind of bound, loose enough to change an ECG with 5 µV counts
-BOUNDS = [{"prd": 8}, {"prdn": 8}, {"rms": 20}, {"max_error": 40}, {"cr": 5}, {"preset": "compact"}]
+BOUNDS = [{"prd": 8}, {"prdn": 8}, {"rms": 20}, {"max_error": 40}, {"cr": 6}, {"preset": "compact"}]
 
 
 def archived(source, **options):

@@ -35,7 +35,9 @@ def check_chunks(shape: tuple[int, ...], dtype: np.dtype[Any], options: dict[str
     """Fail when an array is created if none of its chunks could be written."""
     layout = layout_of(np.broadcast_to(np.zeros((), dtype), shape), _array_options(options), "a chunk")
     trial = Layout(layout.axes, 1, 1, layout.leads)
-    compress(np.zeros(trial.shape, dtype), **{**options, "axes": ",".join(layout.axes), "cr": None}, threads=1)
+    compress(
+        np.zeros(trial.shape, dtype), **{**options, "axes": ",".join(layout.axes), "cr": None}, threads=1
+    )
 
 
 def encode_chunk(chunk: Values, options: dict[str, Any], fill: Any = 0) -> bytes:

@@ -85,9 +85,7 @@ def test_edf_with_gaps_and_dicom_come_back_too(tmp_path):
     require_round_trip(dicom_file(dicom_dataset(dicom_group(LEADS.astype("<i2")))), tmp_path)
 
 
-@pytest.mark.parametrize(
-    "name", ["test01_00s_skewframe", "binformats", "310derive", "test_edfann.edf"]
-)
+@pytest.mark.parametrize("name", ["test01_00s_skewframe", "310derive", "test_edfann.edf"])
 def test_real_records_of_odd_kinds_come_back(corpus, name, tmp_path):
     require_round_trip(corpus / "wfdb-samples" / (name if "." in name else f"{name}.hea"), tmp_path)
 

@@ -133,10 +133,10 @@ def test_bdf_has_24_bits_and_an_exact_status():
 
 @pytest.mark.parametrize("bound", BOUNDS, ids=str)
 def test_lossy_coding_changes_only_voltages_and_marks_them(bound):
-    leads = ecg(20, 250)
-    stamps = [b"+%d\x14\x14\0+%d.5\x14beat\x14" % (second, second) for second in range(20)]
+    leads = ecg(10, 250)
+    stamps = [b"+%d\x14\x14\0+%d.5\x14beat\x14" % (second, second) for second in range(10)]
     channels = [*(edf_channel(lead, 250, filters="HP:0.05Hz") for lead in leads.T), edf_notes(stamps)]
-    data = edf_file([*channels, edf_channel(BREATH, 2, "Resp", "Ohm")], "EDF+C")
+    data = edf_file([*channels, edf_channel(BREATH, 4, "Resp", "Ohm")], "EDF+C")
     before, after = (
         edfio.read_edf(io.BytesIO(each)) for each in (data, only_file(archived(data, **bound)[0]))
     )

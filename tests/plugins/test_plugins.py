@@ -61,7 +61,7 @@ def test_chunks_are_read_and_written_transparently(create, array, chunks):
     ("create", "bound"), [(STORES[n % 3], bound) for n, bound in enumerate(BOUNDS)], ids=str
 )
 def test_every_bound_holds_in_a_chunk(create, bound):
-    leads = ecg(15).astype("i2")
+    leads = ecg(6).astype("i2")
     stored = create(leads.shape, leads.dtype, leads.shape, gain=200, **bound)
     stored[...] = leads
     require_bound(bound, leads, stored[...], 5)

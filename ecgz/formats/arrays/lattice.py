@@ -1,6 +1,7 @@
 """Floats that are really integers with a scale, as an ADC gave them."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeAlias
@@ -14,6 +15,7 @@ Values: TypeAlias = NDArray[Any]
 
 LARGEST_COUNT = 2**31 - 1
 MOST_CORRECTIONS = 1 << 18
+_MOST_PARTS = 512
 _SLACK = 0.02  # of a step: how far the arithmetic that made a value may have moved it
 
 
@@ -60,11 +62,13 @@ def find_lattice(distinct: Values) -> Lattice | None:
     with np.errstate(all="ignore"):
         decimal = [Lattice(10.0**power) for power in range(_decimals(distinct) + 1)]
         fit = _fit(distinct.astype(np.float64))
-        fitted = list(dict.fromkeys(_simplified(fit))) if fit else []
+        fitted = list(dict.fromkeys((*_simplified(fit), *_polished(fit, distinct)))) if fit else []
         # Any few values suggest some lattice, which then says nothing about the ADC.
         candidates = decimal + fitted if distinct.size < 8 else fitted + decimal
         exact = next((lattice for lattice in candidates if lattice.holds(distinct)), None)
-        return exact or next(filter(None, (corrected(lattice, distinct) for lattice in fitted)), None)
+        return exact or next(
+            filter(None, (corrected(each, distinct) for each in _closest(fitted, distinct))), None
+        )
 
 
 def corrected(lattice: Lattice, distinct: Values) -> Lattice | None:
@@ -98,8 +102,7 @@ def _decimals(distinct: Values) -> int:
 def _fit(distinct: Floats) -> Lattice | None:
     """The coarsest lattice close to the values. No two of them need be neighbours on it."""
     gaps = np.diff(distinct)
-    for parts in range(1, 9) if gaps.size else ():
-        step = gaps.min() / parts
+    for step in _likely_steps(gaps) if gaps.size else ():
         for reach in (1.5, 8, 64, 1024, np.inf):  # a better step lets wider gaps be counted
             near = gaps[gaps <= reach * gaps.min()]
             step = near.sum() / np.rint(near / step).sum()
@@ -108,6 +111,33 @@ def _fit(distinct: Floats) -> Lattice | None:
             origin = -distinct[0] / step
             return Lattice(float(1 / step), float(origin - np.rint(origin)))
     return None
+
+
+def _likely_steps(gaps: Floats) -> Floats:
+    """Whole parts of the least gap that divide the gaps near it. Rescaled data leave many steps unused."""
+    least = gaps.min()
+    near = np.unique(gaps[gaps <= 4 * least])
+    steps = least / np.arange(1.0, _MOST_PARTS + 1)
+    ratios = near[:: len(near) // 256 + 1] / steps[:, None]
+    likely: Floats = steps[np.abs(ratios - np.rint(ratios)).max(axis=1, initial=0) <= 0.25]
+    return likely[:16]
+
+
+def _polished(fit: Lattice, distinct: Values) -> Iterator[Lattice]:
+    """For a gain of many digits and a whole baseline: the least-squares gain, and the doubles next to it."""
+    values, counts = distinct.astype(np.float64), Lattice(fit.gain).counts(distinct)
+    gain = fit.gain + float(values @ (counts - values * fit.gain) / (values @ values))
+    yield from (Lattice(gain + away * math.ulp(gain)) for away in (0, 1, -1, 2, -2) if 0 < gain < math.inf)
+
+
+def _closest(lattices: Sequence[Lattice], distinct: Values) -> list[Lattice]:
+    """Those that need the smallest corrections go first, and among equals the order stays."""
+    values = distinct.astype(np.float64)
+    errors = [
+        float(np.abs(each.values(each.counts(values), values.dtype) - values).max()) for each in lattices
+    ]
+    enough = 4 * max(min(errors, default=0), float(np.spacing(np.abs(distinct).max())))
+    return [lattices[n] for n in sorted(range(len(errors)), key=lambda n: max(errors[n], enough))]
 
 
 def _simplified(fit: Lattice) -> Iterator[Lattice]:

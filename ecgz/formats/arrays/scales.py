@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import takewhile
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from ecgz.formats.arrays.lattice import (
 )
 
 _MOST_DISTINCT = 1 << 21  # in all leads together
+_FEW, _SPARSE = 64, 8  # values; steps for each value
 
 
 @dataclass(frozen=True)
@@ -101,16 +103,16 @@ def _survey(array: Array, layout: Layout, label: str) -> _Survey:
 
 
 def _find(survey: _Survey, together: Values) -> tuple[Lattice, ...]:
-    """One lattice for all leads or else one for each; none if there are none."""
-    if common := find_lattice(together):
+    """One lattice for all leads or one for each; none if there are none."""
+    common = find_lattice(together)
+    if common and (together.size < _FEW or np.ptp(common.counts(together)) < _SPARSE * together.size):
         return (common,)
-    lattices = []
-    for distinct in survey.distinct:
-        lattice = find_lattice(distinct)
-        if lattice is None:
-            return ()
-        lattices.append(lattice)
-    return tuple(lattices) if _is_small(lattices) else ()
+    lattices = tuple(filter(None, takewhile(bool, map(find_lattice, survey.distinct))))
+    if len(lattices) < len(survey.distinct) or not _is_small(lattices):
+        return (common,) if common else ()
+    # The spacing of the floats themselves is a lattice too, but one with many useless bits.
+    is_finer = common and common.gain > _SPARSE * max(each.gain for each in lattices)
+    return (common,) if common and not is_finer else lattices
 
 
 def _rounding(array: Array, layout: Layout, lattices: tuple[Lattice, ...]) -> float:
