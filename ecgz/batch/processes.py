@@ -28,7 +28,7 @@ class WorkerDiedError(Exception):
 
 def _stop(number: int, _frame: object) -> None:
     for ending in signal.SIGINT, signal.SIGTERM:
-        signal.signal(ending, signal.SIG_IGN)
+        signal.signal(ending, lambda *_: None)  # Ctrl-C brings both, and the second must not cut in
     raise SystemExit(128 + number)  # unwinding removes unfinished files
 
 

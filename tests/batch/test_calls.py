@@ -2,6 +2,7 @@ import json
 import shutil
 from pathlib import Path
 
+import edfio
 import pytest
 
 import ecgz
@@ -22,7 +23,7 @@ def statuses(outcomes):
 
 
 def encoded(inputs="in", **options):
-    return ecgz.encode_many(inputs, "out", jobs=1, **options)
+    return ecgz.encode_many(inputs, "out", jobs=1, level="fast", **options)
 
 
 def test_a_tree_is_mirrored_and_restored_with_each_segment_archived_once(tree):
@@ -53,12 +54,10 @@ def test_several_folders_keep_their_names(tree):
 
 
 def test_other_formats_are_found_by_content_and_never_share_an_archive(tree):
-    from pydicom.data import get_testdata_file
-
-    for name in "rec.dcm", "1.2.840.5":
-        shutil.copy(get_testdata_file("waveform_ecg.dcm", download=False), f"in/{name}")
-    encoded(level="fast")
-    assert set(files_in("out")) == {*ARCHIVES, "rec.dcm.ecgz", "1.2.840.5.ecgz"}
+    for name in "rec.edf", "1.2.840.5":
+        edfio.Edf([edfio.EdfSignal(ecg(1)[:, 0].astype(float), 360)]).write(f"in/{name}")
+    encoded()
+    assert set(files_in("out")) == {*ARCHIVES, "rec.edf.ecgz", "1.2.840.5.ecgz"}
 
 
 @pytest.mark.parametrize("bounds", [{}, {"max_error": 50}])

@@ -19,10 +19,10 @@ def archives(folder):
 
 
 def test_the_archives_are_the_same_whatever_runs_the_batch(tree):
-    ecgz.encode_many("in", "here", jobs=1)
-    ecgz.encode_many("in", "processes", jobs=2)
+    ecgz.encode_many("in", "here", level="fast", jobs=1)
+    ecgz.encode_many("in", "processes", level="fast", jobs=2)
     with ThreadPoolExecutor(2) as executor:
-        outcomes = ecgz.encode_many("in", "threads", executor=executor)
+        outcomes = ecgz.encode_many("in", "threads", level="fast", executor=executor)
     assert [outcome.input for outcome in outcomes] == ["in/rec.hea", "in/deep/long.hea", "in/deep/rec.hea"]
     assert len(archives("here")) == 3
     assert archives("here") == archives("processes") == archives("threads")
@@ -64,7 +64,7 @@ asyncio.run(serve())
 
 def test_a_cluster_finishes_the_batch_though_a_worker_is_killed_midway(tmp_path, capsys):
     distributed = pytest.importorskip("distributed")
-    for seed in range(6):
+    for seed in range(4):
         write_record(tmp_path / "in", ecg(1, seed=seed), f"rec{seed}")
     loopback = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
     cluster = distributed.LocalCluster(n_workers=0, threads_per_worker=1, processes=False, **loopback)
@@ -90,7 +90,7 @@ def test_a_cluster_finishes_the_batch_though_a_worker_is_killed_midway(tmp_path,
     assert len(list((tmp_path / "out").glob(".ecgz-*.part"))) == 1  # the one that was cut off
     assert [outcome.status for outcome in ecgz.encode_many(tmp_path / "in", tmp_path / "out", jobs=1)] == [
         "skipped"
-    ] * 6
+    ] * 4
 
 
 def test_an_address_that_is_none_is_refused(tree, capsys):

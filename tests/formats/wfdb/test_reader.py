@@ -33,13 +33,25 @@ def test_every_format_reads_as_wfdb_reads_it_and_comes_back(tmp_path, number):
     assert (tmp_path / "out/rec.dat").read_bytes() == (tmp_path / "rec.dat").read_bytes()
 
 
-def test_real_records_read_as_wfdb_reads_them(corpus):
-    headers = [*(corpus / "wfdb-samples").rglob("*.hea"), *sorted((corpus / "ptbdb").glob("*.hea"))[:1]]
-    headers += [corpus / "ludb/1.hea", corpus / "challenge/JS20000.hea", corpus / "cpsc2021/data_21_7.hea"]
-    for header in headers:
-        if not header.stem.startswith(("3234460_", "flac_3_constant", "100-", "v102s_")):
+def test_wfdbs_own_samples_read_as_it_reads_them(corpus):
+    for header in (corpus / "wfdb-samples").rglob("*.hea"):
+        is_segment = header.stem.startswith(("3234460_", "v102s_", "041s0"))
+        if not is_segment and header.stem != "flac_3_constant":  # which has 17 million samples
             source = assert_as_wfdb(header)
             assert source.warnings == source.audit() == []
+
+
+@pytest.mark.parametrize("database", ["cdb", "challenge", "cpsc2021", "ludb", "mitdb", "nstdb", "ptbdb"])
+def test_real_records_read_as_wfdb_reads_them(corpus, database):
+    for header in (corpus / database).glob("*.hea"):
+        source = open_source(header)
+        assert_rebuilt(source)
+        assert source.warnings == []
+        if header.stem not in ("E00009", "E00015"):  # wfdb refuses their dates
+            theirs = wfdb.rdrecord(str(header.with_suffix("")), physical=False, return_res=16)
+            assert np.array_equal(source.read(0, 0, theirs.sig_len).T, theirs.d_signal), header
+            scales = [(signal.gain, signal.baseline) for signal in source.record.signals]
+            assert scales == list(zip(theirs.adc_gain, theirs.baseline, strict=True))
 
 
 def test_the_odd_records_give_their_known_samples(corpus):
