@@ -32,7 +32,7 @@ class Whitening:
             covered = coverage.reshape(size, -1).mean(axis=1)
             inside = edges[band] + np.flatnonzero(covered >= 0.8 * covered.max())
             floors[:, band] = np.median(loudness[:, :, inside], axis=(0, 2)) / 0.6745 / gains[band]
-        octaves = np.log2((K("floor", 1.4) * floors) ** 4 + noise[:, None] ** 4) / 4
+        octaves = np.log2((K("floor", 0.7) * floors) ** 4 + noise[:, None] ** 4) / 4
         tilt = np.rint(4 * (octaves - octaves[:, -1:]).mean(axis=0)).astype(np.int64).clip(-40, 40)
         units = 2 ** (octaves - tilt / 4).mean(axis=1)
         factors = np.repeat(1 / (units[:, None] * 2 ** (tilt / 4) * gains), sizes, axis=1)

@@ -34,7 +34,7 @@ class Predictor:
 
 
 def _slow_bands(edges: Indices) -> Indices:
-    return (np.arange(len(edges) - 1) < (len(edges) - 1) // 2 + K("slow", 0)).astype(np.int64)
+    return (np.arange(len(edges) - 1) < (len(edges) - 1) // 2).astype(np.int64)
 
 
 def write(writer: StreamWriter, predictors: Sequence[Predictor]) -> None:

@@ -2,7 +2,6 @@
 #include <stdlib.h>
 
 #include "binary_coder.h"
-#include "trellis.h"
 
 enum { CONTEXTS = 64, SIGN_NODE = 32, NODES = 128, TREE_LENGTH = 6, VIEWS = 4 };
 
@@ -13,7 +12,7 @@ static int code_node(Coder *coder, int decoding, Cell *const views[VIEWS], int n
     for (int view = 0; view < VIEWS; view++) logit += views[view][node].logit;
     uint32_t one = squash(logit >> 8);
     bit = code_bit(coder, decoding, one, bit);
-    for (int view = 0; view < VIEWS; view++) teach(&views[view][node], (int32_t)one, bit, (int)TUNE[7]);
+    for (int view = 0; view < VIEWS; view++) teach(&views[view][node], (int32_t)one, bit, 4096);
     return bit;
 }
 

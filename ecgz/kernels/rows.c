@@ -119,7 +119,7 @@ INLINE int code_sign(Coder *coder, int decoding, const Row *row, const Band *ban
     negative = !code_bit(coder, decoding, (uint32_t)positive, !negative);
     int32_t error = (!negative << 16) - positive;
     for (int k = 0; k < HINTS; k++)
-        weights[k] = (int32_t)clamp64(weights[k] + ((hints[k] * error + (1 << 14)) >> (int)TUNE[6]), -(1 << 20), 1 << 20);
+        weights[k] = (int32_t)clamp64(weights[k] + ((hints[k] * error + 4096) >> 13), -(1 << 20), 1 << 20);
     for (int k = 0; trace && k < HINTS; k++) trace[k] = (int16_t)hints[k];
     return negative;
 }
@@ -189,7 +189,7 @@ INLINE void code_band(Coder *coder, enum Task task, int vectors, const Row *row,
             cells[1] = &band->by_phase[phase_at(row, band, group + GROUP / 2)];
             logit = (cells[0]->logit + cells[1]->logit) >> 8;
             chance = (int32_t)squash(logit);
-            is_flagged = chance < (int)TUNE[8];
+            is_flagged = chance < 8192;
         }
         if (is_flagged) {
             while (task != READ && first < stop && !row->values[band->start + first]) first++;

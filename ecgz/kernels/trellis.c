@@ -4,10 +4,8 @@
 
 #include "trellis.h"
 
-double TUNE[16] = {4, 5, 2, 1.3, 0.0, 0.5, 15, 2560, 8192};
 enum { DEPTH = 1024 };
-#define BEAM ((float)TUNE[3])
-#define CROWDING ((float)TUNE[4]) /* bits that a value adds to its neighbours' cost */
+static const float BEAM = 1.4f; /* a path this far behind the best is dropped, in squared steps */
 
 typedef struct {
     float cost;
@@ -38,7 +36,7 @@ INLINE void choose(float size, int quantiser, const int16_t logits[PRICED], floa
     for (int k = 0; k < PRICED; k++) {
         against[k] = bits_against(logits[k]);
         bits[k] = so_far + against[k];
-        so_far += against[k] - (float)logits[k] / 256 + (k ? 0 : 1 + CROWDING);
+        so_far += against[k] - (float)logits[k] / 256 + (k ? 0 : 1);
     }
     float slope = against[2] - (float)logits[2] / 256;
     int32_t below = (int32_t)((size + (float)quantiser) / 2);
@@ -104,7 +102,7 @@ INLINE void quantise_band(const float *targets, const Odds *odds, int32_t *value
         size = size < LARGEST_INDEX ? size : LARGEST_INDEX;
         /* At rest, and a value here would cost more than it gains: nothing to search. */
         if (settled == i && paths[0].zeros >= REST &&
-            4 * size - 4 < lambda * (1 - (float)odds[i][0][0] / 256) - (float)TUNE[5] && size < 3) {
+            4 * size - 4 < lambda * (1 - (float)odds[i][0][0] / 256) - 0.5f && size < 3) {
             values[settled++] = 0;
             continue;
         }

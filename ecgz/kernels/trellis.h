@@ -5,16 +5,11 @@
 
 #include "common.h"
 
-extern double TUNE[16];
-#define STATES 64
-#define REST ((int)TUNE[0])
-#define H0 ((int)TUNE[1])
-#define H1 ((int)TUNE[2])
-enum { PRICED = 3, LARGEST_INDEX = 1 << 24 };
+enum { STATES = 8, REST = 4, PRICED = 3, LARGEST_INDEX = 1 << 24 };
 
 /* `zeros` counts the zeros that end with this index. A rest returns to state 0, which suits lone values. */
-INLINE int next_state(int state, int32_t index, int zeros) {
-    return zeros >= REST ? 0 : state >> 1 ^ (state & 1 ? H0 : 0) ^ (index & 1 ? H1 : 0);
+INLINE int next_state(int state, int32_t index, int64_t zeros) {
+    return zeros >= REST ? 0 : state >> 1 ^ (state & 1 ? 5 : 0) ^ (index & 1 ? 2 : 0);
 }
 
 INLINE int32_t magnitude_of(int32_t index, int quantiser) { return index ? 2 * index - quantiser : 0; }

@@ -125,14 +125,14 @@ class BeatModel:
     positions: Indices
     codewords: Indices
     vectors: Samples  # (vectors, leads, window)
+    firsts: Indices  # the codewords among the vectors
     table: Indices
     weights: Samples  # (beats, 1 + shapes)
     shift: int
     layers: Sequence[HermiteLayer | Tone]
 
     def shapes(self) -> Floats:
-        used = self.table[self.table[:, VECTORS] > 0, FIRST_VECTOR]
-        shapes: Floats = self.vectors[np.unique(used)] * 2.0 ** (self.shift - 4)
+        shapes: Floats = self.vectors[self.firsts] * 2.0 ** (self.shift - 4)
         return shapes
 
     def render(self, start: int, stop: int) -> Samples:
@@ -154,7 +154,7 @@ def load(sections: Sections, leads: int, length: int, rate: int) -> BeatModel:
         layers.append(HermiteLayer.from_bytes(data, peaks, leads, rate))
     if not classes.count:
         nothing = np.zeros((0, leads, 1), np.int32)
-        return BeatModel(peaks, codewords, nothing, np.zeros((0, 7), np.int64), nothing[:, 0], 0, layers)
+        return BeatModel(peaks, codewords, nothing, labels[:0], np.zeros((0, 7), np.int64), nothing[:, 0], 0, layers)
     reader = StreamReader(sections.get(Section.CODEBOOK, b""))
     header = CodebookHeader.read(reader, classes.count)
     if header.firsts[-1] * header.window.length * leads > MAX_CODEBOOK_VALUES:
@@ -162,7 +162,7 @@ def load(sections: Sections, leads: int, length: int, rate: int) -> BeatModel:
     vectors = header.vectors(np.left_shift(*decode_matrix(reader, leads, header.layout(rate))), classes)
     table = beat_table(positions, header.window)
     table[:, FIRST_VECTOR], table[:, VECTORS] = header.firsts[labels], np.r_[header.shapes + 1, 0][labels]
-    return BeatModel(peaks, codewords, vectors, table, _read_weights(sections, classes, header), header.shift, layers)
+    return BeatModel(peaks, codewords, vectors, header.firsts[:-1], table, _read_weights(sections, classes, header), header.shift, layers)
 
 
 def _read_weights(sections: Sections, classes: Classes, header: CodebookHeader) -> Samples:
