@@ -7,6 +7,7 @@ import numpy as np
 from ecgz.archive_source import ArchiveSource
 from ecgz.arrays import Floats, Indices
 from ecgz.beat_table import BeatTable
+from ecgz.codecs.vq.model import VqModel
 from ecgz.quality.metrics import count_ratio
 from ecgz.view.leads import Lead
 
@@ -39,7 +40,13 @@ def stored_codebooks(lead: Lead) -> list[Codebook]:
                 own = shapes[:, row - span.first_lead] * count_ratio(signal, lead.signal) * lead.per_count
                 start, stop = (origin + span.start) / signal.fs, (origin + span.stop) / signal.fs
                 times = start + model.positions / signal.fs
-                codebooks.append(Codebook(start, stop, dict(enumerate(own)), times, model.codewords, True))
+                # The VQ model has a codebook for each lead.
+                used = (
+                    model.choices[row - span.first_lead, 1:]
+                    if isinstance(model, VqModel)
+                    else model.codewords
+                )
+                codebooks.append(Codebook(start, stop, dict(enumerate(own)), times, used, True))
     return codebooks
 
 

@@ -99,7 +99,7 @@ class Traces:
         name = shortened(panel.name, 40)
         if panel.lead.in_millivolts or not len(valid):
             return name
-        return f"{name}   {number(valid.min())} to {amount(valid.max(), shortened(panel.lead.units, 16))}"
+        return f"{name}: {number(valid.min())} to {amount(valid.max(), shortened(panel.lead.units, 16))}"
 
     def _highest_under_labels(self) -> float:
         highest = 0.0

@@ -126,7 +126,7 @@ def _key(sheet: Sheet, leads: Sequence[Lead]) -> str:
         parts.append(f"{sheet.sensitivity:g} mm/mV")
     rates = sorted({lead.signal.fs for lead in leads})
     parts.append(f"sampled at {', '.join(f'{rate:g}' for rate in rates[:4])} Hz")
-    return "     ".join([*parts, f"{clock(sheet.lines[0].start)} to {clock(sheet.lines[-1].stop)}"])
+    return "  ·  ".join([*parts, f"{clock(sheet.lines[0].start)} to {clock(sheet.lines[-1].stop)}"])
 
 
 def draw(sheet: Sheet) -> Figure:

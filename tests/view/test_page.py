@@ -265,6 +265,16 @@ def test_the_summaries_show_widths_shapes_and_bytes(panes, archive):
     assert "codebook" in other["sections"].text
 
 
+def test_a_click_on_a_shape_goes_to_its_next_beat(browser, panes):
+    source, _ = panes
+    script = "return arguments[0].data.findIndex(shape => Math.abs(shape.meta.next - arguments[1]) < 0.02)"
+    place = browser.execute_script(script, source["codebook"], WIDE_BEATS[0])
+    shape = source["codebook"].find_elements("css selector", ".js-line")[place]
+    source.mouse().move_to_element(shape).pause(0.4).click().perform()
+    source.settle()
+    assert source.time == WIDE_BEATS[0]
+
+
 def test_the_panes_can_move_apart(browser, panes):
     source, other = panes
     link = browser.find_element("css selector", "#link input")

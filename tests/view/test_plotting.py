@@ -59,7 +59,7 @@ def test_units_baseline_and_a_negative_gain_do_not_change_the_picture(tmp_path):
 def test_other_signals_say_their_range_and_what_their_pulse_is(tmp_path):
     samples = np.c_[np.linspace(600, 1400, 720), np.linspace(0, 5000, 720)].astype(int)
     shown = texts(ecgz.plot(write(tmp_path / "rec", samples, ["ABP", "raw"], gains=["10(0)/mmHg", "0"])))
-    assert {"ABP   60 to 140 mmHg", "50 mmHg", "raw   0 to 5000 counts", "2000 counts"} <= set(shown)
+    assert {"ABP: 60 to 140 mmHg", "50 mmHg", "raw: 0 to 5000 counts", "2000 counts"} <= set(shown)
     assert not any("mm/mV" in text for text in shown)
 
 

@@ -139,6 +139,16 @@ def test_an_archives_codebook_is_its_own_and_in_millivolts(tmp_path, codec):
     assert sum(sections.values()) == len(blob)
 
 
+def test_each_lead_of_a_vq_archive_has_its_own_counts(tmp_path):
+    samples = ecg(30)
+    samples[: 10 * 360, 1] *= -1
+    blob = ecgz.compress(write(tmp_path / "rec", samples), prdn=10, codec="vq", codebook_size=2)
+    with serving(blob) as server:
+        early, late = (answer(server, f"codebook?record=0&lead=1&time={time}") for time in (5, 20))
+    counts = {shape["codeword"]: shape["count"] for shape in early["shapes"]}
+    assert [counts[early["chosen"]], counts[late["chosen"]]] == pytest.approx([12, 25], abs=2)
+
+
 def test_the_command_prints_its_address_and_ends_at_an_interrupt(header, monkeypatch, capsys):
     seen = []
 
