@@ -24,6 +24,7 @@ Answer = dict[str, Any]
 
 _OVERVIEW_COLUMNS = 900
 _MOST_NOTES, _MOST_SHAPES = 400, 64
+_LONGEST_PAUSE = 120.0  # seconds
 _SAME_BEAT = 0.05  # seconds; two inputs may put one beat a few samples apart
 
 
@@ -91,11 +92,17 @@ class Recording:
         if not len(numbers):
             return {}
         number = int(numbers[0])
-        answer = {"number": number + 1, "count": len(table), "time": times[number], "rr": table.rr[number]}
+        answer = {"number": number + 1, "count": len(table), "time": times[number]}
+        if number and self._is_unbroken(times[number - 1], times[number]):
+            answer["rr"] = table.rr[number]
         if measured:
             widths, wide = self._adaptation.get()
             answer |= {"width": widths[number], "wide": wide[number]}
         return answer
+
+    def _is_unbroken(self, start: float, stop: float) -> bool:
+        """A gap between two beats is no pause."""
+        return stop - start < _LONGEST_PAUSE and not self.first_lead.trace(start, stop).gaps(0)
 
     def widths(self) -> Answer:
         table, (widths, wide) = self._table.get(), self._adaptation.get()

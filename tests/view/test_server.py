@@ -100,6 +100,14 @@ def test_the_trace_is_in_millivolts_with_its_gaps(server):
     assert trace["own"]["values"][720:] == pytest.approx(ecg(30)[720:1080, 1] / 200)
 
 
+def test_no_rr_interval_is_given_across_a_gap(tmp_path):
+    samples = ecg(20)
+    samples[5 * 360 : 9 * 360] = INVALID
+    with serving(write(tmp_path / "rec", samples)) as server:
+        assert "rr" not in answer(server, "beat?record=0&time=7&step=next")
+        assert answer(server, "beat?record=0&time=12&step=next")["rr"] == pytest.approx(0.8, abs=0.1)
+
+
 def test_panning_reads_only_what_is_asked_for(header):
     with serving(header) as server:
         [source], reads = server.sources, []
