@@ -68,7 +68,7 @@ def _corrections_row(phases: Phases, rate: int) -> Row:
 
 def avoid_invalid(samples: Samples, lead: Signal) -> Samples:
     """Some formats have their invalid code in the middle of their range."""
-    if lead.invalid is not None and lead.lowest <= lead.invalid <= lead.highest:
+    if lead.invalid is not None and lead.lowest <= lead.invalid <= lead.highest > lead.lowest:
         samples[samples == lead.invalid] = lead.invalid + (1 if lead.invalid < lead.highest else -1)
     return samples
 

@@ -27,7 +27,9 @@ class _BlockEncoder:
     def __init__(self, part: slice, samples: Samples, is_lossy: Mask, guide: Guide | None, rate: int) -> None:
         self.part, self.guide, rows = part, guide, samples[is_lossy, part]
         length = rows.shape[1]
-        offsets = np.rint(rows[:, :: length // 1024 + 1].mean(axis=1)).astype(np.int64)
+        some = slice(None, None, length // 1024 | 1)
+        left = rows[:, some] - (guide.signal[is_lossy, some] / 16 if guide else 0)
+        offsets = np.rint(left.mean(axis=1)).astype(np.int64)
         self.header = Header(is_lossy, levels_for(length, rate), offsets.clip(1 - 2**30, 2**30 - 1))
         self.layout = self.header.layout(guide, length, rate)
         kind = np.int32 if -_NARROW < rows.min() and rows.max() < _NARROW else np.int64
