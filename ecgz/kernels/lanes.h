@@ -92,6 +92,9 @@ INLINE Lanes look_up(const int16_t *table, Lanes places) {
     return places;
 }
 
+INLINE uint32_t halves(int32_t low, int32_t high) { return (uint32_t)(low & 0xFFFF) | (uint32_t)high << 16; }
+INLINE int32_t saturated(int32_t value) { return value < -32768 ? -32768 : value > 32767 ? 32767 : value; }
+
 /* The top bits of a positive `value` as a float, but for the exponent's bias. */
 INLINE int32_t float_bits(int32_t value) {
     int length = bit_length((uint32_t)value);
@@ -116,8 +119,12 @@ OPERATION(distance, _mm256_abs_epi32(_mm256_sub_epi32(a, b)), a < b ? b - a : a 
 /* Each lane holds two int16: the sum of both products. */
 OPERATION(multiply_pairs, _mm256_madd_epi16(a, b),
           (uint32_t)((int16_t)a * (int16_t)b) + (uint32_t)((a >> 16) * (b >> 16)))
+/* For each int16 apart: the product in 32768ths, rounded; and the sum, saturated. */
+OPERATION(scale_pairs, _mm256_mulhrs_epi16(a, b),
+          halves(((int16_t)a * (int16_t)b + 16384) >> 15, ((a >> 16) * (b >> 16) + 16384) >> 15))
+OPERATION(add_pairs, _mm256_adds_epi16(a, b), halves(saturated((int16_t)a + (int16_t)b), saturated((a >> 16) + (b >> 16))))
 /* The low half of `a` under the low half of `b`. */
-OPERATION(pair, _mm256_blend_epi16(a, _mm256_slli_epi32(b, 16), 0xAA), (uint32_t)(a & 0xFFFF) | (uint32_t)b << 16)
+OPERATION(pair, _mm256_blend_epi16(a, _mm256_slli_epi32(b, 16), 0xAA), halves(a, b))
 /* floor(256 a / b) for |a| < 2^23 and 0 < b < 4096. The float is exact within ±4096, and callers clamp to that. */
 OPERATION(ratio,
           _mm256_cvttps_epi32(_mm256_floor_ps(_mm256_div_ps(_mm256_cvtepi32_ps(up(a, 8)), _mm256_cvtepi32_ps(b)))),

@@ -1,8 +1,6 @@
 /* The predictive codec's entry points, and the moves between samples and lanes. */
 #include "prediction.h"
 
-enum { TILE = 64 }; /* rows that are moved together, so that they stay in the nearest cache */
-
 static int64_t run_pass(Pass pass, enum Mode mode) {
     if (pass.recipe->lanes == 1) ecgz_pass_single(&pass, mode);
 #if HAS_AVX2
@@ -26,107 +24,104 @@ KERNEL ecgz_decode_lead(const Recipe *recipe, int32_t *workspace, const Shape *s
     return run_pass((Pass){recipe, workspace, shape, cursor, raw, .words = words}, DECODE);
 }
 
-/* Fills `words` from its end with the rANS code of the symbols, and returns where the code starts. */
-KERNEL ecgz_pack_symbols(const uint32_t *symbols, int64_t count, int64_t lanes, uint16_t *words, int64_t at) {
-    uint32_t states[MAX_LANES];
-    for (int lane = 0; lane < lanes; lane++) states[lane] = LEAST_STATE;
-    while (count-- > 0) {
-        uint32_t start = symbols[count] & 0xFFFF, slots = symbols[count] >> 16, state = states[count & (lanes - 1)];
-        uint32_t full = state >> (32 - TOTAL_BITS) >= slots;
-        words[at - 1] = (uint16_t)state;
-        at -= full;
-        state >>= 16 * full;
-        states[count & (lanes - 1)] = (state / slots << TOTAL_BITS) + state % slots + start;
+/* One step of rANS in every lane. Doubles hold the quotient exactly, and divide in vectors. */
+INLINE int64_t pack_row(const int32_t *restrict symbols, uint32_t *restrict states, uint16_t *restrict words, int64_t at,
+                        const int lanes) {
+    uint32_t before[MAX_LANES], full[MAX_LANES];
+#pragma GCC unroll 1
+    for (int lane = 0; lane < lanes; lane++) {
+        int32_t slots = symbols[lane] >> 16;
+        before[lane] = states[lane];
+        full[lane] = (int32_t)(before[lane] >> (32 - TOTAL_BITS)) >= slots;
+        uint32_t state = before[lane] >> 16 * full[lane];
+        int32_t quotient = (int32_t)(((int32_t)(state ^ 0x80000000) + 2147483648.0) / slots);
+        states[lane] = state + (uint32_t)quotient * (uint32_t)(TOTAL - slots) + (symbols[lane] & 0xFFFF);
     }
+    for (int lane = lanes - 1; lane >= 0; lane--) {
+        words[at - 1] = (uint16_t)before[lane];
+        at -= full[lane];
+    }
+    return at;
+}
+
+/* Fills `words` backwards from `at` with the code of the symbols, and returns where the code starts. */
+INLINE int64_t pack_symbols(const int32_t *symbols, int64_t rows, int64_t lanes, uint16_t *words, int64_t at) {
+    uint32_t states[MAX_LANES];
+    for (int lane = 0; lane < MAX_LANES; lane++) states[lane] = LEAST_STATE;
+    while (rows-- > 0)
+        at = lanes == 1 ? pack_row(symbols + rows, states, words, at, 1)
+                        : pack_row(symbols + rows * MAX_LANES, states, words, at, MAX_LANES);
     while (lanes-- > 0) {
         words[--at] = (uint16_t)(states[lanes] >> 16);
         words[--at] = (uint16_t)states[lanes];
     }
     return at;
 }
+DISPATCHED(pack_symbols, (const int32_t *symbols, int64_t rows, int64_t lanes, uint16_t *words, int64_t at),
+           (symbols, rows, lanes, words, at))
 
-/* Each sample less the one before it, as (rows, lanes); 0 at the start of a lane and past the last sample. */
-INLINE void spread_steps(const int32_t *samples, int64_t length, int64_t rows, int64_t lanes, int32_t *steps) {
-    for (int64_t tile = 0; tile < rows; tile += TILE)
-        for (int64_t lane = 0; lane < lanes; lane++) {
-            const int64_t first = lane * rows, end = min64(tile + TILE, rows), stop = min64(end, length - first);
-            int64_t t = tile;
-            if (!t) steps[t++ * lanes + lane] = 0;
-            for (; t < stop; t++) steps[t * lanes + lane] = samples[first + t] - samples[first + t - 1];
-            for (; t < end; t++) steps[t * lanes + lane] = 0;
-        }
-}
+/* The rows in which every lane has a sample. */
+INLINE int64_t whole_rows(int64_t length, int64_t rows, int64_t lanes) { return max64(length - (lanes - 1) * rows, 0); }
 
-KERNEL ecgz_spread_steps(const int32_t *samples, int64_t length, int64_t rows, int64_t lanes, int32_t *workspace) {
-    spread_steps(samples, length, rows, lanes, workspace + plane_start(STEPS, rows, lanes));
+/* Each sample less the one before it, as (rows, lanes), and 0 past the last. A lane's first row is its
+   first sample's bits in `first_bits`. */
+INLINE int64_t spread_steps(const int32_t *restrict samples, int64_t length, int64_t rows, int64_t lanes,
+                            int64_t first_bits, int32_t *restrict steps) {
+    int64_t t = 1;
+    for (int lane = 0; lane < lanes; lane++) steps[lane] = lane * rows < length ? samples[lane * rows] & (int32_t)first_bits : 0;
+    for (const int64_t whole = lanes == MAX_LANES ? whole_rows(length, rows, lanes) : 0; t < whole; t++)
+        for (int lane = 0; lane < MAX_LANES; lane++)
+            steps[t * MAX_LANES + lane] = samples[lane * rows + t] - samples[lane * rows + t - 1];
+    for (; t < rows; t++)
+        for (int64_t lane = 0, at = t; lane < lanes; lane++, at += rows)
+            steps[t * lanes + lane] = at < length ? samples[at] - samples[at - 1] : 0;
     return 0;
 }
+DISPATCHED(spread_steps,
+           (const int32_t *samples, int64_t length, int64_t rows, int64_t lanes, int64_t first_bits, int32_t *steps),
+           (samples, length, rows, lanes, first_bits, steps))
 
-INLINE int64_t spread_guide(const int32_t *signal, int64_t length, int64_t rows, int64_t lanes, int64_t shift,
-                            int32_t *workspace) {
-    int32_t *guide = workspace + plane_start(GUIDE, rows, lanes);
-    spread_steps(signal, length, rows, lanes, guide);
-    for (int64_t at = 0; at < rows * lanes; at++) {
-        int32_t slope = guide[at] >> shift;
-        guide[at] = (slope < -32767 ? -32767 : slope > 32767 ? 32767 : slope) & 0xFFFF;
+INLINE uint32_t narrowed(int32_t step, int shift) {
+    step >>= shift;
+    return (uint32_t)(step < -32767 ? -32767 : step > 32767 ? 32767 : step);
+}
+
+/* Turns `count` steps into pairs of each with the one before; the rows on both sides of `steps` are zero. */
+INLINE int64_t pair_steps(const int32_t *restrict steps, int64_t count, int64_t lanes, int64_t shift, int32_t *restrict pairs) {
+    for (int64_t at = 0; at < count + lanes; at++)
+        pairs[at] = (int32_t)((narrowed(steps[at], (int)shift) & 0xFFFF) | narrowed(steps[at - lanes], (int)shift) << 16);
+    return 0;
+}
+DISPATCHED(pair_steps, (const int32_t *steps, int64_t count, int64_t lanes, int64_t shift, int32_t *pairs),
+           (steps, count, lanes, shift, pairs))
+
+INLINE int64_t spread_phases(const uint8_t *restrict phases, int64_t length, int64_t rows, int64_t lanes,
+                             int32_t *restrict plane) {
+    int64_t t = 0;
+    for (const int64_t whole = lanes == MAX_LANES ? whole_rows(length, rows, lanes) : 0; t < whole; t++)
+        for (int lane = 0; lane < MAX_LANES; lane++) plane[t * MAX_LANES + lane] = phases[lane * rows + t] % PHASES;
+    for (; t < rows; t++)
+        for (int64_t lane = 0, at = t; lane < lanes; lane++, at += rows) plane[t * lanes + lane] = at < length ? phases[at] % PHASES : 0;
+    return 0;
+}
+DISPATCHED(spread_phases, (const uint8_t *phases, int64_t length, int64_t rows, int64_t lanes, int32_t *plane),
+           (phases, length, rows, lanes, plane))
+
+/* Undoes spread_steps, and leaves the sums in `steps`. The lanes' starts have been added to the first row. */
+INLINE int64_t sum_steps(int32_t *restrict steps, int64_t length, int64_t rows, int64_t lanes, int32_t *restrict samples) {
+    int64_t t = 0;
+    if (lanes == MAX_LANES) {
+        for (int64_t at = MAX_LANES; at < rows * MAX_LANES; at++) steps[at] += steps[at - MAX_LANES];
+        const int64_t whole = whole_rows(length, rows, lanes);
+#pragma GCC ivdep
+        for (; t < whole; t++)
+            for (int lane = 0; lane < MAX_LANES; lane++) samples[lane * rows + t] = steps[t * MAX_LANES + lane];
+    } else {
+        for (int64_t at = 1; at < rows; at++) steps[at] += steps[at - 1];
     }
-    memset(guide + rows * lanes, 0, (size_t)lanes * sizeof *guide);
-    if (lanes == MAX_LANES)
-        for (int64_t at = (rows + 1) * MAX_LANES; at-- > 0;) guide[at] |= (int32_t)((uint32_t)guide[at - MAX_LANES] << 16);
-    else
-        for (int64_t at = rows + 1; at-- > 0;) guide[at] |= (int32_t)((uint32_t)guide[at - 1] << 16);
+    for (; t < rows; t++)
+        for (int64_t lane = 0, at = t; lane < lanes && at < length; lane++, at += rows) samples[at] = steps[t * lanes + lane];
     return 0;
 }
-DISPATCHED(spread_guide,
-           (const int32_t *signal, int64_t length, int64_t rows, int64_t lanes, int64_t shift, int32_t *workspace),
-           (signal, length, rows, lanes, shift, workspace))
-
-/* Undoes spread_steps; `samples` has room for rows × lanes. */
-KERNEL ecgz_sum_steps(const int32_t *workspace, int64_t rows, int64_t lanes, const int32_t *starts, int32_t *samples,
-                      int64_t length) {
-    const int32_t *steps = workspace + plane_start(STEPS, rows, lanes);
-    for (int64_t tile = 0; tile < rows; tile += TILE)
-        for (int64_t lane = 0; lane < lanes; lane++) {
-            const int64_t first = lane * rows, stop = min64(min64(tile + TILE, rows), length - first);
-            if (tile >= stop) break;
-            int32_t sample = tile ? samples[first + tile - 1] : starts[lane];
-            for (int64_t t = tile; t < stop; t++) samples[first + t] = sample += steps[t * lanes + lane];
-        }
-    return 0;
-}
-
-/* The weighted columns of a least-squares fit: two rows for each term, and last the value to predict.
-   `factors` is (BANKS, all picks, lanes), and `columns` (2 terms + 1, count, lanes). */
-INLINE void fill_design(const Recipe *recipe, const int32_t *workspace, const int32_t *picks, int64_t count,
-                        const float *factors, int64_t bank_size, float *columns, const int64_t lanes) {
-    const int32_t *first_row = workspace + MARGIN * lanes;
-    const int64_t terms = recipe->bank_ends[BANKS - 1], size = count * lanes;
-    for (int64_t term = 0, bank = 0; term <= terms; term++) {
-        while (bank < BANKS && term >= recipe->bank_ends[bank]) bank++;
-        const int32_t *series = term < terms ? first_row + recipe->terms[term].offset
-                                             : workspace + plane_start(recipe->plane, recipe->rows, lanes);
-        const float *restrict factor = factors + bank % BANKS * bank_size;
-        float *restrict newer = columns + 2 * term * size, *restrict older = newer + size;
-        for (int64_t pick = 0; pick < count; pick++) {
-            const int32_t *restrict pairs = series + picks[pick] * lanes;
-#pragma GCC unroll 1
-            for (int64_t lane = 0; lane < lanes; lane++) {
-                int64_t at = pick * lanes + lane;
-                newer[at] = (float)((int32_t)((uint32_t)pairs[lane] << 16) >> 16) * factor[at];
-                older[at] = (float)(pairs[lane] >> 16) * factor[at];
-            }
-        }
-    }
-}
-
-INLINE int64_t design(const Recipe *recipe, const int32_t *workspace, const int32_t *picks, int64_t first, int64_t count,
-                      const float *factors, int64_t bank_size, float *columns) {
-    factors += first * recipe->lanes;
-    if (recipe->lanes == 1) fill_design(recipe, workspace, picks + first, count, factors, bank_size, columns, 1);
-    else fill_design(recipe, workspace, picks + first, count, factors, bank_size, columns, MAX_LANES);
-    return 0;
-}
-DISPATCHED(design,
-           (const Recipe *recipe, const int32_t *workspace, const int32_t *picks, int64_t first, int64_t count,
-            const float *factors, int64_t bank_size, float *columns),
-           (recipe, workspace, picks, first, count, factors, bank_size, columns))
+DISPATCHED(sum_steps, (int32_t *steps, int64_t length, int64_t rows, int64_t lanes, int32_t *samples),
+           (steps, length, rows, lanes, samples))

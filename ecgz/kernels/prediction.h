@@ -4,12 +4,12 @@
 
 #include "common.h"
 
-enum { MAX_LANES = 8, MARGIN = 128, BANKS = 3, CUES = 10, PHASES = 32 };
+enum { MAX_LANES = 8, MARGIN = 128, BANKS = 3, CUES = 10, PHASES = 32, TRACKER_PAIRS = 4 };
 enum { TOTAL_BITS = 15, TOTAL = 1 << TOTAL_BITS, ESCAPE = TOTAL - 4, REACH = 4096, LEAST_STATE = 1 << 16 };
 enum { GATE_BITS = 5, LOWEST_GATE = -24, HIGHEST_GATE = 36 };
 
 /* The first planes of the workspace; the leads' histories follow. Each is (MARGIN + rows + MARGIN, lanes). */
-enum Plane { STEPS, PHASE, COMPANY, GUIDE, HUM, SURPRISE };
+enum Plane { STEPS, PHASE, COMPANY, GUIDE, HUM };
 
 /* What a survey notes of a sample, after its cues. */
 enum { TRACE_ERROR = CUES, TRACE_SCALE, TRACE_PHASE, TRACE_FIELDS };
@@ -18,7 +18,7 @@ enum Mode { SURVEY, ENCODE, DECODE };
 
 /* How one lead is predicted; an int32 array in Python. */
 typedef struct {
-    int32_t lanes, rows, plane, shift, level, period, surprises, guided;
+    int32_t lanes, rows, plane, shift, level, period, pace, guided;
     int32_t centres[BANKS - 1], bank_ends[BANKS], cue_weights[CUES], phase_gains[PHASES];
     struct {
         int32_t offset, weights; /* where a pair of samples lies from the current row, and two int16 */

@@ -8,8 +8,8 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgz.arrays import Floats, Samples, Singles
-from ecgz.kernels.binding import F32, I16, I32, I64, INT, U8, array_of, bind
+from ecgz.arrays import Indices, Samples, Singles
+from ecgz.kernels.binding import I16, I32, I64, INT, U8, array_of, bind
 
 Recipe: TypeAlias = NDArray[np.int32]  # the C structure of that name
 
@@ -19,17 +19,16 @@ SHAPES = 4
 _LEAST_STATE = 1 << 16
 _WORD, _WORDS, _BIT, _BITS, _STATES = range(5)  # fields of Cursor
 _MOST_RAW_BYTES = 5  # of one sample
-_DESIGN_VALUES = 1 << 17  # in one piece of a design matrix, which should stay in the cache
 
 _U16 = array_of(np.uint16)
 _survey_lead = bind("survey_lead", I32, I32, I32, INT, I32)
 _encode_lead = bind("encode_lead", I32, I32, I16, I64, U8, I32)
 _decode_lead = bind("decode_lead", I32, I32, I16, I64, U8, _U16)
 _pack_symbols = bind("pack_symbols", I32, INT, INT, _U16, INT)
-_spread_steps = bind("spread_steps", I32, INT, INT, INT, I32)
-_spread_guide = bind("spread_guide", I32, INT, INT, INT, INT, I32)
-_sum_steps = bind("sum_steps", I32, INT, INT, I32, I32, INT)
-_design = bind("design", I32, I32, I32, INT, INT, F32, INT, F32)
+_spread_steps = bind("spread_steps", I32, INT, INT, INT, INT, I32)
+_pair_steps = bind("pair_steps", I32, INT, INT, INT, I32)
+_spread_phases = bind("spread_phases", U8, INT, INT, INT, I32)
+_sum_steps = bind("sum_steps", I32, INT, INT, INT, I32)
 
 
 class Plane(IntEnum):
@@ -38,18 +37,22 @@ class Plane(IntEnum):
     COMPANY = 2
     GUIDE = 3
     HUM = 4
-    SURPRISE = 5
-    LEADS = 6
+    LEADS = 5
 
 
-@cache
-def shape_table(shape: int) -> NDArray[np.int16]:
-    """Student's t with 2^(shape + 2) − 1 degrees of freedom: quantiles, then the cumulative distribution."""
+def shape_density(shape: int) -> Indices:
+    """Half of Student's t with 2^(shape + 2) − 1 degrees of freedom, in steps of a 256th."""
     width = (4 << shape) - 1 << 18
     density = (width << 30) // (width + np.arange(1, 2 * REACH, 2, dtype=np.int64) ** 2)
     for _ in range(shape + 1):
         density = density * density >> 30
-    sums = np.cumsum(density)
+    return density
+
+
+@cache
+def shape_table(shape: int) -> NDArray[np.int16]:
+    """The C structure Shape: quantiles, then the cumulative distribution."""
+    sums = np.cumsum(shape_density(shape))
     upper = (ESCAPE // 2 * sums + sums[-1] // 2) // sums[-1]
     cumulative = ESCAPE // 2 + np.r_[-upper[::-1], 0, upper]
     quantiles = np.repeat(np.arange(-REACH, REACH + 1), np.diff(cumulative, append=TOTAL))
@@ -63,7 +66,7 @@ class Trace:
     cues: Singles
     errors: Singles
     scales: Singles
-    phases: Samples
+    phases: Indices | None
 
 
 class Workspace:
@@ -73,11 +76,12 @@ class Workspace:
         self.length, self.lanes, self.histories = length, lanes, histories
         self.rows = -(-length // lanes)
         self.guided = phase is not None
-        self.planes = np.zeros((Plane.LEADS + histories, self.rows + 2 * MARGIN, lanes), np.int32)
+        self.planes = np.empty((Plane.LEADS + histories, self.rows + 2 * MARGIN, lanes), np.int32)
+        self.planes[:, :MARGIN] = self.planes[:, -MARGIN:] = self.planes[Plane.COMPANY] = 0
         if phase is not None:
-            padded = np.zeros(lanes * self.rows, np.uint8)
-            padded[:length] = phase & PHASES - 1
-            self.planes[Plane.PHASE, MARGIN:-MARGIN] = padded.reshape(lanes, -1).T
+            _spread_phases(
+                np.ascontiguousarray(phase), length, self.rows, lanes, self.planes[Plane.PHASE, MARGIN:]
+            )
 
     @property
     def steps(self) -> Samples:
@@ -88,34 +92,25 @@ class Workspace:
         return Plane.LEADS + number % self.histories
 
     def set_lead(self, samples: Samples) -> None:
-        _spread_steps(samples, self.length, self.rows, self.lanes, self.planes)
+        """Each lane starts from its first sample less the lowest bit."""
+        _spread_steps(samples, self.length, self.rows, self.lanes, 1, self.steps)
 
     def set_guide(self, signal: Samples, shift: int) -> None:
-        _spread_guide(signal, self.length, self.rows, self.lanes, shift, self.planes)
+        spare = self.planes[Plane.HUM, MARGIN:]  # a pass writes it before reading it
+        _spread_steps(signal, self.length, self.rows, self.lanes, 0, spare)
+        _pair_steps(spare, self.rows * self.lanes, self.lanes, shift, self.planes[Plane.GUIDE, MARGIN:])
 
     def take_lead(self, starts: Samples, samples: Samples) -> None:
-        _sum_steps(self.planes, self.rows, self.lanes, starts, samples, self.length)
+        self.steps[0, : len(starts)] += starts
+        _sum_steps(self.steps, self.length, self.rows, self.lanes, samples)
 
     def survey(self, recipe: Recipe, picks: Samples) -> Trace:
         """Predict the lead as far as the last of the rising rows `picks`, without coding it."""
         noted = np.empty((CUES + 3, len(picks) * self.lanes), np.int32)
         _survey_lead(recipe, self.planes, picks, len(picks), noted)
         numbers = noted[:-1].astype(np.float32)
-        return Trace(numbers[:CUES], numbers[CUES], numbers[CUES + 1], noted[-1])
-
-    def gram(self, recipe: Recipe, taps: int, picks: Samples, factors: Singles) -> Floats:
-        """The products of the taps and, last, the value, each times its bank's row of `factors`."""
-        gram = np.zeros((taps + 1, taps + 1))
-        most = (
-            max(_DESIGN_VALUES // ((taps + 2) * self.lanes), 64) | 1
-        )  # odd, so rows fall in different cache sets
-        room = np.empty((taps + 2) * most * self.lanes, np.float32)
-        for first in range(0, len(picks), most):
-            count = min(most, len(picks) - first)
-            _design(recipe, self.planes, picks, first, count, factors, factors.shape[1], room)
-            columns = room[: (taps + 1) * count * self.lanes].reshape(taps + 1, -1)
-            gram += columns @ columns.T
-        return gram
+        phases = noted[-1].astype(np.int64) if self.guided else None
+        return Trace(numbers[:CUES], numbers[CUES], numbers[CUES + 1], phases)
 
 
 class SymbolWriter:
@@ -133,7 +128,8 @@ class SymbolWriter:
     def finish(self) -> tuple[bytes, bytes]:
         """The raw bits and the rANS words."""
         words = np.empty(self.symbols.size + 2 * MAX_LANES + 1, np.uint16)
-        first = _pack_symbols(self.symbols, self.symbols.size, self.workspace.lanes, words, len(words))
+        leads, rows, lanes = self.symbols.shape
+        first = _pack_symbols(self.symbols, leads * rows, lanes, words, len(words))
         return self.raw[: self.cursor[_BIT] + 7 >> 3].tobytes(), words[first:].astype("<u2").tobytes()
 
 

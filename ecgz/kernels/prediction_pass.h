@@ -14,6 +14,23 @@ typedef struct {
     Lanes quick, middle, slow, activity, company_near, company_slow, company_before;
 } Averages;
 
+/* Learns, as it goes, what the fixed filters miss. Its inputs are their errors, in 256ths of the scale. */
+typedef struct {
+    Lanes weights[TRACKER_PAIRS], inputs[TRACKER_PAIRS], guess;
+} Tracker;
+
+LANEWISE void track(Tracker *tracker, Lanes surprise, Lanes pace) {
+    Lanes push = multiply_pairs(surprise, pace), newer = clamp(add(surprise, tracker->guess), -768, 768), sum = all(0);
+    for (int at = 0; at < TRACKER_PAIRS; at++) {
+        Lanes before = tracker->inputs[at];
+        tracker->weights[at] = add_pairs(tracker->weights[at], scale_pairs(before, pair(push, push)));
+        tracker->inputs[at] = pair(newer, before);
+        sum = add(sum, multiply_pairs(tracker->inputs[at], tracker->weights[at]));
+        newer = down(before, 16);
+    }
+    tracker->guess = clamp(down(sum, 15), -768, 768);
+}
+
 LANEWISE Lanes follow(Lanes sum, Lanes value, int bits) { return add(subtract(sum, down(sum, bits)), value); }
 
 LANEWISE Lanes filter(const Recipe *recipe, const int32_t *row, int bank) {
@@ -27,6 +44,7 @@ LANEWISE Lanes filter(const Recipe *recipe, const int32_t *row, int bank) {
 }
 
 LANEWISE Lanes gated(const Recipe *recipe, const int32_t *row, int bank, Lanes cue) {
+    if (recipe->bank_ends[bank] == recipe->bank_ends[bank - 1]) return all(0);
     Lanes gate = clamp(logarithm_less(cue, all(recipe->centres[bank - 1])), bank == 1 ? LOWEST_GATE : 0, HIGHEST_GATE);
     return multiply(down(filter(recipe, row, bank), GATE_BITS), gate);
 }
@@ -113,9 +131,10 @@ LANEWISE Lanes decode_step(const Pass *pass, const Forecast *forecast, Lanes *st
 }
 
 /* What the size of the coming error is judged by. `row` points into the plane of steps. */
-LANEWISE void gather_cues(Averages *means, const int32_t *row, int64_t plane, Lanes level, Lanes cues[CUES]) {
+LANEWISE void gather_cues(Averages *means, const int32_t *row, int64_t plane, Lanes level, Lanes slopes,
+                          Lanes cues[CUES]) {
     const int32_t *company = row + COMPANY * plane;
-    Lanes slopes = load(row + GUIDE * plane + LANES), now = load(company);
+    Lanes now = load(company);
     means->company_near = follow(means->company_near, load(company + 3 * LANES), 3);
     means->company_slow = follow(means->company_slow, now, 7);
     cues[0] = level;
@@ -132,11 +151,12 @@ LANEWISE void gather_cues(Averages *means, const int32_t *row, int64_t plane, La
 }
 
 LANEWISE void run(const Pass *pass, const enum Mode mode) {
-    const Recipe *recipe = pass->recipe;
+    const Recipe *restrict recipe = pass->recipe;
     const int64_t plane = (recipe->rows + 2 * MARGIN) * (int64_t)LANES, own = recipe->plane * plane;
     const int64_t rows = mode == SURVEY ? pass->picks[pass->pick_count - 1] + 1 : recipe->rows;
     const Lanes shift = all(recipe->shift), level = all(recipe->level), zero = all(0);
     Averages means = {up(level, 2), up(level, 4), up(level, 7), up(level, 2), zero, zero, zero};
+    Tracker tracker = {.guess = zero};
     int32_t hums[MARGIN][LANES] = {{0}}, initial[LANES] = {0};
     int16_t gains[PHASES];
     for (int phase = 0; phase < PHASES; phase++) gains[phase] = (int16_t)recipe->phase_gains[phase];
@@ -146,16 +166,19 @@ LANEWISE void run(const Pass *pass, const enum Mode mode) {
 
     for (int64_t t = 0; t < rows; t++) {
         int32_t *row = pass->workspace + (MARGIN + t) * LANES;
-        Lanes cues[CUES], scale = zero, guide = low_half(load(row + GUIDE * plane));
-        gather_cues(&means, row, plane, level, cues);
+        Lanes slopes = recipe->guided ? load(row + GUIDE * plane + LANES) : zero, guide = down(slopes, 16);
+        Lanes cues[CUES], scale = zero;
+        gather_cues(&means, row, plane, level, slopes, cues);
 #pragma GCC unroll 10
         for (int cue = CUES - 1; cue >= 0; cue--) scale = add(scale, multiply(cues[cue], all(recipe->cue_weights[cue])));
         scale = clamp(most(down(scale, 8), cues[2]), 1, (1 << 19) - 1);
-        if (recipe->guided) scale = down(multiply(scale, look_up(gains, load(row + PHASE * plane))), 6);
-        scale = clamp(scale, 1, (1 << 19) - 1);
+        Lanes phase = recipe->guided ? load(row + PHASE * plane) : zero;
+        if (recipe->guided) scale = clamp(down(multiply(scale, look_up(gains, phase)), 6), 1, (1 << 19) - 1);
 
         Lanes sum = add(filter(recipe, row, 0), gated(recipe, row, 2, add(cues[4], all(1))));
-        Lanes predicted = clamp(down(add(sum, gated(recipe, row, 1, scale)), 8), -(1 << 19), (1 << 19) - 1);
+        Lanes predicted = down(add(sum, gated(recipe, row, 1, scale)), 8);
+        if (recipe->pace) predicted = add(predicted, down(multiply(tracker.guess, scale), 8));
+        predicted = clamp(predicted, -(1 << 19), (1 << 19) - 1);
         Lanes mean = add(up_each(add(predicted, up(guide, 4)), shift), all(128));
         Forecast forecast = {.centre = down(mean, 8)};
         forecast.coarse = most(down(logarithm_less(scale, all(16 * (11 - recipe->shift))), 4), zero);
@@ -180,10 +203,7 @@ LANEWISE void run(const Pass *pass, const enum Mode mode) {
             store(row + HUM * plane, pair(clamp(down(hum, 4), -32767, 32767), load(row + HUM * plane - LANES)));
             turn = turn + 1 == recipe->period ? 0 : turn + 1;
         }
-        if (recipe->surprises) {
-            Lanes surprise = down(multiply(edge(&forecast, bin_of(&forecast, step), 128, 1024), level), 10);
-            store(row + SURPRISE * plane, pair(surprise, load(row + SURPRISE * plane - LANES)));
-        }
+        if (recipe->pace) track(&tracker, edge(&forecast, bin_of(&forecast, step), 128, 768), all(recipe->pace));
         if (mode != SURVEY) {
             store(row + COMPANY * plane, down(add(cues[6], error), 1));
         } else if (t == pass->picks[pick]) {
@@ -192,7 +212,7 @@ LANEWISE void run(const Pass *pass, const enum Mode mode) {
             for (int cue = 0; cue < CUES; cue++) store(trace + cue * field, cues[cue]);
             store(trace + TRACE_ERROR * field, subtract(up(value, 4), predicted));
             store(trace + TRACE_SCALE * field, scale);
-            store(trace + TRACE_PHASE * field, load(row + PHASE * plane));
+            store(trace + TRACE_PHASE * field, phase);
         }
     }
     int32_t *after = pass->workspace + own + (MARGIN + rows) * LANES;

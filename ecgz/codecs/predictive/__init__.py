@@ -70,7 +70,7 @@ def decode(data: bytes, leads: int, length: int, guide: Guide | None) -> Samples
     structure = Structure.read(reader, leads)
     samples = np.empty((leads, length), np.int32)
     if predicted := structure.leads(Kind.PREDICTED):
-        layout = Layout.read(reader)
+        layout = Layout.read(reader, guide is not None)
         filters = read_filters(reader, len(predicted), layout, guide is not None)
         workspace = _workspace(layout, len(predicted), length, guide)
         starts = _read_starts(reader, len(predicted), -(-length // workspace.rows))
@@ -98,16 +98,11 @@ def _guide_of(lead: int, guide: Guide | None, structure: Structure) -> Samples |
 
 
 def _write_starts(writer: StreamWriter, starts: Samples) -> None:
-    """Each lane's first code less the lane's before, in two parts: a stream cannot hold −2³¹."""
-    changes = np.diff(starts, prepend=np.int32(0))
-    writer.integers(changes >> 2)
-    for change in changes.ravel().tolist():
-        writer.field(change & 3, 2)
+    writer.integers(np.diff(starts >> 1, prepend=0))
 
 
 def _read_starts(reader: StreamReader, leads: int, lanes: int) -> Samples:
-    changes = 4 * reader.integers(leads * lanes) + [reader.field(2) for _ in range(leads * lanes)]
-    return changes.reshape(leads, lanes).cumsum(axis=1).astype(np.int32)
+    return (2 * reader.integers(leads * lanes).reshape(leads, lanes).cumsum(axis=1)).astype(np.int32)
 
 
 def _length(size: int) -> bytes:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,45 +16,51 @@ _MAINS = (50, 60)
 _SHORTEST_PERIOD = 12
 
 
+class Round(NamedTuple):
+    """A survey of the lead under its filter so far, and what is fitted to it."""
+
+    samples: int  # how many are looked at
+    part: int  # they lie in the first 1/part of each lane
+    scale_turns: int
+    banks: int
+
+
 @dataclass(frozen=True)
 class Effort:
     layout: Layout
-    rounds: tuple[int, ...]  # how many samples each round of fitting looks at
-    polish: bool  # whether the scale is fitted once more, to the final filter
+    rounds: tuple[Round, ...]
 
 
 def choose_effort(samples: Samples, level: Level, fs: float, guided: bool) -> Effort:
     leads, length = samples.shape
     lanes = MAX_LANES if length >= (8192 if level == "fast" or leads > 16 else 32768) else 1
-    guide = int(guided)
+    guide, pace = int(guided), 16
+    first = Round(2048, max(length // 16384, 1), 0, 1)
     if length < 256:
-        banks, rounds = (Bank(1, 0, 1, 1), Bank(), Bank()), (256,)
+        banks, rounds = (Bank(1, 0, 1, 1), Bank(), Bank()), [first]
     elif level == "fast":
-        banks, rounds = (Bank(8, 2 * guide, 3, 2), Bank(), Bank(2, 0, 1, 1)), (2048, 8192)
+        banks, pace = (Bank(7, 2 * guide, 3, 2), Bank(), Bank(2, 0, 1, 1)), 0
+        rounds = [first, Round(4096, max(length // 32768, 1), 1, 3)]
     elif length < 16384:
-        banks, rounds = (Bank(8, 2 * guide, 7, 2), Bank(2), Bank(2, 0, 1, 1)), (2048, 16384, 16384)
+        banks = (Bank(10, 2 * guide, 7, 2, 6), Bank(4, 0, 2, 2), Bank(4, 0, 2, 2))
+        rounds, pace = [first, Round(length, 1, 2, 3), Round(length, 1, 2, 0)], 8
     elif level == "default":
-        gated = (Bank(4, 2, 1, 3), Bank()) if guided else (Bank(2), Bank(6, 0, 1, 3))
-        banks, rounds = (Bank(14, 4 * guide, 11, 5 if leads < 4 else 3, 6), *gated), (2048, 32768)
+        gated = (Bank(4, 1, 1, 2), Bank()) if guided else (Bank(2), Bank(6, 0, 1, 3))
+        banks = (Bank(12, 3 * guide, 11, 4 if leads < 4 else 3, 6), *gated)
+        rounds = [first, Round(16384, 1, 2, 3)]
     else:
         gated = (Bank(8, 2 * guide, 2, 3), Bank(4 if guided else 12, 2 * guide, 2, 3))
-        banks, rounds = (
-            (Bank(24, 5 * guide, 15, 8 if leads < 4 else 4, 6, 8), *gated),
-            (4096, 16384, length, length),
-        )
+        banks = (Bank(24, 5 * guide, 15, 8 if leads < 4 else 4, 6), *gated)
+        rounds = [first, Round(16384, 1, 2, 3), Round(length, 1, 1, 3), Round(65536, 1, 2, 0)]
     if K("banks", ""):
         banks = tuple(Bank(*map(int, b.split("."))) for b in K("banks", "").split("/"))
     if K("rounds", ""):
-        rounds = tuple(map(int, K("rounds", "").split(".")))
+        rounds = [first, *(Round(*map(int, b.split("."))) for b in K("rounds", "").split("/"))]
     period = _hum_period(samples, fs) if banks[0].hum else 0
     if not period:
         banks = (banks[0]._replace(hum=0), *banks[1:])
     cue_step = K("cuestep", 6) if length < 16384 else 4
-    return Effort(
-        Layout(lanes, period, cue_step, banks),
-        rounds,
-        bool(K("polish", int(level == "best" or length < 16384))),
-    )
+    return Effort(Layout(lanes, period, K("pace", pace), cue_step, banks), tuple(rounds))
 
 
 def _hum_period(samples: Samples, fs: float) -> int:

@@ -26,7 +26,6 @@ class Bank(NamedTuple):
     references: int = 0  # how many earlier leads, each with `reach` pairs
     reach: int = 0
     hum: int = 0
-    surprise: int = 0
 
 
 class Taps(NamedTuple):
@@ -44,6 +43,7 @@ class Layout:
 
     lanes: int
     period: int  # of the mains hum, in samples
+    pace: int  # at which the tracker learns
     cue_step: int  # cue weights are multiples of 2^cue_step
     banks: tuple[Bank, ...]
 
@@ -56,21 +56,23 @@ class Layout:
         return _taps(self, min(number, self.histories - 1))
 
     def write(self, writer: StreamWriter) -> None:
-        writer.field(self.lanes > 1, 1)
-        writer.field(self.period, 7)
-        writer.field(self.cue_step, 3)
+        writer.field((self.lanes > 1) << 15 | self.period << 8 | self.pace << 3 | self.cue_step, 16)
         writer.integers(self.banks, signed=False)
 
     @classmethod
-    def read(cls, reader: StreamReader) -> "Layout":
-        lanes, period, cue_step = 1 + 7 * reader.field(1), reader.field(7), reader.field(3)
-        counts = reader.integers(BANKS * len(Bank._fields), signed=False).reshape(BANKS, -1)
-        most = Bank(
-            _MAX_PAIRS, _MAX_REACH, _MAX_REFERENCES, _MAX_REACH, _MAX_REACH * (period > 1), _MAX_PAIRS
+    def read(cls, reader: StreamReader, guided: bool) -> "Layout":
+        packed = reader.field(16)
+        lanes, period, pace, cue_step = (
+            1 + 7 * (packed >> 15),
+            packed >> 8 & 127,
+            packed >> 3 & 31,
+            packed & 7,
         )
+        counts = reader.integers(BANKS * len(Bank._fields), signed=False).reshape(BANKS, -1)
+        most = Bank(_MAX_PAIRS, _MAX_REACH * guided, _MAX_REFERENCES, _MAX_REACH, _MAX_REACH * (period > 1))
         if period > MAX_PERIOD or (counts > most).any():
             raise ArchiveError("a predictive block has too long a filter")
-        return cls(lanes, period, cue_step, tuple(Bank(*row) for row in counts.tolist()))
+        return cls(lanes, period, pace, cue_step, tuple(Bank(*row) for row in counts.tolist()))
 
 
 @lru_cache(256)
@@ -82,11 +84,11 @@ def _taps(layout: Layout, earlier: int) -> Taps:
         groups = [(_OWN, 1, bank.own, 0), (Plane.GUIDE, 1 - bank.guide, bank.guide, 1)]
         for back in range(min(bank.references, earlier)):
             groups.append((_EARLIER - back, 1 - bank.reach, bank.reach, 2 + (back > 0)))
-        groups += [(Plane.HUM, layout.period - 1, bank.hum, 4), (Plane.SURPRISE, 1, bank.surprise, 5)]
+        groups.append((Plane.HUM, layout.period - 1, bank.hum, 4))
         for source, first, count, kind in groups:
             pairs += [(source, first + 2 * pair) for pair in range(count)]
             contexts += [
-                30 * (number > 0) + 5 * kind + min(abs(lag).bit_length() - (first > 0), 4)
+                25 * (number > 0) + 5 * kind + min(abs(lag).bit_length() - (first > 0), 4)
                 for lag in range(first, first + 2 * count)
             ]
         ends.append(len(pairs))
@@ -127,7 +129,7 @@ class Filter:
         terms[:, 0] = (planes * (workspace.rows + 2 * MARGIN) - taps.lags) * workspace.lanes
         terms[:, 1] = weights[::2] | weights[1::2] << 16
         head = [workspace.lanes, workspace.rows, workspace.history(number), self.shift, magnitude(self.level)]
-        head += [layout.period, any(bank.surprise for bank in layout.banks), workspace.guided]
+        head += [layout.period, layout.pace, workspace.guided]
         cue_weights, gains = self.cue_weights << layout.cue_step, GAINS[self.gains - LOWEST_GAIN]
         return np.concatenate([head, self.centres, ends, cue_weights, gains, terms.ravel()]).astype(np.int32)
 

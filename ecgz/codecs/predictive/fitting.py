@@ -1,16 +1,17 @@
 """Fits a lead's filter by weighted least squares, in turn with the scale that gives the weights."""
 
+from dataclasses import replace
 from functools import lru_cache
 from math import log2
 
 import numpy as np
 
-from ecgz.arrays import Floats, Indices, Samples, Singles
+from ecgz.arrays import Floats, Samples, Singles
 from ecgz.codecs.predictive.effort import Effort
 from ecgz.codecs.predictive.filters import MAX_CENTRE, MAX_LEVEL, MAX_SHIFT, WEIGHT_BITS, Filter, magnitude
-from ecgz.codecs.predictive.rounding import round_weights
-from ecgz.codecs.predictive.scale import first_cue_weights, fit_scale, freedom
+from ecgz.codecs.predictive.scale import ScaleFit, first_cue_weights, freedom
 from ecgz.kernels.prediction import BANKS, PHASES, Trace, Workspace
+from ecgz.kernels.regression import Regression, tap_gram
 from ecgz.knobs import K
 
 _ACTIVITY = 4  # the cue that opens the second gate
@@ -35,24 +36,23 @@ def fit_filter(workspace: Workspace, effort: Effort, number: int, guide: Samples
     level = _level_code(64 * _roughness(workspace.steps) / 2**shift)
     centres, gains, weights = (np.zeros(size, np.int64) for size in (BANKS - 1, PHASES, len(taps.contexts)))
     fitted = Filter(shift, level, 2, 0, centres, first_cue_weights(layout), gains, weights)
-    for turn, count in enumerate(effort.rounds):
-        picks = _picks(workspace.rows, max(count // workspace.lanes, 1))
-        trace = workspace.survey(fitted.recipe(layout, number, workspace, BANKS if turn else 0), picks)
+    for turn, plan in enumerate(effort.rounds):
+        picks = _picks(max(workspace.rows // plan.part, 1), max(plan.samples // workspace.lanes, 1))
+        surveyed = layout if turn else replace(layout, pace=0)
+        trace = workspace.survey(fitted.recipe(surveyed, number, workspace, BANKS if turn else 0), picks)
+        scales = trace.scales + 16
         if turn == 1:
             fitted.level = _level_code(_middle(trace.cues[2]))
             trace.cues[0] = magnitude(fitted.level)
-        scales = fit_scale(fitted, trace, layout, workspace) if turn else trace.scales + 16
-        banks = BANKS if turn else 1
-        size = 2 * taps.bank_ends[banks - 1]
-        factors = _factors(fitted, trace, scales, place_gates=turn == 1)
-        gram = workspace.gram(fitted.recipe(layout, number, workspace, banks), size, picks, factors)
-        share = len(picks) / workspace.rows
-        _solve(fitted, gram, share, final=turn == len(effort.rounds) - 1)
-    if effort.polish:
-        picks = _picks(workspace.rows, 32768 // workspace.lanes)
-        fit_scale(
-            fitted, workspace.survey(fitted.recipe(layout, number, workspace), picks), layout, workspace
-        )
+        if plan.scale_turns:
+            scale = ScaleFit(fitted, trace, layout, workspace.length)
+            scale.improve(plan.scale_turns)
+            scales = scale.scales
+        if plan.banks:
+            factors = _factors(fitted, trace, scales, plan.banks, place_gates=turn < 2)
+            recipe = fitted.recipe(layout, number, workspace, plan.banks)
+            gram = tap_gram(workspace, recipe, 2 * taps.bank_ends[plan.banks - 1], picks, factors)
+            _solve(fitted, gram, len(picks) / workspace.rows)
     return fitted
 
 
@@ -88,12 +88,12 @@ def _logarithm(values: Singles) -> Samples:
     return (values.view(np.int32) >> 19) - 127 * 16
 
 
-def _factors(fitted: Filter, trace: Trace, scales: Singles, *, place_gates: bool) -> Singles:
+def _factors(fitted: Filter, trace: Trace, scales: Singles, banks: int, *, place_gates: bool) -> Singles:
     """For each bank, its gate times the weight that gives each sample's error a variance of one."""
-    factors = np.empty((BANKS, len(scales)), np.float32)
+    factors = np.empty((banks, len(scales)), np.float32)
     degrees, floor = freedom(fitted.shape), (256 / 2**fitted.shift) ** 2 / 12
     factors[0] = 16 * np.sqrt((degrees + 1) / (degrees * (scales**2 + floor) + trace.errors**2))
-    for gate, cue in enumerate((scales, trace.cues[_ACTIVITY] + 1)):
+    for gate, cue in enumerate((scales, trace.cues[_ACTIVITY] + 1)[: banks - 1]):
         logarithms = _logarithm(cue)
         if place_gates:
             fitted.centres[gate] = min(max(int(_middle(logarithms)) + 2, 0), MAX_CENTRE) & ~3
@@ -102,9 +102,11 @@ def _factors(fitted: Filter, trace: Trace, scales: Singles, *, place_gates: bool
     return factors
 
 
-def _solve(fitted: Filter, gram: Floats, share: float, *, final: bool) -> None:
-    """`gram` is of a `share` of the samples."""
-    gram[np.diag_indices(len(gram))] += K("ridge", 10.0) + 2e-6 * gram.diagonal()
-    weights: Indices
-    weights, fitted.weight_step = round_weights(gram / share, WEIGHT_BITS, None if final else 0)
-    fitted.weights[: len(weights)] = weights
+def _solve(fitted: Filter, gram: Floats, share: float) -> None:
+    """Round the weights as coarsely as pays. `gram` is of a `share` of the samples."""
+    gram.flat[:: len(gram) + 1] += K("ridge", 10.0) + 2e-6 * gram.diagonal()
+    regression = Regression(gram / share)
+    spread = np.sort(regression.spreads)[len(regression.spreads) * 2 // 3] + 1
+    step = min(max(round(log2(K("wstep", 3.0) / spread)) + WEIGHT_BITS, 0), WEIGHT_BITS - 3)
+    weights = regression.weights(2.0 ** (step - WEIGHT_BITS), 32767 >> step, K("rdo", 1.4))
+    fitted.weight_step, fitted.weights[: len(weights)] = step, weights

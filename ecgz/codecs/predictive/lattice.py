@@ -10,7 +10,7 @@ import numpy as np
 from ecgz.arrays import Floats, Indices, Samples
 from ecgz.kernels.remainders import remainder_bits
 
-_LOOKED_AT = 8192  # samples
+_LOOKED_AT = 5120  # samples
 _LONGEST_CYCLE = 32
 _LARGEST = 2**31 - 1
 
@@ -80,7 +80,16 @@ def find_lattice(samples: Samples, known: list[Lattice]) -> Lattice | None:
         return found
     codes = found.codes(some)
     bits = remainder_bits(some - found.values(codes), found.contexts(codes), recall=True) / len(some)
-    return found if bits < 0.6 * log2(found.step) else None
+    return found if bits < min(0.6 * log2(found.step), 1) else None
+
+
+def halved_lattice(samples: Samples, lattice: Lattice) -> Lattice | None:
+    """The lattice of half the step, on which the mean of two leads lies, if all samples do."""
+    values = np.unique(samples[:: -(-len(samples) // _LOOKED_AT)])
+    if lattice.step <= 2.1 or len(values) < 16:
+        return None
+    found = _fit(values, np.ones(len(values), np.int64), lattice.step / 2)
+    return found if found and not found.misses(values) else None
 
 
 def _rough_step(values: Indices, counts: Indices) -> float | None:
@@ -161,7 +170,10 @@ def _tightest_step(places: Floats, codes: Floats, step: float) -> float:
 
 def _fractions(step: float, places: Floats, codes: Floats) -> Iterator[Fraction]:
     """Simple ones first. Least squares is not thrown by strays, but only the tightest step is exact."""
-    for estimate, limits in (lambda: step, (1, 8, 32, 128)), (lambda: _tightest_step(places, codes, step), (128, 1024, 65536)):
+    for estimate, limits in (
+        (lambda: step, (1, 8, 32, 128)),
+        (lambda: _tightest_step(places, codes, step), (128, 1024, 65536)),
+    ):
         for fraction in dict.fromkeys(map(Fraction(estimate()).limit_denominator, limits)):
             if abs(fraction - step) * np.ptp(codes) < 2 and fraction > 1:
                 yield fraction

@@ -10,7 +10,7 @@ from ecgz.kernels.remainders import remainder_bits
 
 MAX_DEPTH, MAX_BITS = 3, 24
 _FINE_BITS = 16  # of weights that are not halves or quarters
-_LOOKED_AT = 2048  # samples
+_LOOKED_AT = 1024  # samples
 _TRIED_ON = 8192
 _LARGEST = 2**31 - 1
 
@@ -65,12 +65,13 @@ def find_sources(samples: Samples, order: list[int], steps: Floats) -> dict[int,
     """The derived leads, each with two that are not derived and come before it in `order`."""
     if len(order) < 2 or samples.shape[1] < 64:
         return {}
-    places = np.arange(1, samples.shape[1], -(-samples.shape[1] // _LOOKED_AT))
-    some = samples[:, places].astype(float)
+    stride = -(-samples.shape[1] // _LOOKED_AT)
+    some = samples[:, 1::stride].astype(float)
     # An amplifier at its limit breaks the relation, so the largest values have no say.
     sizes = np.abs(some - some.mean(axis=1, keepdims=True)).max(axis=0)
     calm = sizes <= np.sort(sizes)[len(sizes) * 4 // 5]
-    levels, slopes = np.cov(some[:, calm]), np.cov((some - samples[:, places - 1])[:, calm])
+    levels = _covariance(some.compress(calm, axis=1))
+    slopes = _covariance((some - samples[:, :-1:stride]).compress(calm, axis=1))
     bases, sources = order[:1], {}
     for lead in order[1:]:
         pair, weights, variance = _best_pair(levels, lead, np.array(bases))
@@ -85,6 +86,11 @@ def find_sources(samples: Samples, order: list[int], steps: Floats) -> dict[int,
         else:
             bases.append(lead)
     return sources
+
+
+def _covariance(rows: Floats) -> Floats:
+    centred = rows - rows.mean(axis=1, keepdims=True)
+    return centred @ centred.T / rows.shape[1]
 
 
 def _best_pair(covariance: Floats, lead: int, bases: Indices) -> tuple[tuple[int, int], Floats, float]:
@@ -108,7 +114,7 @@ def fit_relation(
     rows = np.stack([row[:: -(-len(row) // _LOOKED_AT)] for row in (first, second, target)]).astype(float)
     kept = rows
     for _ in range(3):
-        weights = _best_pair(np.cov(kept), 2, np.arange(1 + (pair[0] != pair[1])))
+        weights = _best_pair(_covariance(kept), 2, np.arange(1 + (pair[0] != pair[1])))
         full = np.bincount(weights[0], weights[1], 2)
         errors = rows[2] - full @ rows[:2]
         errors = np.abs(errors - np.sort(errors)[len(errors) // 2])

@@ -3,14 +3,16 @@
 import numpy as np
 
 from ecgz.arrays import Indices, Singles
-from ecgz.codecs.predictive.filters import CUE_BITS, GAINS, HIGHEST_GAIN, LOWEST_GAIN, Filter, Layout
-from ecgz.codecs.predictive.rounding import round_weights
-from ecgz.kernels.prediction import CUES, PHASES, REACH, SHAPES, TOTAL, Trace, Workspace, shape_table
+from ecgz.codecs.predictive.filters import CUE_BITS, GAINS, LOWEST_GAIN, Filter, Layout
+from ecgz.kernels.prediction import CUES, PHASES, SHAPES, Trace
+from ecgz.kernels.regression import Regression, judge_errors
 from ecgz.knobs import K
 
 _FIRST_WEIGHTS = np.array([0, 0.25, 0.45, 0.45, 0, 0, 0, 0, 0, 0])
 _FLOOR_CUE = 2
-_WIDTHS = np.array([0.80, 0.92, 0.97, 1.0])  # the scales at which the shapes fit the same errors
+_WIDTHS = (0.80, 0.92, 0.97, 1.0)  # the scales at which the shapes fit the same errors
+_FACTORS = (GAINS / 64).astype(np.float32)
+_MOST_WEIGHT = 1 << 14
 
 
 def freedom(shape: int) -> int:
@@ -21,74 +23,68 @@ def first_cue_weights(layout: Layout) -> Indices:
     return np.rint(_FIRST_WEIGHTS * 2 ** (CUE_BITS - layout.cue_step)).astype(np.int64)
 
 
-def fit_scale(fitted: Filter, trace: Trace, layout: Layout, workspace: Workspace) -> Singles:
-    """Improve the cue weights, gains and shape, and return the scales that they give."""
-    stride = max(len(trace.errors) // K("scalen", 8192), 1) | 1
-    cues = np.ascontiguousarray(trace.cues[:, ::stride])
-    errors, scales, phases = (
-        np.ascontiguousarray(row[::stride]) for row in (trace.errors, trace.scales, trace.phases)
-    )
-    count = 256 / 2**fitted.shift
-    share = len(errors) / workspace.length
-    columns = np.empty((CUES + 1, len(errors)), np.float32)
-    for turn in range(K("sturns", 2)):
-        if turn:
-            scales = _choose_shape(fitted, errors, scales, count)
-        changes, trust = _newton_step(errors, scales, count, fitted.shape)
-        np.multiply(
-            cues, 4 * trust * _gains(fitted, phases) if workspace.guided else 4 * trust, out=columns[:-1]
+class ScaleFit:
+    """Newton steps on the likelihood of a survey's errors. Each changes `fitted`, and `scales` to match."""
+
+    def __init__(self, fitted: Filter, trace: Trace, layout: Layout, length: int) -> None:
+        self.fitted, self.trace, self.cue_step, self.length = fitted, trace, layout.cue_step, length
+        self.count = 256 / 2**fitted.shift
+        self.scales = np.maximum(trace.scales, self.count / 16)
+        self.gains = self._gains()
+
+    def improve(self, turns: int) -> None:
+        for turn in range(turns):
+            if turn == 1:
+                self._choose_shape()
+            self._fit_weights()
+            if self.trace.phases is not None:
+                self._fit_gains(self.trace.phases)
+
+    def _gains(self) -> Singles | None:
+        phases = self.trace.phases
+        return None if phases is None else _FACTORS[self.fitted.gains - LOWEST_GAIN].take(phases)
+
+    def _rescale(self) -> None:
+        weights = (self.fitted.cue_weights * 2.0 ** (self.cue_step + 2 - CUE_BITS)).astype(np.float32)
+        scales = np.maximum(weights @ self.trace.cues, self.trace.cues[_FLOOR_CUE])
+        self.scales = np.maximum(
+            scales if self.gains is None else scales * self.gains, max(self.count / 16, 1)
         )
-        columns[-1] = trust * (scales + changes)
+
+    def _slopes(self) -> tuple[Singles, Singles]:
+        """Each error's score, and roughly its variance, which is less where rounding hides the scale."""
+        degrees = freedom(self.fitted.shape)
+        scores = judge_errors(self.trace.errors, self.scales, self.count, self.fitted.shape)[1]
+        return scores, 2 * degrees / (degrees + 3) * self.scales / (self.scales + K("hide", 0.3) * self.count)
+
+    def _fit_weights(self) -> None:
+        scores, information = self._slopes()
+        trust = np.sqrt(information)
+        slopes = 4 * trust / self.scales
+        columns = np.empty((CUES + 1, len(scores)), np.float32)
+        np.multiply(self.trace.cues, slopes if self.gains is None else slopes * self.gains, out=columns[:-1])
+        columns[-1] = trust + scores / trust
         gram = (columns @ columns.T).astype(float)
-        gram[np.diag_indices(CUES + 1)] += 3 + 1e-5 * gram.diagonal()
-        fitted.cue_weights = round_weights(gram / share, CUE_BITS, layout.cue_step)[0]
-        scales = _scales(fitted, cues, phases, layout, workspace.guided)
-        if workspace.guided:
-            _fit_gains(fitted, errors, scales, phases, count)
-            scales = _scales(fitted, cues, phases, layout, workspace.guided)
-    return _scales(fitted, trace.cues, trace.phases, layout, workspace.guided)
+        gram.flat[:: CUES + 2] += 3 + 1e-5 * gram.diagonal()
+        regression = Regression(gram * (self.length / len(scores)))
+        unit = 2.0 ** (self.cue_step - CUE_BITS)
+        self.fitted.cue_weights = regression.weights(unit, _MOST_WEIGHT >> self.cue_step, K("cthrift", 1.5))
+        self._rescale()
 
+    def _fit_gains(self, phases: Indices) -> None:
+        scores, information = (np.bincount(phases, each, PHASES) for each in self._slopes())
+        wanted = GAINS[self.fitted.gains - LOWEST_GAIN] * (1 + scores / (information + 30))
+        self.fitted.gains = np.searchsorted((GAINS[1:] + GAINS[:-1]) / 2, wanted) + LOWEST_GAIN
+        self.gains = self._gains()
+        self._rescale()
 
-def _gains(fitted: Filter, phases: Indices) -> Singles:
-    return (GAINS[fitted.gains - LOWEST_GAIN] / 64).astype(np.float32).take(phases)
+    def _choose_shape(self) -> None:
+        def cost(shape: int) -> float:
+            chances = judge_errors(self.trace.errors, scaled(shape), self.count, shape)[0]
+            return -float(np.log2(chances).sum())
 
+        def scaled(shape: int) -> Singles:
+            return self.scales * np.float32(_WIDTHS[shape] / _WIDTHS[self.fitted.shape])
 
-def _scales(fitted: Filter, cues: Singles, phases: Indices, layout: Layout, guided: bool) -> Singles:
-    weights = (fitted.cue_weights * 2.0 ** (layout.cue_step + 2 - CUE_BITS)).astype(np.float32)
-    scales = np.maximum(weights @ cues, cues[_FLOOR_CUE])
-    if guided:
-        scales *= _gains(fitted, phases)
-    return scales.clip(max(16 >> fitted.shift, 1), 1 << 19)
-
-
-def _newton_step(errors: Singles, scales: Singles, count: float, shape: int) -> tuple[Singles, Singles]:
-    """The change that each error asks of its scale, and the reciprocal of its standard deviation."""
-    degrees = freedom(shape)
-    variances = scales**2 + count**2 * K("bin", 1 / 12)
-    squares = errors**2
-    surprise = (degrees + 1) * squares / (degrees * variances + squares) - 1
-    reach = variances / scales
-    information = 2 * degrees / (degrees + 3)
-    return surprise * reach / information, information**0.5 / reach
-
-
-def _fit_gains(fitted: Filter, errors: Singles, scales: Singles, phases: Indices, count: float) -> None:
-    changes, trust = _newton_step(errors, scales, count, fitted.shape)
-    pull = trust**2 * scales
-    wanted = np.bincount(phases, pull * changes, PHASES) / (np.bincount(phases, pull * scales, PHASES) + 30)
-    gains = GAINS[fitted.gains - LOWEST_GAIN] * (1 + wanted)
-    fitted.gains = (np.searchsorted((GAINS[1:] + GAINS[:-1]) / 2, gains) + LOWEST_GAIN).clip(max=HIGHEST_GAIN)
-
-
-def _choose_shape(fitted: Filter, errors: Singles, scales: Singles, count: float) -> Singles:
-    """Take the shape under which the errors cost least, and return the scales that suit it."""
-    scales = scales / np.float32(_WIDTHS[fitted.shape])
-    half = np.maximum(count / 2, scales / 16)
-    edges = 256 * np.stack([errors - half, errors + half]) / scales
-    costs = []
-    for shape in range(SHAPES):
-        places = (edges * np.float32(1 / _WIDTHS[shape]) + REACH).clip(0, 2 * REACH).astype(np.intp)
-        below, above = shape_table(shape)[TOTAL:].take(places)
-        costs.append(-np.log2(above - below + np.float32(0.01)).sum())
-    fitted.shape = int(np.argmin(costs))
-    return scales * np.float32(_WIDTHS[fitted.shape])
+        best = min(range(SHAPES), key=cost)
+        self.scales, self.fitted.shape = scaled(best), best

@@ -9,7 +9,7 @@ import numpy as np
 from ecgz.arrays import Samples
 from ecgz.codecs.predictive.filters import MAX_SHIFT
 from ecgz.codecs.predictive.fitting import wanted_shift
-from ecgz.codecs.predictive.lattice import Lattice, find_lattice
+from ecgz.codecs.predictive.lattice import Lattice, find_lattice, halved_lattice
 from ecgz.codecs.predictive.relations import (
     MAX_BITS,
     MAX_DEPTH,
@@ -79,12 +79,15 @@ def find_structure(samples: Samples) -> tuple[Structure, list[Samples], dict[int
     )
     relations = {}
     for lead, pair in find_sources(samples, order, steps).items():
-        lattice = lattices[lead]
+        lattice, coarser = lattices[lead], lattices[pair[0]]
+        if not lattice and coarser and not coarser.misses(samples[pair[0], :_TRIED_ON]):
+            lattice = halved_lattice(samples[lead], coarser)
         on_codes = (
             lattice is not None
             and lattice.misses(samples[lead, :_TRIED_ON]) < min(samples.shape[1], _TRIED_ON) // 50
         )
-        first, second, target = (codes[each] if on_codes else samples[each] for each in (*pair, lead))
+        first, second = (codes[each] if on_codes else samples[each] for each in pair)
+        target = lattice.codes(samples[lead]) if lattice and on_codes else samples[lead]
         relation = fit_relation(pair, on_codes, first, second, target)
         if relation:
             kinds[lead], relations[lead], codes[lead] = Kind.DERIVED, relation, target
