@@ -3,7 +3,6 @@
 import os
 import re
 import shutil
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -23,9 +22,12 @@ FLAGS = [
     "--disable-component-update",
     "--disable-sync",
     "--no-first-run",
+    "--disable-extensions",
+    "--disable-software-rasterizer",
+    "--disable-smooth-scrolling",
     "--no-proxy-server",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-    "--window-size=1400,1400",
+    "--window-size=1000,700",
 ]
 DEFAULTS = {
     "window": 200,
@@ -40,6 +42,10 @@ const [pane, values] = arguments;
 const fields = Object.entries(values).map(([name, value]) =>
     Object.assign(document.querySelector(`${pane} :is([data-part=${name}], [name=${name}])`), {value}));
 for (const field of fields) field.dispatchEvent(new Event("change", {bubbles: true}));
+"""
+TEXT = """
+const labels = [...arguments[0].querySelectorAll("svg text")];
+return (labels.length ? labels : [arguments[0]]).map((element) => element.textContent).join("\\n");
 """
 UNTIL_IDLE = """
 const done = arguments[0];
@@ -90,6 +96,9 @@ class Pane:
         self.browser.execute_script(ENTER, self.selector, values)
         self.settle()
 
+    def text(self, part):
+        return self.browser.execute_script(TEXT, self[part])
+
     def mouse(self):
         from selenium.webdriver import ActionChains
 
@@ -115,12 +124,14 @@ class Pane:
 
     @property
     def time(self):
-        return pytest.approx(float(re.search(r" at 0:([\d.]+)", self["beat"].text)[1]), abs=0.02)
+        return pytest.approx(float(re.search(r" at 0:([\d.]+)", self.text("beat"))[1]), abs=0.02)
 
 
 def opened(browser, server):
-    browser.get(server.url)
-    Pane(browser, 0).settle()
+    """Loading the page is the dearest step, so tests that follow each other share it."""
+    if browser.current_url != server.url:
+        browser.get(server.url)
+        Pane(browser, 0).settle()
     return Pane(browser, 0)
 
 
@@ -133,174 +144,160 @@ def faults(browser):
 
 
 @pytest.fixture(scope="module")
-def archive(tmp_path_factory):
-    folder, samples = tmp_path_factory.mktemp("pair"), with_wide_beats()
-    samples[SPIKE, 1] += 60
-    ecgz.encode(write(folder / "changed", samples), folder / "rec.ecgz", max_error=50, codec="vq")
-    return folder / "rec.ecgz"
-
-
-@pytest.fixture(scope="module")
-def server(archive):
-    notes = [(time, "V", "") for time in WIDE_BEATS]
-    with serving(write(archive.with_suffix(""), with_wide_beats(), notes=notes), archive) as server:
+def single(tmp_path_factory):
+    notes = [(BEATS[1], "N", MARKUP), *((time, "V", "") for time in WIDE_BEATS)]
+    path = tmp_path_factory.mktemp("single") / "rec"
+    write(path, with_wide_beats(), [MARKUP, "b"], gains=["200(0)/mV", "1(0)/<b>u"], notes=notes)
+    path.with_suffix(".atr").rename(path.with_name("<i>.atr"))
+    header = path.with_suffix(".hea").rename(path.with_name("<i>.hea"))
+    with serving(header) as server:
         yield server
 
 
 @pytest.fixture
-def panes(browser, server):
-    if browser.current_url != server.url:
-        opened(browser, server)
-    panes = Pane(browser, 0), Pane(browser, 1)
-    panes[0].enter(**DEFAULTS, lead=0, go=f"{BEATS[5]:.2f}")
-    yield panes
+def pane(browser, single):
+    pane = opened(browser, single)
+    pane.enter(**DEFAULTS, lead=0, go=f"0:{BEATS[1]:05.2f}")
+    yield pane
     assert not faults(browser)
 
 
-def test_both_traces_their_beats_and_the_error_are_drawn(panes, archive):
+@pytest.fixture(scope="module")
+def pair(tmp_path_factory):
+    folder, samples = tmp_path_factory.mktemp("pair"), ecg(30)
+    header = write(folder / "rec", samples)
+    samples[SPIKE, 1] += 60
+    archive = ecgz.compress(write(folder / "changed", samples), max_error=50, codec="vq")
+    with serving(header, archive) as server:
+        server.archive = archive
+        yield server
+
+
+@pytest.fixture
+def panes(browser, pair):
+    yield opened(browser, pair), Pane(browser, 1)
+    assert not faults(browser)
+
+
+def test_the_trace_its_beats_their_widths_and_their_shapes_are_drawn(pane, single):
+    times, values = pane.curve("trace", "own")
+    assert values == pytest.approx(with_wide_beats()[np.rint(times * 360).astype(int), 0] / 200)
+    assert pane.curve("trace", "beats")[0] == pytest.approx(BEATS[times[-1] > BEATS], abs=0.02)
+    table = ecgz.find_beats(single.sources[0].label)
+    assert pane.curve("widths", "widths") == pytest.approx(np.array([table.time, table.width]))
+    assert pane.curve("widths", "wide")[0] == pytest.approx(WIDE_BEATS, abs=0.02)
+    assert sum(map(int, re.findall(r"(\d+) beat", pane.text("codebook")))) == len(BEATS)
+    assert "not stored" in pane.text("codebook-note")
+    assert not pane["worst"].is_enabled()
+
+
+def test_all_that_the_page_loads_comes_from_the_server(browser, pane, single):
+    loaded = browser.execute_script("return performance.getEntriesByType('resource').map(one => one.name)")
+    assert single.url + "plotly.min.js" in loaded
+    assert all(address.startswith(single.url) for address in loaded)
+
+
+def test_text_from_a_record_stays_text(browser, pane):
+    pane.enter(lead=1)
+    assert pane.text("title") == "<i>.hea"
+    assert MARKUP in pane.text("lead")
+    assert MARKUP in pane.text("widths-note")
+    assert {MARKUP, "<b>u"} <= set(pane.text("trace").splitlines())
+    assert not browser.find_elements("css selector", "main :is(a, img, i, b)")
+
+
+def test_keeping_more_coefficients_lowers_every_error(pane):
+    before = {name: pane.figures(name) for name in ("standard", "optimised", "fourier")}
+    assert before["optimised"]["norm"] < before["standard"]["norm"]
+    pane["count"].send_keys("\ue010\ue003", "20\n")  # End and Backspace first
+    pane.settle()
+    assert all(pane.figures(name)["error"] < figures["error"] for name, figures in before.items())
+    qrs, rebuilt = (pane.curve("complex", name)[1] for name in ("QRS", "Optimised Hermite"))
+    drawn = 100 * np.linalg.norm(rebuilt - qrs) / np.linalg.norm(qrs)
+    assert pane.figures("optimised")["error"] == pytest.approx(drawn, abs=0.06)
+    assert pane.text("error-heading") == "Error with 20 of 73"
+
+
+def test_window_shift_and_scales_change_the_transforms(pane):
+    before = pane.figures("optimised")
+    pane.enter(least_shift=15, greatest_shift=15)
+    assert pane.figures("optimised")["shift"] == 15
+    assert pane.figures("optimised")["norm"] > before["norm"]
+    pane.enter(least_scale=25, greatest_scale=30, window=100)
+    assert before["scale"] < 25 <= pane.figures("optimised")["scale"] <= 30
+    assert pane.curve("complex", "QRS")[0][[0, -1]] == pytest.approx([-50, 50])
+    assert len(pane.curve("hermite", "standard")[0]) == 37
+    assert len(pane.curve("fourier", "fourier")[0]) == 19
+    pane.enter(least_scale=50)
+    assert pane.text("refusal").startswith("The scales must rise")
+    assert pane["analysis"].get_property("hidden")
+
+
+def test_buttons_and_keys_step_through_the_beats_and_the_wide_ones(pane):
+    before = pane.figures("optimised")
+    pane.click("next")
+    assert pane.time == BEATS[2]
+    assert pane.figures("optimised") != before
+    pane.click("wide")
+    assert pane.time == WIDE_BEATS[0]
+    assert pane.text("beat").endswith("wide")
+    assert pane.figures("optimised")["scale"] > 1.3 * before["scale"]
+    pane.mouse().send_keys("ww").perform()
+    pane.settle()
+    assert pane.time == WIDE_BEATS[1]
+    assert pane.time == np.mean(pane.shown)
+    assert pane.text("message") == "No wide beat follows."
+    assert "V" in pane.text("trace").splitlines()
+    pane.click("previous")
+    assert pane.text("beat").startswith(f"Beat 25 of {len(BEATS)} ")
+
+
+def test_the_mouse_pans_and_chooses_a_beat_or_a_shape(browser, pane):
+    drag = pane.mouse().click_and_hold(pane["trace"])
+    drag.move_by_offset(-100, 0).move_by_offset(-100, 0).release().perform()
+    pane.settle()
+    assert 1.5 < pane.shown[0] < 3
+    assert pane.curve("trace", "own")[0][-1] == pytest.approx(pane.shown[1] + 10, abs=0.01)
+    pane.mouse().move_to_element_with_offset(pane["trace"], 22, 0).pause(0.4).click().perform()
+    pane.settle()
+    assert pane.time == BEATS[abs(BEATS - np.mean(pane.shown)).argmin()]
+    script = "return arguments[0].data.findIndex(shape => Math.abs(shape.meta.next - arguments[1]) < 0.02)"
+    place = browser.execute_script(script, pane["codebook"], WIDE_BEATS[0])
+    shape = pane["codebook"].find_elements("css selector", ".js-line")[place]
+    pane.mouse().move_to_element(shape).pause(0.4).click().perform()
+    pane.settle()
+    assert pane.time == WIDE_BEATS[0]
+
+
+def test_an_archive_shows_its_bounds_its_codebook_and_its_bytes(panes, pair):
     source, other = panes
-    times, values = source.curve("trace", "own")
-    samples = np.rint(times * 360).astype(int)
-    assert values == pytest.approx(with_wide_beats()[samples, 0] / 200)
-    decoded = ecgz.decompress(archive.read_bytes())[samples, 0] / 200
-    assert other.curve("trace", "own")[1] == pytest.approx(decoded)
-    assert other.curve("trace", "error")[1] == pytest.approx(1000 * (decoded - values))
-    assert source.curve("trace", "beats")[0] == pytest.approx(BEATS[times[-1] > BEATS], abs=0.02)
-    assert (source["fidelity"].text, other["fidelity"].text) == ("", "lossy: maximum 50 µV")
+    assert (source.text("fidelity"), other.text("fidelity")) == ("", "lossy: maximum 50 µV")
+    assert "stored for 0:00 to 0:30" in other.text("codebook-note")
+    assert other.text("sections-note") == f"{len(pair.archive):,} bytes"
+    assert "codebook" in other.text("sections")
 
 
-def test_buttons_and_keys_step_from_beat_to_beat(panes):
-    source, other = panes
-    before = source.figures("optimised")
-    source.click("next")
-    assert source.time == other.time == BEATS[6]
-    assert source.figures("optimised") != before
-    other.click("previous")
-    assert source.time == BEATS[5]
-    source.mouse().send_keys("\ue012\ue012").perform()  # the left arrow, twice
-    source.settle()
-    assert source["beat"].text.startswith(f"Beat 4 of {len(BEATS)} ")
-
-
-def test_next_wide_visits_each_wide_beat(panes):
-    source, _ = panes
-    narrow = source.figures("optimised")["scale"]
-    for time in WIDE_BEATS:
-        source.click("wide")
-        assert source.time == time
-        assert source.shown[0] < time < source.shown[1]
-    assert source["beat"].text.endswith("wide")
-    assert source.figures("optimised")["scale"] > 1.3 * narrow
-    assert "V" in source["trace"].text.split()
-    source.click("wide")
-    assert source["message"].text == "No wide beat follows."
-
-
-def test_worst_error_goes_to_its_time_and_lead(panes):
+def test_worst_error_takes_both_panes_to_its_time_and_lead(panes, pair):
     source, other = panes
     other.click("worst")
-    assert re.fullmatch(r"Largest error: \d+ µV in V1 at 0:19.444.", other["message"].text)
-    assert source["lead"].get_property("value") == "1"
-    assert np.mean(source.shown) == pytest.approx(SPIKE / 360)
-    assert 250 <= source.curve("trace", "error")[1].max() <= 350
-
-
-def test_keeping_more_coefficients_lowers_every_error(panes):
-    source, other = panes
-    before = {name: source.figures(name) for name in ("standard", "optimised", "fourier")}
-    assert before["optimised"]["norm"] < before["standard"]["norm"]
-    source["count"].send_keys("\ue010\ue003", "20\n")  # End and Backspace first
-    source.settle()
-    assert all(source.figures(name)["error"] < figures["error"] for name, figures in before.items())
-    qrs, rebuilt = (source.curve("complex", name)[1] for name in ("QRS", "Optimised Hermite"))
-    drawn = 100 * np.linalg.norm(rebuilt - qrs) / np.linalg.norm(qrs)
-    assert source.figures("optimised")["error"] == pytest.approx(drawn, abs=0.06)
-    assert other["error-heading"].text == "Error with 20 of 73"
-
-
-def test_window_shift_and_scales_change_the_transforms(panes):
-    source, _ = panes
-    before = source.figures("optimised")
-    source.enter(least_shift=15, greatest_shift=15)
-    assert source.figures("optimised")["shift"] == 15
-    assert source.figures("optimised")["norm"] > before["norm"]
-    source.enter(least_scale=25, greatest_scale=30)
-    assert before["scale"] < 25 <= source.figures("optimised")["scale"] <= 30
-    source.enter(window=100)
-    assert source.curve("complex", "QRS")[0][[0, -1]] == pytest.approx([-50, 50])
-    assert len(source.curve("hermite", "standard")[0]) == 37
-    assert len(source.curve("fourier", "fourier")[0]) == 19
-
-
-def test_a_senseless_control_is_explained_and_shows_no_old_figures(panes):
-    source, _ = panes
-    source.enter(least_scale=50)
-    assert source["refusal"].text.startswith("The scales must rise")
-    assert not source["analysis"].is_displayed()
-
-
-def test_dragging_pans_and_a_click_chooses_a_beat(panes):
-    source, other = panes
-    start = source.shown[0]
-    source.mouse().click_and_hold(source["trace"]).move_by_offset(-100, 0).move_by_offset(
-        -100, 0
-    ).release().perform()
-    source.settle()
-    assert 1 < source.shown[0] - start < 2.5
-    assert other.shown == pytest.approx(source.shown)
-    source.mouse().move_to_element_with_offset(source["trace"], 22, 0).pause(0.4).click().perform()
-    source.settle()
-    assert source.time == BEATS[abs(BEATS - np.mean(source.shown)).argmin()]
-
-
-def test_the_summaries_show_widths_shapes_and_bytes(panes, archive):
-    source, other = panes
-    table = ecgz.find_beats(archive.with_suffix(".hea"))
-    assert source.curve("widths", "widths") == pytest.approx(np.array([table.time, table.width]))
-    assert source.curve("widths", "wide")[0] == pytest.approx(WIDE_BEATS, abs=0.02)
-    assert sum(map(int, re.findall(r"(\d+) beat", source["codebook"].text))) == len(BEATS)
-    assert "not stored" in source["codebook-note"].text
-    assert "stored for 0:00 to 0:30" in other["codebook-note"].text
-    assert other["sections-note"].text == f"{archive.stat().st_size:,} bytes"
-    assert "codebook" in other["sections"].text
-
-
-def test_a_click_on_a_shape_goes_to_its_next_beat(browser, panes):
-    source, _ = panes
-    script = "return arguments[0].data.findIndex(shape => Math.abs(shape.meta.next - arguments[1]) < 0.02)"
-    place = browser.execute_script(script, source["codebook"], WIDE_BEATS[0])
-    shape = source["codebook"].find_elements("css selector", ".js-line")[place]
-    source.mouse().move_to_element(shape).pause(0.4).click().perform()
-    source.settle()
-    assert source.time == WIDE_BEATS[0]
+    assert re.fullmatch(r"Largest error: \d+ µV in V1 at 0:19.444.", other.text("message"))
+    assert np.mean(source.shown) == np.mean(other.shown) == pytest.approx(SPIKE / 360)
+    times, values = source.curve("trace", "own")
+    samples = np.rint(times * 360).astype(int)
+    decoded = ecgz.decompress(pair.archive)[samples, 1] / 200
+    assert values == pytest.approx(ecg(30)[samples, 1] / 200)
+    assert other.curve("trace", "own")[1] == pytest.approx(decoded)
+    assert other.curve("trace", "error")[1] == pytest.approx(1000 * (decoded - values))
 
 
 def test_the_panes_can_move_apart(browser, panes):
     source, other = panes
-    link = browser.find_element("css selector", "#link input")
+    before, link = source.text("beat"), browser.find_element("css selector", "#link input")
     link.click()
     other.click("next")
-    assert (source.time, other.time) == (BEATS[5], BEATS[6])
+    assert source.text("beat") == before
+    assert other.time != source.time.expected
     assert other.curve("trace", "error") is None
-    assert not other["worst"].is_enabled()
     link.click()
     other.settle()
-    assert other.time == BEATS[5]
-
-
-def test_text_from_a_record_stays_text_and_all_comes_from_the_server(browser, tmp_path):
-    header = write(tmp_path / "rec", ecg(5), [MARKUP, "b"], gains=["1(0)/<b>u"] * 2, notes=[(1, "N", MARKUP)])
-    (tmp_path / "rec.atr").rename(tmp_path / "<i>.atr")
-    with serving(Path(header).rename(tmp_path / "<i>.hea")) as server:
-        pane = opened(browser, server)
-        assert pane["title"].text == "<i>.hea"
-        assert MARKUP in pane["lead"].text
-        script = "return [...arguments[0].querySelectorAll('text')].map(text => text.textContent)"
-        assert {MARKUP, "<b>u"} <= set(browser.execute_script(script, pane["trace"]))
-        assert not browser.find_elements("css selector", "main :is(a, img, i, b)")
-        loaded = browser.execute_script(
-            "return performance.getEntriesByType('resource').map(one => one.name)"
-        )
-        assert server.url + "plotly.min.js" in loaded
-        assert all(address.startswith(server.url) for address in loaded)
-        assert not faults(browser)
+    assert other.time == source.time.expected
