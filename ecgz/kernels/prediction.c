@@ -113,7 +113,7 @@ INLINE int64_t sum_steps(int32_t *restrict steps, int64_t length, int64_t rows, 
     if (lanes == MAX_LANES) {
         for (int64_t at = MAX_LANES; at < rows * MAX_LANES; at++) steps[at] += steps[at - MAX_LANES];
         const int64_t whole = whole_rows(length, rows, lanes);
-#pragma GCC ivdep
+        INDEPENDENT
         for (; t < whole; t++)
             for (int lane = 0; lane < MAX_LANES; lane++) samples[lane * rows + t] = steps[t * MAX_LANES + lane];
     } else {

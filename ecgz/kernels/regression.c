@@ -16,7 +16,7 @@ INLINE void fill_design(const Recipe *recipe, const int32_t *workspace, const in
             float *restrict newer = columns + 2 * term * size, *restrict older = newer + size;
             for (int64_t pick = first, last = min64(first + 128 / lanes, count); pick < last; pick++) {
                 const int32_t *restrict pairs = series + picks[pick] * lanes;
-#pragma GCC ivdep
+                INDEPENDENT
 #pragma GCC unroll 1
                 for (int64_t lane = 0; lane < lanes; lane++) {
                     int64_t at = pick * lanes + lane;

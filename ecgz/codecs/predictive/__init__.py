@@ -80,7 +80,7 @@ def decode(data: bytes, leads: int, length: int, guide: Guide | None) -> Samples
                 workspace.set_guide(signal, stored.shift)
             symbols.read(stored.recipe(layout, number, workspace), stored.shape)
             workspace.take_lead(starts[number], samples[lead])
-        if not symbols.is_spent():
+        if len(words) % 2 or not symbols.is_spent():
             raise ArchiveError("a predictive block does not end where its samples do")
     read_rest(reader, structure, samples)
     return samples
@@ -117,7 +117,7 @@ def _parts(data: bytes) -> tuple[bytes, bytes, bytes]:
         if byte < 128:
             sizes.append(size)
             size, place = 0, 0
-        if len(sizes) == 2 and at + sum(sizes) <= len(data):
+        if byte < 128 and len(sizes) == 2 and at + sum(sizes) <= len(data):
             middle = at + sizes[0]
             return data[at:middle], data[middle : middle + sizes[1]], data[middle + sizes[1] :]
     raise ArchiveError("a predictive block is cut short")
