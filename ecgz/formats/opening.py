@@ -17,6 +17,12 @@ _START_BYTES = 1024
 
 def open_source(source: Any, *, annotations: bool = True, **options: Any) -> Source:
     """Open a path, bytes, a binary file or another library's object. `options` describe an array."""
+    opened = _open(source, annotations, options)
+    opened.files = tuple(file for file in opened.files if annotations or not file.is_annotation)
+    return opened
+
+
+def _open(source: Any, annotations: bool, options: dict[str, Any]) -> Source:
     if isinstance(source, str | os.PathLike):
         return _open_path(Path(source), os.fspath(source), annotations, options)
     if isinstance(source, bytes | bytearray | memoryview):

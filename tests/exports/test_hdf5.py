@@ -66,6 +66,7 @@ def test_h5dump_reads_all_of_it(record, tmp_path):
 def test_wfdb_comes_back_through_hdf5_byte_for_byte(record, tmp_path):
     ecgz.decode(archived(exported(record, tmp_path))[0], tmp_path / "out")
     assert contents(tmp_path / "out") == contents(record.parent)
+    assert archived(tmp_path / "rec.h5", annotations=False)[1].files == ("rec.hea", "rec.dat")
 
 
 def test_long_headers_zero_bytes_and_slashes_survive(record, tmp_path):
