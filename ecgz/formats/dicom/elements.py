@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from ecgz.errors import EcgzError, InputError
-from ecgz.formats.dicom.structure import ReadAt, Structure, read_body, read_structure, skeleton
+from ecgz.formats.dicom.structure import ReadAt, Structure, read_body, skeleton
 from ecgz.formats.extras import require
 
 _MOST_INFLATED = 1 << 28
@@ -46,9 +46,8 @@ def reading(data: bytes) -> ReadAt:
     return lambda offset, size: data[offset : offset + size]
 
 
-def read_skeleton(pydicom: Any, read: ReadAt, size: int) -> Any:
+def read_skeleton(pydicom: Any, read: ReadAt, size: int, structure: Structure) -> Any:
     """The file as a Dataset whose every Waveform Data is empty."""
-    structure = read_structure(read, size)
     if structure.is_deflated:
         plain, structure = inflated(read, size, structure)
         bare = skeleton(reading(plain), len(plain), structure)

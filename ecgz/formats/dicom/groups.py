@@ -131,7 +131,8 @@ def _expanded(stored: NDArray[Any], law: str) -> Indices:
         size = ((step << 3) + 132 << segment) - 132
     else:
         size = np.where(segment > 0, (step << 4) + 264 << np.maximum(segment - 1, 0), (step << 4) + 8)
-    return np.where(codes & 0x80, size, -size).astype(np.int64)
+    values: Indices = np.where(codes & 0x80, size, -size)
+    return values
 
 
 def _with_masks(group: Group, stored_bits: list[int], warnings: list[str]) -> Group:

@@ -6,6 +6,7 @@ from contextlib import contextmanager, suppress
 from typing import Any
 
 from ecgz.formats.dicom.elements import coded, number, numbers, read_skeleton, text, using_pydicom
+from ecgz.formats.dicom.structure import read_structure
 from ecgz.formats.frames import frames_size
 from ecgz.formats.source import Details, Literal, Source
 from ecgz.record import Annotation
@@ -52,7 +53,9 @@ def _dataset(source: Source) -> Iterator[Any]:
             return bytes(data)
 
         is_there = literals and any(literals[0][1])  # salvage can lose them
-        yield read_skeleton(pydicom, read, size) if is_there else pydicom.Dataset()
+        yield (
+            read_skeleton(pydicom, read, size, read_structure(read, size)) if is_there else pydicom.Dataset()
+        )
 
 
 def _moment(stamp: str) -> datetime.datetime | None:

@@ -40,13 +40,14 @@ def open_dataset(dataset: Any) -> Source:
 def open_dicom(data: Data, name: str) -> Source:
     label, warnings = data.label, list[str]()
     with using_pydicom(label) as pydicom:
-        plain, structure = data, read_structure(data.read, data.size)
-        if structure.is_deflated:
-            body, structure = inflated(data.read, data.size, structure)
+        outline = read_structure(data.read, data.size)
+        plain, structure = data, outline
+        if outline.is_deflated:
+            body, structure = inflated(data.read, data.size, outline)
             plain = Data.of_bytes(body, label)
         if not structure.sites:
             raise InputError(f"{label}: this DICOM file{_kind(pydicom, data)} holds no waveforms")
-        dataset, groups = read_skeleton(pydicom, data.read, data.size), []
+        dataset, groups = read_skeleton(pydicom, data.read, data.size, outline), []
         items = dataset.WaveformSequence
         for index, (item, site) in enumerate(zip(items, structure.sites, strict=True)):
             try:

@@ -7,6 +7,7 @@ and cut out, and pydicom gets the skeleton that is left.
 import struct
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import NamedTuple, TypeAlias
 
 ReadAt: TypeAlias = Callable[[int, int], bytes]  # (offset, size)
@@ -18,6 +19,7 @@ _TRANSFER_SYNTAX, _WAVEFORM_SEQUENCE, _WAVEFORM_DATA = 0x00020010, 0x54000100, 0
 _BIG_ENDIAN, _DEFLATED = b"1.2.840.10008.1.2.2", b"1.2.840.10008.1.2.1.99"
 _LONG_FORMS = {b"OB", b"OD", b"OF", b"OL", b"OV", b"OW", b"SQ", b"SV", b"UC", b"UN", b"UR", b"UT", b"UV"}
 _DEEPEST = 64
+_PAGE = 1 << 14
 
 
 class MalformedError(ValueError):
@@ -57,7 +59,14 @@ def is_dicom(start: bytes) -> bool:
     return is_first_tag and b"1.2.840.10008." in start
 
 
+def _paged(read: ReadAt) -> ReadAt:
+    """For reads of a few bytes, of which a resting ECG takes thousands."""
+    page = lru_cache(2)(lambda number: read(number * _PAGE, 2 * _PAGE))
+    return lambda offset, size: page(offset // _PAGE)[offset % _PAGE : offset % _PAGE + size]
+
+
 def read_structure(read: ReadAt, size: int) -> Structure:
+    read = _paged(read)
     body = _PREFIX_END if read(128, 4) == b"DICM" else 0
     syntax, walker = b"", _Walker(read, size, "<")
     while read(body, 2) == b"\x02\0":
