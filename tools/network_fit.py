@@ -4,7 +4,32 @@ import numpy as np
 
 from ecgz.kernels.rows import CLASSES, HIDDEN, HINTS, INPUTS, RowKind
 
-CLASS_STARTS = [0, 1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20, 24, 32, 48, 64, 96, 128, 256, 512, 1024, 2048, 4096, 8192]
+CLASS_STARTS = [
+    0,
+    1,
+    2,
+    3,
+    4,
+    5,
+    6,
+    8,
+    10,
+    12,
+    16,
+    20,
+    24,
+    32,
+    48,
+    64,
+    96,
+    128,
+    256,
+    512,
+    1024,
+    2048,
+    4096,
+    8192,
+]
 INPUT_SCALE = 48
 BATCH = 1024
 # Each output is the sum of the steps up to it, so that rare large classes inherit from common ones.
@@ -38,7 +63,10 @@ def fit_sizes(examples, updates, seed=0, hidden_units=HIDDEN):
     centre = examples.batch(slice(None, None, 50))[0].mean(axis=0)
     centre[INPUTS:] = 0
     shapes = [(len(centre), hidden_units), (hidden_units, 2 * CLASSES), (2 * CLASSES,)]
-    layers = [chance.normal(0, size, shape).astype(np.float32) for size, shape in zip((0.2, 0.01, 0), shapes, strict=True)]
+    layers = [
+        chance.normal(0, size, shape).astype(np.float32)
+        for size, shape in zip((0.2, 0.01, 0), shapes, strict=True)
+    ]
     means, squares = ([np.zeros_like(layer) for layer in layers] for _ in range(2))
     for update in range(1, updates + 1):
         inputs, asked, above = examples.batch(chance.integers(0, len(examples.traces), BATCH))
@@ -46,7 +74,11 @@ def fit_sizes(examples, updates, seed=0, hidden_units=HIDDEN):
         hidden = np.maximum(inputs @ layers[0], 0)
         second = layers[1] @ STEPS
         errors = (0.5 + 0.5 * np.tanh(0.5 * (hidden @ second + layers[2] @ STEPS)) - above) * asked / BATCH
-        slopes = [inputs.T @ (errors @ second.T * (hidden > 0)), hidden.T @ errors @ STEPS.T, errors.sum(axis=0) @ STEPS.T]
+        slopes = [
+            inputs.T @ (errors @ second.T * (hidden > 0)),
+            hidden.T @ errors @ STEPS.T,
+            errors.sum(axis=0) @ STEPS.T,
+        ]
         rate = 0.01 * min(update / 200, 1) * (1 - update / updates)
         for layer, slope, mean, square in zip(layers, slopes, means, squares, strict=True):
             slope += 2e-6 * layer
@@ -78,7 +110,9 @@ def fit_signs(examples):
         for _ in range(6):
             positive = 1 / (1 + np.exp(-hints @ table))
             curvature = (hints.T * weights * positive * (1 - positive)) @ hints + 10 * np.eye(HINTS)
-            table += np.linalg.solve(curvature, hints.T @ (weights * (examples.traces[rows, -1] - positive)) - 10 * table)
+            table += np.linalg.solve(
+                curvature, hints.T @ (weights * (examples.traces[rows, -1] - positive)) - 10 * table
+            )
     return tables
 
 
@@ -90,7 +124,9 @@ def write_tables(path, layers, signs):
         "output bias: a line for each quantiser": bias.reshape(2, CLASSES) * to_bits * 2**18,
         "first sign weights: a line for each kind of row": signs * to_bits * 2**16,
         "input weights: a line for each input": first[:INPUTS] * 2**16 / INPUT_SCALE,
-        "output weights: a line for each class of quantiser 0, then of quantiser 1": second.T * to_bits * 2**10,
+        "output weights: a line for each class of quantiser 0, then of quantiser 1": second.T
+        * to_bits
+        * 2**10,
     }
     with path.open("w") as out:
         for title, table in tables.items():

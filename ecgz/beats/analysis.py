@@ -10,7 +10,6 @@ from ecgz.beats.clustering import classify
 from ecgz.beats.geometry import Window, beat_table
 from ecgz.beats.whitening import Whitening
 from ecgz.kernels.beats import FIRST_VECTOR, SHAPE_BITS, VECTORS, WEIGHT_BITS, cut_beats, place_beats
-from ecgz.knobs import K
 
 _AVERAGED = 96  # beats of each class, for a first mean
 _LEAST_COVERAGE = 0.2
@@ -28,9 +27,9 @@ class BeatAnalysis:
         self.shift = max(int(16 * peak).bit_length() - SHAPE_BITS, 0)
         self.positions, self.labels = align(self.signal, peaks, rate)
         self.codewords = np.zeros((self.labels.max() + 1, len(samples), self.window.length), np.float32)
-        self.average()
+        self._average()
 
-    def average(self) -> None:
+    def _average(self) -> None:
         """Move each codeword to the mean of some of its beats, also where few of them reach."""
         table = self._table()
         for label, codeword in enumerate(self.codewords):
@@ -40,11 +39,13 @@ class BeatAnalysis:
                 deviations, fades = cut_beats(self.signal, some, self.codewords)
                 codeword += deviations.mean(axis=0) / np.maximum(fades.mean(axis=0), _LEAST_COVERAGE)
 
-    def sketch(self) -> Samples:
-        """What the codewords predict, in sixteenths."""
+    def follow_baseline(self) -> Samples:
+        """Take the baseline from what the codewords leave. Returns what they predict, in sixteenths."""
         vectors = (2.0 ** (4 - self.shift) * self.codewords).clip(-(2**30), 2**30).astype(np.int32)
         weights = np.full((len(self.labels), 1), 1 << WEIGHT_BITS, np.int32)
-        return place_beats(self._table(), vectors, weights, self.shift, 0, self.samples.shape[1])
+        model = place_beats(self._table(), vectors, weights, self.shift, 0, self.samples.shape[1])
+        self.signal = without_baseline(self.samples, self.rate, model)
+        return model
 
     def whitened(self, whitening: Whitening, chosen: Indices | slice = slice(None)) -> Singles:
         """These beats, each completed by its codeword where a neighbour cuts it short."""
@@ -57,16 +58,19 @@ class BeatAnalysis:
             np.add(deviations, codewords[rows[:, FIRST_VECTOR]], out=beats[start : start + step])
         return beats
 
-    def classify(self, noise: Floats, most: int, rounds: int) -> Whitening:
+    def classify(self, noise: Floats, most: int, rounds: int, floor: float) -> Whitening:
         """Sort the beats anew into at most `most` classes, and align each with its codeword."""
         some = self._table()[:: len(self.labels) // 64 + 1].copy()
-        whitening = Whitening.measure(*cut_beats(self.signal, some, self.codewords), noise, self.window.levels)
+        deviations, fades = cut_beats(self.signal, some, self.codewords)
+        whitening = Whitening.measure(deviations, fades, noise, floor, self.window.levels)
         beats = self.whitened(whitening)
         self.labels = classify(beats, most, rounds)
         centres = lbg.centroids(beats, self.labels, self.labels.max() + 1)
         self.codewords = whitening.restore(centres)
         slopes = self.slopes(whitening)
-        along = (beats @ slopes.T)[np.arange(len(beats)), self.labels] - (centres * slopes).sum(axis=1)[self.labels]
+        along = (beats @ slopes.T)[np.arange(len(beats)), self.labels] - (centres * slopes).sum(axis=1)[
+            self.labels
+        ]
         lateness = -along / ((slopes**2).sum(axis=1) + 1)[self.labels]
         moves = np.rint(16 * lateness.clip(-self.rate / 200, self.rate / 200)).astype(np.int64)
         self.positions = (self.positions + moves).clip(0, 16 * (self.samples.shape[1] - 1))
@@ -75,7 +79,9 @@ class BeatAnalysis:
     def slopes(self, whitening: Whitening) -> Singles:
         """How each whitened codeword changes with a shift of one sample."""
         padded = np.pad(self.codewords, ((0, 0), (0, 0), (2, 2)), "edge")
-        return whitening.whiten((8 * (padded[..., 3:-1] - padded[..., 1:-3]) - padded[..., 4:] + padded[..., :-4]) / 12)
+        return whitening.whiten(
+            (8 * (padded[..., 3:-1] - padded[..., 1:-3]) - padded[..., 4:] + padded[..., :-4]) / 12
+        )
 
     def _table(self) -> Indices:
         table = beat_table(self.positions, self.window)

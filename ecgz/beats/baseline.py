@@ -5,10 +5,9 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ecgz.arrays import Samples, Singles
 from ecgz.kernels.beats import stretch_means, subtract_line
-from ecgz.knobs import K
 
 _KNOTS_PER_SECOND = 8
-_SMOOTHING = np.hanning(K("smooth", 15)) / np.hanning(K("smooth", 15)).sum()
+_SMOOTHING = np.hanning(15) / np.hanning(15).sum()
 
 
 def without_baseline(samples: Samples, rate: int, model: Samples | None = None) -> Singles:

@@ -7,16 +7,17 @@ import numpy as np
 
 from ecgz.arrays import Floats, Indices, Singles
 from ecgz.beats import lbg
-from ecgz.knobs import K
 
 BITS_PER_ERROR = 0.5 / np.log(2)
-_SPREAD = K("spread", 6.0)  # the wavelet coefficients over which the residual coder meets one direction of error
-_DIMENSIONS = K("dims", 12)
+_SPREAD = 6.0  # the wavelet coefficients over which the residual coder meets one direction of error
+_DIMENSIONS = 12
+_CLASS_BITS = 100  # what a class costs beside its codeword
+_TAIL = 24.0  # misfits beyond this count only by their logarithm
 
 
 def vector_bits(energy: Floats | float) -> Floats:
     """About what a codebook vector costs, given its energy summed over the beats that use it."""
-    bits: Floats = K("vb0", 30.0) + K("vb1", 25.0) * np.log2(1 + np.asarray(energy) / K("vb2", 100.0))
+    bits: Floats = 30 + 25 * np.log2(1 + np.asarray(energy) / 100)
     return bits
 
 
@@ -60,8 +61,8 @@ def _class_bits(points: Singles, total: int) -> float:
     mean, count = points.mean(axis=0), len(points)
     centred = (points - mean).astype(float)
     variances = np.linalg.eigvalsh(centred.T @ centred / count).clip(0)
-    codeword = vector_bits(count * float(mean @ mean)) + K("cw", 60.0)
-    return float(_direction_bits(variances, count).sum() + codeword + K("ix", 1.0) * count * np.log2(total / count))
+    codeword = vector_bits(count * float(mean @ mean)) + _CLASS_BITS
+    return float(_direction_bits(variances, count).sum() + codeword + count * np.log2(total / count))
 
 
 def _split_while_it_pays(points: Singles, labels: Indices, most: int) -> Indices:
@@ -90,9 +91,9 @@ def _reassign(points: Singles, labels: Indices) -> Indices:
         cell = points[labels == label]
         mean = cell.mean(axis=0)
         variances, directions = np.linalg.eigh(((cell - mean).T @ (cell - mean)).astype(float) / len(cell))
-        shaped = len(cell) * BITS_PER_ERROR * variances > vector_bits(len(cell) * variances.clip(0)) * K("shp", 2.0)
+        shaped = len(cell) * BITS_PER_ERROR * variances > vector_bits(len(cell) * variances.clip(0)) * 2
         scales = np.where(shaped, np.maximum(variances, 1), 1)
         errors = (points - mean) @ (directions / np.sqrt(scales)).astype(np.float32)
-        misfit = BITS_PER_ERROR * K("nu", 24.0) * np.log1p(np.einsum("ij,ij->i", errors, errors) / K("nu", 24.0))
+        misfit = BITS_PER_ERROR * _TAIL * np.log1p(np.einsum("ij,ij->i", errors, errors) / _TAIL)
         costs.append(misfit + np.log2(scales).sum() / 2 - np.log2(len(cell)))
     return lbg.by_frequency(np.argmin(costs, axis=0))

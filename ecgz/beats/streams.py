@@ -27,7 +27,9 @@ def read_series(reader: StreamReader, count: int) -> Indices:
     return series
 
 
-def encode_periods(positions: Indices, steps: Indices, codewords: Indices, care: int) -> tuple[bytes, Indices]:
+def encode_periods(
+    positions: Indices, steps: Indices, codewords: Indices, care: int
+) -> tuple[bytes, Indices]:
     """The period section, and the positions that it holds: each within about half its step.
 
     Positions and steps are in sixteenths of a sample; there is at least one beat.
@@ -35,7 +37,9 @@ def encode_periods(positions: Indices, steps: Indices, codewords: Indices, care:
     typical = int(np.median(np.diff(positions))) // 16 if len(positions) > 1 else 0
     trials = []
     for threshold in _THRESHOLDS[: care * care]:
-        plain, terms = forecast_periods(positions, steps, 16 * typical, np.zeros(HISTORY, np.int64), threshold)
+        plain, terms = forecast_periods(
+            positions, steps, 16 * typical, np.zeros(HISTORY, np.int64), threshold
+        )
         weights = _fit_weights(terms[plain.timings[1:] == 0])
         periods, _ = forecast_periods(positions, steps, 16 * typical, weights, threshold)
         trials.append((_write_periods(periods, codewords), periods))

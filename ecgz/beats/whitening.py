@@ -9,7 +9,6 @@ import numpy as np
 
 from ecgz.arrays import Floats, Indices, Singles
 from ecgz.kernels import wavelet
-from ecgz.knobs import K
 
 
 @dataclass(frozen=True)
@@ -20,8 +19,13 @@ class Whitening:
     factors: Singles  # (leads, window), for coefficients in sixteenths
 
     @classmethod
-    def measure(cls, deviations: Singles, fades: Singles, noise: Floats, levels: int) -> "Whitening":
-        """From what codewords leave of some beats, and each lead's distortion level."""
+    def measure(
+        cls, deviations: Singles, fades: Singles, noise: Floats, floor: float, levels: int
+    ) -> "Whitening":
+        """From what codewords leave of some beats, and each lead's level of distortion.
+
+        In a band that is louder than that, an error of `floor` times its usual size costs one unit.
+        """
         edges = wavelet.band_edges(fades.shape[1], levels)
         sizes = np.diff(edges)
         gains = 16 * wavelet.band_gains(levels) / 2**wavelet.GAIN_BITS
@@ -32,7 +36,7 @@ class Whitening:
             covered = coverage.reshape(size, -1).mean(axis=1)
             inside = edges[band] + np.flatnonzero(covered >= 0.8 * covered.max())
             floors[:, band] = np.median(loudness[:, :, inside], axis=(0, 2)) / 0.6745 / gains[band]
-        octaves = np.log2((K("floor", 0.7) * floors) ** 4 + noise[:, None] ** 4) / 4
+        octaves = np.log2((floor * floors) ** 4 + noise[:, None] ** 4) / 4
         tilt = np.rint(4 * (octaves - octaves[:, -1:]).mean(axis=0)).astype(np.int64).clip(-40, 40)
         units = 2 ** (octaves - tilt / 4).mean(axis=1)
         factors = np.repeat(1 / (units[:, None] * 2 ** (tilt / 4) * gains), sizes, axis=1)

@@ -43,7 +43,9 @@ def _decode_wavelet(block: Block, track: Track, guide: Guide | None) -> Samples:
         block.sections.get(section, b"")
         for section in (Section.RESIDUAL, Section.CORRECTIONS, Section.EXACT_LEADS)
     )
-    is_lossy, rows = wavelet_block.decode(residual, corrections, track.leads, block.length, guide, whole_rate(track))
+    is_lossy, rows = wavelet_block.decode(
+        residual, corrections, track.leads, block.length, guide, whole_rate(track)
+    )
     if is_lossy.all():
         return rows
     if not exact:

@@ -4,17 +4,15 @@ import numpy as np
 
 from ecgz.arrays import Samples
 from ecgz.codecs import predictive, stored
-from ecgz.codecs.beat_model.fitting import Effort
+from ecgz.codecs.beat_model.effort import Effort
 from ecgz.codecs.contract import BlockCodec, Guide, Level, Section, Span
 from ecgz.codecs.model_fitter import EXACT_NOISE, NO_MODEL, Fitted
 from ecgz.codecs.models import guide_of
 from ecgz.codecs.span_input import SpanInput
-from ecgz.knobs import K
 
 _EFFORTS: dict[Level, Effort] = {
-    "fast": Effort(8, 0, 1, 1),
-    "default": Effort(K("lclasses", 8), K("lshapes", 6), 1, 1),
-    "best": Effort(K("lclasses", 32), K("lshapes", 16), K("lrounds", 2), 2),
+    "default": Effort(6, 5, floor=1.4),
+    "best": Effort(16, 12, floor=1.4),
 }
 _LEAST_SECONDS = {"fast": np.inf, "default": 30, "best": 5}  # of a span that is given the beat model
 _SHORT_SECONDS = 120  # up to here the model may not pay, so the span is also coded without
@@ -31,10 +29,14 @@ def encode_lossless(source: SpanInput) -> Span:
     is_chosen = source.settings.method != "auto"
     if seconds < _LEAST_SECONDS[level] and not is_chosen:
         return encode_with(source, source.samples, NO_MODEL)
-    fitted = source.fitter.fit(np.full(len(source.samples), K("lnoise", EXACT_NOISE)), _EFFORTS[level])
+    if level == "best":
+        source.fitter.sketch()
+    fitted = source.fitter.fit(
+        np.full(len(source.samples), EXACT_NOISE), _EFFORTS.get(level, _EFFORTS["default"])
+    )
     span = encode_with(source, source.samples, fitted)
     is_doubtful = seconds < _SHORT_SECONDS or any(block.codec == BlockCodec.STORED for block in span.blocks)
-    if fitted.model and not is_chosen and (is_doubtful or level == "best"):
+    if fitted.model and not is_chosen and is_doubtful:
         return min(encode_with(source, source.samples, NO_MODEL), span, key=lambda span: span.size)
     return span
 

@@ -14,12 +14,11 @@ from ecgz.codecs.row_prediction import Predictor
 from ecgz.kernels import rows, wavelet
 from ecgz.kernels.integers import StreamReader, StreamWriter
 from ecgz.kernels.rows import Odds, Row, RowKind
-from ecgz.knobs import K
 
 CODES_PER_OCTAVE = 128
 LAST_CODE = 20 * CODES_PER_OCTAVE - 1
-STEP_PER_NOISE = K("spn", 1.9)  # the step that suits a level of distortion, as a multiple of its RMS
-BIT_PRICE = K("lam", 0.33)  # in squared steps
+STEP_PER_NOISE = 1.9  # the step that suits a level of distortion, as a multiple of its RMS
+BIT_PRICE = 0.33  # in squared steps
 
 _LOUDEST_BITS = 24  # what the lifting steps take without wrapping
 _LOUDEST = 1 << _LOUDEST_BITS
@@ -64,14 +63,18 @@ class Layout:
 def decode_matrix(reader: StreamReader, count: int, layout: Layout) -> tuple[Samples, int]:
     """The rows, and the bits by which they are still to be shifted up."""
     shift = reader.field(4) if reader.field(1) else 0
-    codes = [min(reader.field(layout.code_bits) << _CODE_BITS - layout.code_bits, LAST_CODE) for _ in range(count)]
+    codes = [
+        min(reader.field(layout.code_bits) << _CODE_BITS - layout.code_bits, LAST_CODE) for _ in range(count)
+    ]
     predictors = row_prediction.read(reader, count)
     coefficients = np.zeros((count, len(layout.row.phases)), np.int32)
     values = np.zeros_like(coefficients)
     for index, (code, predictor) in enumerate(zip(codes, predictors, strict=True)):
         row = _row_at(layout, values, index)
         values[index] = row.read(reader)
-        layout.rebuild(predictor.predict(coefficients, layout.edges, coefficients[index]), values[index], code)
+        layout.rebuild(
+            predictor.predict(coefficients, layout.edges, coefficients[index]), values[index], code
+        )
     return wavelet.transform(coefficients, layout.row.levels, inverse=True), shift
 
 
@@ -97,7 +100,9 @@ class MatrixEncoder:
         self.layout = layout
         peak = max(-int(matrix.min()), int(matrix.max()))
         self.shift = max(peak.bit_length() - _LOUDEST_BITS, 0)
-        self._source = wavelet.transform((matrix >> self.shift).astype(np.int32, copy=False), layout.row.levels)
+        self._source = wavelet.transform(
+            (matrix >> self.shift).astype(np.int32, copy=False), layout.row.levels
+        )
         self._decoded = np.zeros_like(self._source)
         self._values = np.zeros_like(self._source)
         self._codes = [0] * len(matrix)
@@ -109,7 +114,9 @@ class MatrixEncoder:
         steps = self.layout.band_steps(self._code(step)) / 256
         edges = self.layout.edges
         self._predictors[index] = row_prediction.fit(self._source[index], self._decoded[:index], edges, steps)
-        self._prediction = self._predictors[index].predict(self._decoded, edges, np.zeros(edges[-1], np.int32))
+        self._prediction = self._predictors[index].predict(
+            self._decoded, edges, np.zeros(edges[-1], np.int32)
+        )
         self._row = _row_at(self.layout, self._values, index)
         self._odds: Odds = rows.first_odds(len(self._prediction))
 
@@ -117,11 +124,15 @@ class MatrixEncoder:
         """Quantise the row, or the row plus `push`."""
         code, target = self._code(step), self._source[self._index] - self._prediction
         if push is not None:
-            target += wavelet.transform((push >> self.shift).clip(-_LOUDEST, _LOUDEST), self.layout.row.levels)
+            target += wavelet.transform(
+                (push >> self.shift).clip(-_LOUDEST, _LOUDEST), self.layout.row.levels
+            )
         # Between two codes, the price of a bit makes up the difference.
         excess = np.clip(step / 2**self.shift / (step_of(code) / 64), 0.8, 1.25)
         steps = self.layout.band_steps(code) / 256
-        return Quantised(code, rows.quantise(target, self._odds, self.layout.edges, steps, BIT_PRICE * excess**2))
+        return Quantised(
+            code, rows.quantise(target, self._odds, self.layout.edges, steps, BIT_PRICE * excess**2)
+        )
 
     def learn(self, row: Quantised) -> float:
         """Return the row's bits, and let the next `quantise` know the odds that the coder gave."""

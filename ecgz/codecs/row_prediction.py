@@ -8,10 +8,10 @@ import numpy as np
 from ecgz.arrays import Floats, Indices, Samples
 from ecgz.kernels import wavelet
 from ecgz.kernels.integers import StreamReader, StreamWriter
-from ecgz.knobs import K
 
 _FINEST = 15  # the most fractional bits of a weight
 _MOST_COLUMNS = 20000
+_LEAST_SAVING = 14  # in squared whitened error: about the bits of a weight
 
 
 @dataclass(frozen=True)
@@ -62,13 +62,13 @@ def read(reader: StreamReader, count: int) -> list[Predictor]:
 def fit(target: Samples, decoded: Samples, edges: Indices, steps: Floats) -> Predictor:
     """Robust least squares on the rows that save more bits than their weights take."""
     columns = np.flatnonzero(decoded.any(axis=0))
-    if len(columns) < 4 or K("nopred", 0):
+    if len(columns) < 4:
         return Predictor.none(len(decoded))
     stride = len(columns) // _MOST_COLUMNS + 1
     columns = columns[::stride]
     bands = np.searchsorted(edges, columns, "right") - 1
     rows = decoded[:, columns] / steps[bands]
-    terms = np.vstack([rows, rows * _slow_bands(edges)[bands] * K("zones", 1), target[columns] / steps[bands]])
+    terms = np.vstack([rows, rows * _slow_bands(edges)[bands], target[columns] / steps[bands]])
     misses = terms[-1]
     for _ in range(3):
         band_variances = np.bincount(bands, misses**2) / np.maximum(np.bincount(bands), 1)
@@ -91,7 +91,7 @@ def _worthwhile_terms(gram: Floats) -> list[int]:
     while True:
         savings = left[-1, :-1] ** 2 / (left.diagonal()[:-1] + 1e-7 * gram.diagonal()[:-1])
         best = int(np.argmax(savings))
-        if savings[best] < K("worth", 14.0) or best in chosen:
+        if savings[best] < _LEAST_SAVING or best in chosen:
             return chosen
         chosen.append(best)
         left -= np.outer(left[best], left[best]) / left[best, best]
@@ -104,7 +104,9 @@ def _round_weights(gram: Floats, cross: Floats) -> tuple[int, Indices]:
     for bits in range(1, _FINEST + 1):
         rounded = np.zeros(len(exact))
         for index in reversed(range(len(exact))):
-            carried = factor[index, index + 1 :] @ (exact - rounded / 2**bits)[index + 1 :] / factor[index, index]
+            carried = (
+                factor[index, index + 1 :] @ (exact - rounded / 2**bits)[index + 1 :] / factor[index, index]
+            )
             rounded[index] = min(max(round((exact[index] + carried) * 2**bits), -(2**24)), 2**24)
         loss = 0.72 * np.sum((factor @ (exact - rounded / 2**bits)) ** 2)
         trials.append((loss + 1.3 * np.log2(1 + np.abs(rounded)).sum(), bits, rounded))

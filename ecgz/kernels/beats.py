@@ -22,7 +22,9 @@ _add_tone = bind("add_tone", I32, INT, INT, INT, I32, INT, I32, INT)
 _follow = bind("follow_periods", I64, I32, I32, I64, INT, INT, I64, INT, F32)
 
 
-def place_beats(table: Indices, vectors: Samples, weights: Samples, shift: int, start: int, stop: int) -> Samples:
+def place_beats(
+    table: Indices, vectors: Samples, weights: Samples, shift: int, start: int, stop: int
+) -> Samples:
     """The sum of the beats, each a weighted sum of `vectors` (count, leads, window), times 2^shift."""
     _, leads, window = vectors.shape
     out = np.zeros((leads, stop - start), np.int32)
@@ -51,7 +53,9 @@ def subtract_line(lead: Samples, stride: int, corners: Floats, out: Singles) -> 
 
 def add_tone(signal: Samples, start: int, carrier: Samples, phasors: Samples) -> None:
     """`carrier` is (2, stretch) in 32768ths, `phasors` (leads, 2, stretches) in 256ths, `signal` in 16ths."""
-    _add_tone(signal, len(signal), start, signal.shape[1], carrier, carrier.shape[1], phasors, phasors.shape[2])
+    _add_tone(
+        signal, len(signal), start, signal.shape[1], carrier, carrier.shape[1], phasors, phasors.shape[2]
+    )
 
 
 @dataclass(frozen=True)

@@ -73,8 +73,12 @@ class Row:
         if not len(self.phases) == len(reference) == len(values) >= 1 << self.levels:
             raise ValueError("rows differ in length")
         trellis = self.kind < RowKind.PERIODS
-        layout = np.array([len(values), self.levels, self.kind, self.octave, trellis, reference is not values], np.int64)
-        if _code_row(stream.state, stream.buffer, _network(), layout, task, values, reference, self.phases, notes):
+        layout = np.array(
+            [len(values), self.levels, self.kind, self.octave, trellis, reference is not values], np.int64
+        )
+        if _code_row(
+            stream.state, stream.buffer, _network(), layout, task, values, reference, self.phases, notes
+        ):
             raise MemoryError
 
 

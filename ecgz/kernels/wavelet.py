@@ -44,8 +44,10 @@ def add_scaled(total: Samples, source: Samples, edges: Indices, factors: ArrayLi
     return total
 
 
-def round_to_counts(row: Samples, shift: int, model: Samples | None, offset: int, low: int, high: int) -> Samples:
-    """In place: `row` × 2^shift + `model`, from sixteenths to counts, plus `offset`, within `low` to `high`."""
+def round_to_counts(
+    row: Samples, shift: int, model: Samples | None, offset: int, low: int, high: int
+) -> Samples:
+    """In place: `row` × 2^shift + `model`, rounded to counts, plus `offset`, within `low` to `high`."""
     _round_to_counts(row, np.zeros_like(row) if model is None else model, len(row), shift, offset, low, high)
     return row
 

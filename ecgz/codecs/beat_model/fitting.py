@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecgz.arrays import Floats, Indices, Singles
-from ecgz.beats import lbg
+from ecgz.arrays import Floats, Singles
 from ecgz.beats.analysis import BeatAnalysis
 from ecgz.beats.clustering import vector_bits
 from ecgz.beats.shapes import best_levels, error_bits, shape_weights
 from ecgz.beats.streams import encode_periods, write_series
 from ecgz.beats.whitening import Whitening
+from ecgz.codecs.beat_model.effort import Effort
 from ecgz.codecs.beat_model.layout import (
     FINE_BITS,
     LEVELS_PER_CODE,
@@ -23,17 +23,9 @@ from ecgz.codecs.beat_model.layout import (
 from ecgz.codecs.contract import Section
 from ecgz.codecs.matrix import STEP_PER_NOISE, MatrixEncoder
 from ecgz.kernels.integers import StreamWriter
-from ecgz.knobs import K
 
 _ROUNDING_STEP = 12**0.5  # the step of plain rounding that suits a whitened value
-
-
-@dataclass(frozen=True)
-class Effort:
-    classes: int
-    shapes: int
-    rounds: int  # of fitting vectors and weights to each other
-    care: int  # 1 or 2: how thoroughly beats are classified, and streams quantised
+_LARGE_CLASS = 300  # beats
 
 
 @dataclass
@@ -49,49 +41,55 @@ class _Class:
 def fit(analysis: BeatAnalysis, noise: Floats, effort: Effort) -> dict[int, bytes]:
     """`noise` is each lead's level of distortion in counts: the error that is not worth a bit."""
     room = MAX_CODEBOOK_VALUES // analysis.codewords[0].size
-    whitening = analysis.classify(noise, min(effort.classes, MAX_CLASSES, room // 2), effort.care)
+    whitening = analysis.classify(
+        noise, min(effort.classes, MAX_CLASSES, room // 2), effort.care, effort.floor
+    )
     classes = _useful_classes(analysis, whitening)
     steps = classes.time_steps[classes.labels]
     periods, analysis.positions = encode_periods(analysis.positions, steps, classes.labels, effort.care)
-    sections = {Section.CODEWORD: classes.to_bytes(), Section.PERIOD: periods}
+    sections: dict[int, bytes] = {Section.CODEWORD: classes.to_bytes(), Section.PERIOD: periods}
     if not classes.count:
-        return dict(sections.items())
+        return sections
     most_shapes = min(effort.shapes, room // classes.count - 1)
-    fits = [_first_fit(analysis.whitened(whitening, classes.members(label)), most_shapes) for label in range(classes.count)]
-    for turn in range(effort.rounds):
-        for fitted in fits:
-            _fit_vectors(fitted, with_codeword=turn > 0)
-        sections[Section.CODEBOOK] = _code_vectors(fits, classes, whitening, analysis, effort.care)
-        sections[Section.AMPLITUDE], sections[Section.SHAPE_WEIGHTS] = _code_weights(fits, effort.care)
-    return dict(sections.items())
+    fits = [
+        _first_fit(analysis.whitened(whitening, classes.members(label)), most_shapes, effort.thrift)
+        for label in range(classes.count)
+    ]
+    sections[Section.CODEBOOK] = _code_vectors(fits, classes, whitening, analysis, effort.care)
+    sections[Section.AMPLITUDE], sections[Section.SHAPE_WEIGHTS] = _code_weights(fits, effort.care)
+    return sections
 
 
 def _useful_classes(analysis: BeatAnalysis, whitening: Whitening) -> Classes:
     """Drop the codewords that cost more than they save; their beats go last, with no codeword."""
     codewords, sizes = whitening.whiten(analysis.codewords), np.bincount(analysis.labels)
     savings = (sizes - 1) * np.array([error_bits(codeword) for codeword in codewords])
-    useful = savings > K("useful", 0.3) * vector_bits(sizes * (codewords**2).sum(axis=1))
+    useful = savings > 0.3 * vector_bits(sizes * (codewords**2).sum(axis=1))
     sharpness = np.linalg.norm(analysis.slopes(whitening)[useful], axis=1)
     coarsest = max(analysis.rate // 4, 16)  # about 16 ms
-    steps = np.rint(K("ts", 1.0) * 16 * _ROUNDING_STEP / (sharpness + 1e-9)).clip(1, coarsest)
+    steps = np.rint(16 * _ROUNDING_STEP / (sharpness + 1e-9)).clip(1, coarsest)
     analysis.labels = np.where(useful, np.cumsum(useful) - 1, useful.sum())[analysis.labels]
     analysis.codewords = np.concatenate([analysis.codewords[useful], np.zeros_like(analysis.codewords[:1])])
     return Classes(analysis.labels, np.r_[steps, coarsest].astype(np.int64))
 
 
-def _first_fit(beats: Singles, most_shapes: int) -> _Class:
+def _first_fit(beats: Singles, most_shapes: int, thrift: float) -> _Class:
     """A small class varies by gain first, which needs no vector; a large one finds better shapes."""
     gains, gain_step = np.ones(len(beats), np.float32), 0
     codeword = gains @ beats / len(beats)
     deviations = beats - codeword
     size = float(np.linalg.norm(codeword)) + 1e-9
     along = deviations @ codeword / size
-    if (len(beats) < K("gainn", 300) or not most_shapes) and np.mean(along**2) > K("gainv", 4.0) + 20 / len(beats):
+    if (len(beats) < _LARGE_CLASS or not most_shapes) and np.mean(along**2) > 4 + 20 / len(beats):
         gain_step = int(np.clip(round(256 * _ROUNDING_STEP / size), 1, 256))
         gains += along / size
         deviations -= np.outer(along / size, codeword)
-    weights = np.vstack([gains, shape_weights(deviations, most_shapes)])
-    return _Class(beats, codeword[None], weights, gain_step)
+    weights = np.vstack([gains, shape_weights(deviations, most_shapes, thrift)])
+    # Shapes take the size of their weights, so that one step suits all vectors.
+    weights[1:] /= np.linalg.norm(weights[1:], axis=1, keepdims=True) + 1e-9
+    vectors = _least_squares(weights, beats) if len(weights) > 1 else codeword[None]
+    vectors[0] = codeword
+    return _Class(beats, vectors, weights, gain_step)
 
 
 def _least_squares(terms: Singles, targets: Singles) -> Singles:
@@ -102,16 +100,9 @@ def _least_squares(terms: Singles, targets: Singles) -> Singles:
     return mixture
 
 
-def _fit_vectors(fitted: _Class, *, with_codeword: bool) -> None:
-    """Shapes take the size of their weights, so that one step suits all vectors."""
-    fitted.weights[1:] /= np.linalg.norm(fitted.weights[1:], axis=1, keepdims=True) + 1e-9
-    vectors = _least_squares(fitted.weights, fitted.beats)
-    if not with_codeword:
-        vectors[0] = fitted.vectors[0]
-    fitted.vectors = vectors
-
-
-def _code_vectors(fits: list[_Class], classes: Classes, whitening: Whitening, analysis: BeatAnalysis, rounds: int) -> bytes:
+def _code_vectors(
+    fits: list[_Class], classes: Classes, whitening: Whitening, analysis: BeatAnalysis, rounds: int
+) -> bytes:
     """The codebook section. The classes are left with the vectors that it decodes to."""
     first, stored, inherits = fits[0].vectors[0], [], []
     for label, (fitted, weight) in enumerate(zip(fits, classes.codeword_weights(), strict=True)):
@@ -124,7 +115,7 @@ def _code_vectors(fits: list[_Class], classes: Classes, whitening: Whitening, an
     unit = 2.0 ** (analysis.shift - 4)  # in counts
     matrix = np.rint(np.hstack(list(whitening.restore(np.array(stored)))) / unit).clip(-(2**30), 2**30)
     encoder = MatrixEncoder(matrix.astype(np.int32), header.layout(analysis.rate))
-    decoded = encoder.encode_all(K("cstep", 1.0) * STEP_PER_NOISE * whitening.units / unit, rounds)
+    decoded = encoder.encode_all(STEP_PER_NOISE * whitening.units / unit, rounds)
     vectors = whitening.whiten(header.vectors(decoded, classes).astype(np.float32) * unit)
     for fitted, own in zip(fits, np.split(vectors, header.firsts[1:-1]), strict=True):
         fitted.vectors = own
@@ -160,7 +151,7 @@ def _code_shape_weights(writer: StreamWriter, fitted: _Class, rounds: int) -> No
         levels, _ = best_levels((weights / noise).astype(np.float32))
         scaled = np.rint(weights * 2**FINE_BITS).astype(np.int32)
         encoder = MatrixEncoder(scaled[None], weights_layout(len(weights), levels))
-        step = K("wstep", 1.0) * STEP_PER_NOISE * noise * 2**FINE_BITS
+        step = STEP_PER_NOISE * noise * 2**FINE_BITS
         fitted.weights[shape] = encoder.encode_all(np.array([step]), rounds)[0] / 2**FINE_BITS
         writer.field(levels // LEVELS_PER_CODE, 2)
         encoder.write(writer)

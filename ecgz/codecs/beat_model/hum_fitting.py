@@ -11,7 +11,6 @@ from ecgz.beats.clustering import BITS_PER_ERROR
 from ecgz.codecs.beat_model.hum import FREQUENCY_BITS, PHASOR_UNITS, phasor_layout, stretch_length
 from ecgz.codecs.matrix import STEP_PER_NOISE, MatrixEncoder
 from ecgz.kernels.integers import StreamWriter
-from ecgz.knobs import K
 
 _LOWEST_HZ = 12  # below lie the harmonics of a steady pulse
 _MOST_PIECES = 16
@@ -37,12 +36,14 @@ def find_tones(residual: Singles, rate: int) -> list[Candidate]:
     window = np.hanning(piece).astype(np.float32)
     pieces = sliding_window_view(slopes, piece, axis=1)[:, starts.astype(np.int64)] * window
     power = (np.abs(np.fft.rfft(pieces)) ** 2).mean(axis=1) / (window @ window) + 1e-3
-    around = sliding_window_view(np.pad(power, ((0, 0), (_NEIGHBOURS,) * 2), "reflect"), 2 * _NEIGHBOURS + 1, axis=1)
+    around = sliding_window_view(
+        np.pad(power, ((0, 0), (_NEIGHBOURS,) * 2), "reflect"), 2 * _NEIGHBOURS + 1, axis=1
+    )
     floors = np.sort(around[..., ::4])[..., _NEIGHBOURS // 4]
     prominence = (power / floors).max(axis=0)
     prominence[: _LOWEST_HZ * piece // rate + 1] = prominence[-_NEIGHBOURS // 2 :] = 0
     found: list[Candidate] = []
-    while len(found) < K("tones", 4) and prominence.max() > 1.5 + K("prom", 14.0) / len(starts) ** 0.75:
+    while len(found) < _MOST_TRIED and prominence.max() > 1.5 + 14 / len(starts) ** 0.75:
         line = int(np.argmax(prominence))
         prominence[max(line - _NEIGHBOURS, 0) : line + _NEIGHBOURS] = 0
         found.append(_follow(slopes, line / piece, stretch, np.sqrt(floors[:, line])))
@@ -54,7 +55,7 @@ def _calm_slopes(residual: Singles, stretch: int) -> Singles:
     leads, length = residual.shape
     slopes = np.zeros((leads, length + -length % stretch), np.float32)
     np.subtract(residual[:, 1:], residual[:, :-1], out=slopes[:, 1:length])
-    most = K("hclip", 6.0) * np.median(np.abs(slopes[:, : length : length // 2048 | 1]), axis=1, keepdims=True) + 1
+    most = 8 * np.median(np.abs(slopes[:, : length : length // 2048 | 1]), axis=1, keepdims=True) + 1
     return slopes.clip(-most, most, out=slopes)
 
 
@@ -85,14 +86,14 @@ def code_tones(candidates: list[Candidate], noise: Floats, rate: int) -> bytes:
     """The section. `noise` is each lead's level of distortion in counts."""
     writer = StreamWriter()
     for candidate in candidates:
-        units = np.repeat((noise**4 + (K("hfloor", 1.4) * candidate.floors) ** 4) ** 0.25, 2)
+        units = np.repeat((noise**4 + candidate.floors**4) ** 0.25, 2)
         units *= PHASOR_UNITS * (2 / stretch_length(rate)) ** 0.5
         rows = np.rint(PHASOR_UNITS * candidate.rows).clip(-(2**30), 2**30)
         encoder = MatrixEncoder(rows.astype(np.int32), phasor_layout(rows.shape[1]))
         left = rows - encoder.encode_all(STEP_PER_NOISE * units, rounds=1)
         alone = StreamWriter()
         encoder.write(alone)
-        if BITS_PER_ERROR * ((rows**2 - left**2).sum(axis=1) / units**2).sum() > K("hworth", 1.3) * alone.bits + 64:
+        if BITS_PER_ERROR * ((rows**2 - left**2).sum(axis=1) / units**2).sum() > 1.1 * alone.bits + 64:
             writer.field(1, 1)
             writer.field(candidate.frequency, FREQUENCY_BITS - 1)
             encoder.write(writer)

@@ -154,7 +154,9 @@ def load(sections: Sections, leads: int, length: int, rate: int) -> BeatModel:
         layers.append(HermiteLayer.from_bytes(data, peaks, leads, rate))
     if not classes.count:
         nothing = np.zeros((0, leads, 1), np.int32)
-        return BeatModel(peaks, codewords, nothing, labels[:0], np.zeros((0, 7), np.int64), nothing[:, 0], 0, layers)
+        return BeatModel(
+            peaks, codewords, nothing, labels[:0], np.zeros((0, 7), np.int64), nothing[:, 0], 0, layers
+        )
     reader = StreamReader(sections.get(Section.CODEBOOK, b""))
     header = CodebookHeader.read(reader, classes.count)
     if header.firsts[-1] * header.window.length * leads > MAX_CODEBOOK_VALUES:
@@ -162,7 +164,16 @@ def load(sections: Sections, leads: int, length: int, rate: int) -> BeatModel:
     vectors = header.vectors(np.left_shift(*decode_matrix(reader, leads, header.layout(rate))), classes)
     table = beat_table(positions, header.window)
     table[:, FIRST_VECTOR], table[:, VECTORS] = header.firsts[labels], np.r_[header.shapes + 1, 0][labels]
-    return BeatModel(peaks, codewords, vectors, header.firsts[:-1], table, _read_weights(sections, classes, header), header.shift, layers)
+    return BeatModel(
+        peaks,
+        codewords,
+        vectors,
+        header.firsts[:-1],
+        table,
+        _read_weights(sections, classes, header),
+        header.shift,
+        layers,
+    )
 
 
 def _read_weights(sections: Sections, classes: Classes, header: CodebookHeader) -> Samples:

@@ -37,10 +37,14 @@ class Header:
         phases = guide.phase if guide else np.zeros(length, np.uint8)
         return Layout(Row(RowKind.RESIDUAL, phases, self.levels, rate.bit_length()))
 
-    def to_counts(self, row: int, residual: Samples, shift: int, guide: Guide | None, lead: Signal) -> Samples:
+    def to_counts(
+        self, row: int, residual: Samples, shift: int, guide: Guide | None, lead: Signal
+    ) -> Samples:
         """Add the model and the offset to a decoded row, in place, and round to the lead's range."""
         model = guide.signal[np.flatnonzero(self.is_lossy)[row]] if guide else None
-        return wavelet.round_to_counts(residual, shift, model, int(self.offsets[row]), lead.lowest, lead.highest)
+        return wavelet.round_to_counts(
+            residual, shift, model, int(self.offsets[row]), lead.lowest, lead.highest
+        )
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,8 @@ from ecgz.codecs.contract import Goal, Span
 from ecgz.codecs.lossless import encode_exact, encode_lossless, encode_with
 from ecgz.codecs.lossy.block import avoid_invalid
 from ecgz.codecs.lossy.limits import Limits
-from ecgz.codecs.lossy.span import PLANS, LossySpanEncoder
+from ecgz.codecs.lossy.plans import PLANS
+from ecgz.codecs.lossy.span import LossySpanEncoder
 from ecgz.codecs.span_input import SpanInput
 
 _TRIAL_VALUES = 1 << 14
@@ -17,7 +18,9 @@ _HOPEFUL = 1.6  # a trial on a piece, with no model, is within this of a size th
 
 def encode_lossy(source: SpanInput, goal: Goal) -> Span:
     limits = {
-        number: Limits(tolerance, source.track.leads[number], source.start, source.length, source.gaps_of(number))
+        number: Limits(
+            tolerance, source.track.leads[number], source.start, source.length, source.gaps_of(number)
+        )
         for number, tolerance in enumerate(goal.tolerances)
         if tolerance and source.is_within_range(number)
     }
@@ -30,7 +33,9 @@ def encode_lossy(source: SpanInput, goal: Goal) -> Span:
         spans.insert(0, encode_lossless(source))
         if spans[0].size <= (goal.size or 0):
             return spans[0]
-    rounded = _rounded(source, limits) if goal.size is None and outcome.cost > source.samples.size / 16 else None
+    rounded = (
+        _rounded(source, limits) if goal.size is None and outcome.cost > source.samples.size / 16 else None
+    )
     if rounded is not None and _may_take_under(size, rounded, source):
         spans.append(encode_with(source, rounded, outcome.fitted))
     return min(spans, key=lambda span: span.size)
@@ -50,7 +55,9 @@ def _rounded(source: SpanInput, limits: dict[int, Limits]) -> Samples | None:
     for number, own in limits.items():
         lead = source.track.leads[number]
         rms = own.tolerance.rms
-        by_rms = None if rms is None else int((12 * rms**2 + 1) ** 0.5 - 1) // 2  # a uniform error's half width
+        by_rms = (
+            None if rms is None else int((12 * rms**2 + 1) ** 0.5 - 1) // 2
+        )  # a uniform error's half width
         most = min((bound for bound in (own.largest, by_rms) if bound is not None), default=0)
         rounded = predictive.rounded(samples[number : number + 1], [most])[0].clip(lead.lowest, lead.highest)
         rounded = avoid_invalid(rounded, lead)

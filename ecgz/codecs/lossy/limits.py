@@ -15,7 +15,9 @@ _LARGEST_STEP = (1 << 28) - 1
 class Limits:
     """Errors are zero in gaps. `start` is the span's place in its track."""
 
-    def __init__(self, tolerance: Tolerance, lead: Signal, start: int, length: int, gaps: Mask | None) -> None:
+    def __init__(
+        self, tolerance: Tolerance, lead: Signal, start: int, length: int, gaps: Mask | None
+    ) -> None:
         self.tolerance, self.gaps, self._length = tolerance, gaps, length
         self._first, self._fs = tolerance.first_sample + start, lead.fs
         self.count = length - (0 if gaps is None else int(gaps.sum()))
@@ -75,17 +77,14 @@ class Limits:
         if self.largest is not None:
             places = np.flatnonzero(np.abs(errors) > self.largest)
             values = -np.sign(errors[places]) * np.ceil((np.abs(errors[places]) - self.largest) / step)
-        if self.tolerance.second_rms is None:
+        if not self.loud_seconds(errors):
             return places, values
         left = errors.copy()
         left[places] += step * values
-        loud = self.loud_seconds(left)
-        for second, allowed in loud:
+        for second, allowed in self.loud_seconds(left):
             self._quieten(left[second], allowed)
-        if loud:
-            places = np.flatnonzero(left != errors)
-            values = (left[places] - errors[places]) / step
-        return places, values
+        places = np.flatnonzero(left != errors)
+        return places, (left[places] - errors[places]) / step
 
     def _quieten(self, errors: Floats, allowed: float) -> None:
         """Correct the largest errors of a second, as few as will do."""

@@ -12,7 +12,6 @@ from ecgz.codecs.matrix import MatrixEncoder, Quantised
 from ecgz.kernels import wavelet
 from ecgz.kernels.integers import StreamWriter
 from ecgz.kernels.rows import LARGEST_VALUE
-from ecgz.knobs import K
 from ecgz.record import Signal
 
 _NARROW = 1 << 25  # counts whose sixteenths fit 32 bits, with room for the model
@@ -20,7 +19,7 @@ _NARROW = 1 << 25  # counts whose sixteenths fit 32 bits, with room for the mode
 
 def levels_for(length: int, rate: int) -> int:
     """Deep enough that the low band holds little but the slowest wander."""
-    return max(min(rate.bit_length() + K("deep", 1), length.bit_length() - 3, wavelet.MAX_LEVELS), 0)
+    return max(min(rate.bit_length() + 1, length.bit_length() - 3, wavelet.MAX_LEVELS), 0)
 
 
 class _BlockEncoder:
@@ -32,7 +31,7 @@ class _BlockEncoder:
         offsets = np.rint(left.mean(axis=1)).astype(np.int64)
         self.header = Header(is_lossy, levels_for(length, rate), offsets.clip(1 - 2**30, 2**30 - 1))
         self.layout = self.header.layout(guide, length, rate)
-        kind = np.int32 if -_NARROW < rows.min() and rows.max() < _NARROW else np.int64
+        kind = np.int32 if rows.min() > -_NARROW and rows.max() < _NARROW else np.int64
         matrix = 16 * (rows - self.header.offsets[:, None].astype(kind))
         if guide:
             matrix -= guide.signal[is_lossy]
@@ -57,7 +56,8 @@ class ResidualEncoder:
     ) -> None:
         self._samples, self._numbers, self._rate = samples, np.flatnonzero(is_lossy), rate
         self._blocks = [
-            _BlockEncoder(part, samples, is_lossy, guide, rate) for part, guide in zip(parts, guides, strict=True)
+            _BlockEncoder(part, samples, is_lossy, guide, rate)
+            for part, guide in zip(parts, guides, strict=True)
         ]
         self._corrections: list[Corrections | None] = [None] * len(self._numbers)
 
@@ -73,7 +73,9 @@ class ResidualEncoder:
         for block in self._blocks:
             rows.append(block.matrix.quantise(16 * step, None if push is None else push[block.part]))
             residual = block.matrix.decoded(rows[-1])
-            decoded[block.part] = block.header.to_counts(self._row, residual, block.matrix.shift, block.guide, self._lead)
+            decoded[block.part] = block.header.to_counts(
+                self._row, residual, block.matrix.shift, block.guide, self._lead
+            )
         return Trial(step, rows, decoded, self.limits.errors(decoded, self._source))
 
     def learn(self, trial: Trial) -> float:

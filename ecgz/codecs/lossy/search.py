@@ -9,17 +9,20 @@ import numpy as np
 from ecgz.arrays import Floats, Samples
 from ecgz.codecs.lossy.limits import Limits
 from ecgz.codecs.lossy.residual import ResidualEncoder, Trial
-from ecgz.knobs import K
 
 Found = TypeVar("Found")
 
 FINEST_STEP, COARSEST_STEP = 0.125, 2.0**32  # in counts
 _RMS_SLOPE = 0.65  # of the log of the error against the log of the step, typically
 _MOST_TRIALS = 16
+_CORRECTIONS_PER_BIT = 0.04  # of the residual; they then take about a sixth of the file
 
 
 def settle(
-    attempt: Callable[[float], tuple[float, Found]], start: float, window: float, highest: float = COARSEST_STEP
+    attempt: Callable[[float], tuple[float, Found]],
+    start: float,
+    window: float,
+    highest: float = COARSEST_STEP,
 ) -> Found:
     """What `attempt` finds where its ratio, which rises with its argument, lies just under 1.
 
@@ -44,18 +47,19 @@ def settle(
     return best[1] if best else found
 
 
-def search_lead(encoder: ResidualEncoder, step: float, rounds: int, window: float, *, may_grow: bool) -> Trial:
+def search_lead(
+    encoder: ResidualEncoder, step: float, rounds: int, window: float, *, may_grow: bool
+) -> Trial:
     """Each round learns the coder's odds, moves the step, and pushes the target against broken bounds."""
     limits, push = encoder.limits, None
-    if limits.largest is not None:
-        rounds *= K("maxrounds", 2)
+    rounds += limits.largest is not None
     is_local, highest = False, COARSEST_STEP if may_grow else step
-    for turn in range(rounds):
+    for _ in range(rounds):
         trial = encoder.attempt(step, push)
         bits = encoder.learn(trial)
         places, _ = limits.corrections(trial.errors)
         by_rms = max(limits.rms_ratio(trial.errors), 1e-3) ** (-1 / _RMS_SLOPE)
-        by_corrections = _corrections_factor(len(places), bits, limits, turn / rounds)
+        by_corrections = _corrections_factor(len(places), bits, limits)
         is_local = by_corrections < by_rms
         step = min(max(step * min(max(min(by_rms, by_corrections), 0.25), 3.0), FINEST_STEP), highest)
         push = _pushed(push, trial.errors, limits)
@@ -69,14 +73,14 @@ def search_lead(encoder: ResidualEncoder, step: float, rounds: int, window: floa
     return settle(attempt, step, window, step if is_local else highest)
 
 
-def _corrections_factor(count: int, bits: float, limits: Limits, progress: float) -> float:
+def _corrections_factor(count: int, bits: float, limits: Limits) -> float:
     """How the step should change for corrections to take their best share of the bits."""
     if not count and limits.largest is None:
         return math.inf
-    wanted = max(K("share", 0.01) * bits * K("early", 2.0) ** (1 - 2 * progress), 1.0)
+    wanted = max(_CORRECTIONS_PER_BIT * bits, 1.0)
     # Under Gaussian tails, the step goes as one over the number of deviations at which the bound lies.
     have, want = (math.sqrt(-math.log(min((n + 0.5) / (limits.count + 1), 0.7))) for n in (count, wanted))
-    return float((have / want) ** K("tailp", 1.2))
+    return float((have / want) ** 1.2)
 
 
 def _pushed(push: Samples | None, errors: Floats, limits: Limits) -> Samples | None:
@@ -88,7 +92,7 @@ def _pushed(push: Samples | None, errors: Floats, limits: Limits) -> Samples | N
     for second, allowed in loud:
         change[second] = errors[second] * (1.15 - math.sqrt(allowed / (errors[second] @ errors[second])))
     if limits.largest is not None:
-        edge = K("edge", 0.8) * limits.largest
-        change += K("push", 1.0) * (errors - errors.clip(-edge, edge))
-    pushed = -16 * change if push is None else K("leak", 0.9) * push - 16 * change
+        edge = 0.9 * limits.largest
+        change += errors - errors.clip(-edge, edge)
+    pushed = -16 * change if push is None else push - 16 * change
     return pushed.clip(-(2**27), 2**27).astype(np.int32)

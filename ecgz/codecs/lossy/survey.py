@@ -12,17 +12,17 @@ from ecgz.arrays import Floats, Mask, Samples
 from ecgz.codecs.contract import Goal, Tolerance
 from ecgz.codecs.lossy.residual import levels_for
 from ecgz.kernels import wavelet
-from ecgz.knobs import K
 
 NOISES = 2.0 ** np.arange(-5, 33, 0.5)  # the levels of distortion that a survey covers, in counts
 _ERROR, _BITS, _COUNT = range(3)
 _PIECE, _MOST_PIECES = 4096, 24
 _ROUNDING_VARIANCE = 1 / 12
 
-# What a coefficient of each size loses and costs at each level of distortion.
+# What a coefficient of each size loses and costs at each level of distortion. Those below about √7
+# times that level are dropped.
 _SQUARES = (NOISES[:, None] / NOISES) ** 2
-_DROPPED = 1 / (1 + (_SQUARES / K("dz", 7.0)) ** 3)
-_ERRORS = NOISES**2 * (_DROPPED * _SQUARES + (1 - _DROPPED) * K("qe", 1.0))
+_DROPPED = 1 / (1 + (_SQUARES / 7) ** 3)
+_ERRORS = NOISES**2 * (_DROPPED * _SQUARES + 1 - _DROPPED)
 _COSTS = (1 - _DROPPED) * (3 + np.log2(1 + _SQUARES) / 2)
 
 
@@ -33,7 +33,10 @@ def survey(samples: Samples, gaps: Mask | None, rate: int, model: Samples | None
     starts = np.linspace(0, length - piece, min(-(-length // piece), _MOST_PIECES)).astype(np.int64)
     places = starts[:, None] + np.arange(piece)
     levels = levels_for(piece, rate)
-    gains = np.repeat(wavelet.band_gains(levels), np.diff(wavelet.band_edges(piece, levels))) / 2**wavelet.GAIN_BITS
+    gains = (
+        np.repeat(wavelet.band_gains(levels), np.diff(wavelet.band_edges(piece, levels)))
+        / 2**wavelet.GAIN_BITS
+    )
     result = np.zeros((leads, 3, len(NOISES)))
     for lead in range(leads):
         pieces = samples[lead][places] - (0.0 if model is None else model[lead][places] / 16)
@@ -52,7 +55,9 @@ def survey(samples: Samples, gaps: Mask | None, rate: int, model: Samples | None
 def noise_for_rms(lead_survey: Floats, rms: float) -> float:
     """The level of distortion at which the error would be `rms`."""
     allowed = max(rms**2 - _ROUNDING_VARIANCE, _ROUNDING_VARIANCE * rms**0.5 / 2) * lead_survey[_COUNT, 0]
-    return float(np.exp(np.interp(np.log(allowed + 1e-9), np.log(lead_survey[_ERROR] + 1e-9), np.log(NOISES))))
+    return float(
+        np.exp(np.interp(np.log(allowed + 1e-9), np.log(lead_survey[_ERROR] + 1e-9), np.log(NOISES)))
+    )
 
 
 def scale_for_size(whole: Floats, tolerances: Sequence[Tolerance | None], size: int) -> float:
