@@ -1,7 +1,7 @@
 """Values that lie on a grid coarser than one count, as after a change of units."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 from fractions import Fraction
 from math import log2
 
@@ -79,8 +79,13 @@ def find_lattice(samples: Samples, known: list[Lattice]) -> Lattice | None:
     if found is None or not found.misses(values):
         return found
     codes = found.codes(some)
-    bits = remainder_bits(some - found.values(codes), found.contexts(codes), recall=True) / len(some)
-    return found if bits < min(0.6 * log2(found.step), 1) else None
+    remainders = some - found.values(codes)
+    options = [found]
+    if 2 * found.denominator <= _LONGEST_CYCLE and found.numerator < 1 << 20:
+        options.append(Lattice(*(2 * part for part in astuple(found))))  # a cycle that shows rounding to even
+    costs = [remainder_bits(remainders, option.contexts(codes), recall=True) for option in options]
+    best = int(costs[-1] < 0.9 * costs[0])
+    return options[best] if costs[best] / len(some) < min(0.6 * log2(found.step), 1) else None
 
 
 def halved_lattice(samples: Samples, lattice: Lattice) -> Lattice | None:

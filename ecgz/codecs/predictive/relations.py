@@ -5,7 +5,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from ecgz.arrays import Floats, Indices, Samples
+from ecgz.arrays import Floats, Indices, Mask, Samples
 from ecgz.kernels.remainders import remainder_bits
 
 MAX_DEPTH, MAX_BITS = 3, 24
@@ -67,9 +67,7 @@ def find_sources(samples: Samples, order: list[int], steps: Floats) -> dict[int,
         return {}
     stride = -(-samples.shape[1] // _LOOKED_AT)
     some = samples[:, 1::stride].astype(float)
-    # An amplifier at its limit breaks the relation, so the largest values have no say.
-    sizes = np.abs(some - some.mean(axis=1, keepdims=True)).max(axis=0)
-    calm = sizes <= np.sort(sizes)[len(sizes) * 4 // 5]
+    calm = _calm(some)
     levels = _covariance(some.compress(calm, axis=1))
     slopes = _covariance((some - samples[:, :-1:stride]).compress(calm, axis=1))
     bases, sources = order[:1], {}
@@ -86,6 +84,13 @@ def find_sources(samples: Samples, order: list[int], steps: Floats) -> dict[int,
         else:
             bases.append(lead)
     return sources
+
+
+def _calm(rows: Floats) -> Mask:
+    """An amplifier at its limit breaks a relation, so the largest values have no say."""
+    sizes = np.abs(rows - rows.mean(axis=1, keepdims=True)).max(axis=0)
+    calm: Mask = sizes <= np.sort(sizes)[len(sizes) * 4 // 5]
+    return calm
 
 
 def _covariance(rows: Floats) -> Floats:
@@ -112,17 +117,15 @@ def fit_relation(
 ) -> Relation | None:
     """None if it holds for too few samples."""
     rows = np.stack([row[:: -(-len(row) // _LOOKED_AT)] for row in (first, second, target)]).astype(float)
-    kept = rows
-    for _ in range(3):
-        weights = _best_pair(_covariance(kept), 2, np.arange(1 + (pair[0] != pair[1])))
-        full = np.bincount(weights[0], weights[1], 2)
+    kept = rows.compress(_calm(rows), axis=1)
+    for _ in range(2):
+        sources, weights, _ = _best_pair(_covariance(kept), 2, np.arange(1 + (pair[0] != pair[1])))
+        full = np.bincount(sources, weights, 2)
         errors = rows[2] - full @ rows[:2]
-        errors = np.abs(errors - np.sort(errors)[len(errors) // 2])
-        if errors.max() < 4 or len(kept[0]) < 32:
-            break
-        kept = rows[:, errors <= max(np.sort(errors)[len(errors) * 3 // 4], 3)]
-    if np.mean(errors < 4 + np.abs(full).sum()) < 0.75 or np.abs(full).max() > 1024:
-        return None
+        holds = np.abs(errors - np.sort(errors)[len(errors) // 2]) < 3 + np.abs(full).sum()
+        if holds.mean() < 0.75 or np.abs(full).max() > 1024:
+            return None
+        kept = rows.compress(holds, axis=1)
     quarters = np.rint(4 * full) / 4
     is_simple = np.var(kept[2] - quarters @ kept[:2]) < 1.5 * np.var(kept[2] - full @ kept[:2]) + 0.02
     bits = 2 if is_simple else _FINE_BITS

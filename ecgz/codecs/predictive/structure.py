@@ -96,12 +96,12 @@ def find_structure(samples: Samples) -> tuple[Structure, list[Samples], dict[int
 
 
 def _narrowing(samples: Samples) -> Lattice | None:
-    """A lattice that takes off the low bits of a signal too wide for the filters."""
+    """A lattice that narrows a signal too wide for the filters. An odd step leaves symmetric remainders."""
     start = samples[:_TRIED_ON]
     if int(samples.max()) - int(samples.min()) < 1 << 16:
         return None
     excess = wanted_shift(np.diff(start)[:, None]) - MAX_SHIFT
-    return Lattice(1 << excess) if excess > 0 else None
+    return Lattice((2 << excess) - 1) if excess > 0 else None
 
 
 def write_rest(

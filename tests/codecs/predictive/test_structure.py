@@ -1,0 +1,75 @@
+import numpy as np
+import pytest
+
+from ecgz.codecs import predictive
+from ecgz.codecs.predictive.lattice import find_lattice
+from tests.synthetic import ecg
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+FIRST, SECOND, THIRD = ecg(10, fs=500, leads=3, noise=2).T
+ROUNDINGS = [np.rint, np.trunc, np.floor]
+
+
+def size(*leads):
+    samples = np.array(leads).astype(np.int32)
+    data = predictive.encode(samples, None, "default", 500)
+    assert np.array_equal(predictive.decode(data, *samples.shape, None), samples)
+    return len(data)
+
+
+def limb_leads(first, second):
+    return np.array(
+        [first, second, second - first, -(first + second) / 2, first - second / 2, second - first / 2]
+    )
+
+
+@pytest.mark.parametrize("rounding", ROUNDINGS)
+@pytest.mark.parametrize("step", [1.25, 1.6384, 2, 2.5, 4.88, 4.8828125, 7.31371, 30.5176, 163.835, 256])
+def test_a_change_of_units_costs_a_few_bytes(step, rounding):
+    assert size(rounding(step * FIRST)) < size(FIRST) + 50
+
+
+@pytest.mark.parametrize("offset", [-30000, -700, 1024, 2**30])
+def test_a_lattice_is_found_at_any_offset(offset):
+    assert size(np.rint(4.88 * FIRST) + offset) < size(FIRST) + 40
+
+
+@pytest.mark.parametrize("step", [4, 4.88])
+def test_strays_do_not_hide_a_lattice(step):
+    values = np.rint(step * FIRST)
+    values[::500] += 1
+    assert size(values) < size(FIRST) + 80
+
+
+@pytest.mark.parametrize("gain", [20, 200, 2000, 20000])
+def test_plain_samples_have_no_lattice(gain):
+    assert find_lattice(ecg(10, leads=1, gain=gain, noise=gain / 100)[:, 0], []) is None
+
+
+@pytest.mark.parametrize("rounding", ROUNDINGS)
+@pytest.mark.parametrize("step", [1, 4.88])
+def test_derived_limb_leads_cost_a_few_bytes(step, rounding):
+    assert size(*rounding(step * limb_leads(FIRST, SECOND))) < size(FIRST, SECOND) + 120
+
+
+def test_limb_leads_that_were_rounded_apart_cost_their_rounding():
+    fractions = np.random.default_rng(0).uniform(-0.5, 0.5, (2, len(FIRST)))
+    leads = np.rint(limb_leads(FIRST + fractions[0], SECOND + fractions[1]))
+    assert size(*leads) < size(FIRST, SECOND) + 3.8 * len(FIRST) / 8
+
+
+def test_derived_leads_may_come_first_and_have_gains_of_their_own():
+    leads = np.rint([0.371 * FIRST - 0.613 * SECOND + 7, 3 * FIRST, THIRD, 5 * SECOND]).astype(np.int32)
+    assert predictive.independent_leads(leads) == [1, 2, 3]
+    assert size(*leads) < size(FIRST, THIRD, SECOND) + 200
+
+
+def test_a_saturated_stretch_does_not_hide_a_relation():
+    leads = np.array([FIRST, SECOND, SECOND - FIRST])
+    leads[:, 1000:1200] = 2047
+    assert predictive.independent_leads(leads) == [0, 1]
+
+
+def test_copies_and_constants_are_not_independent():
+    assert predictive.independent_leads(np.array([FIRST, 0 * FIRST, SECOND, -FIRST, THIRD])) == [0, 2, 4]
