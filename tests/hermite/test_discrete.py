@@ -29,7 +29,7 @@ def test_the_matrix_is_equation_24(size):
     roots = hermgauss(size)[0]
     polynomials = hermvander(roots, size - 1) / [math.sqrt(2**n * math.factorial(n)) for n in range(size)]
     expected = np.pi**-0.25 * np.exp(-(roots**2) / 2)[:, None] * polynomials
-    assert inverse_transform(np.eye(size), factored=True).T == pytest.approx(expected, abs=1e-12)
+    assert pytest.approx(expected, abs=1e-12) == inverse_transform(np.eye(size), factored=True).T
 
 
 def test_a_hermite_function_has_one_coefficient():
