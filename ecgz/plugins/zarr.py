@@ -36,9 +36,9 @@ class ZarrCodec(ArrayBytesCodec):
     def to_dict(self) -> dict[str, Any]:
         return {"name": "ecgz", "configuration": dict(self.options)}
 
-    def evolve_from_array_spec(self, array_spec: ArraySpec) -> Self:
-        check_chunks(array_spec.shape, _dtype(array_spec), dict(self.options))
-        return self
+    def validate(self, *, shape: tuple[int, ...], dtype: Any, chunk_grid: Any) -> None:
+        if chunk_shape := getattr(chunk_grid, "chunk_shape", None):  # only a regular grid has one
+            check_chunks(chunk_shape, np.dtype(dtype.to_native_dtype()), dict(self.options))
 
     def compute_encoded_size(self, input_byte_length: int, chunk_spec: ArraySpec) -> int:
         raise NotImplementedError  # how Zarr is told that the size varies

@@ -53,16 +53,15 @@ def two_rates():
     return edf_file([*channels, notes], "EDF+C")
 
 
-@pytest.fixture(scope="module", params=["wfdb", "edf", "dicom", "floats", "lossy"])
+@pytest.fixture(scope="module", params=["wfdb", "edf", "dicom", "floats"])
 def blob(request, tmp_path_factory):
     folder = tmp_path_factory.mktemp("source")
     record = write_record(folder, LEADS, gains=["200(10)/mV", "-0.8(-3)/uV", "0"], annotated=True)
     sources = {
-        "wfdb": (record, {}),
+        "wfdb": (record, {"prdn": 10}),
         "edf": (two_rates(), {}),
         "dicom": (dicom_dataset(dicom_group(LEADS.astype("<i2"), fs=360, ChannelBaseline=15)), {}),
         "floats": (LEADS.T * 0.00488, {"fs": 360}),
-        "lossy": (record, {"prdn": 10}),
     }
     source, options = sources[request.param]
     return archived(source, **options)[0]

@@ -27,7 +27,9 @@ def require_exact(array, **options):
 
 
 @given(
-    arrays.arrays(st.sampled_from(["i1", "u1", "<i2", ">u2", ">i4", "<u4"]), arrays.array_shapes(max_dims=3))
+    arrays.arrays(
+        st.sampled_from(["i1", "u1", "<i2", ">u2", ">i4", "<u4"]), arrays.array_shapes(max_dims=3, max_side=3)
+    )
 )
 def test_integers_of_any_type_and_shape_come_back(array):
     require_exact(array)

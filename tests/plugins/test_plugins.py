@@ -160,6 +160,12 @@ def test_the_codecs_are_entry_points_and_survive_configuration_and_pickling():
     assert len({codec, ZarrCodec.from_dict(codec.to_dict()), pickle.loads(pickle.dumps(codec))}) == 1
 
 
+def test_records_can_be_appended_to_an_empty_zarr_array():
+    stored, records = zarr_array((0, 1440, 2), "i2", (1, 1440, 2)), LEADS.reshape(2, 1440, 2)
+    stored.append(records)
+    assert np.array_equal(stored[...], records)
+
+
 def test_zarr_shards_hold_ecgz_chunks():
     codec = ZarrCodec(**OPTIONS)
     stored = zarr.create_array({}, data=LEADS, chunks=(1440, 2), shards=LEADS.shape, serializer=codec)
