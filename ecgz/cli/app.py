@@ -40,7 +40,7 @@ def _options(
     """Archive ECGs: byte for byte by default, or within an error that you name."""
 
 
-def _application() -> typer.Typer:
+def application() -> typer.Typer:
     application = typer.Typer(
         callback=_options,
         add_completion=False,
@@ -56,7 +56,7 @@ def _application() -> typer.Typer:
 
 def _status_of(arguments: Sequence[str]) -> int:
     try:
-        typer.main.get_command(_application()).main(list(arguments), "ecgz")
+        typer.main.get_command(application()).main(list(arguments), "ecgz")
     except SystemExit as ending:
         return int(ending.code or 0)
     except EcgzError as fault:

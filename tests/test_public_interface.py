@@ -1,0 +1,100 @@
+"""Users rely on these names and flags. One may be added here; none may ever go or change its meaning."""
+
+import dataclasses
+import inspect
+import re
+from pathlib import Path
+
+import pytest
+import typer
+
+import ecgz
+from ecgz.cli.app import application
+
+MANUAL = "\n".join(page.read_text("utf-8") for page in (Path(__file__).parents[1] / "docs").glob("*.md"))
+
+BOUNDS = "prd prdn rms max_error cr preset"
+CALLS = {
+    "encode": f"source output {BOUNDS} level codec codebook_size annotations threads force progress array_options",
+    "decode": "archive output to start stop leads salvage threads force progress",
+    "verify": "archive threads progress",
+    "compare": "reference other progress array_options",
+    "compress": "source options",
+    "decompress": "archive threads",
+    "open": "archive salvage threads",
+    "encode_many": "inputs output jobs executor progress options",
+    "decode_many": "inputs output jobs executor progress options",
+    "verify_many": "inputs jobs executor progress",
+    "find_beats": "source lead array_options",
+    "plot": "source other output start stop leads worst layout speed sensitivity annotations force array_options",
+    "Writer": "output fs names gain baseline units invalid rms max_error preset level span_seconds force",
+}
+SIGNAL = "name fs length units gain baseline resolution"
+MEMBERS = {
+    "Annotation": "time symbol text annotator signal duration",
+    "Archive": "name signals duration lossy lost read annotations beats files to_wfdb info close",
+    "BeatTable": "lead fs sample time rr codeword scale shift width wide coefficients annotation_file",
+    "Decoded": "input files warnings lost as_dict",
+    "Outcome": "input status outputs report warnings lost error as_dict",
+    "Report": "input output record format lossy bounds signals samples sample_bits source_bytes archive_bytes"
+    " cr size_ratio bits_per_sample files annotations omitted warnings sections sha256 as_dict",
+    "Signal": f"{SIGNAL} lowest highest invalid is_voltage microvolts_per_count",
+    "SignalReport": f"{SIGNAL} prd prdn nmae rms_uv max_error_uv",
+    "Writer": "write flush close",
+}
+ERRORS = ["EcgzError", "ArchiveError", "InputError", "MissingExtraError", "OptionError", "OutputError"]
+PACKAGES = {
+    "hermite": "AdaptiveEstimator Estimate Expansion compress expand fourier_coefficients hermite_functions"
+    " hermite_roots inverse_transform optimise transform",
+    "plugins": "HDF5_FILTER_ID NumcodecsCodec ZarrCodec hdf5_filter register_hdf5_filter",
+}
+ARRAY = "--dataset --axes --fs --gain --resolution --baseline --units --names --invalid"
+BATCH = "--threads --jobs -j --scheduler --json"
+OUTPUT = "--output -o --force -f"
+FLAGS = {
+    "encode": f"{OUTPUT} {BATCH} {ARRAY} --prd --prdn --rms --max-error --cr --preset --level --codec"
+    " --codebook-size --no-annotations",
+    "decode": f"{OUTPUT} {BATCH} --to --start --stop --leads --salvage",
+    "info": "--json",
+    "verify": BATCH,
+    "compare": f"{ARRAY} --json",
+    "beats": f"{OUTPUT} {ARRAY} --annotation-file --lead --columns",
+    "plot": f"{OUTPUT} {ARRAY} --start --stop --leads --worst --layout --speed --sensitivity --no-annotations",
+    "explore": f"{ARRAY} --lead --port --no-browser",
+}
+
+
+def test_the_public_names_are_these():
+    assert sorted(ecgz.__all__) == sorted({*CALLS, *MEMBERS, *ERRORS})
+    assert all(issubclass(getattr(ecgz, name), ecgz.EcgzError) for name in ERRORS)
+    for package, names in PACKAGES.items():
+        assert sorted(getattr(ecgz, package).__all__) == sorted(names.split())
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_a_call_takes_these_arguments(name):
+    assert list(inspect.signature(getattr(ecgz, name)).parameters) == CALLS[name].split()
+
+
+@pytest.mark.parametrize("name", MEMBERS)
+def test_a_class_has_these_members(name):
+    kind = getattr(ecgz, name)
+    if dataclasses.is_dataclass(kind):
+        attributes = [field.name for field in dataclasses.fields(kind)]
+    else:
+        attributes = re.findall(r"self\.(\w+)", inspect.getsource(kind.__init__))
+    assert {member for member in [*dir(kind), *attributes] if member[0] != "_"} == set(MEMBERS[name].split())
+
+
+def test_the_commands_have_these_flags():
+    found = {
+        name: {flag for parameter in command.params for flag in parameter.opts if flag[0] == "-"}
+        for name, command in typer.main.get_command(application()).commands.items()
+    }
+    assert found == {name: set(flags.split()) for name, flags in FLAGS.items()}
+
+
+def test_the_manual_mentions_every_name_and_flag():
+    words = " ".join([*ecgz.__all__, *MEMBERS.values(), *PACKAGES.values(), *FLAGS.values()]).split()
+    mentioned = set(re.findall(r"[\w-]+", MANUAL))
+    assert [word for word in words if len(word) > 2 and word not in mentioned] == []
