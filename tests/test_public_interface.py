@@ -15,7 +15,8 @@ MANUAL = "\n".join(page.read_text("utf-8") for page in (Path(__file__).parents[1
 
 BOUNDS = "prd prdn rms max_error cr preset"
 CALLS = {
-    "encode": f"source output {BOUNDS} level codec codebook_size annotations threads force progress array_options",
+    "encode": f"source output {BOUNDS} level codec codebook_size annotations threads force progress"
+    " array_options",
     "decode": "archive output to start stop leads salvage threads force progress",
     "verify": "archive threads progress",
     "compare": "reference other progress array_options",
@@ -26,7 +27,8 @@ CALLS = {
     "decode_many": "inputs output jobs executor progress options",
     "verify_many": "inputs jobs executor progress",
     "find_beats": "source lead array_options",
-    "plot": "source other output start stop leads worst layout speed sensitivity annotations force array_options",
+    "plot": "source other output start stop leads worst layout speed sensitivity annotations force"
+    " array_options",
     "Writer": "output fs names gain baseline units invalid rms max_error preset level span_seconds force",
 }
 SIGNAL = "name fs length units gain baseline resolution"
@@ -59,7 +61,8 @@ FLAGS = {
     "verify": BATCH,
     "compare": f"{ARRAY} --json",
     "beats": f"{OUTPUT} {ARRAY} --annotation-file --lead --columns",
-    "plot": f"{OUTPUT} {ARRAY} --start --stop --leads --worst --layout --speed --sensitivity --no-annotations",
+    "plot": f"{OUTPUT} {ARRAY} --start --stop --leads --worst --layout --speed --sensitivity"
+    " --no-annotations",
     "explore": f"{ARRAY} --lead --port --no-browser",
 }
 
