@@ -1,0 +1,75 @@
+"""container.md, "Source files"."""
+
+from dataclasses import dataclass
+
+from ..notation import require
+from ..packings import Slot, pack
+from .description import MOST_ITEMS
+from .fields import Fields
+
+INLINE, FROM_STREAM, WHOLE_TRACK, FRAMES = 0x00, 0x01, 0x40, 0x80
+
+
+@dataclass
+class Piece:
+    tag: int
+    n: int
+    slots: int = 0
+    spare: int = 0
+
+
+@dataclass
+class Rebuilt:
+    files: dict[str, bytes]
+    annotation_files: list[str]
+    covered: set[tuple[int, int]]  # the track and number of each lead that is wholly in some slot
+
+
+def read_piece(fields: Fields) -> Piece:
+    piece = Piece(fields.unsigned(1), fields.varint())
+    require(piece.tag <= FROM_STREAM or WHOLE_TRACK <= piece.tag < 0xC0, "a piece needs a newer reader")
+    if piece.tag >= FRAMES:
+        piece.slots, piece.spare = fields.varint(MOST_ITEMS), fields.varint(2**32 - 1)
+        require(piece.slots, "a piece has no slots")
+    return piece
+
+
+def rebuild(data: bytes, record_name: str, literals: bytes, samples: list[list[list[int]]]) -> Rebuilt:
+    fields = Fields(data)
+    entries = [(fields.varint(), fields.text()) for _ in range(fields.varint(MOST_ITEMS))]
+    pieces = [[read_piece(fields) for _ in range(shape >> 2)] for shape, _ in entries]
+    listed = sum(piece.slots for of_file in pieces for piece in of_file)
+    slots = iter(
+        [(fields.varint(), fields.varint(), fields.varint(), fields.signed()) for _ in range(listed)]
+    )
+    inline, stream, rebuilt = Fields(fields.rest()), Fields(literals), Rebuilt({}, [], set())
+
+    def slot(frames: int, track: int, lead: int, count: int, initial: int) -> Slot:
+        require(track < len(samples) and lead < len(samples[track]), "a slot names no lead")
+        require(count >= 1 and frames * count <= len(samples[track][lead]), "a slot runs past its track")
+        require(-(2**31) <= initial < 2**31, "a slot's initial value is out of range")
+        if frames * count == len(samples[track][lead]):
+            rebuilt.covered.add((track, lead))
+        return Slot(samples[track][lead], count, initial)
+
+    def bytes_of(piece: Piece) -> bytes:
+        if piece.tag >= FRAMES:
+            its_slots = [slot(piece.n, *next(slots)) for _ in range(piece.slots)]
+            return pack(piece.tag - FRAMES, piece.n, its_slots, piece.spare)
+        if piece.tag >= WHOLE_TRACK:
+            require(piece.n < len(samples), "a piece names no track")
+            frames = len(samples[piece.n][0])
+            its_slots = [slot(frames, piece.n, lead, 1, 0) for lead in range(len(samples[piece.n]))]
+            return pack(piece.tag - WHOLE_TRACK, frames, its_slots, 0)
+        return (inline if piece.tag == INLINE else stream).take(piece.n)
+
+    for (shape, ending), of_file in zip(entries, pieces, strict=True):
+        name = record_name + ending if shape & 2 else ending
+        plain = name not in ("", ".", "..") and "/" not in name and "\0" not in name
+        require(plain and name not in rebuilt.files, f"{name!r} cannot be the name of a file")
+        rebuilt.files[name] = b"".join(map(bytes_of, of_file))
+        if shape & 1:
+            rebuilt.annotation_files.append(name)
+    inline.end()
+    stream.end()
+    return rebuilt

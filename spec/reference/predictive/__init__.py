@@ -1,0 +1,67 @@
+"""predictive.md: stored blocks, gaps, and predictive blocks."""
+
+from itertools import accumulate
+from operator import xor
+
+from ..container.fields import Fields, unzstd
+from ..guide import Guide
+from ..notation import cut, require, wrap
+from ..streams import Stream
+from . import predicted, rest
+from .side import CONSTANT, DERIVED, PREDICTED, read_structure
+
+
+def stored_block(data: bytes, leads: int, length: int) -> list[list[int]]:
+    fields, n = Fields(data), leads * length
+    form, least, body = fields.unsigned(1), wrap(fields.unsigned(4)), fields.rest()
+    if form <= 32:
+        require(len(body) == (n * form + 7) // 8, "a stored block has the wrong size")
+        bits = [byte >> place & 1 for byte in body for place in reversed(range(8))]
+        offsets = [sum(bits[plane * n + i] << plane for plane in range(form)) for i in range(n)]
+    else:
+        require(form in (65, 66, 68), "a stored block's form is unknown")
+        size = form - 64
+        body = unzstd(body, n * size)
+        require(len(body) == n * size, "a stored block has the wrong size")
+        offsets = [int.from_bytes(body[i * size : (i + 1) * size], "little") for i in range(n)]
+    return cut([wrap(least + offset) for offset in offsets], length)
+
+
+def gaps(section: bytes, leads: int, length: int) -> list[tuple[int, int]]:
+    """The lead and the number of each invalid sample."""
+    stream = Stream(section)
+    count = stream.number()
+    require(count <= leads * length, "a block has too many gaps")
+    flips, place = [0] * (leads * length), -1
+    for integer in stream.unsigned(count, [i % 2 for i in range(count)]):
+        place += integer + 1
+        require(place < leads * length, "a gap lies outside its block")
+        flips[place] = 1
+    changed = list(accumulate(flips, xor))
+    return [
+        (lead, n)
+        for n in range(length)
+        for lead, odd in enumerate(accumulate(changed[n::length], xor))
+        if odd
+    ]
+
+
+def predictive_block(data: bytes, leads: int, length: int, guide: Guide | None) -> list[list[int]]:
+    fields = Fields(data)
+    side_size, raw_size = fields.varint(), fields.varint()
+    require(fields.place <= 8, "a predictive block's sizes are too long")
+    side, raw, words = Stream(fields.take(side_size)), fields.take(raw_size), fields.rest()
+    structure = read_structure(side, leads)
+    lattices = structure.lattices
+
+    codes: dict[int, list[int]] = {}
+    if structure.leads(PREDICTED):
+        codes = predicted.decode(side, raw, words, structure, length, guide)
+    samples = {lead: [wrap(side.field(32))] * length for lead in structure.leads(CONSTANT)}
+    for lead in structure.leads(PREDICTED):
+        samples[lead] = rest.to_samples(side, codes[lead], lattices[lead])
+    misses: list[list[int]] = []
+    for lead, relation in zip(structure.leads(DERIVED), rest.read_relations(side, structure), strict=True):
+        derived = rest.derive(side, relation, codes if relation.on_codes else samples, misses)
+        samples[lead] = rest.to_samples(side, derived, lattices[lead])
+    return [samples[lead] for lead in range(leads)]
