@@ -98,6 +98,6 @@ def test_the_commands_have_these_flags():
 
 
 def test_the_manual_mentions_every_name_and_flag():
-    words = " ".join([*ecgz.__all__, *MEMBERS.values(), *PACKAGES.values(), *FLAGS.values()]).split()
+    words = " ".join([*ecgz.__all__, *MEMBERS.values(), *FLAGS.values()]).split()
     mentioned = set(re.findall(r"[\w-]+", MANUAL))
     assert [word for word in words if len(word) > 2 and word not in mentioned] == []

@@ -12,9 +12,7 @@ from ecgz.errors import OptionError
 
 Force = Annotated[bool, Option("--force", "-f", help="Replace an output that exists.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object for each input, a line each.")]
-Threads = Annotated[
-    int | None, Option(min=1, metavar="N", help="Threads for one record. [default: the cores]")
-]
+Threads = Annotated[int | None, Option(min=1, metavar="N", help="Threads for one record. [default: a few]")]
 Jobs = Annotated[
     int | None, Option("--jobs", "-j", min=1, metavar="N", help="Records at a time. [default: the cores]")
 ]

@@ -31,7 +31,7 @@ from ecgz.workers import in_order, thread_count
 from ecgz.writing.job import Job, Written
 
 PASSES = 12  # for progress: coding counts nine times, and the survey, the check and the digest once
-_MOST_THREADS = 3
+_MOST_THREADS = 2  # by default: each holds a span's working arrays
 _MARK_BYTES = 4  # of the source's digest, by which a batch knows that it has archived this source
 
 
