@@ -11,7 +11,7 @@
 #define INDEPENDENT
 #endif
 
-enum { MAX_LANES = 8, MARGIN = 128, BANKS = 3, CUES = 10, PHASES = 32, TRACKER_PAIRS = 4 };
+enum { MAX_LANES = 8, MARGIN = 128, BANKS = 3, CUES = 10, PHASES = 32, TRACKER_PAIRS = 4, MAX_TERMS = 168 };
 enum { TOTAL_BITS = 15, TOTAL = 1 << TOTAL_BITS, ESCAPE = TOTAL - 4, REACH = 4096, LEAST_STATE = 1 << 16 };
 enum { GATE_BITS = 5, LOWEST_GATE = -24, HIGHEST_GATE = 36 };
 
@@ -19,17 +19,19 @@ enum { GATE_BITS = 5, LOWEST_GATE = -24, HIGHEST_GATE = 36 };
 enum Plane { STEPS, PHASE, COMPANY, GUIDE, HUM };
 
 /* What a survey notes of a sample, after its cues. */
-enum { TRACE_ERROR = CUES, TRACE_SCALE, TRACE_PHASE, TRACE_FIELDS };
+enum { TRACE_ERROR = CUES, TRACE_PHASE };
 
 enum Mode { SURVEY, ENCODE, DECODE };
+
+typedef struct {
+    int32_t offset, weights; /* where a pair of samples lies from the current row, and two int16 */
+} Term;
 
 /* How one lead is predicted; an int32 array in Python. */
 typedef struct {
     int32_t lanes, rows, plane, shift, level, period, pace, guided;
     int32_t centres[BANKS - 1], bank_ends[BANKS], cue_weights[CUES], phase_gains[PHASES];
-    struct {
-        int32_t offset, weights; /* where a pair of samples lies from the current row, and two int16 */
-    } terms[];
+    Term terms[];
 } Recipe;
 
 /* Where the coder stands between leads; an int64 array in Python. */
@@ -73,6 +75,10 @@ INLINE uint32_t take_raw(const Pass *pass, int count) {
     pass->cursor->bit += count;
     return (uint32_t)(window >> (bit & 7) & ((1ull << count) - 1));
 }
+
+/* The sums of the terms over eight lanes or, which is the same, over eight rows of a single lane. */
+void ecgz_filter_portable(const int32_t *row, const Term *terms, int64_t count, int32_t sums[MAX_LANES]);
+void ecgz_filter_vector(const int32_t *row, const Term *terms, int64_t count, int32_t sums[MAX_LANES]);
 
 void ecgz_pass_single(const Pass *pass, enum Mode mode);
 void ecgz_pass_portable(const Pass *pass, enum Mode mode);

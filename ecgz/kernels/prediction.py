@@ -1,6 +1,5 @@
 """The predictive codec's passes over a lead, and the rANS code that they share."""
 
-from dataclasses import dataclass
 from enum import IntEnum
 from functools import cache
 from typing import TypeAlias
@@ -8,10 +7,12 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgz.arrays import Indices, Samples, Singles
+from ecgz.arrays import Indices, Samples
 from ecgz.kernels.binding import I16, I32, I64, INT, U8, array_of, bind
 
 Recipe: TypeAlias = NDArray[np.int32]  # the C structure of that name
+# What a survey notes of each picked sample: the cues, the error in sixteenths of a unit, and the phase.
+Trace: TypeAlias = NDArray[np.int32]
 
 MAX_LANES, MARGIN, BANKS, CUES, PHASES = 8, 128, 3, 10, 32
 TOTAL, ESCAPE, REACH = 1 << 15, (1 << 15) - 4, 4096
@@ -59,16 +60,6 @@ def shape_table(shape: int) -> NDArray[np.int16]:
     return np.r_[quantiles, cumulative].astype(np.int16)
 
 
-@dataclass(frozen=True)
-class Trace:
-    """What a survey noted of its picked samples. Errors and scales are in sixteenths of a unit."""
-
-    cues: Singles
-    errors: Singles
-    scales: Singles
-    phases: Indices | None
-
-
 class Workspace:
     """The series that a block's leads are predicted from, cut into lanes that advance together."""
 
@@ -106,11 +97,9 @@ class Workspace:
 
     def survey(self, recipe: Recipe, picks: Samples) -> Trace:
         """Predict the lead as far as the last of the rising rows `picks`, without coding it."""
-        noted = np.empty((CUES + 3, len(picks) * self.lanes), np.int32)
-        _survey_lead(recipe, self.planes, picks, len(picks), noted)
-        numbers = noted[:-1].astype(np.float32)
-        phases = noted[-1].astype(np.int64) if self.guided else None
-        return Trace(numbers[:CUES], numbers[CUES], numbers[CUES + 1], phases)
+        trace = np.empty((CUES + 2, len(picks) * self.lanes), np.int32)
+        _survey_lead(recipe, self.planes, picks, len(picks), trace)
+        return trace
 
 
 class SymbolWriter:

@@ -33,20 +33,61 @@ LANEWISE void track(Tracker *tracker, Lanes surprise, Lanes pace) {
 
 LANEWISE Lanes follow(Lanes sum, Lanes value, int bits) { return add(subtract(sum, down(sum, bits)), value); }
 
-LANEWISE Lanes filter(const Recipe *recipe, const int32_t *row, int bank) {
-    Lanes sum = all(0);
-    const int64_t first = bank ? recipe->bank_ends[bank - 1] : 0;
+LANEWISE Lanes add_terms(Lanes sum, const int32_t *row, const Term *terms, int64_t count) {
     /* Backwards, as the first term waits for the sample before. */
 #pragma GCC unroll 2
-    for (int64_t term = recipe->bank_ends[bank] - 1; term >= first; term--)
-        sum = add(sum, multiply_pairs(load(row + recipe->terms[term].offset), all(recipe->terms[term].weights)));
+    while (count-- > 0) sum = add(sum, multiply_pairs(load(row + terms[count].offset), all(terms[count].weights)));
     return sum;
 }
 
-LANEWISE Lanes gated(const Recipe *recipe, const int32_t *row, int bank, Lanes cue) {
-    if (recipe->bank_ends[bank] == recipe->bank_ends[bank - 1]) return all(0);
-    Lanes gate = clamp(logarithm_less(cue, all(recipe->centres[bank - 1])), bank == 1 ? LOWEST_GATE : 0, HIGHEST_GATE);
-    return multiply(down(filter(recipe, row, bank), GATE_BITS), gate);
+#if LANES == 1
+
+/* One lane cannot fill a vector, but several rows can: only the most recent samples must be waited for. */
+typedef struct {
+    Term recent[MAX_TERMS], known[MAX_TERMS];
+    int32_t recent_count, known_count, ahead[MAX_LANES];
+} Bank;
+
+INLINE void start_bank(Bank *bank, const Term *terms, int64_t count, int64_t own, int64_t hum) {
+    bank->recent_count = bank->known_count = 0;
+    for (const Term *term = terms; term < terms + count; term++) {
+        int is_recent = (term->offset < own && term->offset > own - MAX_LANES) || (term->offset < hum && term->offset > hum - MAX_LANES);
+        if (term->weights) *(is_recent ? &bank->recent[bank->recent_count++] : &bank->known[bank->known_count++]) = *term;
+    }
+}
+
+INLINE Lanes filter(Bank *bank, const int32_t *row, int64_t t) {
+    if (t % MAX_LANES == 0) {
+#if HAS_AVX2
+        if (ecgz_use_vectors) ecgz_filter_vector(row, bank->known, bank->known_count, bank->ahead);
+        else
+#endif
+            ecgz_filter_portable(row, bank->known, bank->known_count, bank->ahead);
+    }
+    return add_terms(load(bank->ahead + t % MAX_LANES), row, bank->recent, bank->recent_count);
+}
+
+#else
+
+typedef struct {
+    const Term *terms;
+    int64_t count;
+} Bank;
+
+INLINE void start_bank(Bank *bank, const Term *terms, int64_t count, int64_t own, int64_t hum) {
+    (void)own, (void)hum;
+    *bank = (Bank){terms, count};
+}
+
+LANEWISE Lanes filter(Bank *bank, const int32_t *row, int64_t t) {
+    (void)t;
+    return add_terms(all(0), row, bank->terms, bank->count);
+}
+
+#endif
+
+LANEWISE Lanes gated(Lanes sum, Lanes cue, int32_t centre, int32_t lowest) {
+    return multiply(down(sum, GATE_BITS), clamp(logarithm_less(cue, all(centre)), lowest, HIGHEST_GATE));
 }
 
 LANEWISE Lanes edge(const Forecast *forecast, Lanes bin, int32_t part, int32_t limit) {
@@ -156,6 +197,9 @@ LANEWISE void run(const Pass *pass, const enum Mode mode) {
     const int64_t rows = mode == SURVEY ? pass->picks[pass->pick_count - 1] + 1 : recipe->rows;
     const Lanes shift = all(recipe->shift), level = all(recipe->level), zero = all(0);
     Averages means = {up(level, 2), up(level, 4), up(level, 7), up(level, 2), zero, zero, zero};
+    Bank banks[BANKS];
+    for (int bank = 0, first = 0; bank < BANKS; first = recipe->bank_ends[bank++])
+        start_bank(&banks[bank], recipe->terms + first, recipe->bank_ends[bank] - first, own, HUM * plane);
     Tracker tracker = {.guess = zero};
     int32_t hums[MARGIN][LANES] = {{0}}, initial[LANES] = {0};
     int16_t gains[PHASES];
@@ -175,8 +219,12 @@ LANEWISE void run(const Pass *pass, const enum Mode mode) {
         Lanes phase = recipe->guided ? load(row + PHASE * plane) : zero;
         if (recipe->guided) scale = clamp(down(multiply(scale, look_up(gains, phase)), 6), 1, (1 << 19) - 1);
 
-        Lanes sum = add(filter(recipe, row, 0), gated(recipe, row, 2, add(cues[4], all(1))));
-        Lanes predicted = down(add(sum, gated(recipe, row, 1, scale)), 8);
+        Lanes sum = filter(&banks[0], row, t);
+        if (recipe->bank_ends[2] > recipe->bank_ends[1])
+            sum = add(sum, gated(filter(&banks[2], row, t), add(cues[4], all(1)), recipe->centres[1], 0));
+        if (recipe->bank_ends[1] > recipe->bank_ends[0])
+            sum = add(sum, gated(filter(&banks[1], row, t), scale, recipe->centres[0], LOWEST_GATE));
+        Lanes predicted = down(sum, 8);
         if (recipe->pace) predicted = add(predicted, down(multiply(tracker.guess, scale), 8));
         predicted = clamp(predicted, -(1 << 19), (1 << 19) - 1);
         Lanes mean = add(up_each(add(predicted, up(guide, 4)), shift), all(128));
@@ -211,7 +259,6 @@ LANEWISE void run(const Pass *pass, const enum Mode mode) {
             int64_t field = pass->pick_count * LANES;
             for (int cue = 0; cue < CUES; cue++) store(trace + cue * field, cues[cue]);
             store(trace + TRACE_ERROR * field, subtract(up(value, 4), predicted));
-            store(trace + TRACE_SCALE * field, scale);
             store(trace + TRACE_PHASE * field, phase);
         }
     }

@@ -1,17 +1,14 @@
 """The predictive encoder's fitting: the sums that its least squares need, and their solution in integers."""
 
-from functools import cache
-
 import numpy as np
 
 from ecgz.arrays import Floats, Indices, Samples, Singles
 from ecgz.kernels.binding import F32, F64, I32, I64, INT, REAL, bind
-from ecgz.kernels.prediction import REACH, Recipe, Workspace, shape_density
+from ecgz.kernels.prediction import Recipe, Workspace
 
 _DESIGN_VALUES = 1 << 17  # in one piece of a design matrix, which should stay in the cache
 
 _design = bind("design", I32, I32, I32, INT, INT, F32, INT, F32)
-_judge_errors = bind("judge_errors", F32, F32, INT, REAL, F32, F32, F32)
 _factor_gram = bind("factor_gram", F64, INT)
 _round_weights = bind("round_weights", F64, INT, REAL, INT, REAL, I64)
 
@@ -29,24 +26,8 @@ def tap_gram(workspace: Workspace, recipe: Recipe, taps: int, picks: Samples, fa
     return gram
 
 
-@cache
-def _likelihood_tables(shape: int) -> Singles:
-    half = shape_density(shape)
-    density = np.r_[half[::-1], half] / (2 * half.sum())
-    above = np.r_[np.cumsum(density[::-1])[::-1], 0]
-    moments = np.arange(-REACH, REACH + 1) * np.convolve(density, [0.5, 0.5])
-    return np.stack([above, moments], axis=1).astype(np.float32)
-
-
-def judge_errors(errors: Singles, scales: Singles, count: float, shape: int) -> tuple[Singles, Singles]:
-    """Each error's chance, and the slope of its logarithm by the scale's. `count` is the size of one count."""
-    chances, scores = np.empty((2, len(errors)), np.float32)
-    _judge_errors(errors, scales, len(errors), count, _likelihood_tables(shape), chances, scores)
-    return chances, scores
-
-
 class Regression:
-    """Least squares from the products of the terms and, last, the target, whose noise has a variance of one."""
+    """Least squares from the products of the terms and, last, the target. Only the lower triangle is read."""
 
     def __init__(self, gram: Floats) -> None:
         self.factor = gram.copy()

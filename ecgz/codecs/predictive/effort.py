@@ -14,15 +14,23 @@ from ecgz.knobs import K
 
 _MAINS = (50, 60)
 _SHORTEST_PERIOD = 12
+_TINY, _SHORT = 256, 16384  # lengths of blocks that pay for fewer weights
+_ALL = 1 << 22
 
 
 class Round(NamedTuple):
     """A survey of the lead under its filter so far, and what is fitted to it."""
 
     samples: int  # how many are looked at
-    part: int  # they lie in the first 1/part of each lane
-    scale_turns: int
-    banks: int
+    within: int = _ALL  # they lie among so many, from the starts of the lanes
+    scale_turns: int = 0
+    banks: int = 3
+
+
+class _Plan(NamedTuple):
+    banks: tuple[Bank, Bank, Bank]  # always on; opened by large errors; opened by steep slopes
+    pace: int
+    rounds: tuple[Round, ...]
 
 
 @dataclass(frozen=True)
@@ -31,36 +39,61 @@ class Effort:
     rounds: tuple[Round, ...]
 
 
+_FIRST = Round(2048, 16384, banks=1)
+_TINY_PLAN = _Plan((Bank(1, 0, 1, 1), Bank(), Bank()), 0, (_FIRST,))
+_FAST_PLAN = _Plan(
+    (Bank(7, 2, 3, 2), Bank(), Bank(2, 0, 1, 1)), 0, (Round(1024, 8192, banks=1), Round(4096, 32768, 1))
+)
+_SHORT_PLANS = {
+    "default": _Plan(
+        (Bank(8, 2, 7, 2, 6), Bank(2, 0, 1, 1), Bank(3, 0, 1, 2)),
+        8,
+        (Round(1024, 2560, banks=1), Round(_ALL, _ALL, 2)),
+    ),
+    "best": _Plan(
+        (Bank(12, 2, 11, 3, 6), Bank(4, 1, 3, 2), Bank(4, 1, 3, 2)),
+        8,
+        (_FIRST, Round(_ALL, _ALL, 2), Round(_ALL, _ALL, 2), Round(_ALL, _ALL, 2, 0)),
+    ),
+}
+_GUIDED_PLAN = _Plan((Bank(12, 3, 7, 4, 6), Bank(4, 1, 1, 2), Bank()), 16, (_FIRST, Round(16384, _ALL, 2)))
+_UNGUIDED_PLAN = _GUIDED_PLAN._replace(banks=(Bank(12, 0, 7, 3, 6), Bank(2), Bank(6, 0, 1, 3)))
+_BEST_PLAN = _Plan(
+    (Bank(24, 5, 15, 6, 6), Bank(8, 2, 2, 3, 3), Bank(8, 2, 2, 3)),
+    12,
+    (_FIRST, Round(16384, _ALL, 2), Round(_ALL, _ALL, 1), Round(65536, _ALL, 2, 0)),
+)
+
+
 def choose_effort(samples: Samples, level: Level, fs: float, guided: bool) -> Effort:
     leads, length = samples.shape
-    lanes = MAX_LANES if length >= (8192 if level == "fast" or leads > 16 else 32768) else 1
-    guide, pace = int(guided), 16
-    first = Round(2048, max(length // 16384, 1), 0, 1)
-    if length < 256:
-        banks, rounds = (Bank(1, 0, 1, 1), Bank(), Bank()), [first]
-    elif level == "fast":
-        banks, pace = (Bank(7, 2 * guide, 3, 2), Bank(), Bank(2, 0, 1, 1)), 0
-        rounds = [first, Round(4096, max(length // 32768, 1), 1, 3)]
-    elif length < 16384:
-        banks = (Bank(10, 2 * guide, 7, 2, 6), Bank(4, 0, 2, 2), Bank(4, 0, 2, 2))
-        rounds, pace = [first, Round(length, 1, 2, 3), Round(length, 1, 2, 0)], 8
-    elif level == "default":
-        gated = (Bank(4, 1, 1, 2), Bank()) if guided else (Bank(2), Bank(6, 0, 1, 3))
-        banks = (Bank(12, 3 * guide, 11, 4 if leads < 4 else 3, 6), *gated)
-        rounds = [first, Round(16384, 1, 2, 3)]
-    else:
-        gated = (Bank(8, 2 * guide, 2, 3), Bank(4 if guided else 12, 2 * guide, 2, 3))
-        banks = (Bank(24, 5 * guide, 15, 8 if leads < 4 else 4, 6), *gated)
-        rounds = [first, Round(16384, 1, 2, 3), Round(length, 1, 1, 3), Round(65536, 1, 2, 0)]
+    plan = _plan(level, length, guided)
     if K("banks", ""):
-        banks = tuple(Bank(*map(int, b.split("."))) for b in K("banks", "").split("/"))
+        plan = plan._replace(banks=tuple(Bank(*map(int, b.split("."))) for b in K("banks", "").split("/")))
     if K("rounds", ""):
-        rounds = [first, *(Round(*map(int, b.split("."))) for b in K("rounds", "").split("/"))]
-    period = _hum_period(samples, fs) if banks[0].hum else 0
-    if not period:
-        banks = (banks[0]._replace(hum=0), *banks[1:])
-    cue_step = K("cuestep", 6) if length < 16384 else 4
-    return Effort(Layout(lanes, period, K("pace", pace), cue_step, banks), tuple(rounds))
+        plan = plan._replace(
+            rounds=(plan.rounds[0], *(Round(*map(int, b.split("."))) for b in K("rounds", "").split("/")))
+        )
+    plan = plan._replace(pace=K("pace", plan.pace))
+    # Lanes are several times as fast, but each costs a few bytes to start.
+    lanes = MAX_LANES if length >= (8192 if level == "fast" or leads > 16 else 32768) else 1
+    period = _hum_period(samples, fs) if plan.banks[0].hum else 0
+    banks = tuple(
+        bank._replace(guide=bank.guide * guided, hum=bank.hum * (period > 0)) for bank in plan.banks
+    )
+    return Effort(Layout(lanes, period, plan.pace, 6 if length < _SHORT else 4, banks), plan.rounds)
+
+
+def _plan(level: Level, length: int, guided: bool) -> _Plan:
+    if length < _TINY:
+        return _TINY_PLAN
+    if level == "fast":
+        return _FAST_PLAN
+    if length < _SHORT:
+        return _SHORT_PLANS[level]
+    if level == "best":
+        return _BEST_PLAN
+    return _GUIDED_PLAN if guided else _UNGUIDED_PLAN
 
 
 def _hum_period(samples: Samples, fs: float) -> int:

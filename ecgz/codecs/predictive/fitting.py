@@ -9,12 +9,13 @@ import numpy as np
 from ecgz.arrays import Floats, Samples, Singles
 from ecgz.codecs.predictive.effort import Effort
 from ecgz.codecs.predictive.filters import MAX_CENTRE, MAX_LEVEL, MAX_SHIFT, WEIGHT_BITS, Filter, magnitude
-from ecgz.codecs.predictive.scale import ScaleFit, first_cue_weights, freedom
-from ecgz.kernels.prediction import BANKS, PHASES, Trace, Workspace
+from ecgz.codecs.predictive.scale import first_cue_weights, fit_scale, scale_model
+from ecgz.kernels.prediction import BANKS, CUES, PHASES, Trace, Workspace
 from ecgz.kernels.regression import Regression, tap_gram
+from ecgz.kernels.scale import freedom
 from ecgz.knobs import K
 
-_ACTIVITY = 4  # the cue that opens the second gate
+_USUAL_ERROR, _ACTIVITY, _ERROR = 2, 4, CUES  # rows of a trace
 _GATE_RANGES = ((-24, 36), (0, 36))
 _GATE_UNIT = 32
 
@@ -35,20 +36,17 @@ def fit_filter(workspace: Workspace, effort: Effort, number: int, guide: Samples
         workspace.set_guide(guide, shift)
     level = _level_code(64 * _roughness(workspace.steps) / 2**shift)
     centres, gains, weights = (np.zeros(size, np.int64) for size in (BANKS - 1, PHASES, len(taps.contexts)))
-    fitted = Filter(shift, level, 2, 0, centres, first_cue_weights(layout), gains, weights)
+    fitted = Filter(shift, level, 2, 0, centres, first_cue_weights(layout.cue_step), gains, weights)
     for turn, plan in enumerate(effort.rounds):
-        picks = _picks(max(workspace.rows // plan.part, 1), max(plan.samples // workspace.lanes, 1))
+        picks = _picks(min(workspace.rows, plan.within // workspace.lanes), plan.samples // workspace.lanes)
         surveyed = layout if turn else replace(layout, pace=0)
         trace = workspace.survey(fitted.recipe(surveyed, number, workspace, BANKS if turn else 0), picks)
-        scales = trace.scales + 16
         if turn == 1:
-            fitted.level = _level_code(_middle(trace.cues[2]))
-            trace.cues[0] = magnitude(fitted.level)
-        if plan.scale_turns:
-            scale = ScaleFit(fitted, trace, layout, workspace.length)
-            scale.improve(plan.scale_turns)
-            scales = scale.scales
+            fitted.level = _level_code(_middle(trace[_USUAL_ERROR]))
+            trace[0] = magnitude(fitted.level)
+        fit_scale(fitted, trace, layout.cue_step, workspace, plan.scale_turns)
         if plan.banks:
+            scales = scale_model(fitted, layout.cue_step).scales(trace)
             factors = _factors(fitted, trace, scales, plan.banks, place_gates=turn < 2)
             recipe = fitted.recipe(layout, number, workspace, plan.banks)
             gram = tap_gram(workspace, recipe, 2 * taps.bank_ends[plan.banks - 1], picks, factors)
@@ -64,7 +62,7 @@ def _roughness(steps: Samples) -> float:
     return _middle(moving) * max(len(moving) / len(curves), 0.25) if len(moving) else 0
 
 
-def _middle(values: Singles) -> float:
+def _middle(values: Singles | Samples) -> float:
     some = values[:: len(values) // 1024 | 1]
     return float(np.partition(some, len(some) // 2)[len(some) // 2])
 
@@ -92,8 +90,10 @@ def _factors(fitted: Filter, trace: Trace, scales: Singles, banks: int, *, place
     """For each bank, its gate times the weight that gives each sample's error a variance of one."""
     factors = np.empty((banks, len(scales)), np.float32)
     degrees, floor = freedom(fitted.shape), (256 / 2**fitted.shift) ** 2 / 12
-    factors[0] = 16 * np.sqrt((degrees + 1) / (degrees * (scales**2 + floor) + trace.errors**2))
-    for gate, cue in enumerate((scales, trace.cues[_ACTIVITY] + 1)[: banks - 1]):
+    factors[0] = 16 * np.sqrt(
+        (degrees + 1) / (degrees * (scales**2 + floor) + trace[_ERROR].astype(np.float32) ** 2)
+    )
+    for gate, cue in enumerate((scales, trace[_ACTIVITY].astype(np.float32) + 1)[: banks - 1]):
         logarithms = _logarithm(cue)
         if place_gates:
             fitted.centres[gate] = min(max(int(_middle(logarithms)) + 2, 0), MAX_CENTRE) & ~3

@@ -74,8 +74,11 @@ def find_lattice(samples: Samples, known: list[Lattice]) -> Lattice | None:
     step = _rough_step(values.astype(np.int64), counts)
     if step is None:
         return None
-    simple = [other for other in known if other.denominator <= 4 and abs(other.step / step - 1) < 0.02]
-    found = simple[0] if simple and simple[0].misses(some) < len(some) // 4 else _fit(values, counts, step)
+    for lattice in known:
+        is_alike = lattice.denominator <= 4 and abs(lattice.step / step - 1) < 0.02
+        if is_alike and lattice.misses(some) < len(some) // 4:
+            return lattice
+    found = _fit(values, counts, step)
     if found is None or not found.misses(values):
         return found
     codes = found.codes(some)

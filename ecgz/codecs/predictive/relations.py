@@ -11,7 +11,7 @@ from ecgz.kernels.remainders import remainder_bits
 MAX_DEPTH, MAX_BITS = 3, 24
 _FINE_BITS = 16  # of weights that are not halves or quarters
 _LOOKED_AT = 1024  # samples
-_TRIED_ON = 8192
+_TRIED_ON = 4096
 _LARGEST = 2**31 - 1
 
 

@@ -24,7 +24,7 @@ from ecgz.errors import ArchiveError
 from ecgz.kernels.integers import StreamReader, StreamWriter
 from ecgz.kernels.remainders import read_remainders, remainder_bits, write_remainders
 
-_TRIED_ON = 8192  # samples
+_TRIED_ON = 2048  # samples
 _MAX_WEIGHT = 1 << 27
 
 

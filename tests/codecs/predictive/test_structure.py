@@ -25,7 +25,7 @@ def limb_leads(first, second):
 
 
 @pytest.mark.parametrize("rounding", ROUNDINGS)
-@pytest.mark.parametrize("step", [1.25, 1.6384, 2, 2.5, 4.88, 4.8828125, 7.31371, 30.5176, 163.835, 256])
+@pytest.mark.parametrize("step", [1.2, 1.6384, 2, 2.5, 4.88, 4.8828125, 7.31371, 30.5176, 163.835, 256])
 def test_a_change_of_units_costs_a_few_bytes(step, rounding):
     assert size(rounding(step * FIRST)) < size(FIRST) + 50
 
