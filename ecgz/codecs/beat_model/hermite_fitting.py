@@ -64,9 +64,9 @@ class _Windows:
         for scale in range(len(SCALES_MS) if len(hopeful) else 0):
             functions = step * self._functions(scale, places, rate)
             grams = functions @ functions.transpose(0, 2, 1)
-            duals = np.linalg.solve(grams + 4 * np.eye(ORDERS), functions).astype(np.float32)
+            duals = np.linalg.solve(grams + 0.1 * np.eye(ORDERS), functions).astype(np.float32)
             exact = np.einsum("bok,bk->bo", duals[place_of], self._details[hopeful])
-            rounded = np.trunc(exact + 0.3 * np.sign(exact)).clip(-_LARGEST_VALUE, _LARGEST_VALUE)
+            rounded = np.trunc(exact + 0.36 * np.sign(exact)).clip(-_LARGEST_VALUE, _LARGEST_VALUE)
             bits = _bits(self._details[hopeful] - np.einsum("bo,bok->bk", rounded, functions[place_of]))
             bits += np.where(rounded, 3.5 + 1.5 * np.log2(np.maximum(np.abs(rounded), 1)), 0.6).sum(axis=1)
             better = bits < least[hopeful]
