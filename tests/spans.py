@@ -19,7 +19,9 @@ def track_of(samples, fs=360, length=None, **signal):
 
 def encode(samples, track, tolerances=None, size=None, start=0, **settings):
     goal = None if tolerances is None else Goal(tuple(tolerances), size)
-    return codecs.encode_span(np.ascontiguousarray(samples, np.int32), start, track, Settings(**settings), goal)
+    return codecs.encode_span(
+        np.ascontiguousarray(samples, np.int32), start, track, Settings(**settings), goal
+    )
 
 
 def model_of(span, track):
@@ -28,7 +30,9 @@ def model_of(span, track):
 
 def decode(span, track):
     model, offsets = model_of(span, track), np.cumsum([0, *(block.length for block in span.blocks)]).tolist()
-    parts = [codecs.decode_block(block, at, track, model) for block, at in zip(span.blocks, offsets, strict=False)]
+    parts = [
+        codecs.decode_block(block, at, track, model) for block, at in zip(span.blocks, offsets, strict=False)
+    ]
     return np.concatenate(parts, axis=1).astype(np.int64)
 
 

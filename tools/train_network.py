@@ -17,7 +17,13 @@ from ecgz.kernels.rows import HINTS, INPUTS, Row, RowKind, first_odds, quantise
 from ecgz.kernels.wavelet import band_edges
 
 # Folder, every how manieth record, and what one of them weighs beside half an hour of MIT-BIH.
-SHORT_SETS = [("ludb", 5, 0.25), ("challenge", 4, 0.25), ("cpsc2021", 2, 0.5), ("cdb", 4, 0.2), ("ptbdb", 2, 0.6)]
+SHORT_SETS = [
+    ("ludb", 5, 0.25),
+    ("challenge", 4, 0.25),
+    ("cpsc2021", 2, 0.5),
+    ("cdb", 4, 0.2),
+    ("ptbdb", 2, 0.6),
+]
 SHORT_BOUNDS = [{"preset": "fine"}, {"preset": "compact"}, {"rms": 15}, {"rms": 5}, {"rms": 2}]
 LONG_BOUNDS = [{"rms": 10}, {"max_error": 25}, {"rms": 16}, {"preset": "fine"}, {"max_error": 50}, {}]
 EXAMPLES_PER_ARCHIVE = 3000

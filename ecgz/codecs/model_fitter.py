@@ -84,6 +84,11 @@ class ModelFitter:
         sections = fitting.fit(self._analysis, noise, replace(effort, classes=size or effort.classes))
         return self.load(ModelKind.BEATS, {**sections, Section.HUM: hum})
 
+    def release(self) -> None:
+        """Free the analysis, which is large. A later fit makes it again."""
+        self.__dict__.pop("_analysis", None)
+        self._tones = []
+
     def load(self, kind: int, sections: Sections) -> Fitted:
         if not any(sections.values()):
             return NO_MODEL

@@ -16,7 +16,9 @@ def written(row, values):
     return writer.finish()
 
 
-@given(st.sampled_from(list(RowKind)), st.integers(1, 700), st.integers(0, 24), st.floats(0, 1), st.booleans())
+@given(
+    st.sampled_from(list(RowKind)), st.integers(1, 700), st.integers(0, 24), st.floats(0, 1), st.booleans()
+)
 def test_a_row_is_read_back_alike_on_both_paths(kind, length, loudness, density, with_reference):
     chance = np.random.default_rng(length)
     values = (chance.laplace(0, 2**loudness, length) * (chance.random(length) < density**3)).astype(np.int32)
@@ -45,7 +47,9 @@ def test_long_rests_are_nearly_free():
 
 def test_the_networks_sums_fit_32_bits():
     tables = files("ecgz.kernels").joinpath("network.txt").read_text().split("#")[1:]
-    hidden_bias, output_bias, signs, inputs, outputs = (np.abs(np.loadtxt(t.splitlines()[1:])) for t in tables)
+    hidden_bias, output_bias, signs, inputs, outputs = (
+        np.abs(np.loadtxt(t.splitlines()[1:])) for t in tables
+    )
     assert max(inputs.max(), outputs.max()) < 2**15
     assert hidden_bias.max() + 512 * inputs.sum(axis=0).max() < 2**31
     assert output_bias.max() + 8191 * outputs.sum(axis=1).max() < 2**31

@@ -3,8 +3,9 @@ import re
 import numpy as np
 import pytest
 
+from tools.pages import with_section
 from tools.papers import laguna, sandryhaila
-from tools.papers.__main__ import PAGE, SECTIONS, with_section
+from tools.papers.__main__ import PAGE, SECTIONS
 from tools.papers.common import cdb_complexes
 
 

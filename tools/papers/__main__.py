@@ -2,13 +2,13 @@
 
 import argparse
 import os
-import re
 import sys
 import time
 from pathlib import Path
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # before NumPy loads: the timings are of one core
 
+from tools.pages import DOCS, rewrite
 from tools.papers import beat_coding, laguna, sandryhaila, vulaj
 
 SECTIONS = {
@@ -22,15 +22,7 @@ SECTIONS = {
     "bigeminy": laguna.bigeminy,
     "l1": vulaj.l1_gain,
 }
-PAGE = Path(__file__).resolve().parents[2] / "docs" / "papers.md"
-
-
-def with_section(page: str, name: str, text: str) -> str:
-    start, end = f"<!-- measured: {name} -->", "<!-- end -->"
-    page, count = re.subn(f"{start}.*?{end}", lambda _: f"{start}\n\n{text}\n\n{end}", page, flags=re.DOTALL)
-    if count != 1:
-        sys.exit(f"the page must have {start} and its {end} once")
-    return page
+PAGE = DOCS / "papers.md"
 
 
 def main() -> None:
@@ -41,8 +33,7 @@ def main() -> None:
     arguments = parser.parse_args()
     for name in arguments.only:
         began = time.process_time()
-        text = SECTIONS[name](arguments.corpus)
-        arguments.page.write_text(with_section(arguments.page.read_text("utf-8"), name, text), "utf-8")
+        rewrite(arguments.page, name, SECTIONS[name](arguments.corpus))
         print(f"{name}: {time.process_time() - began:.0f} s", file=sys.stderr)
 
 

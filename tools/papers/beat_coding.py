@@ -8,7 +8,8 @@ import numpy as np
 import wfdb
 
 import ecgz
-from tools.papers.common import headers, table
+from tools.corpus import headers
+from tools.pages import table
 
 BITS = 11
 SIDE_BITS = 12  # for a beat's period and amplitude, in Ramakrishnan and Saha's equation 8

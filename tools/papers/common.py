@@ -1,35 +1,20 @@
-"""Records, their reference beats, and Markdown tables."""
+"""Leads and complexes of the real records."""
 
-import sys
-from collections.abc import Iterable, Sequence
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 import wfdb
-from numpy.typing import NDArray
 
 import ecgz
 from ecgz.arrays import Floats, Indices
-
-BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ")
-
-
-def headers(folder: Path) -> list[Path]:
-    return sorted(folder.glob("*.hea")) or sys.exit(f"{folder}: has no WFDB records")
+from tools.corpus import headers
 
 
 def first_lead(header: Path) -> Indices:
     """In counts from the ADC baseline."""
     record = wfdb.rdrecord(header.with_suffix(""), channels=[0], physical=False)
     return np.asarray(record.d_signal[:, 0] - record.baseline[0], np.int64)
-
-
-@cache
-def reference_beats(header: Path) -> tuple[Indices, NDArray[np.str_]]:
-    notes = wfdb.rdann(str(header.with_suffix("")), "atr")
-    is_beat = np.isin(notes.symbol, BEAT_SYMBOLS)
-    return notes.sample[is_beat], np.array(notes.symbol)[is_beat]
 
 
 def windows(lead: Floats | Indices, peaks: Indices, reach: int) -> Floats:
@@ -48,8 +33,3 @@ def cdb_complexes(corpus: Path, *, level: bool = True) -> list[Floats]:
         peaks = peaks[(peaks >= 15) & (peaks < 2500)]
         found.append(windows(lead, peaks, 15) - level * np.median(windows(lead, peaks, 125), axis=1)[:, None])
     return found
-
-
-def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    lines = [headings, ["---"] * len(headings), *rows]
-    return "\n".join("| " + " | ".join(map(str, line)) + " |" for line in lines)

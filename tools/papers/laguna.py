@@ -16,7 +16,9 @@ from ecgz.arrays import Floats, Mask
 from ecgz.hermite.adaptive import LEAST_WIDTH, MOST_WIDTH
 from ecgz.hermite.expansion import without_baseline
 from ecgz.kernels.adaptive import Settings, adapt
-from tools.papers.common import first_lead, headers, reference_beats, table, windows
+from tools.corpus import headers, reference_beats
+from tools.pages import table
+from tools.papers.common import first_lead, windows
 
 # The paper's setting: 250 Hz, 10 orders, and complexes extended to L = 100 samples.
 RATE, PERIOD, LENGTH, ORDERS = 250, 4.0, 100, 10

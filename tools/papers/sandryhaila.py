@@ -15,7 +15,8 @@ from numpy.typing import NDArray
 
 from ecgz import hermite
 from ecgz.arrays import Floats, Indices
-from tools.papers.common import cdb_complexes, table
+from tools.pages import table
+from tools.papers.common import cdb_complexes
 
 ERRORS = (0.10, 0.15, 0.20, 0.25)
 SCALES = np.geomspace(1.2, 9, 60)  # samples

@@ -7,7 +7,9 @@ import numpy as np
 from ecgz import hermite
 from ecgz.arrays import Floats
 from ecgz.hermite.expansion import without_baseline
-from tools.papers.common import cdb_complexes, first_lead, headers, reference_beats, table, windows
+from tools.corpus import headers, reference_beats
+from tools.pages import table
+from tools.papers.common import cdb_complexes, first_lead, windows
 
 BEATS_PER_RECORD = 20
 

@@ -2,14 +2,24 @@
 
 import math
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from ecgz.arrays import Floats, Indices, Mask, Samples
+from ecgz.arrays import Indices, Mask, Samples
 from ecgz.codecs.contract import Tolerance
+from ecgz.kernels.misses import LARGEST_ERROR, errors_of, square_misses
 from ecgz.record import Signal
 
 _LARGEST_STEP = (1 << 28) - 1
+
+
+class LoudSecond(NamedTuple):
+    """A second that breaks its bound, with its squared error and the most that it may have."""
+
+    samples: slice
+    found: float
+    allowed: float
 
 
 class Limits:
@@ -42,62 +52,73 @@ class Limits:
         least = min(bound for bound in bounds if bound is not None)
         return min(least + least // 2 + 1, _LARGEST_STEP)
 
-    def errors(self, decoded: Samples, source: Samples) -> Floats:
-        errors: Floats = np.subtract(decoded, source, dtype=np.float64)
+    def errors(self, decoded: Samples, source: Samples) -> Samples:
+        errors = errors_of(decoded, source)
         if self.gaps is not None:
             errors[self.gaps] = 0
         return errors
 
-    def rms_ratio(self, errors: Floats) -> float:
+    def rms_ratio(self, errors: Samples) -> float:
         """Over 1 if the overall bound is broken."""
         if self.tolerance.rms is None:
             return 0.0
-        rms = math.sqrt(float(errors @ errors) / max(self.count, 1))
+        rms = math.sqrt(square_misses(errors, np.array([0, len(errors)]))[0] / max(self.count, 1))
         return rms / self.tolerance.rms if self.tolerance.rms else math.inf if rms else 0.0
 
-    def hold(self, errors: Floats) -> bool:
-        most = self.tolerance.max_error
-        if most is not None and np.abs(errors).max() > most:
+    def hold(self, errors: Samples) -> bool:
+        largest, most = max(errors.max(), -errors.min()), self.tolerance.max_error
+        if largest == LARGEST_ERROR or (most is not None and largest > most):
             return False
         return self.rms_ratio(errors) <= 1 and not self.loud_seconds(errors)
 
-    def loud_seconds(self, errors: Floats) -> list[tuple[slice, float]]:
-        """The seconds that break their bound, each with the squared error that it may have."""
+    def loud_seconds(self, errors: Samples) -> list[LoudSecond]:
         if self.tolerance.second_rms is None:
             return []
         edges, counts = self._seconds
-        allowed = counts * self.tolerance.second_rms**2
-        loud = np.flatnonzero(np.add.reduceat(errors * errors, edges[:-1]) > allowed)
-        return [(slice(edges[second], edges[second + 1]), float(allowed[second])) for second in loud]
+        sums, allowed = square_misses(errors, edges), counts * self.tolerance.second_rms**2
+        return [
+            LoudSecond(slice(edges[second], edges[second + 1]), sums[second], allowed[second])
+            for second in np.flatnonzero(sums > allowed)
+        ]
 
-    def corrections(self, errors: Floats) -> tuple[Indices, Floats]:
+    def corrections(self, errors: Samples) -> tuple[Indices, Indices]:
         """Where to correct, and by how many steps."""
-        values, step = np.zeros(0), self.step
-        places = np.zeros(0, np.int64)
+        places = values = np.zeros(0, np.int64)
         if self.largest is not None:
             places = np.flatnonzero(np.abs(errors) > self.largest)
-            values = -np.sign(errors[places]) * np.ceil((np.abs(errors[places]) - self.largest) / step)
+            values = np.sign(errors[places]) * (
+                (self.largest - np.abs(errors[places], dtype=np.int64)) // self.step
+            )
         if not self.loud_seconds(errors):
             return places, values
         left = errors.copy()
-        left[places] += step * values
-        for second, allowed in self.loud_seconds(left):
-            self._quieten(left[second], allowed)
+        left[places] += self.step * values
+        for second in self.loud_seconds(left):
+            self._quieten(left[second.samples], second.allowed)
         places = np.flatnonzero(left != errors)
-        return places, (left[places] - errors[places]) / step
+        return places, np.subtract(left[places], errors[places], dtype=np.int64) // self.step
 
-    def _quieten(self, errors: Floats, allowed: float) -> None:
+    def _quieten(self, errors: Samples, allowed: float) -> None:
         """Correct the largest errors of a second, as few as will do."""
         order = np.argsort(-np.abs(errors), kind="stable")
-        rounded = errors[order] - self.step * np.rint(errors[order] / self.step)
-        before, after = ((np.abs(values) + self.slack) ** 2 for values in (errors[order], rounded))
+        largest = errors[order].astype(float)
+        rounded = largest - self.step * np.rint(largest / self.step)
+        before, after = ((np.abs(values) + self.slack) ** 2 for values in (largest, rounded))
         enough = np.searchsorted(np.cumsum(before - after), before.sum() - allowed) + 1
         errors[order[:enough]] = rounded[:enough]
 
     @cached_property
     def _seconds(self) -> tuple[Indices, Indices]:
         """Where each second begins, then the length; and how many valid samples each has."""
-        numbers = np.floor((self._first + np.arange(self._length)) / self._fs)
-        edges = np.r_[0, np.flatnonzero(numbers[1:] != numbers[:-1]) + 1, self._length]
+        # A second begins within a sample of a multiple of the rate; only there is the exact rule asked.
+        near = np.arange(self._length)
+        if self._fs > 4:
+            multiples = (
+                np.arange(self._first // self._fs, (self._first + self._length) // self._fs + 2) * self._fs
+            )
+            near = (multiples[:, None] // 1 + np.arange(-1, 3)).astype(np.int64).ravel() - self._first
+        near = near[(near > 0) & (near < self._length)]
+        begins = np.floor((self._first + near) / self._fs) != np.floor((self._first + near - 1) / self._fs)
+        edges = np.r_[0, near[begins], self._length]
         missing = 0 if self.gaps is None else np.add.reduceat(self.gaps, edges[:-1], dtype=np.int64)
         return edges, np.diff(edges) - missing

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ecgz.arrays import Floats, Indices, Mask, Samples
+from ecgz.arrays import Indices, Mask, Samples
 from ecgz.codecs.contract import Guide, Section
 from ecgz.codecs.lossy.block import Corrections, Header, avoid_invalid
 from ecgz.codecs.lossy.limits import Limits
@@ -45,7 +45,7 @@ class Trial:
     step: float  # in counts
     rows: list[Quantised]
     decoded: Samples
-    errors: Floats
+    errors: Samples
 
 
 class ResidualEncoder:
@@ -82,7 +82,7 @@ class ResidualEncoder:
         """Return the trial's bits, and let later attempts know the odds that the coder gave."""
         return sum(block.matrix.learn(row) for block, row in zip(self._blocks, trial.rows, strict=True))
 
-    def corrected(self, trial: Trial) -> tuple[Corrections | None, Floats]:
+    def corrected(self, trial: Trial) -> tuple[Corrections | None, Samples]:
         """The corrections that a trial needs, and the errors that a decoder will have."""
         places, values = self.limits.corrections(trial.errors)
         corrections = Corrections(self.limits.step, self._spread(places, values)) if len(places) else None
@@ -113,7 +113,7 @@ class ResidualEncoder:
                 fixes.number(0)
         return {Section.RESIDUAL: residual.finish(), Section.CORRECTIONS: fixes.finish()}
 
-    def _spread(self, places: Indices, values: Floats) -> Samples:
+    def _spread(self, places: Indices, values: Indices) -> Samples:
         spread = np.zeros(len(self._source), np.int32)
         spread[places] = values.clip(-LARGEST_VALUE // 2, LARGEST_VALUE // 2)
         return spread

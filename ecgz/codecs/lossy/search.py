@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from ecgz.arrays import Floats, Samples
+from ecgz.arrays import Floats, Indices, Samples
 from ecgz.codecs.lossy.limits import Limits
 from ecgz.codecs.lossy.residual import ResidualEncoder, Trial
 
@@ -15,6 +15,7 @@ Found = TypeVar("Found")
 FINEST_STEP, COARSEST_STEP = 0.125, 2.0**32  # in counts
 _RMS_SLOPE = 0.65  # of the log of the error against the log of the step, typically
 _MOST_TRIALS = 16
+_HARDEST_PUSH = 1 << 27
 _CORRECTIONS_PER_BIT = 0.04  # of the residual; they then take about a sixth of the file
 
 
@@ -63,6 +64,7 @@ def search_lead(
         is_local = by_corrections < by_rms
         step = min(max(step * min(max(min(by_rms, by_corrections), 0.25), 3.0), FINEST_STEP), highest)
         push = _pushed(push, trial.errors, limits)
+        del trial  # it is large
     if limits.tolerance.rms is None:
         return encoder.attempt(step, push)
 
@@ -83,16 +85,20 @@ def _corrections_factor(count: int, bits: float, limits: Limits) -> float:
     return float((have / want) ** 1.2)
 
 
-def _pushed(push: Samples | None, errors: Floats, limits: Limits) -> Samples | None:
+def _pushed(push: Samples | None, errors: Samples, limits: Limits) -> Samples | None:
     """Where errors are too large, aim beyond the source, so that the quantiser attends to them."""
     loud = limits.loud_seconds(errors)
     if limits.largest is None and not loud:
         return push
-    change = np.zeros(len(errors))
-    for second, allowed in loud:
-        change[second] = errors[second] * (1.15 - math.sqrt(allowed / (errors[second] @ errors[second])))
+    pushed = np.zeros_like(errors) if push is None else push
+
+    def add(places: Indices | slice, counts: Floats) -> None:
+        pushed[places] = np.clip(pushed[places] - 16 * counts, -_HARDEST_PUSH, _HARDEST_PUSH)
+
+    for second in loud:
+        add(second.samples, errors[second.samples] * (1.15 - math.sqrt(second.allowed / second.found)))
     if limits.largest is not None:
         edge = 0.9 * limits.largest
-        change += errors - errors.clip(-edge, edge)
-    pushed = -16 * change if push is None else push - 16 * change
-    return pushed.clip(-(2**27), 2**27).astype(np.int32)
+        places = np.flatnonzero(np.abs(errors) > int(edge))
+        add(places, errors[places] - edge * np.sign(errors[places]))
+    return pushed

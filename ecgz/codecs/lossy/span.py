@@ -67,7 +67,10 @@ class LossySpanEncoder:
         noise = np.full(len(curves), EXACT_NOISE)
         for number, limits in self._limits.items():
             noise[number] = _first_noise(curves[number], limits.tolerance)
-        best = self._code(self._fit(noise, self._plan.model), STEP_PER_NOISE * noise)
+        fitted = self._fit(noise, self._plan.model)
+        if not self._plan.refits:
+            self._source.fitter.release()
+        best = self._code(fitted, STEP_PER_NOISE * noise)
         refits = self._plan.refits if best.fitted.kind == ModelKind.BEATS else ()
         for effort in refits:
             best = best.or_better(self._code(self._fit(self._noise_of(best.steps), effort), best.steps))

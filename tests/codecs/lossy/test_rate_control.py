@@ -48,7 +48,9 @@ def test_the_tightest_maximum_error_is_kept_by_rounding_and_prediction():
 
 def test_derived_leads_cost_little():
     first, second = ecg(10, 500, noise=12, gain=1000)
-    limbs = np.array([first, second, second - first, -(first + second) // 2, first - second // 2, second - first // 2])
+    limbs = np.array(
+        [first, second, second - first, -(first + second) // 2, first - second // 2, second - first // 2]
+    )
     bound = Tolerance(5, 15)
     sizes = [encode(leads, track_of(leads, 500), [bound] * len(leads)).size for leads in (limbs[:2], limbs)]
     assert sizes[1] < 1.5 * sizes[0]

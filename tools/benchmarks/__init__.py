@@ -1,0 +1,1 @@
+"""Benchmarks beside other compressors: python -m tools.benchmarks CORPUS"""

@@ -1,0 +1,72 @@
+"""How ecgz scales: with a record's length, in seeking, and over a batch."""
+
+import shutil
+import statistics
+import time
+from itertools import cycle, islice
+from pathlib import Path
+
+import ecgz
+from tools.benchmarks.common import ECGZ, Run, timed, with_machine
+from tools.pages import table
+
+MODES = {"lossless": [], "`--prdn 5`": ["--prdn", "5"]}
+BATCH_RECORDS = 2000
+
+
+def length(run: Run) -> str:
+    results: dict[str, list[tuple[float, float]]] = {}
+    lengths = []
+    for repeats in 1, 10:
+        header, hours = run.day(repeats)
+        lengths.append(hours)
+        archive, out = run.scratch / "long.ecgz", run.scratch / "out"
+        for mode, bound in MODES.items():
+            results.setdefault(f"encode, {mode}", []).append(
+                timed(*ECGZ, "encode", header, "-o", archive, *bound)
+            )
+            results.setdefault(f"decode, {mode}", []).append(timed(*ECGZ, "decode", archive, "-o", out))
+            archive.unlink()
+            shutil.rmtree(out)
+    rows = []
+    for name, (short, long) in results.items():
+        cells = (f"{seconds:.1f} s, {memory:.0f} MiB" for seconds, memory in (short, long))
+        rows.append((name, *cells, f"{long[0] / short[0]:.1f}", f"{long[1] / short[1]:.2f}"))
+    return with_machine(table(["", *lengths, "Time ×", "Memory ×"], rows))
+
+
+def _seconds_to_read(archive: Path, fraction: float) -> float:
+    start = time.perf_counter()
+    with ecgz.open(archive) as opened:
+        first = fraction * (opened.signals[0].length / 360 - 10)
+        opened.read(first, first + 10)
+    return time.perf_counter() - start
+
+
+def seek(run: Run) -> str:
+    header, hours = run.day()
+    rows = []
+    for number, (mode, bound) in enumerate(MODES.items()):
+        archive = run.scratch / f"{number}.ecgz"
+        timed(*ECGZ, "encode", header, "-o", archive, *bound)
+        part = statistics.median(_seconds_to_read(archive, place / 20) for place in range(21))
+        start = time.perf_counter()
+        ecgz.decode(archive, run.scratch / str(number))
+        whole = time.perf_counter() - start
+        rows.append((mode, f"{whole:.2f} s", f"{1000 * part:.1f} ms", f"1/{whole / part:.0f}"))
+    return table(["", f"Decode {hours}", "Open and read 10 s", "Fraction"], rows)
+
+
+def batch(run: Run) -> str:
+    headers, count = run.headers("ludb", "challenge"), BATCH_RECORDS // run.every
+    for number, header in enumerate(islice(cycle(headers), count)):
+        folder = run.scratch / "in" / str(number // len(headers))
+        folder.mkdir(parents=True, exist_ok=True)
+        for file in header.parent.glob(f"{header.stem}.*"):
+            shutil.copyfile(file, folder / file.name)
+    one, two = (
+        timed(*ECGZ, "encode", run.scratch / "in", "-o", run.scratch / str(n), cores=n)[0] for n in (1, 2)
+    )
+    again = timed(*ECGZ, "encode", run.scratch / "in", "-o", run.scratch / "2")[0]
+    figures = f"{one:.1f} s", f"{two:.1f} s", f"{one / two:.2f}", f"{again:.1f} s"
+    return table(["Records", "One core", "Two cores", "Speed ×", "Second run"], [(f"{count:,}", *figures)])
