@@ -21,7 +21,7 @@ def split(samples: Samples, invalid: Sequence[int | None]) -> tuple[Samples, Mas
     if not mask.any():
         return samples, None
     filled = samples.copy()
-    for lead in np.flatnonzero(mask.any(axis=1)):
+    for lead in np.flatnonzero(mask.any(axis=1)).tolist():
         valid = ~mask[lead]
         sources = np.maximum.accumulate(np.where(valid, np.arange(len(valid)), valid.argmax()))
         filled[lead] = samples[lead, sources] if valid.any() else 0

@@ -46,13 +46,13 @@ typedef struct {
     int32_t at[LANES];
 } Lanes;
 #define LANEWISE INLINE
-#define OPERATION(name, vector, plain)                  \
-    INLINE Lanes name(Lanes first, Lanes second) {      \
-        for (int lane = 0; lane < LANES; lane++) {      \
+#define OPERATION(name, vector, plain)                       \
+    INLINE Lanes name(Lanes first, Lanes second) {           \
+        for (int lane = 0; lane < LANES; lane++) {           \
             int32_t a = first.at[lane], b = second.at[lane]; \
-            first.at[lane] = (int32_t)(plain);          \
-        }                                               \
-        return first;                                   \
+            first.at[lane] = (int32_t)(plain);               \
+        }                                                    \
+        return first;                                        \
     }
 
 INLINE Lanes all(int32_t value) {
@@ -105,10 +105,10 @@ INLINE int32_t float_bits(int32_t value) {
 
 OPERATION(add, _mm256_add_epi32(a, b), (uint32_t)a + (uint32_t)b)
 OPERATION(subtract, _mm256_sub_epi32(a, b), (uint32_t)a - (uint32_t)b)
-OPERATION(multiply, _mm256_mullo_epi32(a, b), (uint32_t)a * (uint32_t)b)
+OPERATION(multiply, _mm256_mullo_epi32(a, b), (uint32_t)a *(uint32_t)b)
 OPERATION(least, _mm256_min_epi32(a, b), a < b ? a : b)
 OPERATION(most, _mm256_max_epi32(a, b), a > b ? a : b)
-OPERATION(both, _mm256_and_si256(a, b), a & b)
+OPERATION(both, _mm256_and_si256(a, b), a &b)
 OPERATION(either, _mm256_or_si256(a, b), a | b)
 OPERATION(equal, _mm256_cmpeq_epi32(a, b), -(a == b))
 OPERATION(up_each, _mm256_sllv_epi32(a, b), (uint32_t)a << b)
@@ -122,7 +122,8 @@ OPERATION(multiply_pairs, _mm256_madd_epi16(a, b),
 /* For each int16 apart: the product in 32768ths, rounded; and the sum, saturated. */
 OPERATION(scale_pairs, _mm256_mulhrs_epi16(a, b),
           halves(((int16_t)a * (int16_t)b + 16384) >> 15, ((a >> 16) * (b >> 16) + 16384) >> 15))
-OPERATION(add_pairs, _mm256_adds_epi16(a, b), halves(saturated((int16_t)a + (int16_t)b), saturated((a >> 16) + (b >> 16))))
+OPERATION(add_pairs, _mm256_adds_epi16(a, b),
+          halves(saturated((int16_t)a + (int16_t)b), saturated((a >> 16) + (b >> 16))))
 /* The low half of `a` under the low half of `b`. */
 OPERATION(pair, _mm256_blend_epi16(a, _mm256_slli_epi32(b, 16), 0xAA), halves(a, b))
 /* floor(256 a / b) for |a| < 2^23 and 0 < b < 4096. The float is exact within ±4096, and callers clamp to that. */
@@ -130,8 +131,7 @@ OPERATION(ratio,
           _mm256_cvttps_epi32(_mm256_floor_ps(_mm256_div_ps(_mm256_cvtepi32_ps(up(a, 8)), _mm256_cvtepi32_ps(b)))),
           (256 * a - (a < 0 ? b - 1 : 0)) / b)
 /* log2(a) in sixteenths, straight between powers of two, less b; for 0 < a < 2^24. */
-OPERATION(logarithm_less,
-          subtract(down(_mm256_castps_si256(_mm256_cvtepi32_ps(a)), 19), add(b, all(127 * 16))),
+OPERATION(logarithm_less, subtract(down(_mm256_castps_si256(_mm256_cvtepi32_ps(a)), 19), add(b, all(127 * 16))),
           (float_bits(a) >> 19) - b)
 
 LANEWISE Lanes clamp(Lanes a, int32_t low, int32_t high) { return least(most(a, all(low)), all(high)); }

@@ -10,8 +10,11 @@ static int64_t run_pass(Pass pass, enum Mode mode) {
     return 0;
 }
 
-KERNEL ecgz_survey_lead(const Recipe *recipe, int32_t *workspace, const int32_t *picks, int64_t count, int32_t *trace) {
-    return run_pass((Pass){.recipe = recipe, .workspace = workspace, .output = trace, .picks = picks, .pick_count = count}, SURVEY);
+KERNEL ecgz_survey_lead(const Recipe *recipe, int32_t *workspace, const int32_t *picks, int64_t count,
+                        int32_t *trace) {
+    return run_pass(
+        (Pass){.recipe = recipe, .workspace = workspace, .output = trace, .picks = picks, .pick_count = count},
+        SURVEY);
 }
 
 KERNEL ecgz_encode_lead(const Recipe *recipe, int32_t *workspace, const Shape *shape, Cursor *cursor, uint8_t *raw,
@@ -25,8 +28,8 @@ KERNEL ecgz_decode_lead(const Recipe *recipe, int32_t *workspace, const Shape *s
 }
 
 /* One step of rANS in every lane. Doubles hold the quotient exactly, and divide in vectors. */
-INLINE int64_t pack_row(const int32_t *restrict symbols, uint32_t *restrict states, uint16_t *restrict words, int64_t at,
-                        const int lanes) {
+INLINE int64_t pack_row(const int32_t *restrict symbols, uint32_t *restrict states, uint16_t *restrict words,
+                        int64_t at, const int lanes) {
     uint32_t before[MAX_LANES], full[MAX_LANES];
 #pragma GCC unroll 1
     for (int lane = 0; lane < lanes; lane++) {
@@ -61,14 +64,17 @@ DISPATCHED(pack_symbols, (const int32_t *symbols, int64_t rows, int64_t lanes, u
            (symbols, rows, lanes, words, at))
 
 /* The rows in which every lane has a sample. */
-INLINE int64_t whole_rows(int64_t length, int64_t rows, int64_t lanes) { return max64(length - (lanes - 1) * rows, 0); }
+INLINE int64_t whole_rows(int64_t length, int64_t rows, int64_t lanes) {
+    return max64(length - (lanes - 1) * rows, 0);
+}
 
 /* Each sample less the one before it, as (rows, lanes), and 0 past the last. A lane's first row is its
    first sample's bits in `first_bits`. */
 INLINE int64_t spread_steps(const int32_t *restrict samples, int64_t length, int64_t rows, int64_t lanes,
                             int64_t first_bits, int32_t *restrict steps) {
     int64_t t = 1;
-    for (int lane = 0; lane < lanes; lane++) steps[lane] = lane * rows < length ? samples[lane * rows] & (int32_t)first_bits : 0;
+    for (int lane = 0; lane < lanes; lane++)
+        steps[lane] = lane * rows < length ? samples[lane * rows] & (int32_t)first_bits : 0;
     for (const int64_t whole = lanes == MAX_LANES ? whole_rows(length, rows, lanes) : 0; t < whole; t++)
         for (int lane = 0; lane < MAX_LANES; lane++)
             steps[t * MAX_LANES + lane] = samples[lane * rows + t] - samples[lane * rows + t - 1];
@@ -78,7 +84,8 @@ INLINE int64_t spread_steps(const int32_t *restrict samples, int64_t length, int
     return 0;
 }
 DISPATCHED(spread_steps,
-           (const int32_t *samples, int64_t length, int64_t rows, int64_t lanes, int64_t first_bits, int32_t *steps),
+           (const int32_t *samples, int64_t length, int64_t rows, int64_t lanes, int64_t first_bits,
+            int32_t *steps),
            (samples, length, rows, lanes, first_bits, steps))
 
 INLINE uint32_t narrowed(int32_t step, int shift) {
@@ -87,9 +94,11 @@ INLINE uint32_t narrowed(int32_t step, int shift) {
 }
 
 /* Turns `count` steps into pairs of each with the one before; the rows on both sides of `steps` are zero. */
-INLINE int64_t pair_steps(const int32_t *restrict steps, int64_t count, int64_t lanes, int64_t shift, int32_t *restrict pairs) {
+INLINE int64_t pair_steps(const int32_t *restrict steps, int64_t count, int64_t lanes, int64_t shift,
+                          int32_t *restrict pairs) {
     for (int64_t at = 0; at < count + lanes; at++)
-        pairs[at] = (int32_t)((narrowed(steps[at], (int)shift) & 0xFFFF) | narrowed(steps[at - lanes], (int)shift) << 16);
+        pairs[at] =
+            (int32_t)((narrowed(steps[at], (int)shift) & 0xFFFF) | narrowed(steps[at - lanes], (int)shift) << 16);
     return 0;
 }
 DISPATCHED(pair_steps, (const int32_t *steps, int64_t count, int64_t lanes, int64_t shift, int32_t *pairs),
@@ -101,14 +110,16 @@ INLINE int64_t spread_phases(const uint8_t *restrict phases, int64_t length, int
     for (const int64_t whole = lanes == MAX_LANES ? whole_rows(length, rows, lanes) : 0; t < whole; t++)
         for (int lane = 0; lane < MAX_LANES; lane++) plane[t * MAX_LANES + lane] = phases[lane * rows + t] % PHASES;
     for (; t < rows; t++)
-        for (int64_t lane = 0, at = t; lane < lanes; lane++, at += rows) plane[t * lanes + lane] = at < length ? phases[at] % PHASES : 0;
+        for (int64_t lane = 0, at = t; lane < lanes; lane++, at += rows)
+            plane[t * lanes + lane] = at < length ? phases[at] % PHASES : 0;
     return 0;
 }
 DISPATCHED(spread_phases, (const uint8_t *phases, int64_t length, int64_t rows, int64_t lanes, int32_t *plane),
            (phases, length, rows, lanes, plane))
 
 /* Undoes spread_steps, and leaves the sums in `steps`. The lanes' starts have been added to the first row. */
-INLINE int64_t sum_steps(int32_t *restrict steps, int64_t length, int64_t rows, int64_t lanes, int32_t *restrict samples) {
+INLINE int64_t sum_steps(int32_t *restrict steps, int64_t length, int64_t rows, int64_t lanes,
+                         int32_t *restrict samples) {
     int64_t t = 0;
     if (lanes == MAX_LANES) {
         for (int64_t at = MAX_LANES; at < rows * MAX_LANES; at++) steps[at] += steps[at - MAX_LANES];
@@ -120,7 +131,8 @@ INLINE int64_t sum_steps(int32_t *restrict steps, int64_t length, int64_t rows, 
         for (int64_t at = 1; at < rows; at++) steps[at] += steps[at - 1];
     }
     for (; t < rows; t++)
-        for (int64_t lane = 0, at = t; lane < lanes && at < length; lane++, at += rows) samples[at] = steps[t * lanes + lane];
+        for (int64_t lane = 0, at = t; lane < lanes && at < length; lane++, at += rows)
+            samples[at] = steps[t * lanes + lane];
     return 0;
 }
 DISPATCHED(sum_steps, (int32_t *steps, int64_t length, int64_t rows, int64_t lanes, int32_t *samples),

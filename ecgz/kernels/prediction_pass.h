@@ -4,10 +4,10 @@
 #include "prediction.h"
 
 typedef struct {
-    Lanes centre;  /* the likeliest step */
-    Lanes offset;  /* of the mean from the lower edge of the centre's bin, in 256ths of a bin */
-    Lanes spread;  /* in 256ths of a bin */
-    Lanes coarse;  /* a bin is 2^coarse counts wide */
+    Lanes centre; /* the likeliest step */
+    Lanes offset; /* of the mean from the lower edge of the centre's bin, in 256ths of a bin */
+    Lanes spread; /* in 256ths of a bin */
+    Lanes coarse; /* a bin is 2^coarse counts wide */
 } Forecast;
 
 typedef struct {
@@ -20,7 +20,8 @@ typedef struct {
 } Tracker;
 
 LANEWISE void track(Tracker *tracker, Lanes surprise, Lanes pace) {
-    Lanes push = multiply_pairs(surprise, pace), newer = clamp(add(surprise, tracker->guess), -768, 768), sum = all(0);
+    Lanes push = multiply_pairs(surprise, pace), newer = clamp(add(surprise, tracker->guess), -768, 768),
+          sum = all(0);
     for (int at = 0; at < TRACKER_PAIRS; at++) {
         Lanes before = tracker->inputs[at];
         tracker->weights[at] = add_pairs(tracker->weights[at], scale_pairs(before, pair(push, push)));
@@ -51,8 +52,10 @@ typedef struct {
 INLINE void start_bank(Bank *bank, const Term *terms, int64_t count, int64_t own, int64_t hum) {
     bank->recent_count = bank->known_count = 0;
     for (const Term *term = terms; term < terms + count; term++) {
-        int is_recent = (term->offset < own && term->offset > own - MAX_LANES) || (term->offset < hum && term->offset > hum - MAX_LANES);
-        if (term->weights) *(is_recent ? &bank->recent[bank->recent_count++] : &bank->known[bank->known_count++]) = *term;
+        int is_recent = (term->offset < own && term->offset > own - MAX_LANES) ||
+                        (term->offset < hum && term->offset > hum - MAX_LANES);
+        if (term->weights)
+            *(is_recent ? &bank->recent[bank->recent_count++] : &bank->known[bank->known_count++]) = *term;
     }
 }
 
@@ -162,7 +165,8 @@ LANEWISE Lanes decode_step(const Pass *pass, const Forecast *forecast, Lanes *st
         store(widths, either(escaped, forecast->coarse));
         for (int lane = 0; lane < LANES; lane++) {
             uint32_t value = take_raw(pass, widths[lane] < 0 ? (int)take_raw(pass, 5) + 1 : widths[lane]);
-            residuals[lane] = (int32_t)(widths[lane] < 0 ? value >> 1 ^ -(value & 1) : (uint32_t)residuals[lane] + value);
+            residuals[lane] =
+                (int32_t)(widths[lane] < 0 ? value >> 1 ^ -(value & 1) : (uint32_t)residuals[lane] + value);
         }
         residual = load(residuals);
     }
@@ -214,7 +218,8 @@ LANEWISE void run(const Pass *pass, const enum Mode mode) {
         Lanes cues[CUES], scale = zero;
         gather_cues(&means, row, plane, level, slopes, cues);
 #pragma GCC unroll 10
-        for (int cue = CUES - 1; cue >= 0; cue--) scale = add(scale, multiply(cues[cue], all(recipe->cue_weights[cue])));
+        for (int cue = CUES - 1; cue >= 0; cue--)
+            scale = add(scale, multiply(cues[cue], all(recipe->cue_weights[cue])));
         scale = clamp(most(down(scale, 8), cues[2]), 1, (1 << 19) - 1);
         Lanes phase = recipe->guided ? load(row + PHASE * plane) : zero;
         if (recipe->guided) scale = clamp(down(multiply(scale, look_up(gains, phase)), 6), 1, (1 << 19) - 1);
@@ -273,7 +278,7 @@ LANEWISE void run(const Pass *pass, const enum Mode mode) {
 #ifdef WITH_AVX2
 AVX2
 #endif
-void PASS(const Pass *pass, enum Mode mode) {
+    void PASS(const Pass *pass, enum Mode mode) {
     if (mode == SURVEY) run(pass, SURVEY);
     if (mode == ENCODE) run(pass, ENCODE);
     if (mode == DECODE) run(pass, DECODE);

@@ -30,12 +30,14 @@ INLINE void fill_design(const Recipe *recipe, const int32_t *workspace, const in
 
 /* A row of `columns` for each tap and then the value to predict, at `count` picks from `first` on, each times
    its bank's row of `factors`. One more row is overwritten. */
-INLINE int64_t design(const Recipe *recipe, const int32_t *workspace, const int32_t *picks, int64_t first, int64_t count,
-                      const float *factors, int64_t bank_size, float *columns) {
+INLINE int64_t design(const Recipe *recipe, const int32_t *workspace, const int32_t *picks, int64_t first,
+                      int64_t count, const float *factors, int64_t bank_size, float *columns) {
     factors += first * recipe->lanes;
     picks += first;
-    if (recipe->lanes == MAX_LANES) fill_design(recipe, workspace, picks, count, factors, bank_size, columns, MAX_LANES);
-    else if (picks[count - 1] - picks[0] == count - 1) fill_design(recipe, workspace, picks, 1, factors, bank_size, columns, count);
+    if (recipe->lanes == MAX_LANES)
+        fill_design(recipe, workspace, picks, count, factors, bank_size, columns, MAX_LANES);
+    else if (picks[count - 1] - picks[0] == count - 1)
+        fill_design(recipe, workspace, picks, 1, factors, bank_size, columns, count);
     else fill_design(recipe, workspace, picks, count, factors, bank_size, columns, 1);
     return 0;
 }
@@ -65,16 +67,20 @@ DISPATCHED(factor_gram, (double *gram, int64_t size), (gram, size))
 
 /* The weights in multiples of `unit`, from the last to the first, each making up for the rounding of those
    after it. `thrift` is the squared error that it is worth to make a weight a little cheaper to store. */
-KERNEL ecgz_round_weights(double *factor, int64_t size, double unit, int64_t most, double thrift, int64_t *weights) {
+KERNEL ecgz_round_weights(double *factor, int64_t size, double unit, int64_t most, double thrift,
+                          int64_t *weights) {
     double *left = factor + (size - 1) * size;
     for (int64_t term = size - 2; term >= 0; term--) {
         const double *own = factor + term * size, stride = own[term] * unit, stiffness = stride * stride;
         const double ideal = stride > 0 ? fabs(left[term]) / stride : 0;
         int64_t chosen = ideal < (double)most ? (int64_t)(ideal + 0.5) : most;
         if (chosen && stiffness * (2 * (ideal - (double)chosen) + 1) * (double)chosen < thrift) chosen--;
-        if (chosen && stiffness * (double)chosen * (2 * ideal - (double)chosen) < thrift * bit_length((uint64_t)chosen)) chosen = 0;
+        if (chosen &&
+            stiffness * (double)chosen * (2 * ideal - (double)chosen) < thrift * bit_length((uint64_t)chosen))
+            chosen = 0;
         weights[term] = left[term] < 0 ? -chosen : chosen;
-        for (int64_t earlier = 0; earlier < term; earlier++) left[earlier] -= own[earlier] * unit * (double)weights[term];
+        for (int64_t earlier = 0; earlier < term; earlier++)
+            left[earlier] -= own[earlier] * unit * (double)weights[term];
     }
     return 0;
 }

@@ -39,7 +39,7 @@ class Regression:
         return self.factor.diagonal()[:-1]
 
     def weights(self, unit: float, most: int, thrift: float) -> Indices:
-        """In multiples of `unit`, up to `most`; smaller where that adds less than `thrift` to the squared error."""
+        """In multiples of `unit`, up to `most`; smaller where that adds under `thrift` to the error."""
         weights = np.empty(len(self.factor) - 1, np.int64)
         _round_weights(self.factor.copy(), len(self.factor), unit, most, thrift, weights)
         return weights

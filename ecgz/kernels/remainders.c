@@ -26,26 +26,30 @@ INLINE int32_t code_remainder(Coder *coder, int decoding, Tally *nodes, int32_t 
     if (!width) return 0;
     for (int place = width - 2; place >= 0; place--) {
         int bit = size >> place & 1;
-        bit = width == 2 ? code_tallied(coder, decoding, nodes + TOP_NODE, bit) : code_bit(coder, decoding, 32768, bit);
+        bit = width == 2 ? code_tallied(coder, decoding, nodes + TOP_NODE, bit)
+                         : code_bit(coder, decoding, 32768, bit);
         coded = coded << 1 | (uint32_t)bit;
     }
     return (int32_t)(code_tallied(coder, decoding, nodes + SIGN, value < 0) ? -coded : coded);
 }
 
 /* With `recall`, a context is split by the sign of the last value that had it. */
-KERNEL ecgz_code_remainders(CoderState *state, uint8_t *bytes, int32_t *values, const int32_t *contexts, int64_t count,
-                            int64_t recall) {
+KERNEL ecgz_code_remainders(CoderState *state, uint8_t *bytes, int32_t *values, const int32_t *contexts,
+                            int64_t count, int64_t recall) {
+    int32_t used = 0; /* most calls need few contexts, and clearing all would take longer than coding */
+    for (int64_t i = 0; i < count; i++) used |= contexts[i] & (CONTEXTS - 1);
     struct {
         Tally nodes[3][TOP_NODE + 1];
         int last;
-    } *models = calloc(CONTEXTS, sizeof *models);
+    } *models = calloc((size_t)used + 1, sizeof *models);
     if (!models) return -1;
     Coder coder = resume_coder(state, bytes);
     for (int64_t i = 0; i < count; i++) {
         int context = contexts[i] & (CONTEXTS - 1);
         Tally *nodes = models[context].nodes[models[context].last];
-        int32_t value = state->decoding ? values[i] = code_remainder(&coder, 1, nodes, 0) : code_remainder(&coder, 0, nodes, values[i]);
-        if (recall) models[context].last = (value > 0) + 2 * (value < 0);
+        if (state->decoding) values[i] = code_remainder(&coder, 1, nodes, 0);
+        else code_remainder(&coder, 0, nodes, values[i]);
+        if (recall) models[context].last = (values[i] > 0) + 2 * (values[i] < 0);
     }
     suspend_coder(&coder, state);
     free(models);

@@ -6,6 +6,8 @@ from ecgz.arrays import Samples
 from ecgz.kernels.binding import I32, I64, INT, U8, bind
 from ecgz.kernels.integers import StreamReader, StreamWriter
 
+FEW_BITS = 64  # remainders that cost no more are not worth another trial
+
 _code_remainders = bind("code_remainders", I64, U8, I32, I32, INT, INT)
 
 

@@ -22,8 +22,8 @@ typedef float Tables[2];
 
 INLINE float larger(float a, float b) { return a > b ? a : b; }
 
-INLINE void scale_piece(const ScaleModel *model, const int32_t *trace, int64_t field, int64_t size, float *restrict gains,
-                        float *restrict scales) {
+INLINE void scale_piece(const ScaleModel *model, const int32_t *trace, int64_t field, int64_t size,
+                        float *restrict gains, float *restrict scales) {
     const float least = larger(model->count / 16, 1);
     for (int64_t i = 0; i < size; i++) gains[i] = model->gains[trace[TRACE_PHASE * field + i]];
     for (int64_t i = 0; i < size; i++) {
@@ -72,27 +72,29 @@ INLINE double product_sum(const float *first, const float *second) {
     return (sums[0] + sums[4]) + (sums[1] + sums[5]) + ((sums[2] + sums[6]) + (sums[3] + sums[7]));
 }
 
-/* The least squares of a Newton step on the cue weights. */
-INLINE void add_gram(const int32_t *trace, int64_t field, int64_t size, const float *slopes, const float *information,
-                     const float *scores, Verdict *verdict) {
+/* The least squares of a Newton step on the cue weights. A flat line speaks only of the constant cue: the
+   others have `moving_slopes`, which are zero there. */
+INLINE void add_gram(const int32_t *trace, int64_t field, int64_t size, const float *slopes,
+                     const float *moving_slopes, const float *information, const float *scores, Verdict *verdict) {
     float columns[COLUMNS][PIECE], trust[PIECE];
     if (size < PIECE) memset(columns, 0, sizeof columns);
     for (int64_t i = 0; i < size; i++) {
         trust[i] = sqrtf(information[i]);
         columns[CUES][i] = trust[i] + scores[i] / trust[i];
     }
-    for (int cue = 0; cue < CUES; cue++)
+    for (int cue = 0; cue < CUES; cue++, slopes = moving_slopes)
         for (int64_t i = 0; i < size; i++) columns[cue][i] = (float)trace[cue * field + i] * slopes[i] * trust[i];
     for (int row = 0; row < COLUMNS; row++)
-        for (int column = 0; column <= row; column++) verdict->gram[row][column] += product_sum(columns[row], columns[column]);
+        for (int column = 0; column <= row; column++)
+            verdict->gram[row][column] += product_sum(columns[row], columns[column]);
 }
 
 enum Question { BITS, WEIGHTS, GAINS };
 
 /* Adds to `verdict` what the question needs, from every `skip`th piece of the trace. */
-INLINE int64_t judge_scales(const ScaleModel *model, const int32_t *trace, int64_t count, int64_t skip, const Tables *tables,
-                            int64_t question, Verdict *verdict) {
-    float gains[PIECE], scales[PIECE], chances[PIECE], scores[PIECE], information[PIECE];
+INLINE int64_t judge_scales(const ScaleModel *model, const int32_t *trace, int64_t count, int64_t skip,
+                            const Tables *tables, int64_t question, Verdict *verdict) {
+    float gains[PIECE], scales[PIECE], chances[PIECE], scores[PIECE], information[PIECE], moving[PIECE];
     for (int64_t first = 0; first < count; first += skip * PIECE) {
         const int64_t size = min64(PIECE, count - first);
         const int32_t *piece = trace + first, *phases = piece + TRACE_PHASE * count;
@@ -101,9 +103,10 @@ INLINE int64_t judge_scales(const ScaleModel *model, const int32_t *trace, int64
         for (int64_t i = 0; i < size; i++) {
             information[i] = model->information * scales[i] / (scales[i] + 0.3f * model->count);
             gains[i] /= scales[i];
+            moving[i] = chances[i] < 0.999f ? gains[i] : 0;
         }
         verdict->samples += (double)size;
-        if (question == WEIGHTS) add_gram(piece, count, size, gains, information, scores, verdict);
+        if (question == WEIGHTS) add_gram(piece, count, size, gains, moving, information, scores, verdict);
         for (int64_t i = 0; question == GAINS && i < size; i++) {
             verdict->scores[phases[i]] += scores[i];
             verdict->information[phases[i]] += information[i];
@@ -117,6 +120,6 @@ INLINE int64_t judge_scales(const ScaleModel *model, const int32_t *trace, int64
     return 0;
 }
 DISPATCHED(judge_scales,
-           (const ScaleModel *model, const int32_t *trace, int64_t count, int64_t skip, const Tables *tables, int64_t question,
-            Verdict *verdict),
+           (const ScaleModel *model, const int32_t *trace, int64_t count, int64_t skip, const Tables *tables,
+            int64_t question, Verdict *verdict),
            (model, trace, count, skip, tables, question, verdict))

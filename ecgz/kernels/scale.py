@@ -30,7 +30,7 @@ def _tables(shape: int) -> Singles:
 
 @dataclass(frozen=True)
 class ScaleModel:
-    """The scale is a phase's gain times the weighted sum of the cues. Questions look at about `most` samples."""
+    """A phase's gain times the weighted sum of the cues. Questions look at about `most` samples."""
 
     count: float  # the size of one count, in the units of the errors
     shape: int

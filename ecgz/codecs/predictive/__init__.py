@@ -87,7 +87,7 @@ def decode(data: bytes, leads: int, length: int, guide: Guide | None) -> Samples
 
 
 def _workspace(layout: Layout, leads: int, length: int, guide: Guide | None) -> Workspace:
-    return Workspace(length, layout.lanes, min(layout.histories, leads), guide and guide.phase)
+    return Workspace(length, layout.lanes, min(layout.histories, leads), guide.phase if guide else None)
 
 
 def _guide_of(lead: int, guide: Guide | None, structure: Structure) -> Samples | None:
@@ -102,7 +102,10 @@ def _write_starts(writer: StreamWriter, starts: Samples) -> None:
 
 
 def _read_starts(reader: StreamReader, leads: int, lanes: int) -> Samples:
-    return (2 * reader.integers(leads * lanes).reshape(leads, lanes).cumsum(axis=1)).astype(np.int32)
+    starts: Samples = (2 * reader.integers(leads * lanes).reshape(leads, lanes).cumsum(axis=1)).astype(
+        np.int32
+    )
+    return starts
 
 
 def _length(size: int) -> bytes:

@@ -37,8 +37,7 @@ class Taps(NamedTuple):
     contexts: Indices  # of each weight
 
 
-@dataclass(frozen=True)
-class Layout:
+class Layout(NamedTuple):
     """What a block's leads have in common."""
 
     lanes: int
@@ -53,7 +52,7 @@ class Layout:
 
     def taps(self, number: int) -> Taps:
         """Those of the block's `number`th predicted lead."""
-        return _taps(self, min(number, self.histories - 1))
+        return _taps(self, number)
 
     def write(self, writer: StreamWriter) -> None:
         writer.field((self.lanes > 1) << 15 | self.period << 8 | self.pace << 3 | self.cue_step, 16)
@@ -112,7 +111,7 @@ class Filter:
     level: int  # the code of the usual size of an error
     shape: int
     weight_step: int
-    centres: Indices  # where the gates are shut, in sixteenths of an octave
+    centres: list[int]  # where the gates are shut, in sixteenths of an octave
     cue_weights: Indices
     gains: Indices  # the code of each phase's factor on the scale
     weights: Indices
@@ -120,18 +119,28 @@ class Filter:
     def recipe(self, layout: Layout, number: int, workspace: Workspace, banks: int = BANKS) -> Recipe:
         """What the kernels need to run the first `banks` banks on the `number`th predicted lead."""
         taps = layout.taps(number)
-        ends = [0, *taps.bank_ends]
-        ends = [min(end, ends[banks]) for end in taps.bank_ends]
-        histories = Plane.LEADS + (number + 1 + taps.sources) % workspace.histories
-        planes = np.where(taps.sources < 0, histories, taps.sources)
-        weights = self.weights << self.weight_step & 0xFFFF
-        terms = np.empty((len(planes), 2), np.int64)
-        terms[:, 0] = (planes * (workspace.rows + 2 * MARGIN) - taps.lags) * workspace.lanes
-        terms[:, 1] = weights[::2] | weights[1::2] << 16
         head = [workspace.lanes, workspace.rows, workspace.history(number), self.shift, magnitude(self.level)]
-        head += [layout.period, layout.pace, workspace.guided]
-        cue_weights, gains = self.cue_weights << layout.cue_step, GAINS[self.gains - LOWEST_GAIN]
-        return np.concatenate([head, self.centres, ends, cue_weights, gains, terms.ravel()]).astype(np.int32)
+        head += [layout.period, layout.pace if banks else 0, workspace.guided, *self.centres]
+        head += [min(end, taps.bank_ends[banks - 1] if banks else 0) for end in taps.bank_ends]
+        offsets = _offsets(layout, number, workspace.rows, workspace.histories)
+        weights = (self.weights << self.weight_step).astype("<i2").view("<i4")
+        parts = [
+            np.array(head),
+            self.cue_weights << layout.cue_step,
+            GAINS[self.gains - LOWEST_GAIN],
+            offsets,
+        ]
+        recipe: Recipe = np.concatenate(parts, dtype=np.int32, casting="unsafe")
+        recipe[len(recipe) - len(offsets) + 1 :: 2] = weights
+        return recipe
+
+
+@lru_cache(256)
+def _offsets(layout: Layout, number: int, rows: int, histories: int) -> Indices:
+    """Where each pair of taps lies in the workspace, twice over: the second is the place for its weights."""
+    taps = layout.taps(number)
+    planes = np.where(taps.sources < 0, Plane.LEADS + (number + 1 + taps.sources) % histories, taps.sources)
+    return np.repeat((planes * (rows + 2 * MARGIN) - taps.lags) * layout.lanes, 2)
 
 
 _SETTINGS = 6  # shift, level, shape, weight step and two centres
@@ -145,7 +154,8 @@ def _contexts(layout: Layout, count: int) -> tuple[Indices, Indices]:
 
 def write_filters(writer: StreamWriter, filters: list[Filter], layout: Layout, guided: bool) -> None:
     settings = [
-        [each.shift, each.level, each.shape, each.weight_step, *each.centres // 4] for each in filters
+        [each.shift, each.level, each.shape, each.weight_step, *(centre // 4 for centre in each.centres)]
+        for each in filters
     ]
     table = np.hstack([np.diff(settings, axis=0, prepend=0), [each.cue_weights for each in filters]])
     table_contexts, weight_contexts = _contexts(layout, len(filters))
@@ -176,7 +186,7 @@ def read_filters(reader: StreamReader, count: int, layout: Layout, guided: bool)
                 level,
                 shape,
                 step,
-                4 * np.array(centres),
+                [4 * centre for centre in centres],
                 table[number, _SETTINGS:],
                 gains[number],
                 own,

@@ -8,9 +8,10 @@ from math import log2
 import numpy as np
 
 from ecgz.arrays import Floats, Indices, Samples
+from ecgz.codecs.predictive.sampling import telling_places
 from ecgz.kernels.remainders import remainder_bits
 
-_LOOKED_AT = 5120  # samples
+_LOOKED_AT = 4096  # samples
 _LONGEST_CYCLE = 32
 _LARGEST = 2**31 - 1
 
@@ -52,12 +53,17 @@ class Lattice:
         return (signal.astype(np.int64) * self.denominator // self.numerator).astype(np.int32)
 
     def misses(self, values: Samples) -> int:
-        return np.count_nonzero(self.values(self.codes(values)) != values)
+        return int(np.count_nonzero(self.values(self.codes(values)) != values))
+
+    def holds(self, samples: Samples) -> bool:
+        """Whether all but a few strays lie on the lattice."""
+        some = samples.take(telling_places(samples[None], _LOOKED_AT // 4))
+        return self.misses(some) <= len(some) // 50
 
 
 def find_lattice(samples: Samples, known: list[Lattice]) -> Lattice | None:
     """The lattice that all or most samples lie on; one of the `known` ones if it does as well."""
-    some = samples[:: -(-len(samples) // _LOOKED_AT)]
+    some = samples.take(telling_places(samples[None], _LOOKED_AT))
     values, counts = np.unique(some, return_counts=True)
     if len(values) < 2 or len(some) < 64:
         return None
@@ -69,15 +75,16 @@ def find_lattice(samples: Samples, known: list[Lattice]) -> Lattice | None:
     if len(values) < 16:
         return None
     for lattice in known:
-        if np.mean(gaps < 1.5 * lattice.step) > 0.25 and not lattice.misses(values):
+        # Strays from a short cycle are cheap, as they have few contexts. Wide gaps ask for a coarser lattice.
+        allowed = 0.3 * len(some) * (lattice.step > 2 and 1 < lattice.denominator <= 4)
+        if (
+            np.mean(2 * gaps < int(3 * lattice.step)) > 0.25
+            and lattice.misses(some if allowed else values) <= allowed
+        ):
             return lattice
     step = _rough_step(values.astype(np.int64), counts)
     if step is None:
         return None
-    for lattice in known:
-        is_alike = lattice.denominator <= 4 and abs(lattice.step / step - 1) < 0.02
-        if is_alike and lattice.misses(some) < len(some) // 4:
-            return lattice
     found = _fit(values, counts, step)
     if found is None or not found.misses(values):
         return found
@@ -93,7 +100,7 @@ def find_lattice(samples: Samples, known: list[Lattice]) -> Lattice | None:
 
 def halved_lattice(samples: Samples, lattice: Lattice) -> Lattice | None:
     """The lattice of half the step, on which the mean of two leads lies, if all samples do."""
-    values = np.unique(samples[:: -(-len(samples) // _LOOKED_AT)])
+    values = np.unique(samples.take(telling_places(samples[None], _LOOKED_AT)))
     if lattice.step <= 2.1 or len(values) < 16:
         return None
     found = _fit(values, np.ones(len(values), np.int64), lattice.step / 2)
@@ -178,11 +185,9 @@ def _tightest_step(places: Floats, codes: Floats, step: float) -> float:
 
 def _fractions(step: float, places: Floats, codes: Floats) -> Iterator[Fraction]:
     """Simple ones first. Least squares is not thrown by strays, but only the tightest step is exact."""
-    for estimate, limits in (
-        (lambda: step, (1, 8, 32, 128)),
-        (lambda: _tightest_step(places, codes, step), (128, 1024, 65536)),
-    ):
-        for fraction in dict.fromkeys(map(Fraction(estimate()).limit_denominator, limits)):
+    for limits in (1, 8, 32, 128), (128, 1024, 65536):
+        estimate = Fraction(step if limits[0] == 1 else _tightest_step(places, codes, step))
+        for fraction in dict.fromkeys(map(estimate.limit_denominator, limits)):
             if abs(fraction - step) * np.ptp(codes) < 2 and fraction > 1:
                 yield fraction
 

@@ -6,12 +6,13 @@ from enum import IntEnum
 import numpy as np
 
 from ecgz.arrays import Floats, Indices, Mask, Samples
-from ecgz.kernels.remainders import remainder_bits
+from ecgz.codecs.predictive.sampling import telling_places
+from ecgz.kernels.remainders import FEW_BITS, remainder_bits
 
 MAX_DEPTH, MAX_BITS = 3, 24
 _FINE_BITS = 16  # of weights that are not halves or quarters
-_LOOKED_AT = 1024  # samples
-_TRIED_ON = 4096
+_FEWEST, _LOOKED_AT = 48, 1024  # samples
+_TRIED_ON = 2560
 _LARGEST = 2**31 - 1
 
 
@@ -58,18 +59,19 @@ class Relation:
 
 def miss(remainders: Samples, quarters: Samples) -> Samples:
     """How far a derived lead lies from its estimate, in halves from −2 to 2, plus 2."""
-    return (2 * remainders.clip(-2, 2) - (quarters >> 1)).clip(-2, 2) + 2
+    halves: Samples = (2 * remainders.clip(-2, 2) - (quarters >> 1)).clip(-2, 2) + 2
+    return halves
 
 
 def find_sources(samples: Samples, order: list[int], steps: Floats) -> dict[int, tuple[int, int]]:
     """The derived leads, each with two that are not derived and come before it in `order`."""
-    if len(order) < 2 or samples.shape[1] < 64:
+    # Of two leads, one that copies the other costs little when predicted.
+    if len(order) < 3 or len(places := telling_places(samples, _LOOKED_AT)) < _FEWEST:
         return {}
-    stride = -(-samples.shape[1] // _LOOKED_AT)
-    some = samples[:, 1::stride].astype(float)
+    some = samples.take(places, axis=1).astype(float)
     calm = _calm(some)
     levels = _covariance(some.compress(calm, axis=1))
-    slopes = _covariance((some - samples[:, :-1:stride]).compress(calm, axis=1))
+    slopes = _covariance((some - samples.take(places - 1, axis=1)).compress(calm, axis=1))
     bases, sources = order[:1], {}
     for lead in order[1:]:
         pair, weights, variance = _best_pair(levels, lead, np.array(bases))
@@ -95,7 +97,8 @@ def _calm(rows: Floats) -> Mask:
 
 def _covariance(rows: Floats) -> Floats:
     centred = rows - rows.mean(axis=1, keepdims=True)
-    return centred @ centred.T / rows.shape[1]
+    covariance: Floats = centred @ centred.T / rows.shape[1]
+    return covariance
 
 
 def _best_pair(covariance: Floats, lead: int, bases: Indices) -> tuple[tuple[int, int], Floats, float]:
@@ -116,7 +119,10 @@ def fit_relation(
     pair: tuple[int, int], on_codes: bool, first: Samples, second: Samples, target: Samples
 ) -> Relation | None:
     """None if it holds for too few samples."""
-    rows = np.stack([row[:: -(-len(row) // _LOOKED_AT)] for row in (first, second, target)]).astype(float)
+    places = telling_places(target[None], _LOOKED_AT)
+    if len(places) < _FEWEST:
+        return None
+    rows = np.array([row.take(places) for row in (first, second, target)], float)
     kept = rows.compress(_calm(rows), axis=1)
     for _ in range(2):
         sources, weights, _ = _best_pair(_covariance(kept), 2, np.arange(1 + (pair[0] != pair[1])))
@@ -142,7 +148,7 @@ def choose_contexts(
 ) -> Relation:
     """The relation with the split and the depth under which its remainders cost least."""
     halfway = np.flatnonzero(quarters == 2)[:: -(-len(whole) // _TRIED_ON)]
-    options = [replace(relation, split=Split.PARITY)]
+    options = [relation, replace(relation, split=Split.PARITY)]
     if len(halfway):
         rising = halfway[np.argsort(whole[halfway])]
         drift = np.abs(np.cumsum(remainders[rising].clip(-2, 2) - remainders[rising].clip(-2, 2).mean()))
@@ -153,5 +159,6 @@ def choose_contexts(
     def bits(option: Relation) -> float:
         return remainder_bits(remainders, option.contexts(whole, quarters, misses), recall=False)
 
-    best = min([relation, *options], key=bits)
-    return min([best, replace(best, depth=min(len(misses), MAX_DEPTH))], key=bits) if misses else best
+    fewest, _, best = min((bits(option), number, option) for number, option in enumerate(options))
+    deeper = replace(best, depth=min(len(misses), MAX_DEPTH))
+    return deeper if misses and fewest > FEW_BITS and bits(deeper) < fewest else best

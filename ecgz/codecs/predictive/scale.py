@@ -12,19 +12,22 @@ from ecgz.kernels.scale import ScaleModel
 
 _FIRST_WEIGHTS = np.array([0, 1, 1.8, 1.8, 0, 0, 0, 0, 0, 0])
 _WIDTHS = (0.80, 0.92, 0.97, 1.0)  # the scales at which the shapes fit the same errors
-_GAIN_EDGES = (GAINS[1:] + GAINS[:-1]) / 128
+_FACTORS = GAINS.astype(float) / 64
+_GAIN_EDGES = (_FACTORS[1:] + _FACTORS[:-1]) / 2
 _MOST_WEIGHT = 1 << 14
 _THRIFT = 1.5
+_PRIOR = 4  # keeps the first weights where the samples looked at say nothing, as on a flat line
 _DOUBT = 30  # holds a gain that few samples speak for near what it was
-_SHAPE_SAMPLES, _SAMPLES = 4096, 16384
+_SHAPE_SAMPLES, _SAMPLES = 2048, 16384
 
 
 def first_cue_weights(cue_step: int) -> Indices:
-    return np.rint(_FIRST_WEIGHTS / _unit(cue_step)).astype(np.int64)
+    weights: Indices = np.rint(_FIRST_WEIGHTS / _unit(cue_step)).astype(np.int64)
+    return weights
 
 
 def scale_model(fitted: Filter, cue_step: int) -> ScaleModel:
-    weights, gains = fitted.cue_weights * _unit(cue_step), GAINS[fitted.gains - LOWEST_GAIN] / 64
+    weights, gains = fitted.cue_weights.astype(float) * _unit(cue_step), _FACTORS[fitted.gains - LOWEST_GAIN]
     return ScaleModel(256 / 2**fitted.shift, fitted.shape, weights, gains)
 
 
@@ -35,7 +38,9 @@ def fit_scale(fitted: Filter, trace: Trace, cue_step: int, workspace: Workspace,
         if turn == 1:
             model = _best_shape(model, trace)
         gram = model.weight_gram(trace, _SAMPLES) * workspace.length
-        gram.flat[:: CUES + 2] += 0.2 * workspace.length / trace.shape[1] + 1e-5 * gram.diagonal()
+        prior = _PRIOR * workspace.length / trace.shape[1]
+        gram.flat[:: CUES + 2] += prior + 1e-5 * gram.diagonal()
+        gram[-1, :-1] += prior * _FIRST_WEIGHTS
         fitted.shape = model.shape
         fitted.cue_weights = Regression(gram).weights(_unit(cue_step), _MOST_WEIGHT >> cue_step, _THRIFT)
         if workspace.guided:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ecgz.arrays import Samples
 from ecgz.codecs.predictive.filters import MAX_SHIFT
-from ecgz.codecs.predictive.fitting import wanted_shift
+from ecgz.codecs.predictive.fitting import curves_of, roughness_of, wanted_shift
 from ecgz.codecs.predictive.lattice import Lattice, find_lattice, halved_lattice
 from ecgz.codecs.predictive.relations import (
     MAX_BITS,
@@ -22,7 +22,7 @@ from ecgz.codecs.predictive.relations import (
 )
 from ecgz.errors import ArchiveError
 from ecgz.kernels.integers import StreamReader, StreamWriter
-from ecgz.kernels.remainders import read_remainders, remainder_bits, write_remainders
+from ecgz.kernels.remainders import FEW_BITS, read_remainders, remainder_bits, write_remainders
 
 _TRIED_ON = 2048  # samples
 _MAX_WEIGHT = 1 << 27
@@ -63,11 +63,8 @@ class Structure:
 
 def find_structure(samples: Samples) -> tuple[Structure, list[Samples], dict[int, Relation]]:
     """The structure, each lead's lattice codes, and the derived leads' relations."""
-    kinds: list[int] = [Kind.CONSTANT if lead.min() == lead.max() else Kind.PREDICTED for lead in samples]
-    lattices: list[Lattice | None] = []
-    for lead, kind in zip(samples, kinds, strict=True):
-        known = list(dict.fromkeys(filter(None, lattices)))
-        lattices.append(None if kind == Kind.CONSTANT else find_lattice(lead, known) or _narrowing(lead))
+    kinds: list[int] = [Kind.CONSTANT if _is_constant(lead) else Kind.PREDICTED for lead in samples]
+    lattices = _find_lattices(samples, kinds)
     codes = [
         lattice.codes(lead) if lattice else lead for lead, lattice in zip(samples, lattices, strict=True)
     ]
@@ -79,28 +76,52 @@ def find_structure(samples: Samples) -> tuple[Structure, list[Samples], dict[int
     )
     relations = {}
     for lead, pair in find_sources(samples, order, steps).items():
-        lattice, coarser = lattices[lead], lattices[pair[0]]
-        if not lattice and coarser and not coarser.misses(samples[pair[0], :_TRIED_ON]):
-            lattice = halved_lattice(samples[lead], coarser)
-        on_codes = (
-            lattice is not None
-            and lattice.misses(samples[lead, :_TRIED_ON]) < min(samples.shape[1], _TRIED_ON) // 50
-        )
+        lattice = _derived_lattice(samples[lead], lattices[lead], samples[pair[0]], lattices[pair[0]])
+        on_codes = lattice is not None
         first, second = (codes[each] if on_codes else samples[each] for each in pair)
-        target = lattice.codes(samples[lead]) if lattice and on_codes else samples[lead]
+        target = lattice.codes(samples[lead]) if lattice else samples[lead]
         relation = fit_relation(pair, on_codes, first, second, target)
         if relation:
             kinds[lead], relations[lead], codes[lead] = Kind.DERIVED, relation, target
-            lattices[lead] = lattice if on_codes else None
+            lattices[lead] = lattice
     return Structure(kinds, lattices), codes, dict(sorted(relations.items()))
+
+
+def _find_lattices(samples: Samples, kinds: list[int]) -> list[Lattice | None]:
+    """The leads of one device mostly share a lattice, so those before the first find get a second look."""
+    lattices: list[Lattice | None] = [None] * len(samples)
+    known: list[Lattice] = []
+    missed: list[int] = []
+    waiting = [lead for lead, kind in enumerate(kinds) if kind == Kind.PREDICTED]
+    while waiting:
+        lead = waiting.pop(0)
+        lattices[lead] = found = find_lattice(samples[lead], known) or _narrowing(samples[lead])
+        if not known:
+            waiting, missed = (waiting + missed, []) if found else (waiting, [*missed, lead])
+        if found and found not in known:
+            known.append(found)
+    return lattices
+
+
+def _derived_lattice(
+    samples: Samples, own: Lattice | None, source: Samples, sources: Lattice | None
+) -> Lattice | None:
+    """A relation holds between codes only if the samples keep to their lattices."""
+    if own and own.holds(samples):
+        return own
+    return halved_lattice(samples, sources) if sources and sources.holds(source) else None
+
+
+def _is_constant(samples: Samples) -> bool:
+    return bool(samples[0] == samples[-1] and samples.min() == samples.max())
 
 
 def _narrowing(samples: Samples) -> Lattice | None:
     """A lattice that narrows a signal too wide for the filters. An odd step leaves symmetric remainders."""
-    start = samples[:_TRIED_ON]
-    if int(samples.max()) - int(samples.min()) < 1 << 16:
+    if int(samples[::64].max()) - int(samples[::64].min()) < 1 << 16:
         return None
-    excess = wanted_shift(np.diff(start)[:, None]) - MAX_SHIFT
+    steps = np.diff(samples)[:, None]
+    excess = wanted_shift(steps, roughness_of(curves_of(steps))) - MAX_SHIFT
     return Lattice((2 << excess) - 1) if excess > 0 else None
 
 
@@ -177,9 +198,9 @@ def _write_remainders(writer: StreamWriter, remainders: Samples, contexts: Sampl
     if not remainders.any():
         writer.field(0, 2)
         return
-    recall = min(
-        (False, True), key=lambda option: remainder_bits(remainders[:_TRIED_ON], contexts[:_TRIED_ON], option)
-    )
+    start = remainders[:_TRIED_ON], contexts[:_TRIED_ON]
+    plain = remainder_bits(*start, recall=False)
+    recall = plain > FEW_BITS and remainder_bits(*start, recall=True) < plain
     writer.field(1 + recall, 2)
     write_remainders(writer, remainders, contexts, recall)
 

@@ -112,6 +112,14 @@ def test_a_flat_stretch_costs_next_to_nothing():
     assert round_trip(np.pad(samples, ((0, 0), (0, samples.size)), "edge")) < 0.53 * whole
 
 
+@pytest.mark.parametrize("level", ["fast", "default"])
+def test_a_burst_that_the_fit_does_not_see_is_still_coded_well(level):
+    samples = np.zeros((1, 131072), np.int32)
+    samples[0, -8000:] = np.cumsum(noise(20, 8000))
+    guide = Guide(0 * samples, np.zeros(131072, np.uint8))
+    assert round_trip(samples, guide, level) * 131072 / 8000 < entropy(20) + 0.4
+
+
 def test_spikes_do_not_spoil_the_rest():
     samples = leads_of(60, leads=1)
     whole = round_trip(samples)

@@ -47,6 +47,17 @@ def test_plain_samples_have_no_lattice(gain):
     assert find_lattice(ecg(10, leads=1, gain=gain, noise=gain / 100)[:, 0], []) is None
 
 
+def test_a_long_flat_line_suggests_no_structure():
+    leads = np.pad([FIRST, SECOND, THIRD], ((0, 0), (60000, 0)))
+    assert predictive.independent_leads(leads) == [0, 1, 2]
+    assert find_lattice(np.pad(9 * FIRST + SECOND, (60000, 0)), []) is None
+
+
+def test_samples_interpolated_between_lattice_points_have_no_lattice():
+    values = np.interp(np.arange(49152) / 12, np.arange(5000), 7 * FIRST)
+    assert find_lattice(np.rint(values).astype(np.int32), []) is None
+
+
 @pytest.mark.parametrize("rounding", ROUNDINGS)
 @pytest.mark.parametrize("step", [1, 4.88])
 def test_derived_limb_leads_cost_a_few_bytes(step, rounding):
