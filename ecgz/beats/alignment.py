@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ecgz.arrays import Indices, Singles
+from ecgz.arrays import Floats, Indices, Singles
 from ecgz.beats.lbg import by_frequency
 
 _MOST_GROUPS = 8
@@ -11,27 +11,31 @@ _ALIKE = 0.8  # the correlation from which two complexes have one shape
 _CANDIDATES = 48
 
 
-def align(signal: Singles, peaks: Indices, rate: int) -> tuple[Indices, Indices]:
-    """Each beat's position in sixteenths of a sample, and a first grouping by the shape of its QRS."""
+def align(signal: Singles, peaks: Indices, rate: int) -> tuple[Indices, Indices, Floats]:
+    """Each beat's position in sixteenths of a sample, a first grouping by its QRS, and the size of that."""
     reach = max(1, min(rate // 22, (int(np.diff(peaks).min(initial=rate)) - 2) // 2))
     slopes = _slopes(signal, peaks, rate // 14 + reach, max(1, rate // 180))
-    shifts, groups = np.zeros(len(peaks)), np.full(len(peaks), _MOST_GROUPS)
+    shifts, sizes, groups = np.zeros(len(peaks)), np.ones(len(peaks)), np.full(len(peaks), _MOST_GROUPS)
     waiting = np.arange(len(peaks))
     for group in range(_MOST_GROUPS):
         if len(waiting) < 2:
             break
-        found, likeness = _match(slopes, _typical(slopes[:, :, reach:-reach]))
+        found, likeness, size = _match(slopes, _typical(slopes[:, :, reach:-reach]))
         members = likeness >= min(_ALIKE, likeness.max())
         shifts[waiting[members]], groups[waiting[members]] = found[members], group
+        sizes[waiting[members]] = size[members]
         waiting, slopes = waiting[~members], slopes[~members]
     positions = np.rint(16 * (peaks + shifts)).astype(np.int64)
-    return positions.clip(0, 16 * (signal.shape[1] - 1)), by_frequency(groups)
+    return positions.clip(0, 16 * (signal.shape[1] - 1)), by_frequency(groups), sizes
 
 
 def _slopes(signal: Singles, peaks: Indices, half: int, lag: int) -> Singles:
     """The slope around each peak, (beats, leads, samples), with every lead equally loud."""
-    times = peaks[:, None] + np.arange(-half - lag, half + lag + 1)
-    around = np.stack([lead.take(times, mode="clip") for lead in signal], axis=1)
+    reach = half + lag
+    inside = peaks.clip(reach, signal.shape[1] - reach - 1)
+    around = sliding_window_view(signal, 2 * reach + 1, axis=1).transpose(1, 0, 2)[inside - reach]
+    for beat in np.flatnonzero(inside != peaks):
+        around[beat] = signal.take(peaks[beat] + np.arange(-reach, reach + 1), axis=1, mode="clip")
     slopes: Singles = around[:, :, 2 * lag :] - around[:, :, : -2 * lag]
     slopes /= np.sqrt(np.einsum("blt,blt->l", slopes, slopes) / slopes[:, 0].size + 1e-6)[:, None]
     return slopes
@@ -48,8 +52,8 @@ def _typical(complexes: Singles) -> Singles:
     return typical
 
 
-def _match(slopes: Singles, template: Singles) -> tuple[Singles, Singles]:
-    """The shift at which each beat fits the template best, and their correlation there."""
+def _match(slopes: Singles, template: Singles) -> tuple[Singles, Singles, Singles]:
+    """The shift at which each beat fits the template best; their correlation there, and the beat's gain."""
     reach = (slopes.shape[2] - template.shape[1]) // 2
     padded = np.pad(template, ((0, 0), (2 * reach, 2 * reach)))
     shifted = sliding_window_view(padded, slopes.shape[2], axis=1)[:, ::-1].transpose(0, 2, 1)
@@ -58,5 +62,6 @@ def _match(slopes: Singles, template: Singles) -> tuple[Singles, Singles]:
     best = scores[:, 1:-1].argmax(axis=1) + 1
     before, top, after = (scores[np.arange(len(scores)), best + step] for step in (-1, 0, 1))
     fraction = ((after - before) / np.maximum(4 * top - 2 * before - 2 * after, 1e-9)).clip(-0.5, 0.5)
+    peak = top + fraction * (after - before) / 4
     sizes = np.sqrt(np.einsum("ij,ij->i", flat, flat)) * np.linalg.norm(template)
-    return best - reach + fraction, top / (sizes + 1e-9)
+    return best - reach + fraction, top / (sizes + 1e-9), peak / ((template**2).sum() + 1e-9)

@@ -25,7 +25,7 @@ class BeatAnalysis:
         self.signal = without_baseline(samples, rate)
         peak = max(-self.signal.min(), self.signal.max())
         self.shift = max(int(16 * peak).bit_length() - SHAPE_BITS, 0)
-        self.positions, self.labels = align(self.signal, peaks, rate)
+        self.positions, self.labels, self.sizes = align(self.signal, peaks, rate)
         self.codewords = np.zeros((self.labels.max() + 1, len(samples), self.window.length), np.float32)
         self._average()
 
@@ -58,11 +58,13 @@ class BeatAnalysis:
             np.add(deviations, codewords[rows[:, FIRST_VECTOR]], out=beats[start : start + step])
         return beats
 
-    def classify(self, noise: Floats, most: int, rounds: int, floor: float) -> Whitening:
-        """Sort the beats anew into at most `most` classes, and align each with its codeword."""
+    def whitening(self, noise: Floats, floor: float) -> Whitening:
         some = self._table()[:: len(self.labels) // 64 + 1].copy()
         deviations, fades = cut_beats(self.signal, some, self.codewords)
-        whitening = Whitening.measure(deviations, fades, noise, floor, self.window.levels)
+        return Whitening.measure(deviations, fades, noise, floor, self.window.levels)
+
+    def classify(self, whitening: Whitening, most: int, rounds: int) -> None:
+        """Sort the beats anew into at most `most` classes, and align each with its codeword."""
         beats = self.whitened(whitening)
         self.labels = classify(beats, most, rounds)
         centres = lbg.centroids(beats, self.labels, self.labels.max() + 1)
@@ -74,7 +76,6 @@ class BeatAnalysis:
         lateness = -along / ((slopes**2).sum(axis=1) + 1)[self.labels]
         moves = np.rint(16 * lateness.clip(-self.rate / 200, self.rate / 200)).astype(np.int64)
         self.positions = (self.positions + moves).clip(0, 16 * (self.samples.shape[1] - 1))
-        return whitening
 
     def slopes(self, whitening: Whitening) -> Singles:
         """How each whitened codeword changes with a shift of one sample."""

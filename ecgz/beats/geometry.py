@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecgz.arrays import Indices
-from ecgz.kernels.beats import FALL, ORIGIN, RISE, START, STOP
+from ecgz.kernels.beats import FALL, ORIGIN, RISE, START, STOP, mark_phases
 from ecgz.kernels.rows import Phases
 
 _HANDOVER = 159  # where one beat gives way to the next, in 256ths of the interval between them
@@ -58,10 +58,5 @@ def beat_phases(peaks: Indices, rate: int, start: int, stop: int) -> Phases:
     """The phase of samples `start` to `stop`."""
     first, last = np.searchsorted(peaks, [start, stop])
     near = peaks[max(first - 1, 0) : last + 1]
-    if not len(near):
-        return np.zeros(stop - start, np.uint8)
-    handovers = np.r_[start, near[:-1] + (_HANDOVER * np.diff(near) >> 8), stop].clip(start, stop)
-    edges = near[:, None] + (_PHASE_EDGES * rate + 500) // 1000
-    edges = np.c_[edges.clip(handovers[:-1, None], handovers[1:, None]), handovers[1:]]
-    phases = np.tile(np.arange(33, dtype=np.uint8) % 32, len(near))
-    return np.repeat(phases, np.diff(edges.ravel(), prepend=start))
+    handovers = near[:-1] + (_HANDOVER * np.diff(near) >> 8)
+    return mark_phases(start, stop, near, handovers, (_PHASE_EDGES * rate + 500) // 1000)

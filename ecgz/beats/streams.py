@@ -36,7 +36,7 @@ def encode_periods(
     """
     typical = int(np.median(np.diff(positions))) // 16 if len(positions) > 1 else 0
     trials = []
-    for threshold in _THRESHOLDS[: care * care]:
+    for threshold in _THRESHOLDS[: max(care * care, 1)]:
         plain, terms = forecast_periods(
             positions, steps, 16 * typical, np.zeros(HISTORY, np.int64), threshold
         )

@@ -11,7 +11,7 @@ from ecgz.codecs.models import guide_of
 from ecgz.codecs.span_input import SpanInput
 
 _EFFORTS: dict[Level, Effort] = {
-    "default": Effort(6, 5, floor=1.4),
+    "default": Effort(9, 0, floor=2.0, care=0, hum=False),
     "best": Effort(16, 12, floor=1.4),
 }
 _LEAST_SECONDS = {"fast": np.inf, "default": 30, "best": 5}  # of a span that is given the beat model

@@ -52,7 +52,7 @@ class Layout:
 
     def band_steps(self, code: int) -> Indices:
         """In 256ths."""
-        codes = np.clip(code + CODES_PER_OCTAVE // 4 * self.tilt, 0, LAST_CODE)
+        codes = np.maximum(np.minimum(code + CODES_PER_OCTAVE // 4 * self.tilt, LAST_CODE), 0)
         return step_of(codes) * wavelet.band_gains(self.row.levels) >> 10
 
     def rebuild(self, prediction: Samples, values: Samples, code: int) -> Samples:
@@ -128,7 +128,7 @@ class MatrixEncoder:
                 (push >> self.shift).clip(-_LOUDEST, _LOUDEST), self.layout.row.levels
             )
         # Between two codes, the price of a bit makes up the difference.
-        excess = np.clip(step / 2**self.shift / (step_of(code) / 64), 0.8, 1.25)
+        excess = min(max(step / 2**self.shift / (int(step_of(code)) / 64), 0.8), 1.25)
         steps = self.layout.band_steps(code) / 256
         return Quantised(
             code, rows.quantise(target, self._odds, self.layout.edges, steps, BIT_PRICE * excess**2)

@@ -1,7 +1,7 @@
 /* Moves beats between the signal and their own time axis, and predicts where the next one falls. */
 #include "common.h"
 
-enum { TAPS = 8, HISTORY = 12, PIECE = 1024 };
+enum { TAPS = 8, HISTORY = 12, PIECE = 1024, PHASES = 32 };
 
 /* A delay of k/16 sample, in 4096ths; the taps lie from 3 before to 4 after. */
 static const int32_t DELAY[16][TAPS] = {
@@ -177,9 +177,13 @@ INLINE int64_t add_tone(int32_t *restrict out, int64_t leads, int64_t start, int
     for (int64_t lead = 0; lead < leads; lead++, out += length, phasors += 2 * stretches)
         for (int64_t k = start / stretch; k < stretches && k * stretch < start + length; k++) {
             int64_t a = phasors[k], b = phasors[stretches + k], first = k * stretch - start;
-            int64_t stop = a | b ? min64(stretch, length - first) : 0;
-            for (int64_t i = max64(-first, 0); i < stop; i++)
-                out[first + i] += (int32_t)((uint64_t)(a * carrier[i] + b * carrier[stretch + i] + (1 << 18)) >> 19);
+            int64_t from = max64(-first, 0), stop = a | b ? min64(stretch, length - first) : 0;
+            if (a * a < 1 << 28 && b * b < 1 << 28) /* the usual case, in which 32 bits hold the sum */
+                for (int64_t i = from; i < stop; i++)
+                    out[first + i] += ((int32_t)a * carrier[i] + (int32_t)b * carrier[stretch + i] + (1 << 18)) >> 19;
+            else
+                for (int64_t i = from; i < stop; i++)
+                    out[first + i] += (int32_t)((a * carrier[i] + b * carrier[stretch + i] + (1 << 18)) >> 19);
         }
     return 0;
 }
@@ -187,3 +191,17 @@ DISPATCHED(add_tone,
            (int32_t *out, int64_t leads, int64_t start, int64_t length, const int32_t *carrier, int64_t stretch,
             const int32_t *phasors, int64_t stretches),
            (out, leads, start, length, carrier, stretch, phasors, stretches))
+
+/* The phases of `length` samples from `start` on. Phase k + 1 begins `edges[k]` samples after a peak. */
+KERNEL ecgz_mark_phases(uint8_t *phases, int64_t start, int64_t length, const int64_t *peaks, const int64_t *handovers,
+                        int64_t count, const int64_t *edges) {
+    for (int64_t beat = 0, at = 0; beat < count; beat++) {
+        int64_t stop = beat + 1 < count ? clamp64(handovers[beat] - start, at, length) : length;
+        for (int phase = 0; phase <= PHASES; phase++) {
+            int64_t end = phase < PHASES ? clamp64(peaks[beat] + edges[phase] - start, at, stop) : stop;
+            memset(phases + at, phase % PHASES, (size_t)(end - at));
+            at = end;
+        }
+    }
+    return 0;
+}

@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ecgz.arrays import Floats, Indices, Samples, Singles
-from ecgz.kernels.binding import F32, F64, I32, I64, INT, bind
+from ecgz.kernels.binding import F32, F64, I32, I64, INT, U8, bind
 
 HISTORY = 12  # intervals that the period predictor looks back on
 WEIGHT_BITS = 14
@@ -19,6 +20,7 @@ _cut = bind("cut_beats", F32, INT, INT, I64, INT, F32, INT, F32, F32)
 _stretch_means = bind("stretch_means", I32, INT, INT, F64)
 _subtract_line = bind("subtract_line", I32, INT, INT, F64, F32)
 _add_tone = bind("add_tone", I32, INT, INT, INT, I32, INT, I32, INT)
+_mark_phases = bind("mark_phases", U8, INT, INT, I64, I64, INT, I64)
 _follow = bind("follow_periods", I64, I32, I32, I64, INT, INT, I64, INT, F32)
 
 
@@ -56,6 +58,15 @@ def add_tone(signal: Samples, start: int, carrier: Samples, phasors: Samples) ->
     _add_tone(
         signal, len(signal), start, signal.shape[1], carrier, carrier.shape[1], phasors, phasors.shape[2]
     )
+
+
+def mark_phases(
+    start: int, stop: int, peaks: Indices, handovers: Indices, edges: Indices
+) -> NDArray[np.uint8]:
+    """There is a handover between each two peaks, and 32 edges."""
+    phases = np.zeros(stop - start, np.uint8)
+    _mark_phases(phases, start, len(phases), np.ascontiguousarray(peaks), handovers, len(peaks), edges)
+    return phases
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,10 @@ _WORST_BYTES_PER_VALUE = 80  # no binary decision costs over 2 bytes
 
 
 def _contexts(contexts: ArrayLike | None, count: int) -> NDArray[np.uint8]:
-    return np.broadcast_to(0 if contexts is None else np.clip(contexts, 0, 63), count).astype(np.uint8)
+    kinds = np.zeros(count, np.uint8)
+    if contexts is not None:
+        kinds[:] = np.maximum(np.minimum(contexts, 63), 0)
+    return kinds
 
 
 class StreamWriter:

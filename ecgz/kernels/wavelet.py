@@ -1,6 +1,6 @@
 """The integer CDF 9/7 wavelet. A transformed row holds the low band, then details from coarse to fine."""
 
-from functools import lru_cache
+from functools import cache, lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -34,6 +34,7 @@ def band_edges(length: int, levels: int) -> Indices:
     return np.array([0, *((length - 1 >> level) + 1 for level in range(levels, -1, -1))])
 
 
+@cache
 def band_gains(levels: int) -> Indices:
     return np.array([_LOW_GAINS[levels], *_DETAIL_GAINS[:levels][::-1]])
 

@@ -9,5 +9,5 @@ class Effort:
     shapes: int  # at most, for each class
     floor: float  # what an error costs in a loud band: the higher, the more is left to the residual
     thrift: float = 1.0  # a shape must save this many times its bits
-    care: int = 1  # 1 or 2: how thoroughly beats are classified, and streams quantised
+    care: int = 1  # rounds of classifying and quantising; at 0, classes are by QRS alone, with no shapes
     hum: bool = True

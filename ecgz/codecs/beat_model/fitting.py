@@ -32,7 +32,7 @@ _LARGE_CLASS = 300  # beats
 class _Class:
     """One codeword's beats and their description so far, all whitened."""
 
-    beats: Singles
+    beats: Singles | None  # None where only the codeword and the gains were estimated
     vectors: Singles  # the codeword, then the shapes
     weights: Singles  # (vectors, beats); the codeword's are gains
     gain_step: int = 0  # in 256ths
@@ -41,9 +41,9 @@ class _Class:
 def fit(analysis: BeatAnalysis, noise: Floats, effort: Effort) -> dict[int, bytes]:
     """`noise` is each lead's level of distortion in counts: the error that is not worth a bit."""
     room = MAX_CODEBOOK_VALUES // analysis.codewords[0].size
-    whitening = analysis.classify(
-        noise, min(effort.classes, MAX_CLASSES, room // 2), effort.care, effort.floor
-    )
+    whitening = analysis.whitening(noise, effort.floor)
+    if effort.care:
+        analysis.classify(whitening, min(effort.classes, MAX_CLASSES, room // 2), effort.care)
     classes = _useful_classes(analysis, whitening)
     steps = classes.time_steps[classes.labels]
     periods, analysis.positions = encode_periods(analysis.positions, steps, classes.labels, effort.care)
@@ -53,6 +53,10 @@ def fit(analysis: BeatAnalysis, noise: Floats, effort: Effort) -> dict[int, byte
     most_shapes = min(effort.shapes, room // classes.count - 1)
     fits = [
         _first_fit(analysis.whitened(whitening, classes.members(label)), most_shapes, effort.thrift)
+        if effort.care
+        else _rough_fit(
+            whitening.whiten(analysis.codewords[label, None]), analysis.sizes[classes.members(label)]
+        )
         for label in range(classes.count)
     ]
     sections[Section.CODEBOOK] = _code_vectors(fits, classes, whitening, analysis, effort.care)
@@ -81,7 +85,7 @@ def _first_fit(beats: Singles, most_shapes: int, thrift: float) -> _Class:
     size = float(np.linalg.norm(codeword)) + 1e-9
     along = deviations @ codeword / size
     if (len(beats) < _LARGE_CLASS or not most_shapes) and np.mean(along**2) > 4 + 20 / len(beats):
-        gain_step = int(np.clip(round(256 * _ROUNDING_STEP / size), 1, 256))
+        gain_step = _gain_step(size)
         gains += along / size
         deviations -= np.outer(along / size, codeword)
     weights = np.vstack([gains, shape_weights(deviations, most_shapes, thrift)])
@@ -90,6 +94,17 @@ def _first_fit(beats: Singles, most_shapes: int, thrift: float) -> _Class:
     vectors = _least_squares(weights, beats) if len(weights) > 1 else codeword[None]
     vectors[0] = codeword
     return _Class(beats, vectors, weights, gain_step)
+
+
+def _rough_fit(codeword: Singles, sizes: Floats) -> _Class:
+    """From the first means and the sizes of the complexes, with no pass over the beats."""
+    gains = (sizes / max(sizes.mean(), 1e-3)).astype(np.float32)
+    step = _gain_step(float(np.linalg.norm(codeword)) + 1e-9)
+    return _Class(None, codeword, gains[None], step if 256 * gains.std() > step / 2 else 0)
+
+
+def _gain_step(size: float) -> int:
+    return int(np.clip(round(256 * _ROUNDING_STEP / size), 1, 256))
 
 
 def _least_squares(terms: Singles, targets: Singles) -> Singles:
@@ -131,19 +146,22 @@ def _code_weights(fits: list[_Class], rounds: int) -> tuple[bytes, bytes]:
     amplitudes.integers([fitted.gain_step for fitted in fits], signed=False)
     for fitted in fits:
         if fitted.gain_step:
-            gains = _least_squares(fitted.vectors, fitted.beats.T)[0].clip(-4, 6)
-            changes = np.rint((gains - 1) * 256 / fitted.gain_step).astype(np.int64)
+            weights = (
+                fitted.weights if fitted.beats is None else _least_squares(fitted.vectors, fitted.beats.T)
+            )
+            changes = np.rint((weights[0].clip(-4, 6) - 1) * 256 / fitted.gain_step).astype(np.int64)
             write_series(amplitudes, changes)
             fitted.weights[0] = 1 + changes * fitted.gain_step / 256
-        _code_shape_weights(shapes, fitted, rounds)
+        if fitted.beats is not None:
+            _code_shape_weights(shapes, fitted, fitted.beats, rounds)
     return amplitudes.finish(), shapes.finish()
 
 
-def _code_shape_weights(writer: StreamWriter, fitted: _Class, rounds: int) -> None:
+def _code_shape_weights(writer: StreamWriter, fitted: _Class, beats: Singles, rounds: int) -> None:
     """Each shape's weights make up for the quantisation of those before it."""
     gram = (fitted.vectors @ fitted.vectors.T).astype(float)
     gram += np.diag(1e-6 * gram.diagonal() + 1e-3)
-    along = fitted.vectors @ fitted.beats.T
+    along = fitted.vectors @ beats.T
     for shape in range(1, len(gram)):
         inverse = np.linalg.inv(gram[shape:, shape:])[0]
         weights = (inverse @ (along[shape:] - gram[shape:, :shape] @ fitted.weights[:shape])).clip(-8, 8)
