@@ -8,6 +8,7 @@
 #include <immintrin.h>
 
 typedef __m256i Lanes;
+#define TARGET AVX2
 #define LANEWISE AVX2 INLINE
 #define OPERATION(name, vector, plain) \
     LANEWISE Lanes name(Lanes a, Lanes b) { return vector; }
@@ -45,6 +46,7 @@ LANEWISE Lanes look_up(const int16_t *table, Lanes places) {
 typedef struct {
     int32_t at[LANES];
 } Lanes;
+#define TARGET
 #define LANEWISE INLINE
 #define OPERATION(name, vector, plain)                       \
     INLINE Lanes name(Lanes first, Lanes second) {           \
@@ -105,10 +107,10 @@ INLINE int32_t float_bits(int32_t value) {
 
 OPERATION(add, _mm256_add_epi32(a, b), (uint32_t)a + (uint32_t)b)
 OPERATION(subtract, _mm256_sub_epi32(a, b), (uint32_t)a - (uint32_t)b)
-OPERATION(multiply, _mm256_mullo_epi32(a, b), (uint32_t)a *(uint32_t)b)
+OPERATION(multiply, _mm256_mullo_epi32(a, b), (uint32_t)a * (uint32_t)b)
 OPERATION(least, _mm256_min_epi32(a, b), a < b ? a : b)
 OPERATION(most, _mm256_max_epi32(a, b), a > b ? a : b)
-OPERATION(both, _mm256_and_si256(a, b), a &b)
+OPERATION(both, _mm256_and_si256(a, b), a & b)
 OPERATION(either, _mm256_or_si256(a, b), a | b)
 OPERATION(equal, _mm256_cmpeq_epi32(a, b), -(a == b))
 OPERATION(up_each, _mm256_sllv_epi32(a, b), (uint32_t)a << b)

@@ -29,7 +29,7 @@ typedef struct {
 
 /* How one lead is predicted; an int32 array in Python. */
 typedef struct {
-    int32_t lanes, rows, plane, shift, level, period, pace, guided;
+    int32_t lanes, rows, plane, shift, level, period, pace, guided, accompanied;
     int32_t centres[BANKS - 1], bank_ends[BANKS], cue_weights[CUES], phase_gains[PHASES];
     Term terms[];
 } Recipe;
@@ -70,8 +70,8 @@ INLINE void put_raw(const Pass *pass, uint32_t value, int count) {
 INLINE uint32_t take_raw(const Pass *pass, int count) {
     int64_t bit = min64(pass->cursor->bit, pass->cursor->bits);
     const uint8_t *bytes = pass->raw + (bit >> 3);
-    uint64_t window = 0;
-    for (int i = 0; i < 5; i++) window |= (uint64_t)bytes[i] << 8 * i;
+    uint64_t window = bytes[0] | (uint64_t)bytes[1] << 8 | (uint64_t)bytes[2] << 16 | (uint64_t)bytes[3] << 24;
+    window |= (uint64_t)bytes[4] << 32;
     pass->cursor->bit += count;
     return (uint32_t)(window >> (bit & 7) & ((1ull << count) - 1));
 }

@@ -68,7 +68,7 @@ class Workspace:
         self.rows = -(-length // lanes)
         self.guided = phase is not None
         self.planes = np.empty((Plane.LEADS + histories, self.rows + 2 * MARGIN, lanes), np.int32)
-        self.planes[:, :MARGIN] = self.planes[:, -MARGIN:] = self.planes[Plane.COMPANY] = 0
+        self.planes[:, :MARGIN] = self.planes[:, -MARGIN:] = 0
         if phase is not None:
             _spread_phases(
                 np.ascontiguousarray(phase), length, self.rows, lanes, self.planes[Plane.PHASE, MARGIN:]

@@ -20,8 +20,8 @@ typedef struct {
 } Tracker;
 
 LANEWISE void track(Tracker *tracker, Lanes surprise, Lanes pace) {
-    Lanes push = multiply_pairs(surprise, pace), newer = clamp(add(surprise, tracker->guess), -768, 768),
-          sum = all(0);
+    Lanes push = multiply_pairs(surprise, pace), sum = all(0);
+    Lanes newer = clamp(add(surprise, tracker->guess), -768, 768);
     for (int at = 0; at < TRACKER_PAIRS; at++) {
         Lanes before = tracker->inputs[at];
         tracker->weights[at] = add_pairs(tracker->weights[at], scale_pairs(before, pair(push, push)));
@@ -111,15 +111,21 @@ LANEWISE Lanes find_slots(const Shape *shape, const Forecast *forecast, Lanes bi
 
 LANEWISE Lanes choose(Lanes mask, Lanes yes, Lanes no) { return add(no, both(mask, subtract(yes, no))); }
 
+static const int32_t LANE_NUMBERS[MAX_LANES] = {0, 1, 2, 3, 4, 5, 6, 7};
+
+INLINE int lowest_lane(unsigned mask) { return bit_length(mask & -mask) - 1; }
+
 LANEWISE void encode_step(const Pass *pass, const Forecast *forecast, Lanes step, int32_t *symbols) {
     Lanes count, start = find_slots(pass->shape, forecast, bin_of(forecast, step), &count);
     Lanes escaped = equal(count, all(0));
     store(symbols, choose(escaped, pair(all(ESCAPE), all(TOTAL - ESCAPE)), pair(start, count)));
-    if (!negative_lanes(subtract(escaped, forecast->coarse))) return;
+    unsigned needy = negative_lanes(subtract(escaped, forecast->coarse));
+    if (!needy) return;
     int32_t residuals[LANES], widths[LANES];
     store(residuals, subtract(step, forecast->centre));
     store(widths, either(escaped, forecast->coarse));
-    for (int lane = 0; lane < LANES; lane++) {
+    for (; needy; needy &= needy - 1) {
+        int lane = lowest_lane(needy);
         uint32_t value = (uint32_t)residuals[lane];
         if (widths[lane] < 0) {
             value = value << 1 ^ (uint32_t)(residuals[lane] >> 31);
@@ -157,42 +163,51 @@ LANEWISE Lanes decode_step(const Pass *pass, const Forecast *forecast, Lanes *st
     Lanes bin = down(add(beyond, subtract(up(forecast->offset, 8), all(1))), 16);
     Lanes count, start = find_slots(pass->shape, forecast, bin, &count);
     Lanes residual = up_each(bin, forecast->coarse);
-    if (negative_lanes(subtract(escaped, forecast->coarse))) {
+    unsigned needy = negative_lanes(subtract(escaped, forecast->coarse));
+    if (needy) {
         start = choose(escaped, all(ESCAPE), start);
         count = choose(escaped, all(TOTAL - ESCAPE), count);
-        int32_t residuals[LANES], widths[LANES];
-        store(residuals, residual);
+        int32_t widths[LANES];
         store(widths, either(escaped, forecast->coarse));
-        for (int lane = 0; lane < LANES; lane++) {
-            uint32_t value = take_raw(pass, widths[lane] < 0 ? (int)take_raw(pass, 5) + 1 : widths[lane]);
-            residuals[lane] =
-                (int32_t)(widths[lane] < 0 ? value >> 1 ^ -(value & 1) : (uint32_t)residuals[lane] + value);
+        residual = choose(escaped, all(0), residual);
+        for (; needy; needy &= needy - 1) {
+            int lane = lowest_lane(needy), width = widths[lane];
+            uint32_t value = take_raw(pass, width < 0 ? (int)take_raw(pass, 5) + 1 : width);
+            if (width < 0) value = value >> 1 ^ -(value & 1);
+            residual = add(residual, both(all((int32_t)value), equal(load(LANE_NUMBERS), all(lane))));
         }
-        residual = load(residuals);
     }
     *states = add(multiply(down_unsigned(*states, all(TOTAL_BITS)), count), subtract(slot, start));
     *states = refill(*states, pass->words, word, pass->cursor->words);
     return add(forecast->centre, residual);
 }
 
-/* What the size of the coming error is judged by. `row` points into the plane of steps. */
-LANEWISE void gather_cues(Averages *means, const int32_t *row, int64_t plane, Lanes level, Lanes slopes,
-                          Lanes cues[CUES]) {
-    const int32_t *company = row + COMPANY * plane;
-    Lanes now = load(company);
-    means->company_near = follow(means->company_near, load(company + 3 * LANES), 3);
-    means->company_slow = follow(means->company_slow, now, 7);
-    cues[0] = level;
-    cues[1] = down(means->quick, 2);
-    cues[2] = down(means->middle, 4);
-    cues[3] = down(means->slow, 7);
+LANEWISE Lanes weigh(const Recipe *recipe, const Lanes cues[CUES], int cue) {
+    return multiply(cues[cue], all(recipe->cue_weights[cue]));
+}
+
+/* Finds the cues to the size of the coming error, and their weighted sum. Those known to be 0 are not set. */
+LANEWISE Lanes weigh_cues(const Recipe *recipe, Averages *means, const int32_t *company, Lanes slopes, Lanes cues[CUES]) {
+    Lanes sum = all((int32_t)((uint32_t)recipe->level * (uint32_t)recipe->cue_weights[0]));
+    if (recipe->accompanied) {
+        means->company_near = follow(means->company_near, load(company + 3 * LANES), 3);
+        cues[7] = add(means->company_before, load(company + LANES));
+        cues[6] = means->company_before = load(company);
+        means->company_slow = follow(means->company_slow, cues[6], 7);
+        cues[8] = down(means->company_near, 3);
+        cues[9] = down(means->company_slow, 7);
+        for (int cue = 6; cue < CUES; cue++) sum = add(sum, weigh(recipe, cues, cue));
+    }
+    if (recipe->guided) {
+        cues[5] = add(distance(low_half(slopes), all(0)), distance(down(slopes, 16), all(0)));
+        sum = add(sum, weigh(recipe, cues, 5));
+    }
     cues[4] = down(means->activity, 2);
-    cues[5] = add(distance(low_half(slopes), all(0)), distance(down(slopes, 16), all(0)));
-    cues[6] = now;
-    cues[7] = add(means->company_before, load(company + LANES));
-    cues[8] = down(means->company_near, 3);
-    cues[9] = down(means->company_slow, 7);
-    means->company_before = now;
+    cues[3] = down(means->slow, 7);
+    cues[2] = down(means->middle, 4);
+    cues[1] = down(means->quick, 2);
+    sum = add(add(sum, weigh(recipe, cues, 4)), weigh(recipe, cues, 3));
+    return add(sum, add(weigh(recipe, cues, 2), weigh(recipe, cues, 1)));
 }
 
 LANEWISE void run(const Pass *pass, const enum Mode mode) {
@@ -215,11 +230,8 @@ LANEWISE void run(const Pass *pass, const enum Mode mode) {
     for (int64_t t = 0; t < rows; t++) {
         int32_t *row = pass->workspace + (MARGIN + t) * LANES;
         Lanes slopes = recipe->guided ? load(row + GUIDE * plane + LANES) : zero, guide = down(slopes, 16);
-        Lanes cues[CUES], scale = zero;
-        gather_cues(&means, row, plane, level, slopes, cues);
-#pragma GCC unroll 10
-        for (int cue = CUES - 1; cue >= 0; cue--)
-            scale = add(scale, multiply(cues[cue], all(recipe->cue_weights[cue])));
+        Lanes cues[CUES] = {level, zero, zero, zero, zero, zero, zero, zero, zero, zero};
+        Lanes scale = weigh_cues(recipe, &means, row + COMPANY * plane, slopes, cues);
         scale = clamp(most(down(scale, 8), cues[2]), 1, (1 << 19) - 1);
         Lanes phase = recipe->guided ? load(row + PHASE * plane) : zero;
         if (recipe->guided) scale = clamp(down(multiply(scale, look_up(gains, phase)), 6), 1, (1 << 19) - 1);
@@ -275,10 +287,7 @@ LANEWISE void run(const Pass *pass, const enum Mode mode) {
     pass->cursor->word = word;
 }
 
-#ifdef WITH_AVX2
-AVX2
-#endif
-    void PASS(const Pass *pass, enum Mode mode) {
+TARGET void PASS(const Pass *pass, enum Mode mode) {
     if (mode == SURVEY) run(pass, SURVEY);
     if (mode == ENCODE) run(pass, ENCODE);
     if (mode == DECODE) run(pass, DECODE);

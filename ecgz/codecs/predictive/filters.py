@@ -120,7 +120,7 @@ class Filter:
         """What the kernels need to run the first `banks` banks on the `number`th predicted lead."""
         taps = layout.taps(number)
         head = [workspace.lanes, workspace.rows, workspace.history(number), self.shift, magnitude(self.level)]
-        head += [layout.period, layout.pace if banks else 0, workspace.guided, *self.centres]
+        head += [layout.period, layout.pace if banks else 0, workspace.guided, number > 0, *self.centres]
         head += [min(end, taps.bank_ends[banks - 1] if banks else 0) for end in taps.bank_ends]
         offsets = _offsets(layout, number, workspace.rows, workspace.histories)
         weights = (self.weights << self.weight_step).astype("<i2").view("<i4")
