@@ -40,7 +40,7 @@ typedef struct {
 } Cursor;
 
 typedef struct {
-    int16_t quantiles[TOTAL], cumulative[2 * REACH + 1];
+    int16_t quantiles[TOTAL], cumulative[2 * REACH + 2]; /* the last ends the escape */
 } Shape;
 
 typedef struct {

@@ -57,7 +57,7 @@ def shape_table(shape: int) -> NDArray[np.int16]:
     upper = (ESCAPE // 2 * sums + sums[-1] // 2) // sums[-1]
     cumulative = ESCAPE // 2 + np.r_[-upper[::-1], 0, upper]
     quantiles = np.repeat(np.arange(-REACH, REACH + 1), np.diff(cumulative, append=TOTAL))
-    return np.concatenate([quantiles, cumulative]).astype(np.int16)
+    return np.concatenate([quantiles, cumulative, [TOTAL]]).astype(np.int16)
 
 
 class Workspace:

@@ -102,10 +102,20 @@ LANEWISE Lanes bin_of(const Forecast *forecast, Lanes step) {
     return clamp(down_each(subtract(step, forecast->centre), forecast->coarse), -1000, 1000);
 }
 
-/* The first of a bin's slots, and how many it has. */
-LANEWISE Lanes find_slots(const Shape *shape, const Forecast *forecast, Lanes bin, Lanes *count) {
-    Lanes start = look_up(shape->cumulative + REACH, edge(forecast, bin, 0, REACH));
-    *count = subtract(look_up(shape->cumulative + REACH, edge(forecast, bin, 256, REACH)), start);
+/* A symbol is coded in stages, with the model's work between them: each stage is a long chain of results. */
+typedef struct {
+    Lanes slot, quantile, escaped, lower, upper;
+} Symbol;
+
+LANEWISE void place_bin(Symbol *symbol, const Forecast *forecast, Lanes bin) {
+    symbol->lower = edge(forecast, bin, 0, REACH);
+    symbol->upper = edge(forecast, bin, 256, REACH);
+}
+
+/* The first of the bin's slots, and how many it has. */
+LANEWISE Lanes find_slots(const Shape *shape, const Symbol *symbol, Lanes *count) {
+    Lanes start = look_up(shape->cumulative + REACH, symbol->lower);
+    *count = subtract(look_up(shape->cumulative + REACH, symbol->upper), start);
     return start;
 }
 
@@ -115,8 +125,8 @@ static const int32_t LANE_NUMBERS[MAX_LANES] = {0, 1, 2, 3, 4, 5, 6, 7};
 
 INLINE int lowest_lane(unsigned mask) { return bit_length(mask & -mask) - 1; }
 
-LANEWISE void encode_step(const Pass *pass, const Forecast *forecast, Lanes step, int32_t *symbols) {
-    Lanes count, start = find_slots(pass->shape, forecast, bin_of(forecast, step), &count);
+LANEWISE void put_symbol(const Pass *pass, const Symbol *symbol, const Forecast *forecast, Lanes step, int32_t *symbols) {
+    Lanes count, start = find_slots(pass->shape, symbol, &count);
     Lanes escaped = equal(count, all(0));
     store(symbols, choose(escaped, pair(all(ESCAPE), all(TOTAL - ESCAPE)), pair(start, count)));
     unsigned needy = negative_lanes(subtract(escaped, forecast->coarse));
@@ -157,16 +167,21 @@ LANEWISE Lanes refill(Lanes states, const uint16_t *words, int64_t *word, int64_
 #endif
 }
 
-LANEWISE Lanes decode_step(const Pass *pass, const Forecast *forecast, Lanes *states, int64_t *word) {
-    Lanes slot = both(*states, all(TOTAL - 1)), escaped = down(subtract(all(ESCAPE - 1), slot), 31);
-    Lanes beyond = multiply_pairs(add(look_up(pass->shape->quantiles, slot), all(1)), forecast->spread);
+LANEWISE void peek_symbol(const Shape *shape, Symbol *symbol, Lanes states) {
+    symbol->slot = both(states, all(TOTAL - 1));
+    symbol->quantile = look_up(shape->quantiles, symbol->slot);
+    symbol->escaped = down(subtract(all(ESCAPE - 1), symbol->slot), 31);
+}
+
+LANEWISE Lanes decode_step(const Pass *pass, Symbol *symbol, const Forecast *forecast) {
+    Lanes beyond = multiply_pairs(add(symbol->quantile, all(1)), forecast->spread), escaped = symbol->escaped;
     Lanes bin = down(add(beyond, subtract(up(forecast->offset, 8), all(1))), 16);
-    Lanes count, start = find_slots(pass->shape, forecast, bin, &count);
+    place_bin(symbol, forecast, bin);
     Lanes residual = up_each(bin, forecast->coarse);
     unsigned needy = negative_lanes(subtract(escaped, forecast->coarse));
     if (needy) {
-        start = choose(escaped, all(ESCAPE), start);
-        count = choose(escaped, all(TOTAL - ESCAPE), count);
+        symbol->lower = choose(escaped, all(REACH), symbol->lower);
+        symbol->upper = choose(escaped, all(REACH + 1), symbol->upper);
         int32_t widths[LANES];
         store(widths, either(escaped, forecast->coarse));
         residual = choose(escaped, all(0), residual);
@@ -177,9 +192,14 @@ LANEWISE Lanes decode_step(const Pass *pass, const Forecast *forecast, Lanes *st
             residual = add(residual, both(all((int32_t)value), equal(load(LANE_NUMBERS), all(lane))));
         }
     }
-    *states = add(multiply(down_unsigned(*states, all(TOTAL_BITS)), count), subtract(slot, start));
-    *states = refill(*states, pass->words, word, pass->cursor->words);
     return add(forecast->centre, residual);
+}
+
+LANEWISE Lanes drop_symbol(const Pass *pass, const Symbol *symbol, Lanes states, int64_t *word) {
+    Lanes count, start = find_slots(pass->shape, symbol, &count);
+    count = both(count, all(0xFFFF)); /* the escape ends at 32768, which the table holds as −32768 */
+    states = add(multiply(down_unsigned(states, all(TOTAL_BITS)), count), subtract(symbol->slot, start));
+    return refill(states, pass->words, word, pass->cursor->words);
 }
 
 LANEWISE Lanes weigh(const Recipe *recipe, const Lanes cues[CUES], int cue) {
@@ -235,6 +255,8 @@ LANEWISE void run(const Pass *pass, const enum Mode mode) {
         scale = clamp(most(down(scale, 8), cues[2]), 1, (1 << 19) - 1);
         Lanes phase = recipe->guided ? load(row + PHASE * plane) : zero;
         if (recipe->guided) scale = clamp(down(multiply(scale, look_up(gains, phase)), 6), 1, (1 << 19) - 1);
+        Symbol symbol;
+        if (mode == DECODE) peek_symbol(pass->shape, &symbol, states);
 
         Lanes sum = filter(&banks[0], row, t);
         if (recipe->bank_ends[2] > recipe->bank_ends[1])
@@ -250,9 +272,9 @@ LANEWISE void run(const Pass *pass, const enum Mode mode) {
         forecast.offset = down_each(both(mean, all(255)), forecast.coarse);
         forecast.spread = most(down_each(up_each(scale, shift), forecast.coarse), all(16));
 
-        Lanes step = mode == DECODE ? decode_step(pass, &forecast, &states, &word) : load(row);
+        Lanes step = mode == DECODE ? decode_step(pass, &symbol, &forecast) : load(row);
         if (mode == DECODE) store(row, step);
-        if (mode == ENCODE) encode_step(pass, &forecast, step, pass->output + t * LANES);
+        if (mode == ENCODE) place_bin(&symbol, &forecast, bin_of(&forecast, step));
 
         Lanes slope = clamp(down_each(up(step, 4), shift), -65535, 65535);
         Lanes value = clamp(subtract(slope, guide), -32767, 32767);
@@ -269,6 +291,8 @@ LANEWISE void run(const Pass *pass, const enum Mode mode) {
             turn = turn + 1 == recipe->period ? 0 : turn + 1;
         }
         if (recipe->pace) track(&tracker, edge(&forecast, bin_of(&forecast, step), 128, 768), all(recipe->pace));
+        if (mode == DECODE) states = drop_symbol(pass, &symbol, states, &word);
+        if (mode == ENCODE) put_symbol(pass, &symbol, &forecast, step, pass->output + t * LANES);
         if (mode != SURVEY) {
             store(row + COMPANY * plane, down(add(cues[6], error), 1));
         } else if (t == pass->picks[pick]) {

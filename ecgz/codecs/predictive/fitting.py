@@ -101,7 +101,8 @@ def _picks(rows: int, count: int) -> Samples:
         return np.arange(rows, dtype=np.int32)
     edges = np.arange(count + 1) * rows // count
     scatter = np.arange(count) ** 2 * 0.6180339887 % 1
-    return (edges[:-1] + scatter * np.diff(edges)).astype(np.int32)
+    picks: Samples = (edges[:-1] + scatter * np.diff(edges)).astype(np.int32)
+    return picks
 
 
 def _logarithm(values: Singles) -> Samples:

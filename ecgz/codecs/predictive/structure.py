@@ -46,7 +46,8 @@ class Structure:
         table = list(dict.fromkeys(filter(None, self.lattices)))
         numbers = [table.index(lattice) + 1 if lattice else 0 for lattice in self.lattices]
         writer.integers([self.kinds, numbers], np.arange(2).repeat(len(numbers)), signed=False)
-        writer.integers([astuple(lattice) for lattice in table])
+        if table:
+            writer.integers([astuple(lattice) for lattice in table])
 
     @classmethod
     def read(cls, reader: StreamReader, leads: int) -> "Structure":
@@ -55,7 +56,8 @@ class Structure:
         )
         if max(kinds) > max(Kind) or max(numbers) > leads:
             raise ArchiveError("a predictive block has a lead of an unknown kind")
-        table = [Lattice(*row) for row in reader.integers(4 * max(numbers)).reshape(-1, 4).tolist()]
+        rows = reader.integers(4 * max(numbers)).reshape(-1, 4).tolist() if any(numbers) else []
+        table = [Lattice(*row) for row in rows]
         if any(min(lattice.numerator, lattice.denominator) < 1 for lattice in table):
             raise ArchiveError("a predictive block has a malformed lattice")
         return cls(kinds, [table[number - 1] if number else None for number in numbers])
@@ -137,6 +139,8 @@ def write_rest(
         writer.field(int(samples[lead, 0]) & 0xFFFFFFFF, 32)
     for lead in structure.leads(Kind.PREDICTED):
         _write_values(writer, structure.lattices[lead], codes[lead], samples[lead])
+    if not relations:
+        return
     misses: list[Samples] = []
     chosen, parts = [], []
     for lead, relation in relations.items():
@@ -162,6 +166,8 @@ def read_rest(reader: StreamReader, structure: Structure, samples: Samples) -> N
     codes = {lead: samples[lead].copy() if structure.lattices[lead] else samples[lead] for lead in predicted}
     for lead in predicted:
         _read_values(reader, structure.lattices[lead], samples[lead])
+    if not derived:
+        return
     contexts = _relation_contexts(len(derived))
     table = reader.integers(len(contexts), contexts).reshape(-1, len(fields(Relation)))
     misses: list[Samples] = []
