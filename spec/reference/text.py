@@ -4,7 +4,7 @@ import copy
 import re
 from functools import cache
 
-from .notation import SPEC, bits, clamp, within
+from .notation import SPEC, bits, clamp, dot, within
 
 RATES = (205, 114, 79, 60, 49, 41, 35, 31)
 
@@ -24,6 +24,11 @@ def join(h: int, v: int) -> int:
 def log(v: int) -> int:
     k = bits(v) - 1
     return 256 * k + ((v << 8) >> k) - 256
+
+
+@cache
+def stretch(p: int) -> int:
+    return log(p) - log(65536 - p)
 
 
 def squash(s: int) -> int:
@@ -114,21 +119,22 @@ class Model:
         return t - 16
 
     def bit(self, source: Decoder | Known, keys: list[tuple[int, int]]) -> int:
+        by_seen, slots = self.by_seen, self.slots
         p, n = [32768] * 11, [0] * 11
         for i, (place, check) in enumerate(keys):
-            if place in self.slots and self.slots[place][1] == check:
-                p[i], _, n[i] = self.slots[place]
-        x = [log(chance) - log(65536 - chance) for chance in p]
-        by_seen, by_known = self.by_seen, self.by_known[11 - n.count(0)]
-        mixed = squash(sum(x[i] * (12288 + by_seen[i][n[i]] + by_known[i]) for i in range(11)) >> 16)
+            slot = slots.get(place)
+            if slot and slot[1] == check:
+                p[i], _, n[i] = slot
+        x, by_known = list(map(stretch, p)), self.by_known[11 - n.count(0)]
+        mixed = squash(dot(x, [12288 + by_seen[i][n[i]] + by_known[i] for i in range(11)]) >> 16)
         bit = source.decode(mixed)
         for i, (place, check) in enumerate(keys):
-            step = (x[i] * (65536 * bit - mixed) + 32768) >> 16
-            by_seen[i][n[i]] = within(by_seen[i][n[i]] + step, 2**20)
-            by_known[i] = within(by_known[i] + step, 2**20)
+            if step := (x[i] * (65536 * bit - mixed) + 32768) >> 16:
+                by_seen[i][n[i]] = within(by_seen[i][n[i]] + step, 2**20)
+                by_known[i] = within(by_known[i] + step, 2**20)
             rate = RATES[n[i]]
             chance = p[i] + (((65536 - p[i]) * rate) >> 8) if bit else p[i] - ((p[i] * rate) >> 8)
-            self.slots[place] = chance, check, min(n[i] + 1, 7)
+            slots[place] = chance, check, n[i] + (n[i] < 7)
         return bit
 
 

@@ -1,0 +1,55 @@
+"""python -m tools.golden: adds the golden files that have a recipe and do not exist yet.
+
+It never changes or replaces a file or a recorded sum.
+"""
+
+import json
+import sys
+import tempfile
+from pathlib import Path
+
+from tests.spec import outcomes
+from tests.spec.features import decode_with_features
+
+from .recipes import LEVELS, RECIPES
+
+# The encoder chooses what it uses, so a recipe is tried on several signals.
+SEEDS = range(6)
+
+
+def make(name: str) -> tuple[bytes, dict] | None:
+    for seed in SEEDS:
+        with tempfile.TemporaryDirectory() as folder:
+            blob = RECIPES[name](Path(folder), seed)
+        archive, features = decode_with_features(blob)
+        sums = outcomes.by_reference(blob, archive)
+        if sums != outcomes.by_package(blob, "array" in sums):
+            sys.exit(f"{name}: the two decoders disagree, with seed {seed}")
+        if name in features or name in LEVELS:
+            return blob, sums
+    return None
+
+
+def main(folder: Path = outcomes.GOLDEN) -> int:
+    listing, status = folder / outcomes.SUMS.name, 0
+    recorded = json.loads(listing.read_text()) if listing.exists() else {}
+    for name in RECIPES:
+        path = folder / f"{name}.ecgz"
+        if name in recorded and path.exists():
+            continue
+        if name in recorded or path.exists():
+            print(f"{name}: its file or its sums are missing; restore them from git", file=sys.stderr)
+            status = 1
+        elif made := make(name):
+            blob, recorded[name] = made
+            path.write_bytes(blob)
+            listing.write_text(json.dumps(recorded, indent=1) + "\n")
+            print(f"added {path.name}, {len(blob)} bytes")
+        else:
+            print(f"{name}: the encoder did not use this feature", file=sys.stderr)
+            status = 1
+    return status
+
+
+if __name__ == "__main__":
+    sys.exit(main())
