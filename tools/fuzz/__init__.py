@@ -1,0 +1,1 @@
+"""A seeded mutation fuzzer for ecgz's parsers, decoders and encoders: python -m tools.fuzz --help."""
