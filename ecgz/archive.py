@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any, Self
 
 from numpy.typing import NDArray
 
-from ecgz import formats
 from ecgz.archive_source import ArchiveSource
 from ecgz.digest import Digest
 from ecgz.errors import InputError, OptionError, naming
@@ -68,7 +67,9 @@ class Archive:
 
     @cached_property
     def annotations(self) -> tuple[Annotation, ...]:
-        return tuple(formats.annotations_of(self._source))
+        from ecgz.formats.notes import annotations_of
+
+        return tuple(annotations_of(self._source))
 
     @cached_property
     def beats(self) -> "BeatTable":

@@ -4,10 +4,10 @@ from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, closing, contextmanager, suppress
 from typing import Any
 
-from ecgz import formats
 from ecgz.archive_source import ArchiveSource
 from ecgz.container.chunks import MAGIC
 from ecgz.errors import EcgzError, OptionError
+from ecgz.formats.opening import open_source
 from ecgz.formats.source import Source
 from ecgz.locations import is_url, label_of, local_path
 
@@ -46,7 +46,7 @@ def open_input(source: Any, *, annotations: bool = True, **array_options: Any) -
             )
         opened: Source = ArchiveSource(source)
     else:
-        opened = formats.open_source(source, annotations=annotations, **given)
+        opened = open_source(source, annotations=annotations, **given)
     with closing(opened):
         yield opened
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from ecgz.errors import OutputError
 
 _LONGEST_NAME = 255
-_WRITE_BEHIND = 1 << 23
+_WRITE_BEHIND = 1 << 21
 _WINDOWS_TRAPS = re.compile(r'[<>:"|?*\\]|[. ]$|^(con|prn|aux|nul|com\d|lpt\d) *(\.|$)', re.IGNORECASE)
 
 

@@ -73,7 +73,8 @@ class TrackReader:
         self._first_lanes.append(len(self._lanes))
         self._blocks: _Cache[Samples] = _Cache(_CACHED_SAMPLES)
         self._models: _Cache[Model | None] = _Cache(_CACHED_MODEL_SAMPLES)
-        self._pool = ThreadPoolExecutor(threads, "ecgz")  # it starts no thread until it is given work
+        # The caller is one of the threads. No other is started until there is work for it.
+        self._pool = ThreadPoolExecutor(max(threads - 1, 1), "ecgz")
 
     def close(self) -> None:
         self._threads = 1
@@ -106,7 +107,9 @@ class TrackReader:
         for place, number in enumerate(wanted):
             task, entry = self._block(number), self._directory[number]
             self._start_on_next_model(entry, limits.LENGTH if following else stop)
-            self._start_on(queue[place + 1 : place + 1 + 2 * self._threads])
+            for each in task, *self._start_on(queue[place + 1 : place + 1 + 2 * self._threads]):
+                if not task.is_ready:  # rather than wait for another thread, work on a later block
+                    each.prepare()
             first, last = max(start, entry.start), min(stop, entry.stop)
             samples[:, first - start : last - start] = task.get()[:, first - entry.start : last - entry.start]
             self._mark_lost(samples[:, filled : first - start], lane)
@@ -117,20 +120,23 @@ class TrackReader:
         if samples.size:
             samples[:] = _fillers(self._track(lane))
 
-    def _start_on(self, numbers: list[int]) -> None:
-        room = _CACHED_SAMPLES // 2 if self._threads > 1 else 0
+    def _start_on(self, numbers: list[int]) -> list[Once[Samples]]:
+        room, tasks = _CACHED_SAMPLES // 2 if self._threads > 1 else 0, []
         for number in numbers:
             if (room := room - self._weight(number)) < 0:
                 break
-            if number not in self._blocks:
-                self._pool.submit(self._block(number).get)  # a failure comes again when the block is needed
+            is_new = number not in self._blocks
+            tasks.append(self._block(number))
+            if is_new:
+                self._pool.submit(tasks[-1].prepare)
+        return tasks
 
     def _start_on_next_model(self, block: Entry, stop: int) -> None:
         """Or every thread would wait for it at the start of each span."""
         for number in self._directory.models.after(block.lane, block.start + 1, int(self._threads > 1)):
             model = self._directory[number]
             if model.lane == block.lane and model.start < stop and number not in self._models:
-                self._pool.submit(self._model(number).get)
+                self._pool.submit(self._model(number).prepare)
 
     def _track(self, lane: int) -> Track:
         return lane_track(self._record, self._lanes[lane])

@@ -5,7 +5,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from numbers import Integral
 from typing import Generic, TypeAlias, TypeVar
 
@@ -74,6 +74,16 @@ class Once(Generic[Result]):
             if not self._value:
                 self._value.append(self._compute())
             return self._value[0]
+
+    @property
+    def is_ready(self) -> bool:
+        return bool(self._value)
+
+    def prepare(self) -> None:
+        """Compute it unless another thread is doing so. A failure comes again when `get` is called."""
+        if not self._lock.locked():
+            with suppress(Exception):
+                self.get()
 
 
 class Meter:

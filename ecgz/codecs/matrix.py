@@ -4,7 +4,7 @@ The residual, the codebook and the shapes' weights are all coded this way.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -35,12 +35,17 @@ def code_of(step: float) -> int:
     return min(round(CODES_PER_OCTAVE * (exponent - 3 + 2 * fraction)), LAST_CODE)
 
 
+@lru_cache(1024)
+def _untilted_steps(code: int, levels: int) -> Indices:
+    return step_of(code) * wavelet.band_gains(levels) >> 10
+
+
 @dataclass(frozen=True)
 class Layout:
     """What encoder and decoder both know of a matrix beforehand."""
 
     row: Row
-    tilt: Indices | int = 0  # each band's step, in quarter octaves above the row's
+    tilt: Indices | None = None  # each band's step, in quarter octaves above the row's
 
     @cached_property
     def edges(self) -> Indices:
@@ -52,6 +57,8 @@ class Layout:
 
     def band_steps(self, code: int) -> Indices:
         """In 256ths."""
+        if self.tilt is None:
+            return _untilted_steps(code, self.row.levels)
         codes = np.maximum(np.minimum(code + CODES_PER_OCTAVE // 4 * self.tilt, LAST_CODE), 0)
         return step_of(codes) * wavelet.band_gains(self.row.levels) >> 10
 
@@ -67,11 +74,9 @@ def decode_matrix(reader: StreamReader, count: int, layout: Layout) -> tuple[Sam
         min(reader.field(layout.code_bits) << _CODE_BITS - layout.code_bits, LAST_CODE) for _ in range(count)
     ]
     predictors = row_prediction.read(reader, count)
-    coefficients = np.zeros((count, len(layout.row.phases)), np.int32)
-    values = np.zeros_like(coefficients)
+    coefficients, values = (np.zeros((count, len(layout.row.phases)), np.int32) for _ in range(2))
     for index, (code, predictor) in enumerate(zip(codes, predictors, strict=True)):
-        row = _row_at(layout, values, index)
-        values[index] = row.read(reader)
+        _row_at(layout, values, index).read(reader, values[index])
         layout.rebuild(
             predictor.predict(coefficients, layout.edges, coefficients[index]), values[index], code
         )

@@ -50,7 +50,7 @@ def write(writer: StreamWriter, predictors: Sequence[Predictor]) -> None:
 def read(reader: StreamReader, count: int) -> list[Predictor]:
     if count == 1:
         return [Predictor.none(0)]
-    bits = np.r_[0, reader.integers(count - 1, signed=False).clip(0, _FINEST)]
+    bits = np.concatenate([[0], np.minimum(reader.integers(count - 1, signed=False), _FINEST)])
     ends = np.cumsum(np.arange(count) * (bits > 0))
     weights = reader.integers(2 * ends[-1], np.repeat([0, 1], ends[-1])).reshape(2, ends[-1])
     return [

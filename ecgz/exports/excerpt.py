@@ -11,7 +11,7 @@ from typing import Any
 from numpy.typing import NDArray
 
 from ecgz.errors import MissingExtraError
-from ecgz.formats import annotations_of, details_of
+from ecgz.formats.notes import annotations_of, details_of
 from ecgz.formats.source import Details, Source
 from ecgz.quality.bounds import Bounds
 from ecgz.quality.metrics import count_ratio

@@ -12,8 +12,8 @@ from ecgz.arrays import Samples
 from ecgz.errors import OptionError
 from ecgz.exports.excerpt import Excerpt, later, lossy_note
 from ecgz.exports.wfdb_marks import annotation_contents
-from ecgz.formats import details_of
 from ecgz.formats.frames import restore
+from ecgz.formats.notes import details_of
 from ecgz.formats.packing import value_range
 from ecgz.formats.source import Details, Packing, Source
 from ecgz.formats.wfdb.header import FORMATS, LOSSY_MARK

@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 
-from ecgz.formats import annotations_of
+from ecgz.formats.notes import annotations_of
 from ecgz.formats.source import Source
 from ecgz.formats.wfdb.marks import CODES, MOST_TEXT, NOTE, Mark, Marks, build_marks
 from ecgz.formats.wfdb.notes import annotation_files

@@ -1,7 +1,11 @@
 /* Moves beats between the signal and their own time axis, and predicts where the next one falls. */
 #include "common.h"
 
-enum { TAPS = 8, HISTORY = 12, PIECE = 1024, PHASES = 32 };
+#if HAS_AVX2
+#include <immintrin.h>
+#endif
+
+enum { TAPS = 8, HISTORY = 12, PIECE = 1024, RUN = 32, PHASES = 32 };
 
 /* A delay of k/16 sample, in 4096ths; the taps lie from 3 before to 4 after. */
 static const int32_t DELAY[16][TAPS] = {
@@ -28,12 +32,66 @@ typedef struct {
     int64_t origin, start, stop, rise, fall, first_vector, vectors;
 } Beat;
 
-INLINE int32_t min32(int32_t a, int32_t b) { return a < b ? a : b; }
-
 /* In 4096ths, `since` samples after the beat's start and `until` before its stop. */
 INLINE int32_t fade(int32_t since, int32_t until, int32_t rise, int32_t fall) {
     int32_t weight = min32(min32(since * rise, until * fall), 65536) >> 4;
     return weight > 0 ? weight : 0;
+}
+
+/* The weighted sum of `count` vectors that lie `stride` apart, for `width` samples. */
+INLINE void mix_run(const int32_t *vector, int64_t stride, const int32_t *weights, int64_t count, int width,
+                    int32_t *restrict shape) {
+    int32_t sums[RUN];
+    for (int i = 0; i < width; i++) sums[i] = 1 << 13;
+    for (int64_t k = 0; k < count; k++, vector += stride) {
+        if (!weights[k]) continue;
+#pragma GCC unroll 4
+        for (int i = 0; i < width; i++) sums[i] += weights[k] * vector[i];
+    }
+    for (int i = 0; i < width; i++) shape[i] = sums[i] >> 14;
+}
+
+/* Whole runs stay in registers, so the last overlaps the one before it. */
+INLINE void mix(const int32_t *vector, int64_t stride, const int32_t *weights, int64_t count, int length, int32_t *shape) {
+    if (length < RUN) mix_run(vector, stride, weights, count, length, shape);
+    for (int i = 0; i < length && length >= RUN; i += RUN) {
+        int at = min32(i, length - RUN);
+        mix_run(vector + at, stride, weights, count, RUN, shape + at);
+    }
+}
+
+#if HAS_AVX2
+/* As `delay`, two taps at a time. It does nothing, and returns 0, unless the shape fits 16 bits. */
+AVX2 static int delay_narrow(const int32_t *shape, const int32_t *taps, int length, int32_t *out) {
+    int32_t pairs[PIECE + TAPS], spread = 0;
+    for (int i = 0; i < length + TAPS; i++) {
+        spread |= shape[i] + 32768;
+        pairs[i] = (int32_t)((uint16_t)shape[i] | (uint32_t)shape[i + 1] << 16);
+    }
+    if (spread >> 16) return 0;
+    __m256i paired_taps[TAPS / 2];
+    for (int k = 0; k < TAPS; k += 2)
+        paired_taps[k / 2] = _mm256_set1_epi32((int32_t)((uint16_t)taps[k] | (uint32_t)taps[k + 1] << 16));
+    for (int i = 0; i < length; i += 8) {
+        __m256i sum = _mm256_set1_epi32(2048);
+        for (int k = 0; k < TAPS; k += 2)
+            sum = _mm256_add_epi32(sum, _mm256_madd_epi16(_mm256_loadu_si256((__m256i *)(pairs + i + k)), paired_taps[k / 2]));
+        _mm256_storeu_si256((__m256i *)(out + i), _mm256_srai_epi32(sum, 12));
+    }
+    return 1;
+}
+#endif
+
+/* `length` is a multiple of 8. */
+INLINE void delay(const int32_t *shape, const int32_t *taps, int length, int32_t *restrict out) {
+#if HAS_AVX2
+    if (ecgz_use_vectors && delay_narrow(shape, taps, length, out)) return;
+#endif
+    for (int i = 0; i < length; i++) {
+        int32_t sum = 2048;
+        for (int k = 0; k < TAPS; k++) sum += taps[k] * shape[i + k];
+        out[i] = sum >> 12;
+    }
 }
 
 /* Adds the beats to `out`, which holds samples `start` to `stop` of each lead. Sums wrap at 32 bits. */
@@ -44,23 +102,19 @@ INLINE int64_t place_beats(int32_t *out, int64_t leads, int64_t start, int64_t s
         for (; from < to && beat->vectors; from += PIECE) {
             int length = (int)min64(to - from, PIECE), since = (int)(from - beat->start), until = (int)(beat->stop - from);
             int64_t offset = 16 * from - beat->origin, first = (offset >> 4) - 3;
-            int low = (int)max64(-first, 0), high = (int)min64(length + TAPS - 1, window - first);
-            const int32_t *taps = DELAY[offset & 15];
-            int32_t fades[PIECE], shape[PIECE + TAPS];
-            for (int i = 0; i < length; i++) fades[i] = fade(since + i, until - i, (int32_t)beat->rise, (int32_t)beat->fall);
-            for (int64_t lead = 0; lead < leads; lead++) {
+            int padded = (length + 7) & ~7, reach = padded + TAPS + 1;
+            int low = (int)clamp64(-first, 0, reach), high = (int)clamp64(window - first, low, reach);
+            int32_t fades[PIECE], shape[PIECE + TAPS + 1], delayed[PIECE];
+            for (int i = 0; i < padded; i++) fades[i] = fade(since + i, until - i, (int32_t)beat->rise, (int32_t)beat->fall);
+            memset(shape, 0, (size_t)low * sizeof *shape);
+            memset(shape + high, 0, (size_t)(reach - high) * sizeof *shape);
+            for (int64_t lead = 0; lead < leads && low < high; lead++) {
                 int32_t *target = out + lead * (stop - start) + from - start;
-                for (int i = 0; i < length + TAPS - 1; i++) shape[i] = 1 << 13;
-                for (int64_t k = 0; k < beat->vectors; k++) {
-                    const int32_t *vector = vectors + ((beat->first_vector + k) * leads + lead) * window;
-                    for (int i = low; i < high; i++) shape[i] += weights[k] * vector[first + i];
-                }
-                for (int i = 0; i < length + TAPS - 1; i++) shape[i] >>= 14;
-                for (int i = 0; i < length; i++) {
-                    int32_t sum = 2048;
-                    for (int k = 0; k < TAPS; k++) sum += taps[k] * shape[i + k];
-                    target[i] += (int32_t)((uint32_t)((fades[i] * (sum >> 12) + 2048) >> 12) << (int)shift);
-                }
+                const int32_t *vector = vectors + (beat->first_vector * leads + lead) * window;
+                mix(vector + (first + low), leads * window, weights, beat->vectors, high - low, shape + low);
+                delay(shape, DELAY[offset & 15], padded, delayed);
+                for (int i = 0; i < length; i++)
+                    target[i] += (int32_t)((uint32_t)((fades[i] * delayed[i] + 2048) >> 12) << (int)shift);
             }
         }
     }

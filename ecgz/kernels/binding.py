@@ -1,4 +1,4 @@
-"""The one binding to the C kernels. ctypes releases the GIL for the length of each call."""
+"""The one binding to the C kernels. The GIL is released for the length of a call."""
 
 import ctypes
 import os
@@ -14,6 +14,8 @@ from ecgz.errors import EcgzError
 INT = ctypes.c_int64
 REAL = ctypes.c_double
 
+_start_of: Callable[[Any], object] = (ctypes.c_char * 0).from_buffer
+
 
 class _ArrayOf:
     """The argument type of a C-contiguous array; any other array is refused at the call."""
@@ -21,10 +23,12 @@ class _ArrayOf:
     def __init__(self, dtype: type[np.generic]) -> None:
         self._dtype = np.dtype(dtype)
 
-    def from_param(self, array: NDArray[Any]) -> ctypes.c_void_p:
-        if array.dtype != self._dtype or not array.flags.c_contiguous:
+    def from_param(self, array: NDArray[Any]) -> object:
+        flags = array.flags
+        if array.dtype != self._dtype or not flags.c_contiguous:
             raise TypeError(f"a kernel needs a C-contiguous array of {self._dtype}")
-        return ctypes.c_void_p(array.ctypes.data)
+        # The first way is several times as quick, but ctypes refuses it for what is read-only.
+        return _start_of(array) if flags.writeable else ctypes.c_void_p(array.ctypes.data)
 
 
 def array_of(dtype: type[np.generic]) -> Any:
@@ -35,19 +39,22 @@ U8, I16, I32, I64 = map(array_of, (np.uint8, np.int16, np.int32, np.int64))
 F32, F64 = map(array_of, (np.float32, np.float64))
 
 
-def _load() -> ctypes.CDLL:
+def _library_path() -> str:
     spec = find_spec("ecgz.kernels._native")
     if spec is None or spec.origin is None:
         raise EcgzError("the C kernels are not built: install ecgz with pip")
-    return ctypes.CDLL(spec.origin)
+    return spec.origin
 
 
-_library = _load()
+_library, _library_under_gil = ctypes.CDLL(_library_path()), ctypes.PyDLL(_library_path())
 
 
-def bind(name: str, *arguments: Any) -> Callable[..., int]:
-    """The kernel `ecgz_<name>`. Every kernel returns an int64_t."""
-    kernel = _library[f"ecgz_{name}"]
+def bind(name: str, *arguments: Any, brief: bool = False) -> Callable[..., int]:
+    """The kernel `ecgz_<name>`. Every kernel returns an int64_t.
+
+    A `brief` one keeps the GIL, since handing that to another thread would take longer than the call.
+    """
+    kernel = (_library_under_gil if brief else _library)[f"ecgz_{name}"]
     kernel.argtypes = arguments
     kernel.restype = INT
     return kernel

@@ -32,9 +32,17 @@ extern int ecgz_use_vectors;
         return ecgz_use_vectors ? name##_vector arguments : name arguments;     \
     }
 
+INLINE int32_t min32(int32_t a, int32_t b) { return a < b ? a : b; }
+INLINE int32_t max32(int32_t a, int32_t b) { return a > b ? a : b; }
 INLINE int64_t min64(int64_t a, int64_t b) { return a < b ? a : b; }
 INLINE int64_t max64(int64_t a, int64_t b) { return a > b ? a : b; }
 INLINE int64_t clamp64(int64_t value, int64_t low, int64_t high) { return min64(max64(value, low), high); }
+
+INLINE int any_value(const int32_t *values, int64_t length) {
+    int32_t any = 0;
+    for (int64_t i = 0; i < length; i++) any |= values[i];
+    return any != 0;
+}
 
 /* The number of bits in `value`, which must not be 0. */
 INLINE int bit_length(uint64_t value) {

@@ -30,18 +30,31 @@ static int32_t code_integer(Coder *coder, int decoding, Cell *const views[VIEWS]
     return is_signed && code_node(coder, decoding, views, SIGN_NODE, value < 0) ? -(int32_t)coded : (int32_t)coded;
 }
 
+/* Most streams are short and meet few views, so each is cleared when it is first used. */
+typedef struct {
+    uint8_t is_used[1 + 3 * CONTEXTS];
+    View views[1 + 3 * CONTEXTS];
+} Tables;
+
+INLINE Cell *view_at(Tables *tables, int64_t number) {
+    if (!tables->is_used[number]) memset(tables->views[number], 0, sizeof(View));
+    tables->is_used[number] = 1;
+    return tables->views[number];
+}
+
 KERNEL ecgz_code_integers(CoderState *state, uint8_t *bytes, int32_t *values, const uint8_t *contexts,
                           int64_t count, int64_t is_signed) {
-    View *tables = calloc(1 + 3 * CONTEXTS, sizeof(View));
+    Tables *tables = malloc(sizeof *tables);
     if (!tables) return -1;
+    memset(tables->is_used, 0, sizeof tables->is_used);
     Coder coder = resume_coder(state, bytes);
     int last = 0, earlier = 0;
     for (int64_t i = 0; i < count; i++) {
         Cell *const views[VIEWS] = {
-            tables[3 * CONTEXTS],
-            tables[contexts[i] % CONTEXTS],
-            tables[CONTEXTS + last],
-            tables[2 * CONTEXTS + 8 * min64(last, 7) + min64(earlier, 7)],
+            view_at(tables, 3 * CONTEXTS),
+            view_at(tables, contexts[i] % CONTEXTS),
+            view_at(tables, CONTEXTS + last),
+            view_at(tables, 2 * CONTEXTS + 8 * min64(last, 7) + min64(earlier, 7)),
         };
         int32_t value = code_integer(&coder, (int)state->decoding, views, (int)is_signed, values[i]);
         if (state->decoding) values[i] = value;

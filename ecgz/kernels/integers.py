@@ -6,8 +6,8 @@ from numpy.typing import ArrayLike, NDArray
 from ecgz.arrays import Indices
 from ecgz.kernels.binding import I32, I64, INT, U8, bind
 
-_code_integers = bind("code_integers", I64, U8, I32, U8, INT, INT)
-_code_field = bind("code_field", I64, U8, INT, INT)
+_code_integers = bind("code_integers", I64, U8, I32, U8, INT, INT, brief=True)
+_code_field = bind("code_field", I64, U8, INT, INT, brief=True)
 
 _LOW, _RANGE, _POSITION, _SIZE = 1, 2, 3, 4  # fields of CoderState
 _FULL_RANGE = 2**32 - 1
@@ -75,7 +75,7 @@ class StreamReader:
     """Any bytes decode to something, so the caller checks ranges and bounds the counts."""
 
     def __init__(self, data: bytes) -> None:
-        self.buffer = np.frombuffer(data, np.uint8)
+        self.buffer = np.frombuffer(bytearray(data), np.uint8)
         code = int.from_bytes(bytes(data[:4]).ljust(4, b"\0"))
         self.state = np.array([1, code, _FULL_RANGE, 4, len(data)], np.int64)
 

@@ -225,12 +225,6 @@ INLINE int32_t load_levels(int16_t *levels, const int32_t *values, int64_t lengt
     return level_of((uint32_t)((total << 9) / length));
 }
 
-INLINE int any_value(const int32_t *values, int64_t length) {
-    int32_t any = 0;
-    for (int64_t i = 0; i < length; i++) any |= values[i];
-    return any != 0;
-}
-
 /* The low band is no parent. */
 INLINE Band next_band(const Band *last, const Layout *layout, int16_t *own) {
     Band band = {.start = last->start + last->length, .depth = last->depth + 1, .own = own, .zeros = GROUP};

@@ -47,8 +47,8 @@ class Row:
         writer.reserve(len(values))
         self._run(writer, _WRITE, values, _NO_NOTES)
 
-    def read(self, reader: StreamReader) -> Samples:
-        values = np.zeros(len(self.phases), np.int32)
+    def read(self, reader: StreamReader, zeros: Samples | None = None) -> Samples:
+        values = np.zeros(len(self.phases), np.int32) if zeros is None else zeros
         self._run(reader, _READ, values, _NO_NOTES)
         return values
 
@@ -104,4 +104,4 @@ def _network() -> NDArray[np.uint8]:
     )
     paired = inputs.reshape(INPUTS // 2, 2, HIDDEN).transpose(0, 2, 1)
     parts = [kind_bias, paired.astype(np.int16), outputs.astype(np.int16), output_bias, signs]
-    return np.frombuffer(b"".join(part.tobytes() for part in parts), np.uint8)
+    return np.concatenate([part.ravel().view(np.uint8) for part in parts])

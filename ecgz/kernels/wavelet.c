@@ -1,9 +1,15 @@
 /* The CDF 9/7 wavelet by integer lifting, without its scaling step. Sums wrap at 32 bits. */
 #include "common.h"
 
+enum { RUN = 64 }; /* of values that are skipped together if all are zero */
+
 static const int32_t LIFT[4] = {-103949, -3472, 57862, 29066};
 
-INLINE int32_t scaled(int32_t factor, int32_t sum) { return (int32_t)(((int64_t)factor * sum + 32768) >> 16); }
+/* (factor × sum + 32768) >> 16, in parts that fit 32 bits and so fill a vector. */
+INLINE int32_t scaled(int32_t factor, int32_t sum) {
+    int32_t whole = (factor + 32768) >> 16, rest = factor - whole * 65536;
+    return whole * sum + rest * (sum >> 16) + ((rest * (sum & 0xFFFF) + 32768) >> 16);
+}
 
 /* Even steps lift the high band from the low, odd steps the low from the high. Edges mirror. */
 INLINE void lift(int32_t *restrict low, int32_t *restrict high, int64_t length, int step, int sign) {
@@ -55,7 +61,11 @@ INLINE int64_t add_scaled(int32_t *restrict total, const int32_t *restrict sourc
     int64_t half = (int64_t)1 << bits >> 1;
     for (int64_t band = 0; band < bands; band++) {
         int64_t factor = factors[band], stop = factor ? edges[band + 1] : 0;
-        for (int64_t i = edges[band]; i < stop; i++) total[i] += (int32_t)((uint64_t)(source[i] * factor + half) >> bits);
+        for (int64_t first = edges[band]; first < stop; first += RUN) {
+            if (first + RUN <= stop && !any_value(source + first, RUN)) continue;
+            for (int64_t i = first; i < min64(first + RUN, stop); i++)
+                total[i] += (int32_t)((uint64_t)(source[i] * factor + half) >> bits);
+        }
     }
     return 0;
 }
@@ -65,6 +75,13 @@ DISPATCHED(add_scaled,
 
 INLINE int64_t round_to_counts(int32_t *restrict row, const int32_t *restrict model, int64_t length, int64_t shift,
                                int64_t offset, int64_t low, int64_t high) {
+    if (!shift && offset > -(1 << 30) && offset < 1 << 30) { /* the usual case, in which 32 bits hold the sum */
+        for (int64_t i = 0; i < length; i++) {
+            int32_t count = (row[i] >> 4) + (model[i] >> 4) + (((row[i] & 15) + (model[i] & 15) + 8) >> 4) + (int32_t)offset;
+            row[i] = min32(max32(count, (int32_t)low), (int32_t)high);
+        }
+        return 0;
+    }
     for (int64_t i = 0; i < length; i++)
         row[i] = (int32_t)clamp64(((row[i] * ((int64_t)1 << shift) + model[i] + 8) >> 4) + offset, low, high);
     return 0;

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from ecgz.errors import InputError, OptionError
-from ecgz.formats import annotations_of
 from ecgz.formats.extras import require
+from ecgz.formats.notes import annotations_of
 from ecgz.formats.source import Source
 from ecgz.inputs import open_inputs
 from ecgz.outputs import require_free, staged_file

@@ -11,7 +11,7 @@ from ecgz.arrays import Floats, Mask
 from ecgz.beat_table import BeatTable
 from ecgz.beat_table.leads import rhythm_lead
 from ecgz.errors import OptionError
-from ecgz.formats import annotations_of
+from ecgz.formats.notes import annotations_of
 from ecgz.formats.source import Source
 from ecgz.selection import choose_signals
 from ecgz.view.codebooks import Codebook, found_codebook, stored_codebooks

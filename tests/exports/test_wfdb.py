@@ -6,7 +6,7 @@ import wfdb
 
 from ecgz.errors import OptionError
 from ecgz.exports.wfdb import write_wfdb
-from ecgz.formats import open_source
+from ecgz.formats.opening import open_source
 from ecgz.formats.source import Source
 from ecgz.record import Record, Signal
 from ecgz.selection import select

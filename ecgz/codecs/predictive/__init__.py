@@ -20,7 +20,7 @@ _INT32 = np.iinfo(np.int32)
 
 def block_length(leads: int, level: Level) -> int:
     """Long enough to pay for the filters, and short enough to seek in."""
-    return min(131072, (1 << 20) // leads // 8192 * 8192)
+    return min(262144 if level == "fast" else 131072, (1 << 20) // leads // 8192 * 8192)
 
 
 def independent_leads(samples: Samples) -> list[int]:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import wfdb
 
-from ecgz.formats import open_source
+from ecgz.formats.opening import open_source
 from tests.archives import ANNOTATIONS
 from tests.wfdb_records import BITS, edit, noise, samples_of, write, write_changed
 

@@ -5,7 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import ecgz
-from ecgz.formats import annotations_of, open_source
+from ecgz.formats.notes import annotations_of
+from ecgz.formats.opening import open_source
 from ecgz.formats.wfdb.marks import Mark, Marks, build_marks, is_annotation_file, read_marks
 from tests.archives import ANNOTATIONS
 from tests.wfdb_records import noise, write

@@ -3,7 +3,7 @@ import pytest
 import wfdb
 
 import ecgz
-from ecgz.formats import open_source
+from ecgz.formats.opening import open_source
 from tests.wfdb_records import edit, noise, write, write_changed
 
 

@@ -6,7 +6,7 @@ import wfdb
 
 import ecgz
 from ecgz.errors import InputError
-from ecgz.formats import open_source
+from ecgz.formats.opening import open_source
 from tests.wfdb_records import BITS, assert_rebuilt, edit, noise, packed, samples_of, signals_of, write
 
 INVALID = -32768

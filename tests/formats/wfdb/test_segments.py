@@ -3,7 +3,7 @@ import pytest
 
 import ecgz
 from ecgz.errors import InputError
-from ecgz.formats import open_source
+from ecgz.formats.opening import open_source
 from tests.wfdb_records import assert_rebuilt, edit, noise, samples_of, signals_of, write
 
 INVALID = -32768
