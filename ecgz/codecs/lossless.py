@@ -44,7 +44,7 @@ def encode_lossless(source: SpanInput) -> Span:
 def encode_with(source: SpanInput, samples: Samples, fitted: Fitted) -> Span:
     """Code `samples`, the source's or others near them, under a model that is already fitted."""
     level, blocks = source.settings.level, []
-    for part in source.parts(predictive.block_length(len(samples), level)):
+    for part in source.parts(predictive.block_length(len(samples), source.track.length)):
         guide = guide_of(fitted.model, source.track, part.start, part.stop)
         codec, data = encode_exact(np.ascontiguousarray(samples[:, part]), guide, level, source.track.fs)
         blocks.append(source.block(codec, part, {Section.RESIDUAL: data}))

@@ -141,8 +141,7 @@ class MatrixEncoder:
 
     def learn(self, row: Quantised) -> float:
         """Return the row's bits, and let the next `quantise` know the odds that the coder gave."""
-        bits, self._odds = self._row.price(row.values)
-        return bits
+        return self._row.price(row.values, self._odds)
 
     def decoded(self, row: Quantised) -> Samples:
         """As `decode_matrix` gives it, before the shift."""
@@ -151,7 +150,8 @@ class MatrixEncoder:
 
     def keep(self, row: Quantised) -> None:
         self._codes[self._index], self._values[self._index] = row.code, row.values
-        self._decoded[self._index] = self.layout.rebuild(self._prediction.copy(), row.values, row.code)
+        self._decoded[self._index] = self.layout.rebuild(self._prediction, row.values, row.code)
+        del self._prediction, self._odds  # they are large
 
     def encode_all(self, steps: Floats, rounds: int) -> Samples:
         """Quantise every row with its step, and return what they decode to."""

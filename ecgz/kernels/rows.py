@@ -52,11 +52,11 @@ class Row:
         self._run(reader, _READ, values, _NO_NOTES)
         return values
 
-    def price(self, values: Samples) -> tuple[float, Odds]:
-        """The bits that `values` take, and the odds that the coder met on the way."""
-        counter, odds = StreamWriter(), np.zeros((len(values), 2, 3), np.int16)
+    def price(self, values: Samples, odds: Odds) -> float:
+        """The bits that `values` take. `odds` receives those that the coder met on the way."""
+        counter, odds[:] = StreamWriter(), 0
         self._run(counter, _PRICE, values, odds)
-        return counter.bits, odds
+        return counter.bits
 
     def trace(self, values: Samples) -> NDArray[np.int16]:
         """For training: a line for each coefficient that the network saw.

@@ -1,5 +1,6 @@
 """Rate control: finds the step at which a lead just keeps its bounds in the fewest bits."""
 
+import itertools
 import math
 from collections.abc import Callable
 from typing import TypeVar
@@ -31,14 +32,15 @@ def settle(
     """
     low, high, best = FINEST_STEP / 2, 2 * highest, None
     place, slope, last = min(max(start, FINEST_STEP), highest), _RMS_SLOPE, None
-    for trial in range(4 * _MOST_TRIALS):
+    for trial in itertools.count():
         ratio, found = attempt(place)
         if ratio <= 1 and (best is None or ratio >= best[0]):
             best = ratio, found
         low, high = (place, high) if ratio <= 1 else (low, place)
         is_stuck = low >= highest or high <= FINEST_STEP
-        if 1 - window <= ratio <= 1 or is_stuck or (best and trial >= _MOST_TRIALS):
+        if 1 - window <= ratio <= 1 or is_stuck or trial >= (_MOST_TRIALS if best else 4 * _MOST_TRIALS):
             break
+        del found  # it may be large
         here = math.log(place), math.log(min(max(ratio, 1e-3), 1e3))
         if last and here[0] != last[0]:
             slope = min(max((here[1] - last[1]) / (here[0] - last[0]), slope / 4), 3.0)

@@ -136,6 +136,7 @@ class LossySpanEncoder:
             )
             holds &= encoder.keep(trial)
             steps[number] = trial.step
+            del trial  # it is large
         blocks = tuple(map(self._block, self._parts, guides, encoder.sections()))
         return Outcome(fitted, Span(fitted.kind, fitted.sections, blocks), steps, holds)
 

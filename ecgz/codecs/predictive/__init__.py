@@ -18,9 +18,9 @@ from ecgz.kernels.prediction import SymbolReader, SymbolWriter, Workspace
 _INT32 = np.iinfo(np.int32)
 
 
-def block_length(leads: int, level: Level) -> int:
-    """Long enough to pay for the filters, and short enough to seek in."""
-    return min(262144 if level == "fast" else 131072, (1 << 20) // leads // 8192 * 8192)
+def block_length(leads: int, track_length: int) -> int:
+    """Long enough to pay for the filters, short enough to seek in, and a small share of a long track."""
+    return min(1 << 18 if track_length >= 1 << 24 else 1 << 17, (1 << 20) // leads // 8192 * 8192)
 
 
 def independent_leads(samples: Samples) -> list[int]:
