@@ -54,7 +54,8 @@ def _direction_bits(variances: Floats, count: int) -> Floats:
     """Each direction of a class's spread is left to the residual or given a shape, whichever is less."""
     left = count * BITS_PER_ERROR * _SPREAD * np.log1p(variances / _SPREAD)
     shaped = count * (BITS_PER_ERROR + np.log2(np.maximum(variances, 1)) / 2) + vector_bits(count * variances)
-    return np.minimum(left, shaped)
+    bits: Floats = np.minimum(left, shaped)
+    return bits
 
 
 def _class_bits(points: Singles, total: int) -> float:

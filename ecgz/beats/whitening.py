@@ -50,4 +50,5 @@ class Whitening:
         coefficients = whitened.reshape(-1, *self.factors.shape) / self.factors
         scale = 2**22 / (np.abs(coefficients).max(axis=(1, 2), keepdims=True) + 1e-3)
         beats = wavelet.transform(np.rint(coefficients * scale).astype(np.int32), self.levels, inverse=True)
-        return (beats / (16 * scale)).astype(np.float32)
+        restored: Singles = (beats / (16 * scale)).astype(np.float32)
+        return restored

@@ -87,7 +87,7 @@ def fit(target: Samples, decoded: Samples, edges: Indices, steps: Floats) -> Pre
 
 def _worthwhile_terms(gram: Floats) -> list[int]:
     """Forward selection. The last row and column are the target's."""
-    left, chosen = gram.copy(), []
+    left, chosen = gram.copy(), list[int]()
     while True:
         savings = left[-1, :-1] ** 2 / (left.diagonal()[:-1] + 1e-7 * gram.diagonal()[:-1])
         best = int(np.argmax(savings))

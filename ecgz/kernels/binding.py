@@ -35,8 +35,8 @@ def array_of(dtype: type[np.generic]) -> Any:
     return _ArrayOf(dtype)
 
 
-U8, I16, I32, I64 = map(array_of, (np.uint8, np.int16, np.int32, np.int64))
-F32, F64 = map(array_of, (np.float32, np.float64))
+U8, I16, I32, I64 = array_of(np.uint8), array_of(np.int16), array_of(np.int32), array_of(np.int64)
+F32, F64 = array_of(np.float32), array_of(np.float64)
 
 
 def _library_path() -> str:

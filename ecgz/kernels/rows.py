@@ -103,5 +103,11 @@ def _network() -> NDArray[np.uint8]:
         np.array(paragraph.partition("\n")[2].split(), np.int32) for paragraph in paragraphs
     )
     paired = inputs.reshape(INPUTS // 2, 2, HIDDEN).transpose(0, 2, 1)
-    parts = [kind_bias, paired.astype(np.int16), outputs.astype(np.int16), output_bias, signs]
-    return np.concatenate([part.ravel().view(np.uint8) for part in parts])
+    parts: list[NDArray[np.signedinteger]] = [
+        kind_bias,
+        paired.astype(np.int16),
+        outputs.astype(np.int16),
+        output_bias,
+        signs,
+    ]
+    return np.concatenate([np.ravel(part).view(np.uint8) for part in parts])

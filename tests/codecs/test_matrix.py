@@ -22,7 +22,9 @@ def test_white_noise_is_coded_near_shannons_bound(scale):
     matrix = np.random.default_rng(0).normal(0, 2000 * scale, (1, 20_000)).astype(np.int32)
     decoded, bits = code(matrix, 200 * scale * STEP_PER_NOISE, levels=0)
     ideal = np.log2(2000 * scale / rms(decoded[0] - matrix[0]))
-    assert ideal < bits / matrix.size < ideal + 0.25  # where plain rounding would be, under an ideal entropy coder
+    assert (
+        ideal < bits / matrix.size < ideal + 0.25
+    )  # where plain rounding would be, under an ideal entropy coder
 
 
 def test_a_row_that_mixes_earlier_ones_is_nearly_free():

@@ -29,7 +29,7 @@ def test_a_row_is_read_back_alike_on_both_paths(kind, length, loudness, density,
     phases = chance.integers(0, 32, length).astype(np.uint8)
     row = Row(kind, phases, levels, 9, values[::-1].copy() if with_reference else None)
     data = written(row, values)
-    assert 8 * len(data) <= row.price(values, first_odds(len(values))) + 16
+    assert 8 * len(data) <= row.price(values, rows.first_odds(len(values))) + 16
     allow_vectors(False)
     try:
         assert written(row, values) == data

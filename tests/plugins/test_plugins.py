@@ -57,9 +57,7 @@ def test_chunks_are_read_and_written_transparently(create, array, chunks):
     assert np.array_equal(stored[1:2], array[1:2])
 
 
-@pytest.mark.parametrize(
-    ("create", "bound"), [(STORES[n % 3], bound) for n, bound in enumerate(BOUNDS)], ids=str
-)
+@pytest.mark.parametrize(("create", "bound"), [(STORES[n % 3], bound) for n, bound in enumerate(BOUNDS)])
 def test_every_bound_holds_in_a_chunk(create, bound):
     leads = ecg(6).astype("i2")
     stored = create(leads.shape, leads.dtype, leads.shape, gain=200, **bound)

@@ -54,4 +54,5 @@ def beats(run: Run) -> str:
         "Worst beat",
         "Largest error, µV",
     ]
-    return f"{table(headings, errors)}\n\n{table(['Preset', 'XQRS beats in the source', 'Gained', 'Lost'], detections)}"
+    detected = table(["Preset", "XQRS beats in the source", "Gained", "Lost"], detections)
+    return f"{table(headings, errors)}\n\n{detected}"

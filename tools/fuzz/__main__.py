@@ -27,7 +27,9 @@ def results(options: argparse.Namespace, scratch: Path) -> Iterator[tuple[int, d
         command = [sys.executable, "-P", "-m", "tools.fuzz.cases", options.seed, number, stop, left, scratch]
         with (
             (scratch / "errors").open("w") as errors,
-            subprocess.Popen(map(str, command), env=environment, stdout=subprocess.PIPE, stderr=errors) as worker,
+            subprocess.Popen(
+                map(str, command), env=environment, stdout=subprocess.PIPE, stderr=errors
+            ) as worker,
         ):
             for line in worker.stdout:
                 yield number, json.loads(line)
@@ -51,7 +53,9 @@ def main() -> int:
     parser.add_argument("--cases", type=int, default=sys.maxsize // 2, help="the most cases to run")
     parser.add_argument("--seconds", type=float, default=1200, help="the longest to run, after the build")
     parser.add_argument("--plain", action="store_true", help="use the kernels as built, with no sanitizer")
-    parser.add_argument("--keep", type=Path, default=ROOT / "build" / "findings", help="where inputs are kept")
+    parser.add_argument(
+        "--keep", type=Path, default=ROOT / "build" / "findings", help="where inputs are kept"
+    )
     options, outcomes, places = parser.parse_args(), Counter(), Counter()
     with tempfile.TemporaryDirectory(prefix="ecgz-fuzz-") as scratch:
         for number, result in results(options, Path(scratch)):

@@ -60,8 +60,14 @@ def _with_changed_section(chunk: Chunk, chance: Random) -> Chunk:
         case 0:
             tag, data = chance.randrange(1, 25), changed_bytes(data, chance)
         case 1:
-            donors = [each for each in _opened(chance.choice(golden_files()))[1] if each.kind >> 4 == chunk.kind >> 4]
-            tag, data = chance.choice([item for each in donors for item in each.sections.items()] or [(tag, b"")])
+            donors = [
+                each
+                for each in _opened(chance.choice(golden_files()))[1]
+                if each.kind >> 4 == chunk.kind >> 4
+            ]
+            tag, data = chance.choice(
+                [item for each in donors for item in each.sections.items()] or [(tag, b"")]
+            )
         case 2 if tag in (Part.DESCRIPTION, Part.FILES):
             data = changed_bytes(packed.pack(data[1:], slowly=chance.random() < 0.7), chance)
         case 3 | 4 | 5 if tag in (Part.DESCRIPTION, Part.FILES):
@@ -135,7 +141,9 @@ def use(blob: bytes, folder: Path, chance: Random) -> None:
             lambda: archive.info().as_dict(),
             lambda: archive.annotations,
             lambda: archive.read(chance.random() * archive.duration if is_short else None, stop, 0),
-            lambda: ecgz.decode(blob, folder, to=chance.choice(_EXPORTS), stop=stop, salvage=salvage, threads=1),
+            lambda: ecgz.decode(
+                blob, folder, to=chance.choice(_EXPORTS), stop=stop, salvage=salvage, threads=1
+            ),
         ]
         if is_short:
             calls += [

@@ -51,7 +51,9 @@ def _samples(fs: float, chance: Random) -> np.ndarray:
     leads = [_lead(length, fs, min(limits.max, 2**31 - 1), chance)]
     for _ in range(chance.choice([0, 0, 1, 2, 5, 65 if length < 100 else 1])):
         derived = chance.choice(leads) - chance.choice([0, 0.5, 1]) * chance.choice(leads)
-        leads.append(derived if chance.random() < 0.4 else _lead(length, fs, min(limits.max, 2**31 - 1), chance))
+        leads.append(
+            derived if chance.random() < 0.4 else _lead(length, fs, min(limits.max, 2**31 - 1), chance)
+        )
     counts = np.clip(np.stack(leads, axis=1), limits.min, limits.max).astype(np.int64)
     if dtype.kind == "f":
         return np.where(counts == limits.min, np.nan, counts / 200).astype(dtype)

@@ -29,7 +29,8 @@ def sanitized_environment(scratch: Path) -> dict[str, str]:
         # The sanitizer must find the C++ runtime at its start, or NumPy's and SciPy's exceptions abort.
         "LD_PRELOAD": f"{_library('libasan.so')} {_library('libstdc++.so')}",
         "ASAN_OPTIONS": "detect_leaks=0:abort_on_error=1:malloc_context_size=0:"
-        f"quarantine_size_mb=8:max_allocation_size_mb={_MOST_MEGABYTES}:hard_rss_limit_mb={4 * _MOST_MEGABYTES}",
+        f"quarantine_size_mb=8:max_allocation_size_mb={_MOST_MEGABYTES}:"
+        f"hard_rss_limit_mb={4 * _MOST_MEGABYTES}",
         "OPENBLAS_NUM_THREADS": "1",
         "PYTHONFAULTHANDLER": "1",
     }

@@ -39,7 +39,12 @@ def _annotations() -> bytes:
     def note(text: bytes) -> bytes:
         return word(63, len(text)) + text + bytes(len(text) % 2)
 
-    texts = b"## time resolution: 250", b"## annotation type definitions", b"42 k odd", b"## end of definitions"
+    texts = (
+        b"## time resolution: 250",
+        b"## annotation type definitions",
+        b"42 k odd",
+        b"## end of definitions",
+    )
     skip = word(59, 0) + b"\0\0\x09\0"
     modifiers = word(60, 1) + word(61, 2) + word(62, 1)
     beats = word(1, 5) + skip + word(28, 0) + note(b"(AFIB") + word(5, 9) + modifiers + word(42, 3)

@@ -1,6 +1,5 @@
 """Rate control: finds the step at which a lead just keeps its bounds in the fewest bits."""
 
-import itertools
 import math
 from collections.abc import Callable
 from typing import TypeVar
@@ -32,14 +31,15 @@ def settle(
     """
     low, high, best = FINEST_STEP / 2, 2 * highest, None
     place, slope, last = min(max(start, FINEST_STEP), highest), _RMS_SLOPE, None
-    for trial in itertools.count():
-        ratio, found = attempt(place)
+    trials = 0
+    while True:
+        (ratio, found), trials = attempt(place), trials + 1
         if ratio <= 1 and (best is None or ratio >= best[0]):
             best = ratio, found
         low, high = (place, high) if ratio <= 1 else (low, place)
         is_stuck = low >= highest or high <= FINEST_STEP
-        if 1 - window <= ratio <= 1 or is_stuck or trial >= (_MOST_TRIALS if best else 4 * _MOST_TRIALS):
-            break
+        if 1 - window <= ratio <= 1 or is_stuck or trials > (_MOST_TRIALS if best else 4 * _MOST_TRIALS):
+            return best[1] if best else found
         del found  # it may be large
         here = math.log(place), math.log(min(max(ratio, 1e-3), 1e3))
         if last and here[0] != last[0]:
@@ -47,7 +47,6 @@ def settle(
         last = here
         wanted = place * math.exp(min(max((-window / 2 - here[1]) / slope, -3.0), 3.0))
         place = min(max(wanted if low < wanted < high else math.sqrt(low * high), FINEST_STEP), highest)
-    return best[1] if best else found
 
 
 def search_lead(
