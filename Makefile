@@ -1,5 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
+PIP_FLAGS ?=
 BIN := $(VENV)/bin
 
 .PHONY: setup demo test lint
@@ -8,14 +9,15 @@ setup: $(VENV)/installed
 
 $(VENV)/installed: pyproject.toml setup.py $(wildcard ecgz/kernels/*.[ch])
 	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	$(BIN)/python -m pip install --quiet $(PIP_FLAGS) --editable ".[dev]"
+	$(BIN)/python -m compileall -q ecgz
 	touch $@
 
 demo: setup
 	@$(BIN)/python tools/demo.py $${RECORD:+"$$RECORD"}
 
 test: setup
-	$(BIN)/python -m pytest -q -n auto
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto
 
 lint: setup
 	$(BIN)/ruff check .

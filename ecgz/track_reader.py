@@ -2,7 +2,7 @@
 
 import threading
 from collections import OrderedDict
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Generic, TypeVar
@@ -11,7 +11,7 @@ import numpy as np
 
 from ecgz import codecs
 from ecgz.arrays import Samples
-from ecgz.codecs.contract import Block, BlockCodec, Model, ModelKind, Section
+from ecgz.codecs.contract import BLOCK_SECTIONS, MODEL_SECTIONS, Block, Model
 from ecgz.container import limits
 from ecgz.container.chunks import VARIANT, Chunk, Kind, require_known, too_new
 from ecgz.container.directory import Entry
@@ -25,7 +25,6 @@ MOST_THREADS = 8
 _CACHED_SAMPLES = 10 << 20
 _CACHED_MODEL_SAMPLES = 1 << 24
 _LEAST_WEIGHT = 1 << 12  # of a cache entry, so that tiny chunks cannot pile up
-_SECTIONS = tuple(Section)
 
 Value = TypeVar("Value")
 
@@ -154,15 +153,15 @@ class TrackReader:
     def model(self, number: int) -> Model | None:
         return self._model(number).get()
 
-    def _chunk(self, number: int, variants: type[BlockCodec | ModelKind]) -> Chunk:
+    def _chunk(self, number: int, variants: Mapping[int, Sequence[int]], what: str) -> Chunk:
         chunk = self._container.chunk(number)
-        if chunk.kind & VARIANT not in tuple(variants):
-            raise too_new(f"{'codec' if variants is BlockCodec else 'model kind'} {chunk.kind & VARIANT}")
-        require_known(chunk.sections, _SECTIONS)
+        if chunk.kind & VARIANT not in variants:
+            raise too_new(f"{what} {chunk.kind & VARIANT}")
+        require_known(chunk.sections, variants[chunk.kind & VARIANT])
         return chunk
 
     def _decode_model(self, number: int) -> Model | None:
-        chunk = self._chunk(number, ModelKind)
+        chunk = self._chunk(number, MODEL_SECTIONS, "model kind")
         return codecs.decode_model(
             chunk.kind & VARIANT, chunk.sections, self._track(chunk.lane), chunk.length
         )
@@ -177,7 +176,7 @@ class TrackReader:
         return self.model(number), block.start - self._directory[number].start
 
     def decode_block(self, number: int) -> Samples:
-        chunk, entry = self._chunk(number, BlockCodec), self._directory[number]
+        chunk, entry = self._chunk(number, BLOCK_SECTIONS, "codec"), self._directory[number]
         track, (model, offset) = self._track(chunk.lane), self._model_of(entry)
         block = Block(chunk.kind & VARIANT, chunk.length, chunk.sections)
         try:

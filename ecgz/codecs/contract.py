@@ -49,6 +49,28 @@ class BlockCodec(IntEnum):
     WAVELET = 2
 
 
+# Any other section that is marked as required needs a newer reader.
+MODEL_SECTIONS: Mapping[int, tuple[Section, ...]] = {
+    ModelKind.NONE: (),
+    ModelKind.BEATS: (
+        Section.CODEBOOK,
+        Section.PERIOD,
+        Section.AMPLITUDE,
+        Section.CODEWORD,
+        Section.HERMITE,
+        Section.SHAPE_WEIGHTS,
+        Section.HUM,
+    ),
+    ModelKind.HERMITE: (Section.PERIOD, Section.HERMITE),
+    ModelKind.VQ: (Section.CODEBOOK, Section.PERIOD, Section.AMPLITUDE, Section.CODEWORD),
+}
+BLOCK_SECTIONS: Mapping[int, tuple[Section, ...]] = {
+    BlockCodec.STORED: (Section.RESIDUAL, Section.GAPS),
+    BlockCodec.PREDICTIVE: (Section.RESIDUAL, Section.GAPS),
+    BlockCodec.WAVELET: (Section.RESIDUAL, Section.CORRECTIONS, Section.GAPS, Section.EXACT_LEADS),
+}
+
+
 @dataclass(frozen=True)
 class Block:
     """A stretch of a span that decodes with the span's model alone."""

@@ -15,7 +15,7 @@ from tests.spec.features import PACKINGS
 from tests.synthetic import ecg
 
 from . import forged, sources
-from .signals import beats, changed, limb_leads, noise, on_lattice, short
+from .signals import beats, changed, drifting_limb_leads, limb_leads, noise, on_lattice, short
 
 Recipe = Callable[[Path, int], bytes]
 
@@ -118,6 +118,8 @@ EXACT_BLOCKS = {
     "predictive-constant-lead": array(lambda seed: changed(short(seed, 200, 2), np.s_[:, 0], -7)),
     "predictive-derived-leads": array(limb_leads),
     "derived-with-misses": array(lambda seed: limb_leads(seed, 4, np.trunc)),
+    "derived-split-2": array(lambda seed: limb_leads(seed, 1, np.rint)),
+    "remainders-mode-2": array(drifting_limb_leads),
     "derived-on-codes": array(lambda seed: on_lattice(limb_leads(seed))),
     "predictive-lattice": array(lambda seed: on_lattice(short(seed, 400))),
     "predictive-guided-lattice": array(lambda seed: on_lattice(beats(seed, 30)), level="best"),

@@ -66,6 +66,13 @@ def limb_leads(seed: int, fineness: int = 1, rounding=np.floor) -> np.ndarray:
     return rounding(np.stack([first, second, *others], axis=1)).astype(np.int32)
 
 
+def drifting_limb_leads(seed: int) -> np.ndarray:
+    """Lead III is a count off for stretches of time."""
+    leads = limb_leads(seed)
+    leads[:, 2] += np.arange(len(leads), dtype=np.int32) // 40 % 2
+    return leads
+
+
 def on_lattice(samples: np.ndarray) -> np.ndarray:
     return (samples * 4.88).astype(np.int32)
 
