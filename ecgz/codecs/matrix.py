@@ -74,13 +74,14 @@ def decode_matrix(reader: StreamReader, count: int, layout: Layout) -> tuple[Sam
         min(reader.field(layout.code_bits) << _CODE_BITS - layout.code_bits, LAST_CODE) for _ in range(count)
     ]
     predictors = row_prediction.read(reader, count)
-    coefficients, values = (np.zeros((count, len(layout.row.phases)), np.int32) for _ in range(2))
-    for index, (code, predictor) in enumerate(zip(codes, predictors, strict=True)):
-        _row_at(layout, values, index).read(reader, values[index])
-        layout.rebuild(
-            predictor.predict(coefficients, layout.edges, coefficients[index]), values[index], code
-        )
-    return wavelet.transform(coefficients, layout.row.levels, inverse=True), shift
+    matrix = np.zeros((count, len(layout.row.phases)), np.int32)
+    for index, values in enumerate(matrix):
+        _row_at(layout, matrix, index).read(reader, values)
+    for values, code, predictor in zip(matrix, codes, predictors, strict=True):
+        # In place, values become coefficients: each is there once already, which is 256 of the factor.
+        wavelet.add_scaled(values, values, layout.edges, layout.band_steps(code) - 256, 8)
+        predictor.predict(matrix, layout.edges, values)
+    return wavelet.transform(matrix, layout.row.levels, inverse=True), shift
 
 
 def _row_at(layout: Layout, values: Samples, index: int) -> Row:

@@ -23,6 +23,13 @@
 #define AVX2
 #endif
 
+/* Promises that the turns of the next loop do not touch each other's memory. */
+#if defined(__GNUC__) && !defined(__clang__)
+#define INDEPENDENT _Pragma("GCC ivdep")
+#else
+#define INDEPENDENT
+#endif
+
 extern int ecgz_use_vectors;
 
 /* Defines the kernel ecgz_NAME from the INLINE function NAME, compiled once for each path. */

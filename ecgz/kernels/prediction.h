@@ -4,13 +4,6 @@
 
 #include "common.h"
 
-/* Promises that the turns of the next loop do not touch each other's memory. */
-#if defined(__GNUC__) && !defined(__clang__)
-#define INDEPENDENT _Pragma("GCC ivdep")
-#else
-#define INDEPENDENT
-#endif
-
 enum { MAX_LANES = 8, MARGIN = 128, BANKS = 3, CUES = 10, PHASES = 32, TRACKER_PAIRS = 4, MAX_TERMS = 168 };
 enum { TOTAL_BITS = 15, TOTAL = 1 << TOTAL_BITS, ESCAPE = TOTAL - 4, REACH = 4096, LEAST_STATE = 1 << 16 };
 enum { GATE_BITS = 5, LOWEST_GATE = -24, HIGHEST_GATE = 36 };

@@ -55,15 +55,17 @@ INLINE int64_t wavelet(int32_t *rows, int32_t *scratch, int64_t count, int64_t l
 DISPATCHED(wavelet, (int32_t *rows, int32_t *scratch, int64_t count, int64_t length, int64_t levels, int64_t inverse),
            (rows, scratch, count, length, levels, inverse))
 
-/* total += source * factor / 2^bits, rounded, with a factor for each band. */
-INLINE int64_t add_scaled(int32_t *restrict total, const int32_t *restrict source, const int64_t *edges,
+/* total += source * factor / 2^bits, rounded, with a factor for each band. The two may be one row. */
+INLINE int64_t add_scaled(int32_t *total, const int32_t *source, const int64_t *edges,
                           const int32_t *factors, int64_t bands, int64_t bits) {
     int64_t half = (int64_t)1 << bits >> 1;
     for (int64_t band = 0; band < bands; band++) {
         int64_t factor = factors[band], stop = factor ? edges[band + 1] : 0;
         for (int64_t first = edges[band]; first < stop; first += RUN) {
             if (first + RUN <= stop && !any_value(source + first, RUN)) continue;
-            for (int64_t i = first; i < min64(first + RUN, stop); i++)
+            int64_t end = min64(first + RUN, stop);
+            INDEPENDENT
+            for (int64_t i = first; i < end; i++)
                 total[i] += (int32_t)((uint64_t)(source[i] * factor + half) >> bits);
         }
     }

@@ -28,7 +28,7 @@ def phasor_layout(stretches: int) -> Layout:
 def _sine(phases: Indices) -> Indices:
     """In 32768ths."""
     quarter = 1 << FREQUENCY_BITS - 2
-    x = np.abs((phases + 3 * quarter) % (4 * quarter) - 2 * quarter) - quarter >> FREQUENCY_BITS - 17
+    x = np.abs((phases + 3 * quarter & 4 * quarter - 1) - 2 * quarter) - quarter >> FREQUENCY_BITS - 17
     square = x * x >> 15
     sine: Indices = x * (51457 - (square * (21041 - (square * 2355 >> 15)) >> 15)) >> 15
     return sine

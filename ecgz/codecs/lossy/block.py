@@ -56,7 +56,7 @@ class Corrections:
 
     def apply(self, samples: Samples, lead: Signal) -> Samples:
         """Correct `samples` in place."""
-        places = np.flatnonzero(self.values)
+        places = np.flatnonzero(self.values != 0)  # several times as quick as on the integers
         moved = samples[places] + self.values[places].astype(np.int64) * self.step
         samples[places] = moved.clip(lead.lowest, lead.highest)
         return samples
