@@ -29,6 +29,11 @@ class SpanInput:
         valid = samples if missing is None else samples[~missing]
         return not len(valid) or bool(signal.lowest <= valid.min() and valid.max() <= signal.highest)
 
+    @property
+    def block_length(self) -> int:
+        """Long enough to pay for a block's fixed costs, quick to seek in, and a small share of a track."""
+        return 1 << 18 if self.track.length >= 1 << 24 else 1 << 17
+
     def parts(self, longest: int) -> list[slice]:
         return [slice(start, min(start + longest, self.length)) for start in range(0, self.length, longest)]
 

@@ -55,9 +55,8 @@ def _rounded(source: SpanInput, limits: dict[int, Limits]) -> Samples | None:
     for number, own in limits.items():
         lead = source.track.leads[number]
         rms = own.tolerance.rms
-        by_rms = (
-            None if rms is None else int((12 * rms**2 + 1) ** 0.5 - 1) // 2
-        )  # a uniform error's half width
+        # The half width of a uniform error with that RMS
+        by_rms = None if rms is None else int((12 * rms**2 + 1) ** 0.5 - 1) // 2
         most = min((bound for bound in (own.largest, by_rms) if bound is not None), default=0)
         rounded = predictive.rounded(samples[number : number + 1], [most])[0].clip(lead.lowest, lead.highest)
         rounded = avoid_invalid(rounded, lead)

@@ -20,11 +20,10 @@ from ecgz.codecs.model_fitter import EXACT_NOISE, NO_MODEL, Fitted
 from ecgz.codecs.models import guide_of
 from ecgz.codecs.span_input import SpanInput
 
-_LONG_TRACK, _SEEKABLE_BLOCK = 1 << 21, 1 << 17  # a long track is cut finer, so that seeking is quick
+_LONG_TRACK = 1 << 21  # the spans of a longer one are cut into blocks, so that seeking is quick
 _SHORT_SPAN = 1 << 17  # values; alternatives are cheap to try up to here
-_LOUDEST_NOISE = (
-    COARSEST_STEP / 16
-)  # the search for a size needs an argument that rises with it: this / noise
+# The search for a size needs an argument that rises with it: this / noise.
+_LOUDEST_NOISE = COARSEST_STEP / 16
 _MOST_FITS = 6
 
 # First guesses at the level of distortion
@@ -52,7 +51,9 @@ class LossySpanEncoder:
         """`limits` has the leads that may change."""
         self._source, self._goal, self._limits, self._plan = source, goal, limits, plan
         self._is_lossy = np.isin(np.arange(len(goal.tolerances)), list(limits))
-        self._parts = source.parts(_SEEKABLE_BLOCK if source.track.length > _LONG_TRACK else source.length)
+        self._parts = source.parts(
+            source.block_length if source.track.length > _LONG_TRACK else source.length
+        )
 
     def encode(self) -> Outcome:
         if self._goal.size is not None:

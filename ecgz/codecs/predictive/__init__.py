@@ -18,11 +18,6 @@ from ecgz.kernels.prediction import SymbolReader, SymbolWriter, Workspace
 _INT32 = np.iinfo(np.int32)
 
 
-def block_length(leads: int, track_length: int) -> int:
-    """Long enough to pay for the filters, short enough to seek in, and a small share of a long track."""
-    return min(1 << 18 if track_length >= 1 << 24 else 1 << 17, (1 << 20) // leads // 8192 * 8192)
-
-
 def independent_leads(samples: Samples) -> list[int]:
     """The leads that are neither constant nor derived from others: a guide helps no other."""
     return find_structure(samples)[0].leads(Kind.PREDICTED)
