@@ -162,7 +162,3 @@ def read_signals(
     for place, lead, samples in _pieces(source, numbers, start, stop):
         integers[place] = _integers(samples, lead, signals[place[1]])
     return integers
-
-
-def read_signal(source: Source, number: int, start: int, stop: int, physical: bool = False) -> NDArray[Any]:
-    return read_signals(source, [number], start, stop, physical)[:, 0]

@@ -6,7 +6,7 @@ import numpy as np
 
 from ecgz.formats.frames import whole_file
 from ecgz.formats.source import LossyOutcome
-from ecgz.selection import read_signal
+from ecgz.selection import read_signals
 
 BITS = {8: 12, 16: 16, 24: 24, 32: 32, 61: 16, 80: 8, 160: 16, 212: 12, 310: 10, 311: 10}
 _WHOLE_BYTES = {8: (1, 0), 16: (2, 0), 24: (3, 0), 32: (4, 0), 61: (2, 0), 80: (1, 128), 160: (2, 32768)}
@@ -57,7 +57,7 @@ def edit(path, old, new):
 
 def signals_of(source, physical=False):
     signals = enumerate(source.record.signals)
-    return [read_signal(source, number, 0, signal.length, physical) for number, signal in signals]
+    return [read_signals(source, [number], 0, signal.length, physical)[:, 0] for number, signal in signals]
 
 
 def samples_of(source, physical=False):

@@ -13,7 +13,6 @@ from ecgz.arrays import Floats, Indices, Samples
 Level: TypeAlias = Literal["fast", "default", "best"]
 Method: TypeAlias = Literal["auto", "hermite", "vq"]
 
-MAX_TRACK_LEADS = 64
 MAX_SPAN_VALUES = 1 << 22  # leads × samples
 
 

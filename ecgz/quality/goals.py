@@ -21,11 +21,6 @@ def may_change(record: Record, lead: Signal, place: Placement | None) -> bool:
     return place is not None and lead.is_voltage and record.signals[place.signal].is_voltage
 
 
-def changeable_leads(record: Record) -> list[Signal]:
-    pairs = (pair for track in record.tracks for pair in zip(track.leads, track.placements, strict=True))
-    return [lead for lead, place in pairs if may_change(record, lead, place)]
-
-
 def require_meaning(label: str, record: Record, bounds: Bounds) -> None:
     """Refuse microvolts where counts cannot be turned into them."""
     if not bounds.in_microvolts:

@@ -18,11 +18,6 @@ from ecgz.kernels.prediction import SymbolReader, SymbolWriter, Workspace
 _INT32 = np.iinfo(np.int32)
 
 
-def independent_leads(samples: Samples) -> list[int]:
-    """The leads that are neither constant nor derived from others: a guide helps no other."""
-    return find_structure(samples)[0].leads(Kind.PREDICTED)
-
-
 def rounded(samples: Samples, max_error: Sequence[int]) -> Samples:
     """The samples on the coarsest lattice within each lead's `max_error`, which `encode` finds again."""
     result = samples.copy()

@@ -44,8 +44,8 @@ _FAST_PLAN = _Plan((Bank(6, 2, 3, 2), Bank(), Bank(2, 0, 1, 1)), 0, (_FIRST, Rou
 _SHORT_PLAN = _Plan(
     (Bank(8, 2, 5, 2), Bank(), Bank(3, 0, 1, 1)), 0, (Round(1024, 2048, banks=1), Round(_ALL, _ALL, 2))
 )
-# The beat model takes out the hum and the steep slopes.
-_GUIDED_PLAN = _Plan((Bank(8, 2, 7, 3), Bank(2, 0, 1, 1), Bank()), 0, (_FIRST, Round(6144, 24576, 1)))
+# The beat model takes out the steep slopes.
+_GUIDED_PLAN = _Plan((Bank(8, 2, 7, 3, 3), Bank(2, 0, 1, 1), Bank()), 0, (_FIRST, Round(6144, 24576, 1)))
 _UNGUIDED_PLAN = _Plan((Bank(12, 0, 7, 3, 6), Bank(2), Bank(6, 0, 1, 3)), 16, (_FIRST, Round(16384, _ALL, 2)))
 _BEST_SHORT_PLAN = _Plan(
     (Bank(12, 2, 11, 3, 6), Bank(4, 1, 3, 2), Bank(4, 1, 3, 2)),

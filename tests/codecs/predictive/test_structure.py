@@ -3,12 +3,17 @@ import pytest
 
 from ecgz.codecs import predictive
 from ecgz.codecs.predictive.lattice import find_lattice
+from ecgz.codecs.predictive.structure import Kind, find_structure
 from tests.synthetic import ecg
 
 pytestmark = pytest.mark.filterwarnings("error")
 
 FIRST, SECOND, THIRD = ecg(10, fs=500, leads=3, noise=2).T
 ROUNDINGS = [np.rint, np.trunc, np.floor]
+
+
+def independent_leads(samples):
+    return find_structure(samples)[0].leads(Kind.PREDICTED)
 
 
 def size(*leads):
@@ -49,7 +54,7 @@ def test_plain_samples_have_no_lattice(gain):
 
 def test_a_long_flat_line_suggests_no_structure():
     leads = np.pad([FIRST, SECOND, THIRD], ((0, 0), (60000, 0)))
-    assert predictive.independent_leads(leads) == [0, 1, 2]
+    assert independent_leads(leads) == [0, 1, 2]
     assert find_lattice(np.pad(9 * FIRST + SECOND, (60000, 0)), []) is None
 
 
@@ -72,15 +77,15 @@ def test_limb_leads_that_were_rounded_apart_cost_their_rounding():
 
 def test_derived_leads_may_come_first_and_have_gains_of_their_own():
     leads = np.rint([0.371 * FIRST - 0.613 * SECOND + 7, 3 * FIRST, THIRD, 5 * SECOND]).astype(np.int32)
-    assert predictive.independent_leads(leads) == [1, 2, 3]
+    assert independent_leads(leads) == [1, 2, 3]
     assert size(*leads) < size(FIRST, THIRD, SECOND) + 200
 
 
 def test_a_saturated_stretch_does_not_hide_a_relation():
     leads = np.array([FIRST, SECOND, SECOND - FIRST])
     leads[:, 1000:1200] = 2047
-    assert predictive.independent_leads(leads) == [0, 1]
+    assert independent_leads(leads) == [0, 1]
 
 
 def test_copies_and_constants_are_not_independent():
-    assert predictive.independent_leads(np.array([FIRST, 0 * FIRST, SECOND, -FIRST, THIRD])) == [0, 2, 4]
+    assert independent_leads(np.array([FIRST, 0 * FIRST, SECOND, -FIRST, THIRD])) == [0, 2, 4]
