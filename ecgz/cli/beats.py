@@ -33,7 +33,7 @@ def beats(
     force: options.Force = False,
     **array_options: Any,
 ) -> None:
-    """List the beats, with their codewords and Hermite features, as CSV."""
+    """List the beats and their features, as CSV."""
     from ecgz.beat_table.output import write_csv
     from ecgz.beat_table.table import COLUMNS, BeatTable, known_column
     from ecgz.beats.detection import LOWEST_RATE
