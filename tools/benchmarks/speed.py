@@ -62,8 +62,8 @@ def day(run: Run) -> str:
     samples.tofile(run.scratch / "d.raw")
     rows, flac = [], []
     for name, (encode, decode, is_threaded) in _commands(run).items():
-        runs = [timed(command, cores=2) for command in (encode, decode)]
-        runs += [timed(command, cores=1) for command in (encode, decode)] if is_threaded else runs
+        runs = [timed(*command, cores=2) for command in (encode, decode)]
+        runs += [timed(*command, cores=1) for command in (encode, decode)] if is_threaded else runs
         seconds, memories = zip(*runs, strict=True)
         flac = flac or seconds
         times = [f"{own:.1f} s ({own / base:.2f})" for own, base in zip(seconds, flac, strict=True)]
