@@ -57,7 +57,7 @@ class Tone:
 
 
 def read_tones(data: bytes, leads: int, length: int, rate: int) -> list[Tone]:
-    reader, stretch, tones = StreamReader(data), stretch_length(rate), []
+    reader, stretch, tones = StreamReader(data), stretch_length(rate), list[Tone]()
     while len(tones) < MOST_TONES and reader.field(1):
         frequency = reader.field(FREQUENCY_BITS - 1)
         rows, shift = decode_matrix(reader, 2 * leads, phasor_layout(-(-length // stretch)))

@@ -77,7 +77,7 @@ class CodebookHeader:
     @property
     def firsts(self) -> Indices:
         """Each codeword's place among the vectors, and then the number of vectors."""
-        return np.r_[0, np.cumsum(self.shapes + 1)]
+        return np.cumsum([0, *(self.shapes + 1).tolist()], dtype=np.int64)
 
     def layout(self, rate: int) -> Layout:
         window = self.window
@@ -132,7 +132,7 @@ class BeatModel:
     layers: Sequence[HermiteLayer | Tone]
 
     def shapes(self) -> Floats:
-        shapes: Floats = self.vectors[self.firsts] * 2.0 ** (self.shift - 4)
+        shapes: Floats = np.multiply(self.vectors[self.firsts], 2.0 ** (self.shift - 4), dtype=np.float64)
         return shapes
 
     def render(self, start: int, stop: int) -> Samples:

@@ -85,7 +85,7 @@ def decode(
     header = Header.read(reader, len(leads), length)
     layout = header.layout(guide, length, rate)
     rows, shift = decode_matrix(reader, len(header.offsets), layout)
-    for row, number in enumerate(np.flatnonzero(header.is_lossy)):
+    for row, number in enumerate(np.flatnonzero(header.is_lossy).tolist()):
         header.to_counts(row, rows[row], shift, guide, leads[number])
         if step := fixes.number():
             values = _corrections_row(layout.row.phases, rate).read(fixes)

@@ -46,7 +46,7 @@ def _may_take_under(size: float, samples: Samples, source: SpanInput) -> bool:
     length = min(max(_TRIAL_VALUES // len(samples), 1024), source.length)
     start = (source.length - length) // 2
     _, data = encode_exact(samples[:, start : start + length].copy(), None, "fast", source.track.fs)
-    return len(data) * source.length / length < _HOPEFUL * size + 64
+    return bool(len(data) * source.length / length < _HOPEFUL * size + 64)
 
 
 def _rounded(source: SpanInput, limits: dict[int, Limits]) -> Samples | None:

@@ -5,8 +5,9 @@ from collections.abc import Callable
 from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ecgz.arrays import Floats, Indices, Samples
+from ecgz.arrays import Indices, Samples
 from ecgz.codecs.lossy.limits import Limits
 from ecgz.codecs.lossy.residual import ResidualEncoder, Trial
 
@@ -93,7 +94,7 @@ def _pushed(push: Samples | None, errors: Samples, limits: Limits) -> Samples | 
         return push
     pushed = np.zeros_like(errors) if push is None else push
 
-    def add(places: Indices | slice, counts: Floats) -> None:
+    def add(places: Indices | slice, counts: NDArray[np.floating]) -> None:
         pushed[places] = np.clip(pushed[places] - 16 * counts, -_HARDEST_PUSH, _HARDEST_PUSH)
 
     for second in loud:

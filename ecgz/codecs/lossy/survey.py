@@ -63,7 +63,8 @@ def noise_for_rms(lead_survey: Floats, rms: float) -> float:
 def scale_for_size(whole: Floats, tolerances: Sequence[Tolerance | None], size: int) -> float:
     """The level of distortion, times each lead's weight, at which the lossy leads would take `size` bytes."""
     scales = np.geomspace(1e-6, 1e12, 400)
-    return float(scales[min(np.count_nonzero(_bits(whole, tolerances, scales) > 8 * size), len(scales) - 1)])
+    too_fine = int(np.count_nonzero(_bits(whole, tolerances, scales) > 8 * size))
+    return float(scales[min(too_fine, len(scales) - 1)])
 
 
 def _bits(whole: Floats, tolerances: Sequence[Tolerance | None], scales: Floats) -> Floats:
