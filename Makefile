@@ -17,7 +17,7 @@ demo: setup
 	@$(BIN)/python tools/demo.py $${RECORD:+"$$RECORD"}
 
 test: setup
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto --dist worksteal
 
 lint: setup
 	$(BIN)/ruff check .
