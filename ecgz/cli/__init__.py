@@ -13,7 +13,7 @@ _MALLOC_SETTINGS = {-1: 128 << 20, -2: 16 << 20, -3: 32 << 20, -8: 1}
 
 
 def _reuse_memory() -> None:
-    """Keep freed arrays in one heap for all threads: getting their pages anew takes a tenth of the time."""
+    """Keep freed arrays in one heap for all threads: getting their pages anew is slow."""
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         for setting in _MALLOC_SETTINGS.items():
             mallopt(*setting)

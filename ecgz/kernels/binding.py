@@ -1,4 +1,4 @@
-"""The one binding to the C kernels. The GIL is released for the length of a call."""
+"""The one binding to the C kernels. A call releases the GIL, unless it is bound as brief."""
 
 import ctypes
 import os
@@ -46,7 +46,8 @@ def _library_path() -> str:
     return spec.origin
 
 
-_library, _library_under_gil = ctypes.CDLL(_library_path()), ctypes.PyDLL(_library_path())
+_path = _library_path()
+_library, _library_under_gil = ctypes.CDLL(_path), ctypes.PyDLL(_path)
 
 
 def bind(name: str, *arguments: Any, brief: bool = False) -> Callable[..., int]:
