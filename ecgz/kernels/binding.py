@@ -1,6 +1,7 @@
 """The one binding to the C kernels. A call releases the GIL, unless it is bound as brief."""
 
 import ctypes
+import math
 import os
 from collections.abc import Callable
 from importlib.util import find_spec
@@ -13,6 +14,7 @@ from ecgz.errors import EcgzError
 
 INT = ctypes.c_int64
 REAL = ctypes.c_double
+_CACHE_LINE = 64
 
 _start_of: Callable[[Any], object] = (ctypes.c_char * 0).from_buffer
 
@@ -37,6 +39,14 @@ def array_of(dtype: type[np.generic]) -> Any:
 
 U8, I16, I32, I64 = array_of(np.uint8), array_of(np.int16), array_of(np.int32), array_of(np.int64)
 F32, F64 = array_of(np.float32), array_of(np.float64)
+
+
+def aligned_integers(*shape: int) -> NDArray[np.int32]:
+    """An empty array that starts on a cache line, so that no vector of it straddles two."""
+    size = math.prod(shape)
+    memory = np.empty(size + _CACHE_LINE // 4, np.int32)
+    skipped = -memory.ctypes.data % _CACHE_LINE // 4
+    return memory[skipped : skipped + size].reshape(shape)
 
 
 def _library_path() -> str:

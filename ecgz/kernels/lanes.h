@@ -13,10 +13,10 @@ typedef __m256i Lanes;
 #define OPERATION(name, vector, plain) \
     LANEWISE Lanes name(Lanes a, Lanes b) { return vector; }
 
-/* Hidden from the compiler, which would build each constant anew on every turn of a loop. */
+/* A constant is loaded, where the compiler would build it in three steps on every turn of a loop. */
 LANEWISE Lanes all(int32_t value) {
     Lanes result = _mm256_set1_epi32(value);
-    if (__builtin_constant_p(value) && value) __asm__("" : "+x"(result));
+    if (__builtin_constant_p(value) && value) __asm__("vpbroadcastd %1, %0" : "=x"(result) : "xm"(value));
     return result;
 }
 
@@ -39,6 +39,15 @@ LANEWISE Lanes look_up(const int16_t *table, Lanes places) {
     found = _mm_insert_epi16(found, table[at[5]], 5);
     found = _mm_insert_epi16(found, table[at[6]], 6);
     return _mm256_cvtepi16_epi32(_mm_insert_epi16(found, table[at[7]], 7));
+}
+
+/* In a table of 32 values that are not negative, which two registers hold. */
+LANEWISE Lanes look_up_32(const int16_t *table, Lanes places) {
+    Lanes pairs = down(places, 1);
+    __m256 first = _mm256_permutevar8x32_ps(_mm256_loadu_ps((const float *)table), pairs);
+    __m256 second = _mm256_permutevar8x32_ps(_mm256_loadu_ps((const float *)(table + 16)), pairs);
+    Lanes found = _mm256_castps_si256(_mm256_blendv_ps(first, second, _mm256_castsi256_ps(up(places, 27))));
+    return _mm256_and_si256(_mm256_srlv_epi32(found, _mm256_srli_epi32(up(places, 31), 27)), all(0xFFFF));
 }
 
 #else
@@ -94,6 +103,8 @@ INLINE Lanes look_up(const int16_t *table, Lanes places) {
     return places;
 }
 
+INLINE Lanes look_up_32(const int16_t *table, Lanes places) { return look_up(table, places); }
+
 INLINE uint32_t halves(int32_t low, int32_t high) { return (uint32_t)(low & 0xFFFF) | (uint32_t)high << 16; }
 INLINE int32_t saturated(int32_t value) { return value < -32768 ? -32768 : value > 32767 ? 32767 : value; }
 
@@ -128,10 +139,11 @@ OPERATION(add_pairs, _mm256_adds_epi16(a, b),
           halves(saturated((int16_t)a + (int16_t)b), saturated((a >> 16) + (b >> 16))))
 /* The low half of `a` under the low half of `b`. */
 OPERATION(pair, _mm256_blend_epi16(a, _mm256_slli_epi32(b, 16), 0xAA), halves(a, b))
-/* floor(256 a / b) for |a| < 2^23 and 0 < b < 4096. The float is exact within ±4096, and callers clamp to that. */
+/* 256 a / b, towards zero, for |a| < 2^23 and 0 < b < 4096. The float is exact up to 8192; callers clamp to that. */
 OPERATION(ratio,
-          _mm256_cvttps_epi32(_mm256_floor_ps(_mm256_div_ps(_mm256_cvtepi32_ps(up(a, 8)), _mm256_cvtepi32_ps(b)))),
-          (256 * a - (a < 0 ? b - 1 : 0)) / b)
+          _mm256_cvttps_epi32(_mm256_div_ps(_mm256_cvtepi32_ps(a),
+                                            _mm256_mul_ps(_mm256_cvtepi32_ps(b), _mm256_set1_ps(1.0f / 256)))),
+          256 * a / b)
 /* log2(a) in sixteenths, straight between powers of two, less b; for 0 < a < 2^24. */
 OPERATION(logarithm_less, subtract(down(_mm256_castps_si256(_mm256_cvtepi32_ps(a)), 19), add(b, all(127 * 16))),
           (float_bits(a) >> 19) - b)

@@ -5,7 +5,8 @@
 #include "common.h"
 
 enum { MAX_LANES = 8, MARGIN = 128, BANKS = 3, CUES = 10, PHASES = 32, TRACKER_PAIRS = 4, MAX_TERMS = 168 };
-enum { TOTAL_BITS = 15, TOTAL = 1 << TOTAL_BITS, ESCAPE = TOTAL - 4, REACH = 4096, LEAST_STATE = 1 << 16 };
+enum { TOTAL_BITS = 15, TOTAL = 1 << TOTAL_BITS, ESCAPE = TOTAL - 4, LEAST_STATE = 1 << 16 };
+enum { REACH_BITS = 12, REACH = 1 << REACH_BITS };
 enum { GATE_BITS = 5, LOWEST_GATE = -24, HIGHEST_GATE = 36 };
 
 /* The first planes of the workspace; the leads' histories follow. Each is (MARGIN + rows + MARGIN, lanes). */

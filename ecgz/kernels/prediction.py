@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgz.arrays import Indices, Samples
-from ecgz.kernels.binding import I16, I32, I64, INT, U8, array_of, bind
+from ecgz.kernels.binding import I16, I32, I64, INT, U8, aligned_integers, array_of, bind
 
 Recipe: TypeAlias = NDArray[np.int32]  # the C structure of that name
 # What a survey notes of each picked sample: the cues, the error in sixteenths of a unit, and the phase.
@@ -26,8 +26,8 @@ _survey_lead = bind("survey_lead", I32, I32, I32, INT, I32)
 _encode_lead = bind("encode_lead", I32, I32, I16, I64, U8, I32)
 _decode_lead = bind("decode_lead", I32, I32, I16, I64, U8, _U16)
 _pack_symbols = bind("pack_symbols", I32, INT, INT, _U16, INT)
-_spread_steps = bind("spread_steps", I32, INT, INT, INT, INT, I32)
-_pair_steps = bind("pair_steps", I32, INT, INT, INT, I32)
+_spread_steps = bind("spread_steps", I32, INT, INT, INT, I32)
+_spread_guide = bind("spread_guide", I32, INT, INT, INT, INT, I32)
 _spread_phases = bind("spread_phases", U8, INT, INT, INT, I32)
 _sum_steps = bind("sum_steps", I32, INT, INT, INT, I32)
 
@@ -67,7 +67,7 @@ class Workspace:
         self.length, self.lanes, self.histories = length, lanes, histories
         self.rows = -(-length // lanes)
         self.guided = phase is not None
-        self.planes = np.empty((Plane.LEADS + histories, self.rows + 2 * MARGIN, lanes), np.int32)
+        self.planes = aligned_integers(Plane.LEADS + histories, self.rows + 2 * MARGIN, lanes)
         self.planes[:, :MARGIN] = self.planes[:, -MARGIN:] = 0
         if phase is not None:
             _spread_phases(
@@ -83,13 +83,10 @@ class Workspace:
         return Plane.LEADS + number % self.histories
 
     def set_lead(self, samples: Samples) -> None:
-        """Each lane starts from its first sample less the lowest bit."""
-        _spread_steps(samples, self.length, self.rows, self.lanes, 1, self.steps)
+        _spread_steps(samples, self.length, self.rows, self.lanes, self.steps)
 
     def set_guide(self, signal: Samples, shift: int) -> None:
-        spare = self.planes[Plane.HUM, MARGIN:]  # a pass writes it before reading it
-        _spread_steps(signal, self.length, self.rows, self.lanes, 0, spare)
-        _pair_steps(spare, self.rows * self.lanes, self.lanes, shift, self.planes[Plane.GUIDE, MARGIN:])
+        _spread_guide(signal, self.length, self.rows, self.lanes, shift, self.planes[Plane.GUIDE, MARGIN:])
 
     def take_lead(self, starts: Samples, samples: Samples) -> None:
         self.steps[0, : len(starts)] += starts

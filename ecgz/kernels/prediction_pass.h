@@ -93,9 +93,10 @@ LANEWISE Lanes gated(Lanes sum, Lanes cue, int32_t centre, int32_t lowest) {
     return multiply(down(sum, GATE_BITS), clamp(logarithm_less(cue, all(centre)), lowest, HIGHEST_GATE));
 }
 
-LANEWISE Lanes edge(const Forecast *forecast, Lanes bin, int32_t part, int32_t limit) {
-    Lanes place = add(up(bin, 8), subtract(all(part), forecast->offset));
-    return clamp(ratio(place, forecast->spread), -limit, limit);
+/* Where `part` 256ths of a bin lie on the shape's axis, which has the mean at REACH. */
+LANEWISE Lanes edge(const Forecast *forecast, Lanes bin, int32_t part) {
+    Lanes origin = add(subtract(up(forecast->spread, REACH_BITS - 8), forecast->offset), all(part));
+    return clamp(ratio(add(up(bin, 8), origin), forecast->spread), 0, 2 * REACH);
 }
 
 LANEWISE Lanes bin_of(const Forecast *forecast, Lanes step) {
@@ -108,14 +109,14 @@ typedef struct {
 } Symbol;
 
 LANEWISE void place_bin(Symbol *symbol, const Forecast *forecast, Lanes bin) {
-    symbol->lower = edge(forecast, bin, 0, REACH);
-    symbol->upper = edge(forecast, bin, 256, REACH);
+    symbol->lower = edge(forecast, bin, 0);
+    symbol->upper = edge(forecast, bin, 256);
 }
 
 /* The first of the bin's slots, and how many it has. */
 LANEWISE Lanes find_slots(const Shape *shape, const Symbol *symbol, Lanes *count) {
-    Lanes start = look_up(shape->cumulative + REACH, symbol->lower);
-    *count = subtract(look_up(shape->cumulative + REACH, symbol->upper), start);
+    Lanes start = look_up(shape->cumulative, symbol->lower);
+    *count = subtract(look_up(shape->cumulative, symbol->upper), start);
     return start;
 }
 
@@ -174,14 +175,14 @@ LANEWISE void peek_symbol(const Shape *shape, Symbol *symbol, Lanes states) {
 }
 
 LANEWISE Lanes decode_step(const Pass *pass, Symbol *symbol, const Forecast *forecast) {
-    Lanes beyond = multiply_pairs(add(symbol->quantile, all(1)), forecast->spread), escaped = symbol->escaped;
-    Lanes bin = down(add(beyond, subtract(up(forecast->offset, 8), all(1))), 16);
+    Lanes origin = add(up(forecast->offset, 8), subtract(forecast->spread, all(1))), escaped = symbol->escaped;
+    Lanes bin = down(add(multiply_pairs(symbol->quantile, forecast->spread), origin), 16);
     place_bin(symbol, forecast, bin);
     Lanes residual = up_each(bin, forecast->coarse);
     unsigned needy = negative_lanes(subtract(escaped, forecast->coarse));
     if (needy) {
-        symbol->lower = choose(escaped, all(REACH), symbol->lower);
-        symbol->upper = choose(escaped, all(REACH + 1), symbol->upper);
+        symbol->lower = choose(escaped, all(2 * REACH), symbol->lower);
+        symbol->upper = choose(escaped, all(2 * REACH + 1), symbol->upper);
         int32_t widths[LANES];
         store(widths, either(escaped, forecast->coarse));
         residual = choose(escaped, all(0), residual);
@@ -254,7 +255,7 @@ LANEWISE void run(const Pass *pass, const enum Mode mode) {
         Lanes scale = weigh_cues(recipe, &means, row + COMPANY * plane, slopes, cues);
         scale = clamp(most(down(scale, 8), cues[2]), 1, (1 << 19) - 1);
         Lanes phase = recipe->guided ? load(row + PHASE * plane) : zero;
-        if (recipe->guided) scale = clamp(down(multiply(scale, look_up(gains, phase)), 6), 1, (1 << 19) - 1);
+        if (recipe->guided) scale = clamp(down(multiply(scale, look_up_32(gains, phase)), 6), 1, (1 << 19) - 1);
         Symbol symbol;
         if (mode == DECODE) peek_symbol(pass->shape, &symbol, states);
 
@@ -290,7 +291,10 @@ LANEWISE void run(const Pass *pass, const enum Mode mode) {
             store(row + HUM * plane, pair(clamp(down(hum, 4), -32767, 32767), load(row + HUM * plane - LANES)));
             turn = turn + 1 == recipe->period ? 0 : turn + 1;
         }
-        if (recipe->pace) track(&tracker, edge(&forecast, bin_of(&forecast, step), 128, 768), all(recipe->pace));
+        if (recipe->pace) {
+            Lanes surprise = subtract(edge(&forecast, bin_of(&forecast, step), 128), all(REACH));
+            track(&tracker, clamp(surprise, -768, 768), all(recipe->pace));
+        }
         if (mode == DECODE) states = drop_symbol(pass, &symbol, states, &word);
         if (mode == ENCODE) put_symbol(pass, &symbol, &forecast, step, pass->output + t * LANES);
         if (mode != SURVEY) {
