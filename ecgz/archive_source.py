@@ -5,14 +5,13 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from ecgz.codecs.contract import Model, Section
 from ecgz.container.chunks import Part
 from ecgz.container.figures import parse_quality
 from ecgz.container.reader import DamageError, read_container
 from ecgz.container.storage import Storage
-from ecgz.damage import Remains, is_intact
 from ecgz.digest import digest_of
 from ecgz.errors import ArchiveError, naming
 from ecgz.formats.source import Source
@@ -22,6 +21,9 @@ from ecgz.recipes import stored_files
 from ecgz.report import Report, report_on, source_size, with_files
 from ecgz.track_reader import MOST_THREADS, TrackReader
 from ecgz.workers import Meter, Progress, thread_count
+
+if TYPE_CHECKING:
+    from ecgz.damage import Remains
 
 _SECTION_NAMES = {int(tag): tag.name.lower().replace("_", " ") for tag in (*Section, *Part)}
 _MOST_LOSSES = 6  # named in one message
@@ -39,11 +41,19 @@ class StoredModel(NamedTuple):
 
 def explained(fault: DamageError, storage: Storage) -> DamageError:
     """All that is damaged, where `fault` tells only the first thing that was noticed."""
+    from ecgz.damage import Remains
+
     with suppress(ArchiveError):
         if losses := Remains(storage, "").losses:
             more = f"; and {len(losses) - _MOST_LOSSES} more" if len(losses) > _MOST_LOSSES else ""
             return DamageError(f"damaged: {'; '.join(losses[:_MOST_LOSSES])}{more} (try decode --salvage)")
     return fault
+
+
+def _remains_if_damaged(storage: Storage, label: str) -> "Remains | None":
+    from ecgz.damage import Remains, is_intact
+
+    return None if is_intact(storage) else Remains(storage, label)
 
 
 class ArchiveSource(Source):
@@ -55,8 +65,7 @@ class ArchiveSource(Source):
         with ExitStack() as stack, naming(label):
             storage = open_storage(location)
             stack.callback(storage.close)
-            if salvage and not is_intact(storage):
-                remains = Remains(storage, label)
+            if salvage and (remains := _remains_if_damaged(storage, label)):
                 self.container, record, files = remains.container, remains.record, remains.files
                 self.lost = remains.losses or ["the order of the chunks, or the index (no signal)"]
             else:
@@ -82,9 +91,13 @@ class ArchiveSource(Source):
                 close=stack.pop_all().close,
             )
 
-    def read_through(self, progress: Progress | None, passes: int = 1) -> None:
-        """Prepare to be read from end to end: blocks are then decoded ahead of the reader."""
-        self.read = Meter(progress, passes * self.record.sample_count).watch(self._reader.read_on)
+    def read_through(self, progress: Progress | None, passes: int = 1, *, views: bool = False) -> None:
+        """Prepare to be read from end to end: blocks are then decoded ahead of the reader.
+
+        With `views`, samples may come read-only, and contiguous only within a lead.
+        """
+        read = self._reader.lend if views else self._reader.read_on
+        self.read = Meter(progress, passes * self.record.sample_count).watch(read)
 
     def models(self, track: int | None = None) -> Iterator[StoredModel]:
         directory, lanes = self.container.directory, self.container.head.lanes

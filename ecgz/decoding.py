@@ -105,7 +105,7 @@ def decode(
     with _opened(archive, threads, salvage) as source:
         has_files = any(not file.is_annotation for file in source.files)
         if is_whole and has_files and to in (None, source.format):
-            source.read_through(progress)
+            source.read_through(progress, views=True)
             decoded = Decoded(source.label, tuple(_restore(source, Path(output), force)))
         elif is_whole:
             source.read_through(progress, 2)
@@ -132,6 +132,6 @@ def decompress(archive: Location, *, threads: int | None = None) -> NDArray[Any]
 def verify(archive: Location, *, threads: int | None = None, progress: Progress | None = None) -> Report:
     """Check every byte and decode every block. An ArchiveError names what is damaged."""
     with _opened(archive, threads) as source:
-        source.read_through(progress)
+        source.read_through(progress, views=True)
         source.require_intact()
         return source.report()

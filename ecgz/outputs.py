@@ -4,13 +4,14 @@ import os
 import re
 import shutil
 from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from ecgz.errors import OutputError
 
 _LONGEST_NAME = 255
-_WRITE_BEHIND = 1 << 21
+_WRITE_BEHIND = 1 << 22
 _WINDOWS_TRAPS = re.compile(r'[<>:"|?*\\]|[. ]$|^(con|prn|aux|nul|com\d|lpt\d) *(\.|$)', re.IGNORECASE)
 
 
@@ -54,15 +55,17 @@ def require_space(folder: Path, size: int) -> None:
 
 
 def write_parts(path: Path, parts: Iterable[bytes]) -> None:
-    """Write a new file, and let the disk start on it meanwhile, so that the final fsync is short."""
-    with path.open("xb") as file:
-        sent = 0
+    """Write a new file, and sync it meanwhile, so that the final fsync is short."""
+    with path.open("xb") as file, ThreadPoolExecutor(1, "ecgz") as pool:
+        sync, unsynced = None, 0
         for part in parts:
-            file.write(part)
-            if file.tell() - sent >= _WRITE_BEHIND and hasattr(os, "posix_fadvise"):
-                with suppress(OSError):
-                    os.posix_fadvise(file.fileno(), sent, file.tell() - sent, os.POSIX_FADV_DONTNEED)
-                sent = file.tell()
+            unsynced += file.write(part)
+            if unsynced >= _WRITE_BEHIND and (sync is None or sync.done()):
+                if sync:
+                    sync.result()  # the system tells of a failed write only once
+                sync, unsynced = pool.submit(os.fsync, file.fileno()), 0
+        if sync:
+            sync.result()
 
 
 def _sync_file(path: Path) -> None:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 _MICROVOLTS = {"nv": 1e-3, "uv": 1.0, "µv": 1.0, "μv": 1.0, "mv": 1e3, "v": 1e6}
 
@@ -32,16 +33,14 @@ class Signal:
         return _MICROVOLTS[self.units.strip().lower()] / abs(self.gain)
 
 
-@dataclass(frozen=True)
-class Placement:
+class Placement(NamedTuple):
     """Where a track's lead lies in the record: its first sample is sample `start` of that signal."""
 
     signal: int
     start: int = 0  # negative under skew
 
 
-@dataclass(frozen=True)
-class Track:
+class Track(NamedTuple):
     """Leads of one rate and length, in stored order, that are coded together."""
 
     leads: tuple[Signal, ...]

@@ -2,9 +2,8 @@
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,8 +22,7 @@ _MOST_NAMES = 20
 _STEP_SAMPLES = 1 << 21
 
 
-@dataclass(frozen=True)
-class Selection:
+class Selection(NamedTuple):
     """Signals by number, and their samples whose times t in seconds have start ≤ t < stop."""
 
     numbers: tuple[int, ...]

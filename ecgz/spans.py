@@ -1,7 +1,7 @@
 """Cuts a record into the spans that codecs work on, and turns what they return into chunks."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,8 +22,7 @@ def lane_track(record: Record, lane: Lane) -> Track:
     return Track(track.leads[leads], track.placements[leads])
 
 
-@dataclass(frozen=True)
-class Stretch:
+class Stretch(NamedTuple):
     """The samples of one span."""
 
     number: int  # of the lane

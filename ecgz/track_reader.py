@@ -2,7 +2,7 @@
 
 import threading
 from collections import OrderedDict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Generic, TypeVar
@@ -88,6 +88,20 @@ class TrackReader:
         """As `read`, for a caller who will go on: the blocks after the range are decoded meanwhile."""
         return self._read(track, start, stop, 2 * self._threads)
 
+    def lend(self, track: int, start: int, stop: int) -> Samples:
+        """As `read_on`, but what lies within one block comes as a read-only view of it."""
+        lane, blocks = self._first_lanes[track], self._directory.blocks
+        wanted = blocks.within(lane, start, stop)
+        if len(wanted) == 1 and self._first_lanes[track + 1] == lane + 1:
+            entry = self._directory[wanted[0]]
+            if entry.start <= start and stop <= entry.stop:
+                with naming(self._label):
+                    ((_, samples),) = self._decoded(lane, start, stop, 2 * self._threads)
+                view = samples[:, start - entry.start : stop - entry.start]
+                view.flags.writeable = False
+                return view
+        return self.read_on(track, start, stop)
+
     def _read(self, track: int, start: int, stop: int, ahead: int) -> Samples:
         leads = self._record.tracks[track].leads
         samples = np.empty((len(leads), stop - start), np.int32)
@@ -101,6 +115,15 @@ class TrackReader:
 
     def _fill(self, samples: Samples, lane: int, start: int, following: int) -> None:
         stop, filled = start + samples.shape[1], 0
+        for entry, block in self._decoded(lane, start, stop, following):
+            first, last = max(start, entry.start), min(stop, entry.stop)
+            samples[:, first - start : last - start] = block[:, first - entry.start : last - entry.start]
+            self._mark_lost(samples[:, filled : first - start], lane)
+            filled = last - start
+        self._mark_lost(samples[:, filled:], lane)
+
+    def _decoded(self, lane: int, start: int, stop: int, following: int) -> Iterator[tuple[Entry, Samples]]:
+        """The blocks that overlap a range. So many `following` ones are started on too."""
         wanted = self._directory.blocks.within(lane, start, stop)
         queue = wanted + self._directory.blocks.after(lane, stop, following)
         for place, number in enumerate(wanted):
@@ -109,11 +132,7 @@ class TrackReader:
             for each in task, *self._start_on(queue[place + 1 : place + 1 + 2 * self._threads]):
                 if not task.is_ready:  # rather than wait for another thread, work on a later block
                     each.prepare()
-            first, last = max(start, entry.start), min(stop, entry.stop)
-            samples[:, first - start : last - start] = task.get()[:, first - entry.start : last - entry.start]
-            self._mark_lost(samples[:, filled : first - start], lane)
-            filled = last - start
-        self._mark_lost(samples[:, filled:], lane)
+            yield entry, task.get()
 
     def _mark_lost(self, samples: Samples, lane: int) -> None:
         if samples.size:

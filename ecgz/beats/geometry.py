@@ -1,6 +1,6 @@
 """Where each beat lies in time: its window, its fades, and the phase of every sample."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,8 +18,7 @@ _PHASE_EDGES = np.array([
 ])  # fmt: skip
 
 
-@dataclass(frozen=True)
-class Window:
+class Window(NamedTuple):
     """The time axis of a codeword, in samples."""
 
     before: int  # R lies this far in

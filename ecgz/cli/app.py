@@ -3,26 +3,18 @@
 import io
 import os
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
 import ecgz
-from ecgz.cli import beats, compare, decode, encode, explore, info, plot, verify
 from ecgz.cli.console import fail, failure_status
 from ecgz.errors import EcgzError, OutputError
 
-COMMANDS: list[Callable[..., None]] = [
-    encode.encode,
-    decode.decode,
-    info.info,
-    verify.verify,
-    compare.compare,
-    beats.beats,
-    plot.plot,
-    explore.explore,
-]
+# Each is the function of that name in the module of that name.
+COMMANDS = ("encode", "decode", "info", "verify", "compare", "beats", "plot", "explore")
 
 
 def _show_version(wanted: bool) -> None:
@@ -40,7 +32,7 @@ def _options(
     """Archive ECGs: byte for byte by default, or within an error that you name."""
 
 
-def application() -> typer.Typer:
+def application(commands: Sequence[str] = COMMANDS) -> typer.Typer:
     application = typer.Typer(
         callback=_options,
         add_completion=False,
@@ -49,14 +41,15 @@ def application() -> typer.Typer:
         rich_markup_mode=None,
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
     )
-    for command in COMMANDS:
-        application.command()(command)
+    for name in commands:
+        application.command()(getattr(import_module(f"ecgz.cli.{name}"), name))
     return application
 
 
 def _status_of(arguments: Sequence[str]) -> int:
+    called = [name for name in arguments[:1] if name in COMMANDS]  # building the others takes time
     try:
-        typer.main.get_command(application()).main(list(arguments), "ecgz")
+        typer.main.get_command(application(called or COMMANDS)).main(list(arguments), "ecgz")
     except SystemExit as ending:
         return int(ending.code or 0)
     except EcgzError as fault:

@@ -1,13 +1,10 @@
-"""Decodes a block of any codec."""
-
-from dataclasses import replace
+"""Decodes a block of any codec. Each is imported when an archive first needs it."""
 
 import numpy as np
 
 from ecgz.arrays import Samples
-from ecgz.codecs import gaps, predictive, stored
+from ecgz.codecs import gaps, stored
 from ecgz.codecs.contract import Block, BlockCodec, Guide, Model, Section
-from ecgz.codecs.lossy import block as wavelet_block
 from ecgz.codecs.models import guide_of, whole_rate
 from ecgz.errors import ArchiveError
 from ecgz.record import Track
@@ -32,6 +29,8 @@ def decode_block(block: Block, offset: int, track: Track, model: Model | None) -
 
 def _decode_exact(codec: int, data: bytes, leads: int, length: int, guide: Guide | None) -> Samples:
     if codec == BlockCodec.PREDICTIVE:
+        from ecgz.codecs.predictive import block as predictive
+
         return predictive.decode(data, leads, length, guide)
     if codec == BlockCodec.STORED:
         return stored.decode(data, leads, length)
@@ -39,6 +38,8 @@ def _decode_exact(codec: int, data: bytes, leads: int, length: int, guide: Guide
 
 
 def _decode_wavelet(block: Block, track: Track, guide: Guide | None) -> Samples:
+    from ecgz.codecs.lossy import block as wavelet_block
+
     residual, corrections, exact = (
         block.sections.get(section, b"")
         for section in (Section.RESIDUAL, Section.CORRECTIONS, Section.EXACT_LEADS)
@@ -51,7 +52,7 @@ def _decode_wavelet(block: Block, track: Track, guide: Guide | None) -> Samples:
     if not exact:
         raise ArchiveError("a wavelet block lacks its exact leads")
     samples = np.empty((len(is_lossy), block.length), np.int32)
-    guide = guide and replace(guide, signal=guide.signal[~is_lossy])
+    guide = guide and guide._replace(signal=guide.signal[~is_lossy])
     samples[is_lossy] = rows
     samples[~is_lossy] = _decode_exact(exact[0], exact[1:], len(samples) - len(rows), block.length, guide)
     return samples

@@ -1,9 +1,8 @@
 """What goes into the codecs and what comes out. All errors here are in ADC counts."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from enum import IntEnum
-from typing import Literal, Protocol, TypeAlias
+from typing import Literal, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -70,8 +69,7 @@ BLOCK_SECTIONS: Mapping[int, tuple[Section, ...]] = {
 }
 
 
-@dataclass(frozen=True)
-class Block:
+class Block(NamedTuple):
     """A stretch of a span that decodes with the span's model alone."""
 
     codec: int
@@ -79,8 +77,7 @@ class Block:
     sections: Sections
 
 
-@dataclass(frozen=True)
-class Span:
+class Span(NamedTuple):
     model_kind: int
     model_sections: Sections
     blocks: tuple[Block, ...]
@@ -96,15 +93,13 @@ class Span:
         return sum(len(data) for sections in parts for data in sections.values())
 
 
-@dataclass(frozen=True)
-class Settings:
+class Settings(NamedTuple):
     level: Level = "default"
     method: Method = "auto"
     codebook_size: int | None = None
 
 
-@dataclass(frozen=True)
-class Tolerance:
+class Tolerance(NamedTuple):
     """The error allowed in one lead, over its valid samples. None is no limit."""
 
     rms: float | None = None
@@ -114,16 +109,14 @@ class Tolerance:
     weight: float = 1.0  # what a count of error weighs beside other leads', when the goal is a size
 
 
-@dataclass(frozen=True)
-class Goal:
+class Goal(NamedTuple):
     """What lossy coding must achieve. A lead whose tolerance is None stays exact."""
 
     tolerances: tuple[Tolerance | None, ...]
     size: int | None = None  # at most this `Span.size`, summed over the spans that share the goal
 
 
-@dataclass(frozen=True)
-class Guide:
+class Guide(NamedTuple):
     """What the span's model tells the coder of one block."""
 
     signal: Samples  # the prediction in sixteenths of a count; zero in leads that are not modelled

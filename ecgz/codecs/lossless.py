@@ -3,11 +3,12 @@
 import numpy as np
 
 from ecgz.arrays import Samples
-from ecgz.codecs import predictive, stored
+from ecgz.codecs import stored
 from ecgz.codecs.beat_model.effort import Effort
 from ecgz.codecs.contract import BlockCodec, Guide, Level, Section, Span
 from ecgz.codecs.model_fitter import EXACT_NOISE, NO_MODEL, Fitted
 from ecgz.codecs.models import guide_of
+from ecgz.codecs.predictive import encoding as predictive
 from ecgz.codecs.span_input import SpanInput
 
 _EFFORTS: dict[Level, Effort] = {

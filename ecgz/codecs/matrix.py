@@ -3,8 +3,9 @@
 The residual, the codebook and the shapes' weights are all coded this way.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -90,11 +91,10 @@ def _row_at(layout: Layout, values: Samples, index: int) -> Row:
         return layout.row
     enough = np.count_nonzero(values[0]) // 4 if index > 1 else 0
     full = (row for row in values[index - 1 : 0 : -1] if np.count_nonzero(row) >= enough)
-    return replace(layout.row, reference=next(full, values[0]))
+    return layout.row._replace(reference=next(full, values[0]))
 
 
-@dataclass(frozen=True)
-class Quantised:
+class Quantised(NamedTuple):
     code: int  # of the step
     values: Samples
 

@@ -101,7 +101,7 @@ class ModelFitter:
             self._candidates = find_tones(analysis.signal, analysis.rate)
         data = code_tones(self._candidates, noise, analysis.rate)
         tones = read_tones(data, len(self._samples), self._samples.shape[1], analysis.rate)
-        if changes := [*self._tones, *(replace(tone, phasors=-tone.phasors) for tone in tones)]:
+        if changes := [*self._tones, *(tone._replace(phasors=-tone.phasors) for tone in tones)]:
             change = np.zeros_like(self._samples)
             for tone in changes:
                 tone.add_to(change, 0)

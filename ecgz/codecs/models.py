@@ -1,7 +1,5 @@
 """Loads a span's model, and tells the coder of a block what it predicts."""
 
-from ecgz.beats.geometry import beat_phases
-from ecgz.codecs.beat_model import layout
 from ecgz.codecs.contract import Guide, Model, ModelKind, Sections
 from ecgz.errors import ArchiveError
 from ecgz.record import Track
@@ -19,6 +17,8 @@ def decode_model(kind: int, sections: Sections, track: Track, length: int) -> Mo
     if kind == ModelKind.NONE:
         return None
     if kind == ModelKind.BEATS:
+        from ecgz.codecs.beat_model import layout
+
         return layout.load(sections, leads, length, whole_rate(track))
     if kind == ModelKind.HERMITE:
         from ecgz.codecs import hermite
@@ -34,4 +34,6 @@ def decode_model(kind: int, sections: Sections, track: Track, length: int) -> Mo
 def guide_of(model: Model | None, track: Track, start: int, stop: int) -> Guide | None:
     if model is None:
         return None
+    from ecgz.beats.geometry import beat_phases
+
     return Guide(model.render(start, stop), beat_phases(model.positions, whole_rate(track), start, stop))

@@ -1,7 +1,7 @@
 """Predicts a row's wavelet coefficients from the decoded rows before it: one lead from the others."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,8 +14,7 @@ _MOST_COLUMNS = 20000
 _LEAST_SAVING = 14  # in squared whitened error: about the bits of a weight
 
 
-@dataclass(frozen=True)
-class Predictor:
+class Predictor(NamedTuple):
     """Wander and waves mix differently in the leads, so the slow bands have weights of their own."""
 
     bits: int

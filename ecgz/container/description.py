@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 from construct import Array, Byte, Bytes, If, Struct, Terminated, this
 from construct import Sequence as Row
@@ -61,8 +61,7 @@ _DESCRIPTION = Struct(
 )
 
 
-@dataclass(frozen=True)
-class Description:
+class Description(NamedTuple):
     record: Record
     format: str
     has_files: bool = False
@@ -202,7 +201,7 @@ def parse_description(data: bytes) -> Description:
 def with_length(description: Description, length: int) -> Description:
     """A stream's description, once its length is known."""
     signals = tuple(replace(signal, length=length) for signal in description.record.signals)
-    return replace(description, record=Record.of(description.record.name, signals))
+    return description._replace(record=Record.of(description.record.name, signals))
 
 
 def lanes_of(description: Description) -> list[Lane]:

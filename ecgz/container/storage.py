@@ -4,13 +4,11 @@ import io
 import os
 import threading
 from collections.abc import Callable
-from dataclasses import dataclass
 from pathlib import Path
-from typing import IO
+from typing import IO, NamedTuple
 
 
-@dataclass(frozen=True)
-class Storage:
+class Storage(NamedTuple):
     size: int
     read: Callable[[int, int], bytes]  # (offset, count); fewer bytes come only at the end
     close: Callable[[], None] = lambda: None

@@ -32,7 +32,7 @@ def later(details: Details, seconds: float) -> Details:
         with suppress(OverflowError):
             start = datetime.datetime.combine(details.date or datetime.date.min, details.time)
             start += datetime.timedelta(seconds=seconds)
-            return replace(details, time=start.time(), date=details.date and start.date())
+            return details._replace(time=start.time(), date=details.date and start.date())
     return details
 
 

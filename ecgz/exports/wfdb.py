@@ -107,7 +107,7 @@ class _Framed:
             comments.append(f"{LOSSY_MARK} {lossy_note(self._source)}")
         if self.start:
             comments.append(f"excerpt of {self._source.record.name} from {self.start:.10g} s")
-        return replace(details, comments=tuple(comments))
+        return details._replace(comments=tuple(comments))
 
     def _zeros(self) -> list[int]:
         header = header_of(self._source)

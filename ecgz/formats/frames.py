@@ -10,7 +10,7 @@ from ecgz.formats.packing import WHOLE_GROUPS, pack, packed_size, with_spare_bit
 from ecgz.formats.source import Frames, Literal, Packing, ReadTrack, SourceFile
 
 _STEP_VALUES = 1 << 20
-_STEP_FRAMES = 1 << 16
+_STEP_FRAMES = 1 << 17
 
 
 def frames_size(frames: Frames) -> int:

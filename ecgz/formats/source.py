@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from pathlib import Path
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 from ecgz.arrays import Samples
 from ecgz.record import Record
@@ -36,8 +36,7 @@ class Packing(IntEnum):
     INT32_BIG = 17
 
 
-@dataclass(frozen=True)
-class Literal:
+class Literal(NamedTuple):
     """Bytes that are kept as they are. They come in chunks, because they can be many."""
 
     size: int
@@ -80,8 +79,7 @@ class SourceFile:
     original: Callable[[], Iterator[bytes]] | None = field(default=None, compare=False)  # as it is on disk
 
 
-@dataclass(frozen=True)
-class LossyOutcome:
+class LossyOutcome(NamedTuple):
     """What a format needs in order to write the files of a lossy record."""
 
     note: str  # the bound, such as "rms 10 uV, max error 25 uV"
@@ -91,8 +89,7 @@ class LossyOutcome:
     read: ReadTrack | None = None  # the decoded samples
 
 
-@dataclass(frozen=True)
-class Details:
+class Details(NamedTuple):
     """When a recording began and what its file says about it, as far as that can be told."""
 
     time: datetime.time | None = None

@@ -94,11 +94,21 @@ INLINE void delay(const int32_t *shape, const int32_t *taps, int length, int32_t
     }
 }
 
-/* Adds the beats to `out`, which holds samples `start` to `stop` of each lead. Sums wrap at 32 bits. */
+/* Sets samples `from` to `to` of each lead to zero, and returns how far that reaches. */
+INLINE int64_t clear(int32_t *out, int64_t leads, int64_t length, int64_t from, int64_t to) {
+    for (int64_t lead = 0; lead < leads && from < to; lead++)
+        memset(out + lead * length + from, 0, (size_t)(to - from) * sizeof *out);
+    return max64(from, to);
+}
+
+/* Sets `out`, samples `start` to `stop` of each lead, to the sum of the beats. Sums wrap at 32 bits.
+   It is cleared just ahead of the beats, so that they find it in the cache. */
 INLINE int64_t place_beats(int32_t *out, int64_t leads, int64_t start, int64_t stop, const Beat *beats, int64_t count,
                            const int32_t *vectors, int64_t window, const int32_t *weights, int64_t slots, int64_t shift) {
+    int64_t cleared = 0;
     for (const Beat *beat = beats; beat < beats + count; beat++, weights += slots) {
         int64_t from = max64(beat->start, start), to = min64(beat->stop, stop);
+        if (to - start > cleared) cleared = clear(out, leads, stop - start, cleared, min64(to + PIECE, stop) - start);
         for (; from < to && beat->vectors; from += PIECE) {
             int length = (int)min64(to - from, PIECE), since = (int)(from - beat->start), until = (int)(beat->stop - from);
             int64_t offset = 16 * from - beat->origin, first = (offset >> 4) - 3;
@@ -118,6 +128,7 @@ INLINE int64_t place_beats(int32_t *out, int64_t leads, int64_t start, int64_t s
             }
         }
     }
+    clear(out, leads, stop - start, cleared, stop - start);
     return 0;
 }
 DISPATCHED(place_beats,

@@ -1,6 +1,6 @@
 """Cutting beats out of a signal, placing them back, and the DPCM of their positions."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -29,7 +29,7 @@ def place_beats(
 ) -> Samples:
     """The sum of the beats, each a weighted sum of `vectors` (count, leads, window), times 2^shift."""
     _, leads, window = vectors.shape
-    out = np.zeros((leads, stop - start), np.int32)
+    out = np.empty((leads, stop - start), np.int32)
     _place(out, leads, start, stop, table, len(table), vectors, window, weights, weights.shape[1], shift)
     return out
 
@@ -69,8 +69,7 @@ def mark_phases(
     return phases
 
 
-@dataclass(frozen=True)
-class Periods:
+class Periods(NamedTuple):
     """Beat positions as errors of a forecast. Times are in sixteenths of a sample."""
 
     first: int

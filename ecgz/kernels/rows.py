@@ -1,10 +1,9 @@
 """Rows of wavelet coefficients: trellis-coded quantisation, and coding under the trained network."""
 
-from dataclasses import dataclass
 from enum import IntEnum
 from functools import cache
-from importlib.resources import files
-from typing import TypeAlias
+from pathlib import Path
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,8 +32,7 @@ class RowKind(IntEnum):
     CORRECTIONS = 4
 
 
-@dataclass(frozen=True)
-class Row:
+class Row(NamedTuple):
     """All that the coder knows of a row apart from its values."""
 
     kind: RowKind
@@ -98,7 +96,7 @@ def quantise(coefficients: Samples, odds: Odds, edges: Indices, steps: Floats, b
 @cache
 def _network() -> NDArray[np.uint8]:
     """The tables of network.txt, laid out as the struct in network.h."""
-    paragraphs = files(__package__).joinpath("network.txt").read_text("ascii").split("#")[1:]
+    paragraphs = Path(__file__).with_name("network.txt").read_text("ascii").split("#")[1:]
     kind_bias, output_bias, signs, inputs, outputs = (
         np.array(paragraph.partition("\n")[2].split(), np.int32) for paragraph in paragraphs
     )

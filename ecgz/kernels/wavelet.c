@@ -2,6 +2,7 @@
 #include "common.h"
 
 enum { RUN = 64 }; /* of values that are skipped together if all are zero */
+enum { TILE = 1024, HALO = 8 }; /* in pairs of samples; four lifts carry a false edge two pairs far */
 
 static const int32_t LIFT[4] = {-103949, -3472, 57862, 29066};
 
@@ -34,13 +35,22 @@ INLINE void analyse(int32_t *restrict row, int32_t *restrict low, int64_t length
     memcpy(row, low, (size_t)length * sizeof *row);
 }
 
-INLINE void synthesise(int32_t *restrict row, int32_t *restrict low, int64_t length) {
-    int32_t *high = low + (length + 1) / 2;
-    memcpy(low, row, (size_t)length * sizeof *row);
-    lift(low, high, length, 3, -1), lift(low, high, length, 2, -1);
-    lift(low, high, length, 1, -1), lift(low, high, length, 0, -1);
-    for (int64_t i = 0; i < length / 2; i++) row[2 * i] = low[i], row[2 * i + 1] = high[i];
-    if (length % 2) row[length - 1] = low[length / 2];
+/* A tile at a time, which stays in the cache through all four lifts. The last tile is the longest, so that
+   no output overtakes the high band that is still to be read. */
+INLINE void synthesise(int32_t *restrict row, int32_t *restrict scratch, int64_t length) {
+    const int64_t lows = (length + 1) / 2;
+    memcpy(scratch, row, (size_t)lows * sizeof *row);
+    for (int64_t first = 0, stop; first < lows; first = stop) {
+        int32_t low[TILE + 3 * HALO], high[TILE + 3 * HALO];
+        stop = first + TILE + 2 * HALO < lows ? first + TILE : lows;
+        int64_t from = max64(first - HALO, 0), size = min64(2 * (stop + HALO), length) - 2 * from;
+        memcpy(low, scratch + from, (size_t)(size + 1) / 2 * sizeof *row);
+        memcpy(high, row + lows + from, (size_t)size / 2 * sizeof *row);
+        if (any_value(high, size / 2)) lift(low, high, size, 3, -1);
+        lift(low, high, size, 2, -1), lift(low, high, size, 1, -1), lift(low, high, size, 0, -1);
+        for (int64_t i = first; i < min64(stop, length / 2); i++) row[2 * i] = low[i - from], row[2 * i + 1] = high[i - from];
+        if (2 * stop > length) row[length - 1] = low[size / 2];
+    }
 }
 
 /* In place. `length` must be at least 2^levels. */

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 
 from ecgz import codecs
@@ -29,7 +28,7 @@ _MOST_THREADS = 4
 def _encode(job: Job, read: ReadTrack, stretch: Stretch) -> tuple[Span, Tallies]:
     samples = stretch.read(read)
     tallies = tally_extremes(job.source.record, stretch, samples)
-    settings = replace(job.settings, method="auto") if job.settings.method == "vq" else job.settings
+    settings = job.settings._replace(method="auto") if job.settings.method == "vq" else job.settings
     return codecs.encode_span(samples, stretch.start, stretch.track, settings, None), tallies
 
 

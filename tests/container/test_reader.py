@@ -75,7 +75,7 @@ def test_a_wrong_digest_fails_every_whole_decode(blob, tmp_path):
 @pytest.mark.parametrize("name", ["../rec", "/rec", "a/b", "a\0"])
 def test_a_stored_name_cannot_lead_outside_the_folder(blob, tmp_path, name):
     described = container_of(blob).description
-    unsafe = rebuilt(blob, description=replace(described, record=replace(described.record, name=name)))
+    unsafe = rebuilt(blob, description=described._replace(record=replace(described.record, name=name)))
     with pytest.raises(ecgz.ArchiveError, match="unsafe"):
         ecgz.decode(unsafe, tmp_path / "out")
     assert not contents(tmp_path)

@@ -1,7 +1,6 @@
 import io
 import json
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -208,7 +207,7 @@ def test_what_cannot_be_archived_is_refused_with_its_cause(array, options, cause
 )
 def test_a_form_that_does_not_fit_is_an_error_of_the_archive(form):
     blob, _ = archived(LEADS, fs=360)
-    description = replace(container_of(blob).description, form=json.dumps(form))
+    description = container_of(blob).description._replace(form=json.dumps(form))
     with pytest.raises(ecgz.ArchiveError, match="description of the array"):
         ecgz.decompress(rebuilt(blob, description=description))
 

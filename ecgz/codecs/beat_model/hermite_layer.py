@@ -1,6 +1,6 @@
 """Hermite corrections of single QRS complexes: for each, λ and the coefficients that are kept."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,8 +21,7 @@ def basis(scale: int, rate: int) -> Indices:
     return integer_basis(width, width * 5 // 16, ORDERS)
 
 
-@dataclass(frozen=True)
-class HermiteLayer:
+class HermiteLayer(NamedTuple):
     peaks: Indices
     rate: int
     codes: Indices  # each lead's step

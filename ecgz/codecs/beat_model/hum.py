@@ -1,6 +1,6 @@
 """Mains hum and other steady tones: for each a frequency, and in each lead a slowly changing phasor."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -38,8 +38,7 @@ def _cosine_and_sine(phases: Indices) -> Indices:
     return _sine(phases + np.array([[1 << FREQUENCY_BITS - 2], [0]]))
 
 
-@dataclass(frozen=True)
-class Tone:
+class Tone(NamedTuple):
     carrier: Samples  # the cosine and the sine, over one stretch
     phasors: Samples  # (leads, 2, stretches): their weights, in each stretch's own phase
 

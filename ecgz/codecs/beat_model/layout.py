@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import isqrt
+from typing import NamedTuple
 
 import numpy as np
 
@@ -64,8 +65,7 @@ class Classes:
         return cls(labels, time_steps)
 
 
-@dataclass(frozen=True)
-class CodebookHeader:
+class CodebookHeader(NamedTuple):
     """The vectors follow as one row for each lead: every codeword, each followed by its shapes."""
 
     window: Window
@@ -120,8 +120,7 @@ def weights_layout(beats: int, levels: int) -> Layout:
     return Layout(Row(RowKind.WEIGHTS, np.zeros(beats, np.uint8), levels))
 
 
-@dataclass(frozen=True)
-class BeatModel:
+class BeatModel(NamedTuple):
     positions: Indices
     codewords: Indices
     vectors: Samples  # (vectors, leads, window)

@@ -1,7 +1,7 @@
 """The layout of a wavelet block, and the steps from its sections to samples."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,8 +15,7 @@ from ecgz.kernels.rows import Phases, Row, RowKind
 from ecgz.record import Signal
 
 
-@dataclass(frozen=True)
-class Header:
+class Header(NamedTuple):
     is_lossy: Mask  # for each lead of the block
     levels: int
     offsets: Indices  # in counts, for each lossy lead
@@ -47,8 +46,7 @@ class Header:
         )
 
 
-@dataclass(frozen=True)
-class Corrections:
+class Corrections(NamedTuple):
     """Whole counts to add to a few samples of one lead."""
 
     step: int

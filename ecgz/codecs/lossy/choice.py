@@ -3,13 +3,13 @@
 import numpy as np
 
 from ecgz.arrays import Samples
-from ecgz.codecs import predictive
 from ecgz.codecs.contract import Goal, Span
 from ecgz.codecs.lossless import encode_exact, encode_lossless, encode_with
 from ecgz.codecs.lossy.block import avoid_invalid
 from ecgz.codecs.lossy.limits import Limits
 from ecgz.codecs.lossy.plans import PLANS
 from ecgz.codecs.lossy.span import LossySpanEncoder
+from ecgz.codecs.predictive import encoding as predictive
 from ecgz.codecs.span_input import SpanInput
 
 _TRIAL_VALUES = 1 << 14

@@ -1,7 +1,7 @@
 """Codes a span lossily: fits the model to the level of distortion, and tries what else might be smaller."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -145,7 +145,7 @@ class LossySpanEncoder:
         source = self._source
         if not self._is_lossy.all():
             samples: Samples = np.ascontiguousarray(source.samples[~self._is_lossy, part])
-            guide = guide and replace(guide, signal=guide.signal[~self._is_lossy])
+            guide = guide and guide._replace(signal=guide.signal[~self._is_lossy])
             codec, data = encode_exact(samples, guide, source.settings.level, source.track.fs)
             sections[Section.EXACT_LEADS] = bytes([codec]) + data
         return source.block(BlockCodec.WAVELET, part, sections)

@@ -4,7 +4,6 @@ Bits are spent best where every span has the same level of distortion, not the s
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -95,4 +94,4 @@ def _share_rms(tolerance: Tolerance | None, spans: Floats) -> list[Tolerance | N
     # A span that the survey saw as flat may have something between the pieces that it looked at.
     variances = errors / np.maximum(counts, 1) + 0.02 * tolerance.rms**2
     shares = np.sqrt(variances * counts.sum() / max(float(variances @ counts), 1e-300))
-    return [replace(tolerance, rms=tolerance.rms * share * (1 - 1e-12)) for share in shares.tolist()]
+    return [tolerance._replace(rms=tolerance.rms * share * (1 - 1e-12)) for share in shares.tolist()]

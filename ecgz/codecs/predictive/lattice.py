@@ -1,9 +1,9 @@
 """Values that lie on a grid coarser than one count, as after a change of units."""
 
 from collections.abc import Iterator
-from dataclasses import astuple, dataclass
 from fractions import Fraction
 from math import log2
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,8 +16,7 @@ _LONGEST_CYCLE = 32
 _LARGEST = 2**31 - 1
 
 
-@dataclass(frozen=True)
-class Lattice:
+class Lattice(NamedTuple):
     """Point k is ⌊(numerator × k + bias) / denominator⌋, with one bias for k < 0 and one for the rest."""
 
     numerator: int
@@ -92,7 +91,7 @@ def find_lattice(samples: Samples, known: list[Lattice]) -> Lattice | None:
     remainders = some - found.values(codes)
     options = [found]
     if 2 * found.denominator <= _LONGEST_CYCLE and found.numerator < 1 << 20:
-        options.append(Lattice(*(2 * part for part in astuple(found))))  # a cycle that shows rounding to even
+        options.append(Lattice(*(2 * part for part in found)))  # a cycle that shows rounding to even
     costs = [remainder_bits(remainders, option.contexts(codes), recall=True) for option in options]
     best = int(costs[-1] < 0.9 * costs[0])
     return options[best] if costs[best] / len(some) < min(0.6 * log2(found.step), 1) else None

@@ -1,7 +1,7 @@
 """Leads that are, to within rounding, linear in two others: four of the six limb leads, as a rule."""
 
-from dataclasses import dataclass, replace
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,8 +24,7 @@ class Split(IntEnum):
     PARITY = 2  # to even
 
 
-@dataclass(frozen=True)
-class Relation:
+class Relation(NamedTuple):
     """The estimate is ⌊(first weight × first + second weight × second + offset) / 2^bits⌋."""
 
     first: int
@@ -148,17 +147,17 @@ def choose_contexts(
 ) -> Relation:
     """The relation with the split and the depth under which its remainders cost least."""
     halfway = np.flatnonzero(quarters == 2)[:: -(-len(whole) // _TRIED_ON)]
-    options = [relation, replace(relation, split=Split.PARITY)]
+    options = [relation, relation._replace(split=Split.PARITY)]
     if len(halfway):
         rising = halfway[np.argsort(whole[halfway])]
         drift = np.abs(np.cumsum(remainders[rising].clip(-2, 2) - remainders[rising].clip(-2, 2).mean()))
         pivot = min(int(whole[rising[drift.argmax()]]) + 1, _LARGEST)
-        options.append(replace(relation, split=Split.SIDE, pivot=pivot))
+        options.append(relation._replace(split=Split.SIDE, pivot=pivot))
     whole, quarters, remainders = whole[:_TRIED_ON], quarters[:_TRIED_ON], remainders[:_TRIED_ON]
 
     def bits(option: Relation) -> float:
         return remainder_bits(remainders, option.contexts(whole, quarters, misses), recall=False)
 
     fewest, _, best = min((bits(option), number, option) for number, option in enumerate(options))
-    deeper = replace(best, depth=min(len(misses), MAX_DEPTH))
+    deeper = best._replace(depth=min(len(misses), MAX_DEPTH))
     return deeper if misses and fewest > FEW_BITS and bits(deeper) < fewest else best

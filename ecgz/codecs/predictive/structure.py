@@ -1,23 +1,18 @@
 """What is known of a block's leads without prediction: constants, lattices and relations."""
 
-from dataclasses import astuple, dataclass, fields
 from enum import IntEnum
-from math import log2
+from typing import NamedTuple
 
 import numpy as np
 
 from ecgz.arrays import Samples
-from ecgz.codecs.predictive.filters import MAX_SHIFT
-from ecgz.codecs.predictive.fitting import curves_of, roughness_of, wanted_shift
-from ecgz.codecs.predictive.lattice import Lattice, find_lattice, halved_lattice
+from ecgz.codecs.predictive.lattice import Lattice
 from ecgz.codecs.predictive.relations import (
     MAX_BITS,
     MAX_DEPTH,
     Relation,
     Split,
     choose_contexts,
-    find_sources,
-    fit_relation,
     miss,
 )
 from ecgz.errors import ArchiveError
@@ -34,8 +29,7 @@ class Kind(IntEnum):
     CONSTANT = 2
 
 
-@dataclass(frozen=True)
-class Structure:
+class Structure(NamedTuple):
     kinds: list[int]
     lattices: list[Lattice | None]
 
@@ -47,7 +41,7 @@ class Structure:
         numbers = [table.index(lattice) + 1 if lattice else 0 for lattice in self.lattices]
         writer.integers([self.kinds, numbers], np.arange(2).repeat(len(numbers)), signed=False)
         if table:
-            writer.integers([astuple(lattice) for lattice in table])
+            writer.integers(table)
 
     @classmethod
     def read(cls, reader: StreamReader, leads: int) -> "Structure":
@@ -61,70 +55,6 @@ class Structure:
         if any(min(lattice.numerator, lattice.denominator) < 1 for lattice in table):
             raise ArchiveError("a predictive block has a malformed lattice")
         return cls(kinds, [table[number - 1] if number else None for number in numbers])
-
-
-def find_structure(samples: Samples) -> tuple[Structure, list[Samples], dict[int, Relation]]:
-    """The structure, each lead's lattice codes, and the derived leads' relations."""
-    kinds: list[int] = [Kind.CONSTANT if _is_constant(lead) else Kind.PREDICTED for lead in samples]
-    lattices = _find_lattices(samples, kinds)
-    codes = [
-        lattice.codes(lead) if lattice else lead for lead, lattice in zip(samples, lattices, strict=True)
-    ]
-    steps = np.array([lattice.step if lattice else 1 for lattice in lattices])
-    # The leads on the coarsest lattices are the ones that were measured.
-    order = sorted(
-        (lead for lead, kind in enumerate(kinds) if kind == Kind.PREDICTED),
-        key=lambda lead: -round(4 * log2(steps[lead])),
-    )
-    relations = {}
-    for lead, pair in find_sources(samples, order, steps).items():
-        lattice = _derived_lattice(samples[lead], lattices[lead], samples[pair[0]], lattices[pair[0]])
-        on_codes = lattice is not None
-        first, second = (codes[each] if on_codes else samples[each] for each in pair)
-        target = lattice.codes(samples[lead]) if lattice else samples[lead]
-        relation = fit_relation(pair, on_codes, first, second, target)
-        if relation:
-            kinds[lead], relations[lead], codes[lead] = Kind.DERIVED, relation, target
-            lattices[lead] = lattice
-    return Structure(kinds, lattices), codes, dict(sorted(relations.items()))
-
-
-def _find_lattices(samples: Samples, kinds: list[int]) -> list[Lattice | None]:
-    """The leads of one device mostly share a lattice, so those before the first find get a second look."""
-    lattices: list[Lattice | None] = [None] * len(samples)
-    known: list[Lattice] = []
-    missed: list[int] = []
-    waiting = [lead for lead, kind in enumerate(kinds) if kind == Kind.PREDICTED]
-    while waiting:
-        lead = waiting.pop(0)
-        lattices[lead] = found = find_lattice(samples[lead], known) or _narrowing(samples[lead])
-        if not known:
-            waiting, missed = (waiting + missed, []) if found else (waiting, [*missed, lead])
-        if found and found not in known:
-            known.append(found)
-    return lattices
-
-
-def _derived_lattice(
-    samples: Samples, own: Lattice | None, source: Samples, sources: Lattice | None
-) -> Lattice | None:
-    """A relation holds between codes only if the samples keep to their lattices."""
-    if own and own.holds(samples):
-        return own
-    return halved_lattice(samples, sources) if sources and sources.holds(source) else None
-
-
-def _is_constant(samples: Samples) -> bool:
-    return bool(samples[0] == samples[-1] and samples.min() == samples.max())
-
-
-def _narrowing(samples: Samples) -> Lattice | None:
-    """A lattice that narrows a signal too wide for the filters. An odd step leaves symmetric remainders."""
-    if int(samples[::64].max()) - int(samples[::64].min()) < 1 << 16:
-        return None
-    steps = np.diff(samples)[:, None]
-    excess = wanted_shift(steps, roughness_of(curves_of(steps))) - MAX_SHIFT
-    return Lattice((2 << excess) - 1) if excess > 0 else None
 
 
 def write_rest(
@@ -149,7 +79,7 @@ def write_rest(
         remainders = codes[lead] - whole
         if remainders.any():
             relation = choose_contexts(relation, whole, quarters, remainders, misses)
-        chosen.append(astuple(relation))
+        chosen.append(relation)
         parts.append((lead, remainders, relation.contexts(whole, quarters, misses)))
         misses = [*misses[1 - MAX_DEPTH :], miss(remainders, quarters)]
     writer.integers(chosen, _relation_contexts(len(chosen)))
@@ -169,7 +99,7 @@ def read_rest(reader: StreamReader, structure: Structure, samples: Samples) -> N
     if not derived:
         return
     contexts = _relation_contexts(len(derived))
-    table = reader.integers(len(contexts), contexts).reshape(-1, len(fields(Relation)))
+    table = reader.integers(len(contexts), contexts).reshape(-1, len(Relation._fields))
     misses: list[Samples] = []
     for lead, row in zip(derived, table.tolist(), strict=True):
         relation = _checked(Relation(*row), predicted)
@@ -184,7 +114,7 @@ def read_rest(reader: StreamReader, structure: Structure, samples: Samples) -> N
 
 
 def _relation_contexts(count: int) -> Samples:
-    return np.tile(np.arange(len(fields(Relation)), dtype=np.int32), count)
+    return np.tile(np.arange(len(Relation._fields), dtype=np.int32), count)
 
 
 def _checked(relation: Relation, predicted: list[int]) -> Relation:

@@ -109,7 +109,7 @@ def open_record(record: Any) -> Source:
 
     def lossy_files(outcome: LossyOutcome) -> tuple[SourceFile, ...]:
         comments = (*new.details.comments, f"{LOSSY_MARK} {outcome.note}")
-        marked = replace(new, details=replace(new.details, comments=comments))
+        marked = replace(new, details=new.details._replace(comments=comments))
         return marked.header(
             new.by_signal(outcome.first_samples), new.by_signal(outcome.sums)
         ), new.signal_file

@@ -6,8 +6,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from ecgz.codecs import predictive
 from ecgz.codecs.contract import Guide
+from ecgz.codecs.predictive import block, encoding
 from ecgz.errors import ArchiveError
 from ecgz.kernels.binding import allow_vectors
 from tests.synthetic import ecg
@@ -25,8 +25,8 @@ def leads_of(*arguments, **options):
 def round_trip(samples, guide=None, level="default", fs=360):
     """The bits that a sample took."""
     samples = np.ascontiguousarray(np.atleast_2d(samples), np.int32)
-    data = predictive.encode(samples, guide, level, fs)
-    assert np.array_equal(predictive.decode(data, *samples.shape, guide), samples)
+    data = encoding.encode(samples, guide, level, fs)
+    assert np.array_equal(block.decode(data, *samples.shape, guide), samples)
     return 8 * len(data) / samples.size
 
 
@@ -86,14 +86,14 @@ def test_the_vector_and_portable_paths_give_the_same_bytes(level, guided):
     samples[0, 5000:6000] += noise(500, 1000).astype(np.int32)
     samples[1, ::3001] = [LOWEST, HIGHEST, 30000, *range(8)]
     guide = guide_for(91.1) if guided else None
-    was_allowed, data = allow_vectors(True), predictive.encode(samples, guide, level, 360)
+    was_allowed, data = allow_vectors(True), encoding.encode(samples, guide, level, 360)
     try:
         allow_vectors(False)
-        assert predictive.encode(samples, guide, level, 360) == data
-        assert np.array_equal(predictive.decode(data, *samples.shape, guide), samples)
+        assert encoding.encode(samples, guide, level, 360) == data
+        assert np.array_equal(block.decode(data, *samples.shape, guide), samples)
     finally:
         allow_vectors(was_allowed)
-    assert np.array_equal(predictive.decode(data, *samples.shape, guide), samples)
+    assert np.array_equal(block.decode(data, *samples.shape, guide), samples)
 
 
 @pytest.mark.parametrize("deviation", [2, 50, 3000, 1e6, 5e6])
@@ -151,14 +151,14 @@ def test_a_true_guide_leaves_only_the_noise():
 def test_rounded_samples_keep_their_bounds_and_cost_less(errors):
     samples = leads_of(10, gain=2000, noise=15)
     samples[:, :2] = LOWEST, HIGHEST
-    rounded = predictive.rounded(samples, errors)
+    rounded = encoding.rounded(samples, errors)
     assert (np.abs(rounded.astype(np.int64) - samples).max(axis=1) <= errors).all()
     assert round_trip(rounded[:, 2:]) < round_trip(samples[:, 2:]) - 0.7
 
 
 def test_rounding_leaves_a_coarser_lattice_alone():
     samples = 5 * leads_of(10)
-    assert np.array_equal(predictive.rounded(samples, [1, 2]), samples)
+    assert np.array_equal(encoding.rounded(samples, [1, 2]), samples)
 
 
 @pytest.mark.parametrize("seconds", [1, 23])
@@ -169,13 +169,13 @@ def test_damaged_blocks_decode_or_are_refused(seconds):
     )
     clean = guide_for(seconds)
     guide = Guide(np.repeat(clean.signal[:1], 5, axis=0), clean.phase)
-    data, chance = predictive.encode(samples, guide, "fast", 360), np.random.default_rng(0)
+    data, chance = encoding.encode(samples, guide, "fast", 360), np.random.default_rng(0)
     refused = 0
     for trial in range(120):
         damaged = bytearray(data)
         damaged[chance.integers(150 if trial % 2 else len(data))] ^= 1 << chance.integers(8)
         try:
-            assert predictive.decode(bytes(damaged), *samples.shape, guide).shape == samples.shape
+            assert block.decode(bytes(damaged), *samples.shape, guide).shape == samples.shape
         except ArchiveError:
             refused += 1
     assert refused > 60
@@ -185,13 +185,13 @@ def test_damaged_blocks_decode_or_are_refused(seconds):
 def test_a_block_of_the_wrong_size_is_refused(change):
     samples = leads_of(2)
     with pytest.raises(ArchiveError):
-        predictive.decode(change(predictive.encode(samples, None, "default", 360)), *samples.shape, None)
+        block.decode(change(encoding.encode(samples, None, "default", 360)), *samples.shape, None)
 
 
 @given(st.binary(max_size=100), st.integers(1, 3), st.integers(1, 50))
 def test_garbage_decodes_or_is_refused(side, leads, length):
     with contextlib.suppress(ArchiveError):
-        samples = predictive.decode(bytes([len(side), 0]) + side + side, leads, length, None)
+        samples = block.decode(bytes([len(side), 0]) + side + side, leads, length, None)
         assert samples.shape == (leads, length)
 
 

@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 
-from ecgz.codecs import predictive
+from ecgz.codecs.predictive import block, encoding
+from ecgz.codecs.predictive.discovery import find_structure
 from ecgz.codecs.predictive.lattice import find_lattice
-from ecgz.codecs.predictive.structure import Kind, find_structure
+from ecgz.codecs.predictive.structure import Kind
 from tests.synthetic import ecg
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -18,8 +19,8 @@ def independent_leads(samples):
 
 def size(*leads):
     samples = np.array(leads).astype(np.int32)
-    data = predictive.encode(samples, None, "default", 500)
-    assert np.array_equal(predictive.decode(data, *samples.shape, None), samples)
+    data = encoding.encode(samples, None, "default", 500)
+    assert np.array_equal(block.decode(data, *samples.shape, None), samples)
     return len(data)
 
 
