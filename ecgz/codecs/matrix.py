@@ -3,8 +3,7 @@
 The residual, the codebook and the shapes' weights are all coded this way.
 """
 
-from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -37,18 +36,18 @@ def code_of(step: float) -> int:
 
 
 @lru_cache(1024)
-def _untilted_steps(code: int, levels: int) -> Indices:
-    return step_of(code) * wavelet.band_gains(levels) >> 10
+def _band_steps(code: int, levels: int, tilt: tuple[int, ...] | int) -> Indices:
+    codes = np.clip(code + CODES_PER_OCTAVE // 4 * np.array(tilt), 0, LAST_CODE)
+    return step_of(codes) * wavelet.band_gains(levels) >> 10
 
 
-@dataclass(frozen=True)
-class Layout:
+class Layout(NamedTuple):
     """What encoder and decoder both know of a matrix beforehand."""
 
     row: Row
     tilt: Indices | None = None  # each band's step, in quarter octaves above the row's
 
-    @cached_property
+    @property
     def edges(self) -> Indices:
         return wavelet.band_edges(len(self.row.phases), self.row.levels)
 
@@ -58,10 +57,7 @@ class Layout:
 
     def band_steps(self, code: int) -> Indices:
         """In 256ths."""
-        if self.tilt is None:
-            return _untilted_steps(code, self.row.levels)
-        codes = np.maximum(np.minimum(code + CODES_PER_OCTAVE // 4 * self.tilt, LAST_CODE), 0)
-        return step_of(codes) * wavelet.band_gains(self.row.levels) >> 10
+        return _band_steps(code, self.row.levels, 0 if self.tilt is None else tuple(self.tilt.tolist()))
 
     def rebuild(self, prediction: Samples, values: Samples, code: int) -> Samples:
         """Add the values to `prediction`, in place."""

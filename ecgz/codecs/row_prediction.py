@@ -26,9 +26,11 @@ class Predictor(NamedTuple):
 
     def predict(self, decoded: Samples, edges: Indices, prediction: Samples) -> Samples:
         """Add to `prediction`, in place."""
-        for row in np.flatnonzero(self.weights.any(axis=0)) if self.bits else ():
-            factors = self.weights[0, row] + self.weights[1, row] * _slow_bands(edges)
-            wavelet.add_scaled(prediction, decoded[row], edges, factors, self.bits)
+        for row, (weight, extra) in enumerate(self.weights.T.tolist() if self.bits else ()):
+            if weight or extra:
+                wavelet.add_scaled(
+                    prediction, decoded[row], edges, weight + extra * _slow_bands(edges), self.bits
+                )
         return prediction
 
 

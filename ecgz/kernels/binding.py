@@ -1,4 +1,4 @@
-"""The one binding to the C kernels. A call releases the GIL, unless it is bound as brief."""
+"""The one binding to the C kernels. A call releases the GIL."""
 
 import ctypes
 import math
@@ -56,16 +56,12 @@ def _library_path() -> str:
     return spec.origin
 
 
-_path = _library_path()
-_library, _library_under_gil = ctypes.CDLL(_path), ctypes.PyDLL(_path)
+_library = ctypes.CDLL(_library_path())
 
 
-def bind(name: str, *arguments: Any, brief: bool = False) -> Callable[..., int]:
-    """The kernel `ecgz_<name>`. Every kernel returns an int64_t.
-
-    A `brief` one keeps the GIL, since handing that to another thread would take longer than the call.
-    """
-    kernel = (_library_under_gil if brief else _library)[f"ecgz_{name}"]
+def bind(name: str, *arguments: Any) -> Callable[..., int]:
+    """The kernel `ecgz_<name>`. Every kernel returns an int64_t."""
+    kernel = _library[f"ecgz_{name}"]
     kernel.argtypes = arguments
     kernel.restype = INT
     return kernel

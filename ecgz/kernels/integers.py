@@ -6,8 +6,8 @@ from numpy.typing import ArrayLike, NDArray
 from ecgz.arrays import Indices
 from ecgz.kernels.binding import I32, I64, INT, U8, bind
 
-_code_integers = bind("code_integers", I64, U8, I32, U8, INT, INT, brief=True)
-_code_field = bind("code_field", I64, U8, INT, INT, brief=True)
+_code_integers = bind("code_integers", I64, U8, I32, U8, INT, INT)
+_code_field = bind("code_field", I64, U8, INT, INT)
 
 _LOW, _RANGE, _POSITION, _SIZE = 1, 2, 3, 4  # fields of CoderState
 _FULL_RANGE = 2**32 - 1

@@ -5,6 +5,7 @@
 #include "network.h"
 #include "trellis.h"
 
+enum { HINT_ROOM = 8 }; /* padded with zeros, so that one vector holds them */
 enum { PHASES = 32, GROUP = 8, MARGIN = 16, LARGEST_SEEN = 16383, TRACE = INPUTS + HINTS + 4 };
 enum Task { WRITE, READ, PRICE, WRITE_TRACE };
 
@@ -107,7 +108,7 @@ INLINE int code_sign(Coder *coder, int decoding, const Row *row, const Band *ban
                      int32_t *weights, int16_t *trace) {
     const int32_t *own = row->values + band->start, *parent = own - band->parent_length;
     int64_t up = i >> 1, toward = up + (i & 1 ? 1 : -1);
-    int32_t hints[HINTS], energy = size * size + 2, logit = 0;
+    int32_t hints[HINT_ROOM] = {0}, energy = size * size + 2, logit = 0;
     for (int k = 0; k < 3; k++) hints[k] = i > k ? seen(own[i - 1 - k]) : 0;
     hints[3] = up < band->parent_length ? seen(parent[up]) : 0;
     hints[4] = toward >= 0 && toward < band->parent_length ? seen(parent[toward]) : 0;
@@ -118,8 +119,9 @@ INLINE int code_sign(Coder *coder, int decoding, const Row *row, const Band *ban
     int32_t positive = (int32_t)squash(logit >> 14);
     negative = !code_bit(coder, decoding, (uint32_t)positive, !negative);
     int32_t error = (!negative << 16) - positive;
-    for (int k = 0; k < HINTS; k++)
-        weights[k] = (int32_t)clamp64(weights[k] + ((hints[k] * error + 4096) >> 13), -(1 << 20), 1 << 20);
+#pragma GCC unroll 1
+    for (int k = 0; k < HINT_ROOM; k++)
+        weights[k] = min32(max32(weights[k] + ((hints[k] * error + 4096) >> 13), -(1 << 20)), 1 << 20);
     for (int k = 0; trace && k < HINTS; k++) trace[k] = (int16_t)hints[k];
     return negative;
 }
@@ -246,8 +248,8 @@ INLINE int64_t code_bands(Coder *coder, enum Task task, int vectors, const Row *
     int64_t room = (layout->levels ? layout->length / 2 + 1 : layout->length) + 2 * MARGIN;
     int16_t *memory = calloc((size_t)room * 3, sizeof *memory);
     if (!memory) return -1;
-    int32_t sign_weights[HINTS];
-    memcpy(sign_weights, row->network->sign_weights[layout->kind], sizeof sign_weights);
+    int32_t sign_weights[HINT_ROOM] = {0};
+    memcpy(sign_weights, row->network->sign_weights[layout->kind], HINTS * sizeof *sign_weights);
     Band band = {.depth = -1, .own = memory + MARGIN, .parent = memory + room + MARGIN, .reference = memory + 2 * room + MARGIN};
     while (band.depth < layout->levels) {
         band = next_band(&band, layout, band.parent);

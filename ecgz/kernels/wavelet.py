@@ -30,6 +30,7 @@ def transform(rows: Samples, levels: int, *, inverse: bool = False) -> Samples:
     return rows
 
 
+@lru_cache(maxsize=256)
 def band_edges(length: int, levels: int) -> Indices:
     return np.array([0, *((length - 1 >> level) + 1 for level in range(levels, -1, -1))])
 
