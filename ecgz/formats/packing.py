@@ -103,11 +103,12 @@ def unpack(packing: Packing, data: bytes, count: int) -> Samples:
 def pack(packing: Packing, slots: Sequence[Samples], frames: int) -> bytes:
     """Interleave the slots, each of which holds its values of all the frames. Unused bits are zero."""
     width = sum(len(values) // frames for values in slots)
-    data = np.zeros(packed_size(packing, frames * width + WHOLE_GROUPS), np.uint8)
+    data = np.empty(packed_size(packing, frames * width + WHOLE_GROUPS), np.uint8)
     rows, first = [np.ascontiguousarray(values, np.int32) for values in slots], 0
     if packing == Packing.WFDB_212 and [len(row) for row in rows] == [frames, frames]:
         _pack_pairs(data, *rows, frames)
     else:
+        data[:] = 0
         for row in rows:
             _pack_slot(_kernel_packing(packing), data, row, first, width, len(row) // frames, frames)
             first += len(row) // frames

@@ -15,7 +15,7 @@ SHAPE_BITS = 16  # a beat within 2^this is placed without wrapping, with a bit t
 # The columns of a table of beats, as in struct Beat.
 ORIGIN, START, STOP, RISE, FALL, FIRST_VECTOR, VECTORS = range(7)
 
-_place = bind("place_beats", I32, INT, INT, INT, I64, INT, I32, INT, I32, INT, INT)
+_place = bind("place_beats", I32, INT, INT, INT, I64, INT, I32, INT, INT, I32, INT, INT)
 _cut = bind("cut_beats", F32, INT, INT, I64, INT, F32, INT, F32, F32)
 _stretch_means = bind("stretch_means", I32, INT, INT, F64)
 _subtract_line = bind("subtract_line", I32, INT, INT, F64, F32)
@@ -28,9 +28,9 @@ def place_beats(
     table: Indices, vectors: Samples, weights: Samples, shift: int, start: int, stop: int
 ) -> Samples:
     """The sum of the beats, each a weighted sum of `vectors` (count, leads, window), times 2^shift."""
-    _, leads, window = vectors.shape
+    kinds, leads, window = vectors.shape
     out = np.empty((leads, stop - start), np.int32)
-    _place(out, leads, start, stop, table, len(table), vectors, window, weights, weights.shape[1], shift)
+    _place(out, leads, start, stop, table, len(table), vectors, kinds, window, weights, weights.shape[1], shift)
     return out
 
 

@@ -112,6 +112,7 @@ DISPATCHED(spread_phases, (const uint8_t *phases, int64_t length, int64_t rows, 
 INLINE void accumulate(const int32_t *restrict steps, int64_t count, const int lanes, int32_t *restrict totals,
                        int32_t *restrict sums) {
     for (int64_t t = 0; t < count; t++)
+#pragma GCC unroll 1
         for (int lane = 0; lane < lanes; lane++) sums[t * lanes + lane] = totals[lane] += steps[t * lanes + lane];
 }
 

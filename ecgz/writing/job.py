@@ -73,10 +73,10 @@ class Job:
         return container
 
     @contextmanager
-    def reading(self, container: Container) -> Iterator[ReadTrack]:
+    def reading(self, container: Container, *, views: bool = False) -> Iterator[ReadTrack]:
         threads = thread_count(self.threads, MOST_THREADS)
         with closing(TrackReader(container, "the new archive", threads)) as reader:
-            yield self.meter.watch(reader.read_on)
+            yield self.meter.watch(reader.lend if views else reader.read_on)
 
     @contextmanager
     def checking(self) -> Iterator[None]:

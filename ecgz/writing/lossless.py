@@ -42,7 +42,7 @@ def _check(job: Job, digest: bytes) -> None:
     with job.checking():
         container = job.reopened()
         files = stored_files(container, "the new archive")
-        with job.reading(container) as read:
+        with job.reading(container, views=True) as read:
             if not digest_of(source.record, files, read) == container.digest == digest:
                 raise ArchiveError("the SHA-256 differs")
         if [file.name for file in files] != [file.name for file in source.files]:

@@ -183,10 +183,11 @@ def _read_weights(sections: Sections, classes: Classes, header: CodebookHeader) 
         members = classes.members(label)
         changes = read_series(amplitudes, len(members)).clip(-4096, 4096) if step else 0
         weights[members, 0] = 256 + step * changes << WEIGHT_BITS - 8
-        for shape in range(1, header.shapes[label] + 1):
+        coded = np.empty((header.shapes[label], len(members)), np.int32)
+        for row in coded:
             levels = LEVELS_PER_CODE * shapes.field(2)
             if len(members) < 1 << levels:
                 raise ArchiveError("a shape's weights are malformed")
-            rows, shift = decode_matrix(shapes, 1, weights_layout(len(members), levels))
-            weights[members, shape] = to_weights(rows[0] << shift)
+            row[:] = np.left_shift(*decode_matrix(shapes, 1, weights_layout(len(members), levels)))
+        weights[members, 1 : len(coded) + 1] = to_weights(coded).T
     return weights
