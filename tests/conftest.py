@@ -1,7 +1,10 @@
+import os
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from ecgz.kernels import binding
 
 settings.register_profile(
     "quick",
@@ -22,3 +25,11 @@ def corpus():
     if not folder.is_dir():
         pytest.skip("no real recordings beside the checkout")
     return folder
+
+
+@pytest.fixture(params=["vector", "portable"])
+def kernel_path(request):
+    """What ECGZ_PORTABLE chooses when the package is loaded."""
+    in_use = binding.allow_vectors(request.param == "vector")
+    yield request.param if in_use else "portable"
+    binding.allow_vectors(not os.environ.get("ECGZ_PORTABLE"))

@@ -73,3 +73,18 @@ def test_force_replaces_a_link_and_not_its_target_and_keeps_a_private_file_priva
     write_both(tmp_path, force=True)
     assert contents(tmp_path) == {"a": b"new", "b": b"new", "target": b"old"}
     assert (tmp_path / "b").stat().st_mode & 0o777 == 0o600
+
+
+@pytest.mark.parametrize("parts", [1, 50])
+def test_a_write_error_that_only_a_background_sync_hears_of_is_raised(tmp_path, monkeypatch, parts):
+    faults = [OSError(errno.EIO, "Input/output error")]
+
+    def failing_once(_):
+        if faults:
+            raise faults.pop()
+
+    monkeypatch.setattr(outputs, "_WRITE_BEHIND", 10)
+    monkeypatch.setattr(os, "fsync", failing_once)
+    with pytest.raises(OutputError, match="Input/output"), staged_file(tmp_path / "a", force=False) as path:
+        outputs.write_parts(path, [bytes(10)] * parts)
+    assert not contents(tmp_path)

@@ -30,7 +30,9 @@ def place_beats(
     """The sum of the beats, each a weighted sum of `vectors` (count, leads, window), times 2^shift."""
     kinds, leads, window = vectors.shape
     out = np.empty((leads, stop - start), np.int32)
-    _place(out, leads, start, stop, table, len(table), vectors, kinds, window, weights, weights.shape[1], shift)
+    _place(
+        out, leads, start, stop, table, len(table), vectors, kinds, window, weights, weights.shape[1], shift
+    )
     return out
 
 

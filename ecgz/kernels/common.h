@@ -45,6 +45,9 @@ INLINE int64_t min64(int64_t a, int64_t b) { return a < b ? a : b; }
 INLINE int64_t max64(int64_t a, int64_t b) { return a > b ? a : b; }
 INLINE int64_t clamp64(int64_t value, int64_t low, int64_t high) { return min64(max64(value, low), high); }
 
+/* The low 16 bits of two values in one word. */
+INLINE int32_t paired(int32_t low, int32_t high) { return (int32_t)((uint16_t)low | (uint32_t)high << 16); }
+
 INLINE int any_value(const int32_t *values, int64_t length) {
     int32_t any = 0;
     for (int64_t i = 0; i < length; i++) any |= values[i];

@@ -72,8 +72,8 @@ INLINE int fits_16_bits(const int32_t *values, int64_t count) {
 INLINE int32_t *paired_copy(const int32_t *values, int64_t count, int64_t stride) {
     int32_t *pairs = count && fits_16_bits(values, count) ? malloc((size_t)count * sizeof *pairs) : NULL;
     if (!pairs) return NULL;
-    for (int64_t i = 0; i < count - stride; i++) pairs[i] = (int32_t)((uint16_t)values[i] | (uint32_t)values[i + stride] << 16);
-    for (int64_t i = count - stride; i < count; i++) pairs[i] = (uint16_t)values[i];
+    for (int64_t i = 0; i < count - stride; i++) pairs[i] = paired(values[i], values[i + stride]);
+    for (int64_t i = count - stride; i < count; i++) pairs[i] = paired(values[i], 0);
     return pairs;
 }
 
@@ -81,15 +81,15 @@ INLINE int32_t *paired_copy(const int32_t *values, int64_t count, int64_t stride
 /* As `mix`, two vectors at a time. `length` is at least RUN, and the weights fit 16 bits. */
 AVX2 static void mix_narrow(const int32_t *pairs, int64_t stride, const int32_t *weights, int64_t count, int length,
                             int32_t *shape) {
-    int16_t narrow[MOST_VECTORS + 1];
-    for (int64_t k = 0; k <= count; k++) narrow[k] = k < count ? (int16_t)weights[k] : 0;
+    int32_t paired_weights[MOST_VECTORS / 2];
+    for (int64_t k = 0; k < count; k += 2) paired_weights[k / 2] = paired(weights[k], k + 1 < count ? weights[k + 1] : 0);
     for (int i = 0; i < length; i += RUN) {
         int at = min32(i, length - RUN);
         __m256i sums[RUN / 8];
         for (int part = 0; part < RUN / 8; part++) sums[part] = _mm256_set1_epi32(1 << 13);
         for (int64_t k = 0; k < count; k += 2) {
             const __m256i *run = (const __m256i *)(pairs + k * stride + at);
-            __m256i both = _mm256_broadcastd_epi32(_mm_loadu_si32(narrow + k));
+            __m256i both = _mm256_set1_epi32(paired_weights[k / 2]);
             for (int part = 0; part < RUN / 8; part++)
                 sums[part] = _mm256_add_epi32(sums[part], _mm256_madd_epi16(_mm256_loadu_si256(run + part), both));
         }
@@ -103,12 +103,11 @@ AVX2 static int delay_narrow(const int32_t *shape, const int32_t *taps, int leng
     int32_t pairs[PIECE + TAPS], spread = 0;
     for (int i = 0; i < length + TAPS; i++) {
         spread |= shape[i] + 32768;
-        pairs[i] = (int32_t)((uint16_t)shape[i] | (uint32_t)shape[i + 1] << 16);
+        pairs[i] = paired(shape[i], shape[i + 1]);
     }
     if (spread >> 16) return 0;
     __m256i paired_taps[TAPS / 2];
-    for (int k = 0; k < TAPS; k += 2)
-        paired_taps[k / 2] = _mm256_set1_epi32((int32_t)((uint16_t)taps[k] | (uint32_t)taps[k + 1] << 16));
+    for (int k = 0; k < TAPS; k += 2) paired_taps[k / 2] = _mm256_set1_epi32(paired(taps[k], taps[k + 1]));
     for (int i = 0; i < length; i += 8) {
         __m256i sum = _mm256_set1_epi32(2048);
         for (int k = 0; k < TAPS; k += 2)

@@ -17,9 +17,11 @@ AVX2 INLINE void transpose(const int32_t *from, int from_stride, int from_step, 
     for (; count > 0; count--, from += from_step, to += to_step)
         for (int half = 0; half < 8; half += 4) {
             __m256i lines[4];
-            for (int k = 0; k < 4; k++)
-                lines[k] = _mm256_loadu2_m128i((const __m128i *)(from + (k + 4) * from_stride + half),
-                                               (const __m128i *)(from + k * from_stride + half));
+            for (int k = 0; k < 4; k++) {
+                __m128i near = _mm_loadu_si128((const __m128i *)(from + k * from_stride + half));
+                __m128i far = _mm_loadu_si128((const __m128i *)(from + (k + 4) * from_stride + half));
+                lines[k] = _mm256_inserti128_si256(_mm256_castsi128_si256(near), far, 1);
+            }
             __m256i upper[2] = {_mm256_unpacklo_epi32(lines[0], lines[1]), _mm256_unpackhi_epi32(lines[0], lines[1])};
             __m256i lower[2] = {_mm256_unpacklo_epi32(lines[2], lines[3]), _mm256_unpackhi_epi32(lines[2], lines[3])};
             for (int k = 0; k < 2; k++) {
@@ -82,10 +84,10 @@ INLINE int64_t spread_guide(const int32_t *signal, int64_t length, int64_t rows,
         int64_t count = min64(TILE, rows - first), size = count * lanes;
         take_steps(signal, length, rows, lanes, first, count, 0, steps);
         for (int64_t at = 0; at < size; at++) steps[at] = min32(max32(steps[at] >> (int)shift, -32767), 32767);
-        for (int64_t at = 0; at < size; at++) *pairs++ = (int32_t)((uint16_t)steps[at] | (uint32_t)before[at] << 16);
+        for (int64_t at = 0; at < size; at++) *pairs++ = paired(steps[at], before[at]);
         for (int64_t lane = 0; lane < lanes; lane++) before[lane] = before[size + lane];
     }
-    for (int64_t lane = 0; lane < lanes; lane++) pairs[lane] = (int32_t)((uint32_t)before[lane] << 16);
+    for (int64_t lane = 0; lane < lanes; lane++) pairs[lane] = paired(0, before[lane]);
     return 0;
 }
 DISPATCHED(spread_guide,

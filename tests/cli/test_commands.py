@@ -121,9 +121,16 @@ for line in "encode in/rec", "encode in/rec --rms 20 --force", "decode rec.ecgz"
     assert run(line.split()) == 0
 assert not {"scipy", "wfdb", "h5py", "fsspec", "pandas"} & set(sys.modules)
 """
+DECODER_IMPORTS = """
+import sys
+from ecgz.cli.app import run
+assert run(["decode", "rec.ecgz", "--force"]) == 0
+assert not {"ecgz.writing", "ecgz.beats.detection", "ecgz.codecs.predictive.fitting"} & set(sys.modules)
+"""
 
 
 @pytest.mark.usefixtures("ecgz")
 def test_a_command_imports_only_what_its_job_needs():
-    done = subprocess.run([sys.executable, "-c", IMPORTS], capture_output=True, text=True)
-    assert done.returncode == 0, done.stderr
+    for script in IMPORTS, DECODER_IMPORTS:
+        done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr

@@ -1,33 +1,21 @@
 """Archives written when format 1 was fixed. If one fails, mend the decoder: never the file or its sums."""
 
 import json
-import os
 import shutil
-
-import pytest
 
 import ecgz
 from ecgz.codecs.contract import BlockCodec, ModelKind, Section
 from ecgz.container.chunks import Kind, Part
 from ecgz.formats.source import Packing
-from ecgz.kernels import binding
 from tests.spec import features
 from tests.spec.outcomes import GOLDEN, SUMS, by_package, by_reference, golden, recorded
 from tools.golden.__main__ import main as add_missing_files
 from tools.golden.recipes import LEVELS, RECIPES
 
 
-@pytest.fixture(params=["vector", "portable"])
-def path(request):
-    """What ECGZ_PORTABLE chooses when the package is loaded."""
-    in_use = binding.allow_vectors(request.param == "vector")
-    yield request.param if in_use else "portable"
-    binding.allow_vectors(not os.environ.get("ECGZ_PORTABLE"))
-
-
-def test_the_package_decodes_every_golden_file_to_its_sums(path):
+def test_the_package_decodes_every_golden_file_to_its_sums(kernel_path):
     for name, sums in recorded().items():
-        assert by_package(golden(name), "array" in sums) == sums, f"{name} on the {path} path"
+        assert by_package(golden(name), "array" in sums) == sums, f"{name} on the {kernel_path} path"
         ecgz.verify(golden(name))
 
 
