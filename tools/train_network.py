@@ -55,8 +55,8 @@ def traces_of(archive):
     """What the network saw while the archive was decoded, with each row's kind."""
     traces, read_row = [], Row.read
 
-    def tracing(row, reader):
-        values = read_row(row, reader)
+    def tracing(row, *arguments):
+        values = read_row(row, *arguments)
         traces.append((row.kind, row.trace(values)))
         return values
 
