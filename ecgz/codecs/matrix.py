@@ -18,7 +18,8 @@ from ecgz.kernels.rows import Odds, Row, RowKind
 CODES_PER_OCTAVE = 128
 LAST_CODE = 20 * CODES_PER_OCTAVE - 1
 STEP_PER_NOISE = 1.9  # the step that suits a level of distortion, as a multiple of its RMS
-BIT_PRICE = 0.33  # in squared steps
+MODEL_STEP_PER_NOISE = 2.1  # the model's rows are coarser, since the residual mends what they leave
+_BIT_PRICE, _MODEL_BIT_PRICE = 0.33, 0.42  # in squared steps
 
 _LOUDEST_BITS = 24  # what the lifting steps take without wrapping
 _LOUDEST = 1 << _LOUDEST_BITS
@@ -132,9 +133,8 @@ class MatrixEncoder:
         # Between two codes, the price of a bit makes up the difference.
         excess = min(max(step / 2**self.shift / (int(step_of(code)) / 64), 0.8), 1.25)
         steps = self.layout.band_steps(code) / 256
-        return Quantised(
-            code, rows.quantise(target, self._odds, self.layout.edges, steps, BIT_PRICE * excess**2)
-        )
+        price = _BIT_PRICE if self.layout.row.kind == RowKind.RESIDUAL else _MODEL_BIT_PRICE
+        return Quantised(code, rows.quantise(target, self._odds, self.layout.edges, steps, price * excess**2))
 
     def learn(self, row: Quantised) -> float:
         """Return the row's bits, and let the next `quantise` know the odds that the coder gave."""

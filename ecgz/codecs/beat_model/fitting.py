@@ -21,10 +21,10 @@ from ecgz.codecs.beat_model.layout import (
     weights_layout,
 )
 from ecgz.codecs.contract import Section
-from ecgz.codecs.matrix import STEP_PER_NOISE, MatrixEncoder
+from ecgz.codecs.matrix import MODEL_STEP_PER_NOISE, MatrixEncoder
 from ecgz.kernels.integers import StreamWriter
 
-_ROUNDING_STEP = 12**0.5  # the step of plain rounding that suits a whitened value
+_ROUNDING_STEP = 4.2  # for a whitened value: a little above the √12 that gives an error of one
 _LARGE_CLASS = 300  # beats
 
 
@@ -130,7 +130,7 @@ def _code_vectors(
     unit = 2.0 ** (analysis.shift - 4)  # in counts
     matrix = np.rint(np.hstack(list(whitening.restore(np.array(stored)))) / unit).clip(-(2**30), 2**30)
     encoder = MatrixEncoder(matrix.astype(np.int32), header.layout(analysis.rate))
-    decoded = encoder.encode_all(STEP_PER_NOISE * whitening.units / unit, rounds)
+    decoded = encoder.encode_all(MODEL_STEP_PER_NOISE * whitening.units / unit, rounds)
     vectors = whitening.whiten(header.vectors(decoded, classes).astype(np.float32) * unit)
     for fitted, own in zip(fits, np.split(vectors, header.firsts[1:-1]), strict=True):
         fitted.vectors = own
@@ -169,7 +169,7 @@ def _code_shape_weights(writer: StreamWriter, fitted: _Class, beats: Singles, ro
         levels, _ = best_levels((weights / noise).astype(np.float32))
         scaled = np.rint(weights * 2**FINE_BITS).astype(np.int32)
         encoder = MatrixEncoder(scaled[None], weights_layout(len(weights), levels))
-        step = STEP_PER_NOISE * noise * 2**FINE_BITS
+        step = MODEL_STEP_PER_NOISE * noise * 2**FINE_BITS
         fitted.weights[shape] = encoder.encode_all(np.array([step]), rounds)[0] / 2**FINE_BITS
         writer.field(levels // LEVELS_PER_CODE, 2)
         encoder.write(writer)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from ecgz.arrays import Floats, Singles
 from ecgz.beats.clustering import BITS_PER_ERROR
 from ecgz.codecs.beat_model.hum import FREQUENCY_BITS, PHASOR_UNITS, phasor_layout, stretch_length
-from ecgz.codecs.matrix import STEP_PER_NOISE, MatrixEncoder
+from ecgz.codecs.matrix import MODEL_STEP_PER_NOISE, MatrixEncoder
 from ecgz.kernels.integers import StreamWriter
 
 _LOWEST_HZ = 12  # below lie the harmonics of a steady pulse
@@ -90,7 +90,7 @@ def code_tones(candidates: list[Candidate], noise: Floats, rate: int) -> bytes:
         units *= PHASOR_UNITS * (2 / stretch_length(rate)) ** 0.5
         rows = np.rint(PHASOR_UNITS * candidate.rows).clip(-(2**30), 2**30)
         encoder = MatrixEncoder(rows.astype(np.int32), phasor_layout(rows.shape[1]))
-        left = rows - encoder.encode_all(STEP_PER_NOISE * units, rounds=1)
+        left = rows - encoder.encode_all(MODEL_STEP_PER_NOISE * units, rounds=1)
         alone = StreamWriter()
         encoder.write(alone)
         if BITS_PER_ERROR * ((rows**2 - left**2).sum(axis=1) / units**2).sum() > 1.1 * alone.bits + 64:

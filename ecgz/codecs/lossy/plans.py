@@ -15,11 +15,11 @@ class Plan:
     hermite_beats: int  # in each lead, this many of the worst-fitted may get a Hermite correction
 
 
-_USUAL = Effort(24, 12, floor=0.7, thrift=0.9)
+_USUAL = Effort(24, 12, floor=0.8, thrift=0.9)
 _THOROUGH = (
-    Effort(48, 20, floor=0.7, thrift=0.8, care=2),
-    Effort(48, 20, floor=0.5, thrift=1.0, care=2),
-    Effort(24, 12, floor=0.8, thrift=1.3),
+    Effort(48, 20, floor=0.8, thrift=0.8, care=2),
+    Effort(48, 20, floor=0.55, thrift=0.9, care=2),
+    Effort(24, 12, floor=1.0, thrift=1.2),
 )
 
 PLANS: dict[Level, Plan] = {

@@ -27,7 +27,7 @@ _LOUDEST_NOISE = COARSEST_STEP / 16
 _MOST_FITS = 6
 
 # First guesses at the level of distortion
-_NOISE_PER_MAX_ERROR, _NOISE_PER_SECOND_RMS = 0.58, 0.8
+_NOISE_PER_MAX_ERROR, _NOISE_PER_SECOND_RMS = 0.53, 0.8
 _NOISE_PER_SKETCHED = 1.35  # the fitted model leaves less than its sketch
 
 
