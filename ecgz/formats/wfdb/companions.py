@@ -25,7 +25,7 @@ def _beside(folder: Folder, header: Path) -> Iterator[Path]:
 
 
 def _holds_annotations(data: Data) -> bool:
-    return data.size <= _MOST_BYTES and is_annotation_file(data.read(0, data.size))
+    return data.size <= _MOST_BYTES and is_annotation_file(data.chunks(0, data.size))
 
 
 @dataclass

@@ -4,6 +4,7 @@ import re
 import struct
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
@@ -40,17 +41,24 @@ class Marks:
         return SYMBOLS | {int(match[1]): match[2].decode("utf-8", "replace") for match in found}
 
 
-def is_annotation_file(data: bytes) -> bool:
-    """Whether the words are all valid and lead to an end mark that only padding follows."""
-    words = np.frombuffer(data, "<u2", len(data) // 2)
-    codes, resume = words >> 10, 0
-    is_unusual = (words == 0) | (codes > _LAST_LABEL) & (codes < _NUMBER) | (codes == _TEXT)
-    for place in map(int, np.flatnonzero(is_unusual)):
-        if place >= resume:
-            word = int(words[place])
-            if word >> 10 not in (_SKIP, _TEXT):
-                return word == 0 and not data[2 * place :].strip(b"\0\x1a")
-            resume = place + 1 + (2 if word >> 10 == _SKIP else ((word & MOST_TEXT) + 1) // 2)
+def is_annotation_file(chunks: Iterable[bytes]) -> bool:
+    """Whether the words are all valid and lead to an end mark that only padding follows.
+
+    All chunks but the last hold whole words. A large file of another kind is seldom read beyond its first.
+    """
+    remaining, resume = iter(chunks), 0
+    for chunk in remaining:
+        words = np.frombuffer(chunk, "<u2", len(chunk) // 2)
+        codes = words >> 10
+        is_unusual = (words == 0) | (codes > _LAST_LABEL) & (codes < _NUMBER) | (codes == _TEXT)
+        for place in map(int, np.flatnonzero(is_unusual)):
+            if place >= resume:
+                word = int(words[place])
+                if word >> 10 not in (_SKIP, _TEXT):
+                    rest = chain([chunk[2 * place :]], remaining)
+                    return word == 0 and not any(part.strip(b"\0\x1a") for part in rest)
+                resume = place + 1 + (2 if word >> 10 == _SKIP else ((word & MOST_TEXT) + 1) // 2)
+        resume -= len(words)
     return False
 
 

@@ -18,8 +18,25 @@ MARKS = st.builds(Mark, st.integers(1, 2**33), st.integers(1, 49), BYTE, BYTE, B
 @given(st.lists(MARKS, max_size=6), st.sampled_from([None, 62.5]))
 def test_marks_read_as_they_were_built(marks, rate):
     data = build_marks(Marks(marks, rate, (b"42 z Mine",)))
-    assert is_annotation_file(data)
     assert read_marks(data) == Marks(marks, rate, (b"42 z Mine",))
+
+
+@given(st.lists(MARKS, max_size=6), st.sampled_from([2, 4, 10, 1000]))
+def test_an_annotation_file_is_known_however_it_is_cut_into_chunks(marks, size):
+    def is_known(data):
+        return is_annotation_file(data[start : start + size] for start in range(0, len(data), size))
+
+    data = build_marks(Marks(marks, 62.5))
+    assert is_known(data)
+    assert is_known(data + bytes(20) + b"\x1a")
+    assert not is_known(data[:-2])
+    assert not is_known(data + bytes(20) + b"x")
+
+
+def test_a_file_of_another_kind_is_not_read_to_its_end():
+    chunks = iter([np.random.default_rng(0).bytes(4096), b"unread"])
+    assert not is_annotation_file(chunks)
+    assert list(chunks) == [b"unread"]
 
 
 def test_annotations_are_those_that_wfdb_wrote(tmp_path):
