@@ -15,6 +15,7 @@ import ecgz
 from tools.corpus import headers
 
 ECGZ = (sys.executable, "-m", "ecgz")
+_ROUNDS = 3
 
 # A process's peak memory starts at its parent's, so the command is run from a small one.
 _PROBE = """
@@ -64,6 +65,11 @@ def timed(*command: object, cores: int = 2) -> tuple[float, float]:
     probe = [sys.executable, "-c", _PROBE, str(cores), *map(str, command)]
     seconds, memory = subprocess.run(probe, check=True, stdout=subprocess.PIPE).stdout.split()
     return float(seconds), float(memory)
+
+
+def median_round(measure: Callable[[], list]) -> np.ndarray:
+    """The median of each figure. A machine's speed drifts, so the things compared must take turns."""
+    return np.median([measure() for _ in range(_ROUNDS)], axis=0)
 
 
 def with_machine(text: str) -> str:

@@ -3,33 +3,37 @@
 import shutil
 import statistics
 import time
+from functools import partial
 from itertools import cycle, islice
 from pathlib import Path
 
 import ecgz
-from tools.benchmarks.common import ECGZ, Run, timed, with_machine
+from tools.benchmarks.common import ECGZ, Run, median_round, timed, with_machine
 from tools.pages import table
 
 MODES = {"lossless": [], "`--prdn 5`": ["--prdn", "5"]}
 BATCH_RECORDS = 2000
+_REPEATS = (1, 10)
+
+
+def _there_and_back(run: Run, repeats: int) -> list[tuple[float, float]]:
+    """Seconds and memory of encoding and of decoding, in each mode."""
+    (header, _), figures = run.day(repeats), []
+    archive, out = run.scratch / "long.ecgz", run.scratch / "out"
+    for bound in MODES.values():
+        figures.append(timed(*ECGZ, "encode", header, "-o", archive, *bound))
+        figures.append(timed(*ECGZ, "decode", archive, "-o", out))
+        archive.unlink()
+        shutil.rmtree(out)
+    return figures
 
 
 def length(run: Run) -> str:
-    results: dict[str, list[tuple[float, float]]] = {}
-    lengths = []
-    for repeats in 1, 10:
-        header, hours = run.day(repeats)
-        lengths.append(hours)
-        archive, out = run.scratch / "long.ecgz", run.scratch / "out"
-        for mode, bound in MODES.items():
-            results.setdefault(f"encode, {mode}", []).append(
-                timed(*ECGZ, "encode", header, "-o", archive, *bound)
-            )
-            results.setdefault(f"decode, {mode}", []).append(timed(*ECGZ, "decode", archive, "-o", out))
-            archive.unlink()
-            shutil.rmtree(out)
+    lengths = [run.day(repeats)[1] for repeats in _REPEATS]
+    names = [f"{command}, {mode}" for mode in MODES for command in ("encode", "decode")]
+    figures = median_round(lambda: [_there_and_back(run, repeats) for repeats in _REPEATS])
     rows = []
-    for name, (short, long) in results.items():
+    for name, short, long in zip(names, *figures, strict=True):
         cells = (f"{seconds:.1f} s, {memory:.0f} MiB" for seconds, memory in (short, long))
         rows.append((name, *cells, f"{long[0] / short[0]:.1f}", f"{long[1] / short[1]:.2f}"))
     return with_machine(table(["", *lengths, "Time ×", "Memory ×"], rows))
@@ -43,16 +47,22 @@ def _seconds_to_read(archive: Path, fraction: float) -> float:
     return time.perf_counter() - start
 
 
+def _part_and_whole(archive: Path) -> list[float]:
+    part = statistics.median(_seconds_to_read(archive, place / 20) for place in range(21))
+    start = time.perf_counter()
+    ecgz.decode(archive, archive.with_suffix(""))
+    whole = time.perf_counter() - start
+    shutil.rmtree(archive.with_suffix(""))
+    return [part, whole]
+
+
 def seek(run: Run) -> str:
     header, hours = run.day()
     rows = []
     for number, (mode, bound) in enumerate(MODES.items()):
         archive = run.scratch / f"{number}.ecgz"
         timed(*ECGZ, "encode", header, "-o", archive, *bound)
-        part = statistics.median(_seconds_to_read(archive, place / 20) for place in range(21))
-        start = time.perf_counter()
-        ecgz.decode(archive, run.scratch / str(number))
-        whole = time.perf_counter() - start
+        part, whole = median_round(partial(_part_and_whole, archive))
         rows.append((mode, f"{whole:.2f} s", f"{1000 * part:.1f} ms", f"1/{whole / part:.0f}"))
     return table(["", f"Decode {hours}", "Open and read 10 s", "Fraction"], rows)
 
@@ -64,9 +74,14 @@ def batch(run: Run) -> str:
         folder.mkdir(parents=True, exist_ok=True)
         for file in header.parent.glob(f"{header.stem}.*"):
             shutil.copyfile(file, folder / file.name)
-    one, two = (
-        timed(*ECGZ, "encode", run.scratch / "in", "-o", run.scratch / str(n), cores=n)[0] for n in (1, 2)
-    )
-    again = timed(*ECGZ, "encode", run.scratch / "in", "-o", run.scratch / "2")[0]
+
+    def measure() -> list[float]:
+        command, seconds = [*ECGZ, "encode", run.scratch / "in", "-o", run.scratch / "out"], []
+        for cores in 1, 2:
+            shutil.rmtree(run.scratch / "out", ignore_errors=True)
+            seconds.append(timed(*command, cores=cores)[0])
+        return [*seconds, timed(*command)[0]]
+
+    one, two, again = median_round(measure)
     figures = f"{one:.1f} s", f"{two:.1f} s", f"{one / two:.2f}", f"{again:.1f} s"
     return table(["Records", "One core", "Two cores", "Speed ×", "Second run"], [(f"{count:,}", *figures)])

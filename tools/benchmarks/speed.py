@@ -4,12 +4,13 @@ import statistics
 import sys
 import time
 from collections.abc import Callable
+from itertools import starmap
 
 import wfdb
 
 import ecgz
 from tools.benchmarks import peers
-from tools.benchmarks.common import ECGZ, Run, samples_of, timed, with_machine
+from tools.benchmarks.common import ECGZ, Run, median_round, samples_of, timed, with_machine
 from tools.pages import table
 
 _ECGZ_MODES = ["", "--level fast", "--level best", "--prdn 5"]
@@ -60,15 +61,18 @@ def day(run: Run) -> str:
     samples = samples_of(run.day()[0])
     peers.write_wav(run.scratch / "d.wav", samples)
     samples.tofile(run.scratch / "d.raw")
-    rows, flac = [], []
-    for name, (encode, decode, is_threaded) in _commands(run).items():
+    commands = _commands(run)
+
+    def measure(encode: list, decode: list, is_threaded: bool) -> list[float]:
         runs = [timed(*command, cores=2) for command in (encode, decode)]
         runs += [timed(*command, cores=1) for command in (encode, decode)] if is_threaded else runs
         seconds, memories = zip(*runs, strict=True)
-        flac = flac or seconds
-        times = [f"{own:.1f} s ({own / base:.2f})" for own, base in zip(seconds, flac, strict=True)]
-        bits = 8 * (run.scratch / "coded").stat().st_size / samples.size
-        rows.append([name, f"{bits:.2f}", *times, f"{max(memories):.0f}"])
+        return [*seconds, max(memories), 8 * (run.scratch / "coded").stat().st_size / samples.size]
+
+    figures, rows = median_round(lambda: list(starmap(measure, commands.values()))), []
+    for name, (*seconds, memory, bits) in zip(commands, figures, strict=True):
+        times = [f"{own:.1f} s ({own / flac:.2f})" for own, flac in zip(seconds, figures[0, :4], strict=True)]
+        rows.append([name, f"{bits:.2f}", *times, f"{memory:.0f}"])
     headings = ["Encode, two cores", "Decode, two cores", "Encode, one core", "Decode, one core"]
     return with_machine(table(["Time (beside FLAC)", "Bits a sample", *headings, "Peak MiB"], rows))
 
