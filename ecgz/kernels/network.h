@@ -21,8 +21,6 @@ typedef struct {
     int32_t sign_weights[KINDS][HINTS];
 } Network;
 
-INLINE uint32_t pair(int first, int second) { return (uint16_t)first | (uint32_t)(uint16_t)second << 16; }
-
 static inline void add_inputs(const int32_t *base, const Weights weights, const uint32_t *pairs, int32_t *restrict sums) {
     memcpy(sums, base, HIDDEN * sizeof *sums);
     for (int k = 0; k < PAIRS; k++)

@@ -71,28 +71,28 @@ INLINE void follow(int32_t *average, int32_t target, int32_t count, int slowest)
 
 INLINE void group_inputs(const Row *row, const Band *band, int64_t first, int32_t busy_logit, uint32_t *pairs) {
     const int16_t *parent = band->parent + first / 2, *reference = band->reference + first;
-    pairs[0] = pair(level_of((uint32_t)band->medium >> 10), level_of((uint32_t)band->slow >> 7));
-    pairs[1] = pair(level_of((uint32_t)min64(first, 4095)), level_of((uint32_t)min64(band->zeros, 4095)));
-    pairs[2] = pair(busy_logit >> 4, sum_four(parent) >> 1);
-    pairs[3] = pair(sum_four(parent - 4) >> 1, sum_four(parent + 4) >> 1);
-    pairs[4] = pair(band->parent_level, band->reference_level);
-    pairs[5] = pair((sum_four(reference) + sum_four(reference + 4)) >> 2, 32 * (int)row->layout.has_reference);
-    pairs[6] = pair(16 * (int)clamp64(row->layout.octave - band->level, -8, 8), 32 * (int)min64(band->depth, 3));
-    pairs[7] = pair(32 * (band->depth == 0), level_of((uint32_t)band->groups));
+    pairs[0] = paired(level_of((uint32_t)band->medium >> 10), level_of((uint32_t)band->slow >> 7));
+    pairs[1] = paired(level_of((uint32_t)min64(first, 4095)), level_of((uint32_t)min64(band->zeros, 4095)));
+    pairs[2] = paired(busy_logit >> 4, sum_four(parent) >> 1);
+    pairs[3] = paired(sum_four(parent - 4) >> 1, sum_four(parent + 4) >> 1);
+    pairs[4] = paired(band->parent_level, band->reference_level);
+    pairs[5] = paired((sum_four(reference) + sum_four(reference + 4)) >> 2, 32 * (int)row->layout.has_reference);
+    pairs[6] = paired(16 * (int)clamp64(row->layout.octave - band->level, -8, 8), 32 * (int)min64(band->depth, 3));
+    pairs[7] = paired(32 * (band->depth == 0), level_of((uint32_t)band->groups));
 }
 
 INLINE void own_inputs(const Band *band, int64_t i, int phase, uint32_t *pairs) {
     const int16_t *own = band->own + i, *parent = band->parent + (i >> 1), *reference = band->reference + i;
     const PhaseMemory *memory = &band->memory[phase];
     int toward = i & 1 ? 1 : -1;
-    pairs[0] = pair(own[-1], own[-2]);
-    pairs[1] = pair(own[-3], own[-4]);
-    pairs[2] = pair(level_of((uint32_t)band->fast >> 12), parent[0]);
-    pairs[3] = pair(parent[toward], parent[-toward]);
-    pairs[4] = pair(memory->count_level, memory->level);
-    pairs[5] = pair(band->parent_memory[phase], 8 * abs(phase - PHASES / 2));
-    pairs[6] = pair(reference[0], reference[-1] + reference[1]);
-    pairs[7] = pair(32 * (phase == 0), 32 * (phase > PHASES / 2));
+    pairs[0] = paired(own[-1], own[-2]);
+    pairs[1] = paired(own[-3], own[-4]);
+    pairs[2] = paired(level_of((uint32_t)band->fast >> 12), parent[0]);
+    pairs[3] = paired(parent[toward], parent[-toward]);
+    pairs[4] = paired(memory->count_level, memory->level);
+    pairs[5] = paired(band->parent_memory[phase], 8 * abs(phase - PHASES / 2));
+    pairs[6] = paired(reference[0], reference[-1] + reference[1]);
+    pairs[7] = paired(32 * (phase == 0), 32 * (phase > PHASES / 2));
 }
 
 INLINE void remember(Band *band, int phase, int32_t size) {

@@ -42,14 +42,19 @@ class Run:
         with ProcessPoolExecutor(self.jobs) as pool:
             return list(pool.map(work, *arguments))
 
-    def day(self, repeats: int = 1) -> tuple[Path, str]:
-        """The records of MIT-BIH end to end, so many times over; and its length in words."""
+    def day(self, repeats: int = 1) -> Path:
+        """The records of MIT-BIH end to end, so many times over."""
         with (self.scratch / "day.dat").open("wb") as out:
             for header in self.headers("mitdb") * repeats:
                 out.write(header.with_suffix(".dat").read_bytes())
             frames = out.tell() // 3
         (self.scratch / "day.hea").write_text(f"day 2 360 {frames}\n" + "day.dat 212 200 11 1024\n" * 2)
-        return self.scratch / "day.hea", f"{frames / 360 / 3600:.3g} h"
+        return self.scratch / "day.hea"
+
+    def hours(self, repeats: int = 1) -> str:
+        """The length of `day`, in words."""
+        size = sum(header.with_suffix(".dat").stat().st_size for header in self.headers("mitdb"))
+        return f"{repeats * size // 3 / 360 / 3600:.3g} h"
 
 
 def samples_of(source: Path | bytes) -> np.ndarray:

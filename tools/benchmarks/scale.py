@@ -18,7 +18,7 @@ _REPEATS = (1, 10)
 
 def _there_and_back(run: Run, repeats: int) -> list[tuple[float, float]]:
     """Seconds and memory of encoding and of decoding, in each mode."""
-    (header, _), figures = run.day(repeats), []
+    header, figures = run.day(repeats), []
     archive, out = run.scratch / "long.ecgz", run.scratch / "out"
     for bound in MODES.values():
         figures.append(timed(*ECGZ, "encode", header, "-o", archive, *bound))
@@ -29,14 +29,13 @@ def _there_and_back(run: Run, repeats: int) -> list[tuple[float, float]]:
 
 
 def length(run: Run) -> str:
-    lengths = [run.day(repeats)[1] for repeats in _REPEATS]
     names = [f"{command}, {mode}" for mode in MODES for command in ("encode", "decode")]
     figures = median_round(lambda: [_there_and_back(run, repeats) for repeats in _REPEATS])
     rows = []
     for name, short, long in zip(names, *figures, strict=True):
         cells = (f"{seconds:.1f} s, {memory:.0f} MiB" for seconds, memory in (short, long))
         rows.append((name, *cells, f"{long[0] / short[0]:.1f}", f"{long[1] / short[1]:.2f}"))
-    return with_machine(table(["", *lengths, "Time ×", "Memory ×"], rows))
+    return with_machine(table(["", *map(run.hours, _REPEATS), "Time ×", "Memory ×"], rows))
 
 
 def _seconds_to_read(archive: Path, fraction: float) -> float:
@@ -57,14 +56,14 @@ def _part_and_whole(archive: Path) -> list[float]:
 
 
 def seek(run: Run) -> str:
-    header, hours = run.day()
+    header = run.day()
     rows = []
     for number, (mode, bound) in enumerate(MODES.items()):
         archive = run.scratch / f"{number}.ecgz"
         timed(*ECGZ, "encode", header, "-o", archive, *bound)
         part, whole = median_round(partial(_part_and_whole, archive))
         rows.append((mode, f"{whole:.2f} s", f"{1000 * part:.1f} ms", f"1/{whole / part:.0f}"))
-    return table(["", f"Decode {hours}", "Open and read 10 s", "Fraction"], rows)
+    return table(["", f"Decode {run.hours()}", "Open and read 10 s", "Fraction"], rows)
 
 
 def batch(run: Run) -> str:

@@ -58,7 +58,7 @@ def _commands(run: Run) -> dict[str, tuple[list, list, bool]]:
 
 
 def day(run: Run) -> str:
-    samples = samples_of(run.day()[0])
+    samples = samples_of(run.day())
     peers.write_wav(run.scratch / "d.wav", samples)
     samples.tofile(run.scratch / "d.raw")
     commands = _commands(run)

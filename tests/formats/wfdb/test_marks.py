@@ -18,6 +18,7 @@ MARKS = st.builds(Mark, st.integers(1, 2**33), st.integers(1, 49), BYTE, BYTE, B
 @given(st.lists(MARKS, max_size=6), st.sampled_from([None, 62.5]))
 def test_marks_read_as_they_were_built(marks, rate):
     data = build_marks(Marks(marks, rate, (b"42 z Mine",)))
+    assert is_annotation_file([data])
     assert read_marks(data) == Marks(marks, rate, (b"42 z Mine",))
 
 
