@@ -19,7 +19,7 @@ enum { TRACE_ERROR = FEATURES, TRACE_PHASE, TRACE_FIELDS };
 
 /* An analysis pass predicts only the rows that it notes, and so many before each for its averages to settle.
  */
-enum { WARM_UP_ROWS = 48 };
+enum { WARM_UP_ROWS = 6 };
 
 enum Mode { ANALYSE, ENCODE, DECODE };
 

@@ -88,7 +88,7 @@ typedef struct {
     int64_t count;
 } Trace;
 
-void start_scale(const Block *block, Filter *filter);
+void start_scale(const Block *block, Filter *filter, const Filter *before);
 void fit_scale(const Block *block, Filter *filter, Trace trace, int turns);
 void trace_scales(const Block *block, const Filter *filter, Trace trace, float *scales);
 

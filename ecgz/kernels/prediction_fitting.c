@@ -5,10 +5,10 @@
 enum { USUAL_ERROR = 2, ACTIVITY = 4 }; /* features */
 enum { MEDIAN_SAMPLES = 256, GROUP = MAX_LANES };
 
-static const double RIDGE = 10;             /* the prior: a weight is about ±0.3 */
+static const double RIDGE = 4;              /* the prior: a weight is about ±0.5 */
 static const double FIRST_LOADING = 5e-7;   /* of the diagonal: a little more than the sums' rounding */
-static const double STEP_PER_DEVIATION = 3; /* a weight is rounded about as coarsely as the samples tell it */
-static const double BIT_PENALTY = 1.4;      /* the weighted square error that a bit of a weight is worth */
+static const double STEP_PER_DEVIATION = 4; /* a weight is rounded about as coarsely as the samples tell it */
+static const double BIT_PENALTY = 2.5;      /* the weighted square error that a bit of a weight is worth */
 
 /* The rows that an analysis pass notes. They make up groups of eight values that lie side by side. */
 typedef struct {
@@ -123,7 +123,7 @@ static double *tap_gram(const Block *block, const Taps *taps, int64_t pairs, Pic
 static double *regularised_factor(Arena *arena, const double *gram, int64_t size, double share) {
     double *factor = NEW(arena, double, size *size), loading = FIRST_LOADING;
     for (int is_sound = 0; !is_sound && loading < 1; loading *= 8) {
-        for (int64_t at = 0; at < size * size; at++) factor[at] = gram[at] / share;
+        for (int64_t at = 0; at < size * size; at++) factor[at] = gram[at] * (1 / share);
         for (int64_t at = 0; at < size * size; at += size + 1)
             factor[at] += RIDGE / share + loading * factor[at];
         factor_gram(factor, size);
@@ -184,7 +184,7 @@ void fit_filter(Block *block, int64_t number, const Taps *taps, const Round *rou
     const Texture texture = texture_of(lead->codes, block->length);
     filter->shift = min32(texture.shift, MAX_SHIFT);
     filter->level = level_code(64 * texture.roughness / (1 << filter->shift));
-    start_scale(block, filter);
+    start_scale(block, filter, number ? &block->predicted[number - 1]->filter : NULL);
     load_template(block, lead);
     for (int turn = 0; rounds[turn].samples; turn++) {
         void *mark = block->arena->newest;
@@ -192,7 +192,6 @@ void fit_filter(Block *block, int64_t number, const Taps *taps, const Round *rou
         const int64_t count = picks.count * block->layout.lanes;
         const Trace trace = {NEW(block->arena, int32_t, TRACE_FIELDS *count), count};
         make_predictor(block, number, taps);
-        if (!turn) block->predictor->lms_step = 0;
         run_pass(&(Pass){block->predictor, block->workspace, .output = trace.fields, .picks = picks.rows,
                          .pick_count = picks.count},
                  ANALYSE);

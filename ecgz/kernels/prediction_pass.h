@@ -154,6 +154,7 @@ LANEWISE void run(const Pass *pass, const enum Mode mode) {
     for (int bank = 0, first = 0; bank < BANKS; first = predictor->bank_ends[bank++])
         start_bank(&banks[bank], predictor->terms + first, predictor->bank_ends[bank] - first, own,
                    HUM * plane);
+    const int has_lms = mode != ANALYSE && predictor->lms_step; /* it moves the errors too little to fit by */
     Lms lms = {.output = zero};
     Hum hum = {.turn = 0};
     int32_t initial[LANES] = {0};
@@ -188,7 +189,7 @@ LANEWISE void run(const Pass *pass, const enum Mode mode) {
         Symbol symbol; /* looked up here, its loads overlap the filters' arithmetic */
         if (mode == DECODE) peek_symbol(pass->shape, &symbol, states);
         Lanes predicted = sar(sum, 8);
-        if (predictor->lms_step) predicted = add(predicted, sar(multiply(lms.output, scale), 8));
+        if (has_lms) predicted = add(predicted, sar(multiply(lms.output, scale), 8));
         predicted = clamp(predicted, -(1 << 19), (1 << 19) - 1);
         Lanes mean = add(shl_each(add(predicted, shl(template, 4)), shift), broadcast(128));
         Forecast forecast = {.centre = sar(mean, 8)};
@@ -208,9 +209,8 @@ LANEWISE void run(const Pass *pass, const enum Mode mode) {
         means.middle = smooth(means.middle, error, 4);
         means.slow = smooth(means.slow, error, 7);
         means.activity = smooth(means.activity, distance(slope, zero), 2);
-        if (predictor->lms_step) {
-            Lanes bin = mode == ANALYSE ? bin_of(&forecast, difference) : symbol.bin;
-            Lanes innovation = subtract(axis_place(&forecast, bin, 128), broadcast(REACH));
+        if (has_lms) {
+            Lanes innovation = subtract(axis_place(&forecast, symbol.bin, 128), broadcast(REACH));
             update_lms(&lms, clamp(innovation, -768, 768), broadcast(predictor->lms_step));
         }
         if (mode == DECODE) states = drop_symbol(pass, &symbol, states, &word);

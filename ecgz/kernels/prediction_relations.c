@@ -2,7 +2,7 @@
  */
 #include "prediction_encoder.h"
 
-enum { LOOKED_AT = 512, FEWEST = 48, SIMPLE_PRECISION = 2, FINE_PRECISION = 16, LARGEST_WEIGHT = 1024 };
+enum { LOOKED_AT = 256, FEWEST = 48, SIMPLE_PRECISION = 2, FINE_PRECISION = 16, LARGEST_WEIGHT = 1024 };
 
 static const double CALM_LEVELS = 0.8, CALM_SLOPES = 0.98; /* the shares of the places that have a say */
 

@@ -1,7 +1,7 @@
 /* Chooses, for each derived lead, the contexts that best tell how its maker rounded it. */
 #include "prediction_encoder.h"
 
-enum { TRIED_ON = 1536, FEW_BITS = 64, PIVOT_BINS = 256, HALF = 2 };
+enum { TRIED_ON = 768, FEW_BITS = 64, PIVOT_BINS = 256, HALF = 2 };
 
 /* The estimate at which the rounding of halves turns, as it does at zero when it is toward or away from it.
    Each turn finds the bin in which the running sum of the centred remainders is farthest from 0. */

@@ -8,18 +8,13 @@ enum {
     FEATURE_BITS = 10,
     LARGEST_WEIGHT = 1 << 14
 };
-enum {
-    SHAPE_SAMPLES = 1024,
-    ROUGH_SAMPLES = 2048,
-    WEIGHT_SAMPLES = 16384,
-    GAIN_SAMPLES = 65536
-}; /* that each choice looks at */
+enum { WEIGHT_SAMPLES = 16384, GAIN_SAMPLES = 65536 }; /* that each choice looks at */
 
 static const double FIRST_WEIGHTS[FEATURES] = {0, 1, 1.8, 1.8};
 static const float WIDTHS[SHAPES] = {0.80f, 0.92f, 0.97f,
                                      1}; /* the scales at which the shapes fit the same errors */
-static const double BIT_PENALTY = 1.5;   /* the weighted square error that a bit of a weight is worth */
-static const double PRIOR = 4; /* keeps the first weights where the samples say nothing, as on a flat line */
+static const double BIT_PENALTY = 3;     /* the weighted square error that a bit of a weight is worth */
+static const double PRIOR = 1; /* keeps the first weights where the samples say nothing, as on a flat line */
 static const double GAIN_PRIOR = 30; /* holds a gain that few samples speak for near what it was */
 
 /* For each place from −REACH to REACH: the mass above it, and the place times the density. */
@@ -161,15 +156,16 @@ VECTORISED(sum_trace, (const ScaleModel *model, Trace trace, int64_t wanted, int
     }
 }
 
-static ScaleModel best_shape(ScaleModel model, Trace trace) {
+static ScaleModel best_shape(ScaleModel model, Trace trace, int64_t wanted) {
     ScaleModel best = model, option = model;
     double fewest = INFINITY;
     for (option.shape = 0; option.shape < SHAPES; option.shape++) {
         for (int at = 0; at < FEATURES; at++)
             option.weights[at] = model.weights[at] * WIDTHS[option.shape] / WIDTHS[model.shape];
         Sums sums;
-        sum_trace(&option, trace, SHAPE_SAMPLES, BITS, &sums);
-        if (sums.bits < fewest) best = option, fewest = sums.bits;
+        sum_trace(&option, trace, wanted, BITS, &sums);
+        if (!(sums.bits < fewest)) break; /* the shapes are in order, so the rest are worse still */
+        best = option, fewest = sums.bits;
     }
     return best;
 }
@@ -202,19 +198,22 @@ static void fit_gains(const Block *block, Filter *filter, Trace trace) {
     }
 }
 
-void start_scale(const Block *block, Filter *filter) {
-    filter->shape = 2;
+/* Leads are alike, so the filter of the lead `before`, if there is one, is the best guess. */
+void start_scale(const Block *block, Filter *filter, const Filter *before) {
+    filter->shape = 1;
     for (int at = 0; at < FEATURES; at++)
-        filter->feature_weights[at] = (int32_t)rint(FIRST_WEIGHTS[at] / weight_unit(block));
+        filter->feature_weights[at] =
+            before ? before->feature_weights[at] : (int32_t)rint(FIRST_WEIGHTS[at] / weight_unit(block));
 }
 
 /* The second turn also chooses the shape. */
 void fit_scale(const Block *block, Filter *filter, Trace trace, int turns) {
+    const int64_t few = clamp64(block->length / 16, 512, 2048); /* samples that a rough choice looks at */
     for (int turn = 0; turn < turns; turn++) {
         ScaleModel model = model_of(block, filter);
-        if (turn == 1) model = best_shape(model, trace);
+        if (turn == 1) model = best_shape(model, trace, few);
         filter->shape = model.shape;
-        fit_feature_weights(block, filter, &model, trace, turn + 1 < turns ? ROUGH_SAMPLES : WEIGHT_SAMPLES);
+        fit_feature_weights(block, filter, &model, trace, turn + 1 < turns ? few : WEIGHT_SAMPLES);
         if (block->phases) fit_gains(block, filter, trace);
     }
 }

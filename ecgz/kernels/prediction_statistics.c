@@ -66,28 +66,31 @@ Histogram histogram_of(Arena *arena, const int32_t *values, int64_t count) {
 /* About `wanted` places, or up to twice as many, at which some lead is not standing still: a flat line fits
    any grid or relation. So may every fifth sample of a ramp or an interpolated signal, so the strides vary.
  */
-int32_t *moving_places(Arena *arena, const int32_t *samples, int64_t leads, int64_t length, int64_t wanted,
-                       int64_t *count) {
+INLINE int32_t *find_moving(Arena *arena, const int32_t *samples, int64_t leads, int64_t length,
+                            int64_t wanted, int gives_values, int64_t *count) {
     const int64_t stride = max64(length / wanted, 1);
-    int32_t *places = NEW(arena, int32_t, length / stride + 1);
+    int32_t *some = NEW(arena, int32_t, length / stride + 1);
     int64_t found = 0;
     for (int64_t turn = 1, before = 0; (turn + 1) * stride <= length; turn++) {
         const int64_t at = turn * stride + scatter(turn, stride);
         int moves = 0;
-        for (const int32_t *lead = samples; lead < samples + leads * length; lead += length)
-            moves |= lead[at] != lead[before];
-        places[found] = (int32_t)(before = at);
-        found += moves;
+        for (int64_t lead = 0; lead < leads; lead++)
+            moves |= samples[lead * length + at] != samples[lead * length + before];
+        some[found] = gives_values ? samples[at] : (int32_t)at;
+        found += moves, before = at;
     }
     *count = found;
-    return places;
+    return some;
+}
+
+int32_t *moving_places(Arena *arena, const int32_t *samples, int64_t leads, int64_t length, int64_t wanted,
+                       int64_t *count) {
+    return find_moving(arena, samples, leads, length, wanted, 0, count);
 }
 
 int32_t *moving_samples(Arena *arena, const int32_t *samples, int64_t length, int64_t wanted,
                         int64_t *count) {
-    int32_t *some = moving_places(arena, samples, 1, length, wanted, count);
-    for (int64_t at = 0, end = *count; at < end; at++) some[at] = samples[some[at]];
-    return some;
+    return find_moving(arena, samples, 1, length, wanted, 1, count);
 }
 
 /* All the bits that are set in the size of any first difference. */

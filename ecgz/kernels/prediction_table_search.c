@@ -9,16 +9,18 @@ static const double BITS_PER_STRAY = 2; /* about what a sample off its grid cost
 
 /* The usual distance between neighbouring values, where the values are well used. */
 double usual_gap(const Histogram *histogram) {
-    double limit = INFINITY, mean = 1;
-    for (int turn = 0; turn < 4; turn++, limit = 1.9 * mean) { /* leave out the gaps of missing values */
-        double sum = 0, total = 0;
+    int64_t limit = INT64_MAX;
+    double mean = 1;
+    for (int turn = 0; turn < 4; turn++) {
+        int64_t sum = 0, total = 0;
         for (int64_t at = 1; at < histogram->size; at++) {
-            const double gap = (double)histogram->values[at] - histogram->values[at - 1];
-            const double weight = gap < limit ? min32(histogram->counts[at], histogram->counts[at - 1]) : 0;
+            const int64_t gap = (int64_t)histogram->values[at] - histogram->values[at - 1];
+            const int64_t weight = min32(histogram->counts[at], histogram->counts[at - 1]) & -(gap < limit);
             sum += weight * gap, total += weight;
         }
         if (!total || sum == total) break;
-        mean = sum / total;
+        mean = (double)sum / (double)total;
+        limit = (int64_t)ceil(1.9 * mean); /* leaves out the gaps of missing values */
     }
     return mean;
 }
