@@ -39,12 +39,23 @@ class _ArrayOf:
         return base if is_whole else ctypes.c_void_p(array.ctypes.data)
 
 
+class _Bytes:
+    """The argument type of bytes, of a bytearray that the kernel may write to, or of None for NULL."""
+
+    @staticmethod
+    def from_param(data: bytes | bytearray | None) -> object:
+        if data is None or type(data) is bytes:
+            return data
+        return _start_of(data)
+
+
 def array_of(dtype: type[np.generic]) -> Any:
     return _ArrayOf(dtype)
 
 
 U8, I16, I32, I64 = array_of(np.uint8), array_of(np.int16), array_of(np.int32), array_of(np.int64)
 F32, F64 = array_of(np.float32), array_of(np.float64)
+BYTES = _Bytes()
 
 
 def aligned_integers(*shape: int) -> NDArray[np.int32]:

@@ -207,7 +207,15 @@ OPERATION(logarithm_less,
 LANEWISE Lanes clamp(Lanes a, int32_t low, int32_t high) {
     return minimum(maximum(a, broadcast(low)), broadcast(high));
 }
-LANEWISE Lanes blend(Lanes mask, Lanes yes, Lanes no) { return add(no, bit_and(mask, subtract(yes, no))); }
+
+/* Each lane of `mask` is 0 or −1. */
+LANEWISE Lanes blend(Lanes mask, Lanes yes, Lanes no) {
+#ifdef WITH_AVX2
+    return _mm256_blendv_epi8(no, yes, mask);
+#else
+    return add(no, bit_and(mask, subtract(yes, no)));
+#endif
+}
 
 /* Writes the first `count` lanes to their places, in order. */
 LANEWISE void scatter_lanes(int32_t *table, const int32_t *places, int count, Lanes a) {

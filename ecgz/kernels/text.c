@@ -13,11 +13,19 @@ AT_LOAD(tabulate_text_probabilities) {
 
 KERNEL ecgz_text_model_size(void) { return sizeof(Model); }
 
-/* Makes `model` go on from `base` and learn the first `known` bytes of `text`. Then the rest of `text` is
- * coded to `code`, or decoded from it. Returns the size of the code; of it, only `room` bytes are written. */
-KERNEL ecgz_code_text(Model *model, const Model *base, uint8_t *text, int64_t known, int64_t length,
-                      uint8_t *code, int64_t room, int64_t is_decoding) {
-    const TextJob job = {text, code, known, length, room, is_decoding};
+/* Makes `model` forget all that `base` does not know. */
+KERNEL ecgz_restart_text(Model *model, const Model *base) {
+    memset(model->places, 0, sizeof model->places);
+    model->used = 0;
+    model->state = base->state;
+    return 0;
+}
+
+/* Takes `model` on through a text. Encoding returns the size of the code, of which only `room` bytes are
+   written; confirming returns whether the code decodes to the text. */
+KERNEL ecgz_code_text(Model *model, const Model *base, int64_t mode, uint8_t *text, int64_t length,
+                      uint8_t *code, int64_t room) {
+    const TextJob job = {(Mode)mode, text, code, length, room};
 #if HAS_AVX2
     if (ecgz_use_vectors) return code_text_vector(model, base, job);
 #endif

@@ -30,10 +30,13 @@ typedef struct {
     int64_t used;
 } Model;
 
-/* The first `known` of `length` bytes are learnt, and the rest are coded to `code` or decoded from it. */
+/* To confirm is to decode, and compare each bit with a text. It is quicker, as no bit waits for the last. */
+typedef enum { LEARN, ENCODE, DECODE, CONFIRM } Mode;
+
 typedef struct {
+    Mode mode;
     uint8_t *text, *code;
-    int64_t known, length, room, is_decoding;
+    int64_t length, room;
 } TextJob;
 
 BEGIN_INTERNAL

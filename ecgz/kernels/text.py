@@ -5,42 +5,63 @@ import threading
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgz.kernels.binding import I32, INT, U8, aligned_integers, bind
+from ecgz.kernels.binding import BYTES, I32, INT, aligned_integers, bind
 
 _MODEL_WORDS = -(-bind("text_model_size")() // 4)
-_code = bind("code_text", I32, I32, U8, INT, INT, U8, INT, INT)
+_restart = bind("restart_text", I32, I32)
+_code = bind("code_text", I32, I32, INT, BYTES, INT, BYTES, INT)
+_LEARN, _ENCODE, _DECODE, _CONFIRM = range(4)
+
+_Model = NDArray[np.int32]
 
 
-def _array(data: bytes) -> NDArray[np.uint8]:
-    return np.frombuffer(bytearray(data), np.uint8)
-
-
-def _new_model() -> NDArray[np.int32]:
+def _new_model() -> _Model:
     model = aligned_integers(_MODEL_WORDS)
     model[:16] = 0  # the empty line; the kernel sets the rest as it goes
     return model
+
+
+def _learn(model: _Model, base: _Model, text: bytes) -> None:
+    _restart(model, base)
+    if text:
+        _code(model, base, _LEARN, text, len(text), None, 0)
+
+
+class _Scratch(threading.local):
+    """A thread's working model. It is kept, as fresh memory costs more than the coding."""
+
+    def __init__(self) -> None:
+        self.model = _new_model()
+        self.history: bytes | None = None  # what it has been through since the lesson, if that is known
 
 
 class TextModel:
     """Coding leaves what has been learnt as it is, so one model serves many threads."""
 
     def __init__(self, lesson: bytes) -> None:
-        self._learnt, self._scratch = _new_model(), threading.local()
-        blank = np.zeros(_MODEL_WORDS, np.int32)
-        _code(self._learnt, blank, _array(lesson), len(lesson), len(lesson), _array(b""), 0, False)
+        self._learnt, self._scratch = _new_model(), _Scratch()
+        _learn(self._learnt, np.zeros(_MODEL_WORDS, np.int32), lesson)
 
-    def _run(self, text: NDArray[np.uint8], known: int, code: NDArray[np.uint8], is_decoding: bool) -> int:
-        if not hasattr(self._scratch, "model"):  # kept, as fresh memory costs more than the coding
-            self._scratch.model = _new_model()
-        return _code(self._scratch.model, self._learnt, text, known, len(text), code, len(code), is_decoding)
+    def _run(self, mode: int, text: bytes | bytearray, code: bytes | bytearray, history: bytes) -> int:
+        """A text's history is often the text before it, and the model then goes on from there."""
+        scratch = self._scratch
+        is_ready, scratch.history = scratch.history == history, None
+        if not is_ready:
+            _learn(scratch.model, self._learnt, history)
+        result = _code(scratch.model, self._learnt, mode, text, len(text), code, len(code))
+        scratch.history = history + text
+        return result
 
     def encode(self, text: bytes, history: bytes) -> bytes | None:
         """None if the code would be longer than the text."""
-        code = np.empty(len(text), np.uint8)
-        size = self._run(_array(history + text), len(history), code, False)
-        return code[:size].tobytes() if size <= len(code) else None
+        code = bytearray(len(text))
+        size = self._run(_ENCODE, text, code, history)
+        return bytes(code[:size]) if size <= len(code) else None
 
-    def decode(self, code: bytes, length: int, history: bytes) -> bytes:
-        text = _array(history + bytes(length))
-        self._run(text, len(history), _array(code), True)
-        return text[len(history) :].tobytes()
+    def decode(self, code: bytes, length: int, history: bytes, likely: bytes = b"") -> bytes:
+        """A `likely` text makes no difference to the result, but if it is right, decoding is quicker."""
+        if len(likely) == length and self._run(_CONFIRM, likely, code, history):
+            return likely
+        text = bytearray(length)
+        self._run(_DECODE, text, code, history)
+        return bytes(text)

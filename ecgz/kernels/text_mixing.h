@@ -9,9 +9,8 @@ typedef struct {
     const uint8_t *in;
     uint8_t *out;
     int64_t position, size;
+    int has_strayed; /* while confirming, a bit has decoded to another than the text has */
 } Coder;
-
-typedef enum { LEARN, ENCODE, DECODE } Mode;
 
 INLINE uint64_t join(uint64_t hash, uint64_t value) {
     hash = (hash + value + 1) * 0x9E3779B97F4A7C15u;
@@ -33,6 +32,7 @@ INLINE void take(Coder *coder) {
 INLINE int code_bit(Coder *coder, Mode mode, uint32_t probability, int bit) {
     uint32_t middle = coder->low + (uint32_t)((uint64_t)(coder->high - coder->low) * probability >> 16);
     if (mode == DECODE) bit = coder->code <= middle;
+    if (mode == CONFIRM) coder->has_strayed |= bit != (coder->code <= middle);
     if (bit)
         coder->high = middle;
     else
@@ -62,18 +62,19 @@ LANEWISE Lanes nudged(Lanes weight, Lanes step) {
 /* What a nibble's contexts select. */
 typedef struct {
     _Alignas(32) int32_t firsts[WIDTH], checks[WIDTH];
-    int32_t *slots;
 } Lookup;
 
-LANEWISE int model_bit(State *state, const Lookup *lookup, int32_t partial, Coder *coder, Mode mode,
+LANEWISE int model_bit(Model *model, const Lookup *lookup, int32_t partial, Coder *coder, Mode mode,
                        int bit) {
     const Lanes zero = broadcast(0);
+    State *state = &model->state;
+    int32_t *slots = (int32_t *)model->lines;
     Lanes probabilities[HALVES], seen[HALVES], inputs[HALVES], weights[HALVES], high = zero, low = zero;
     _Alignas(32) int32_t slot_places[WIDTH], weight_places[WIDTH];
     unsigned known = 0;
     for (int half = 0, at = 0; half < HALVES; half++, at += LANES) {
         for (int i = at; i < at + contexts_in(half); i++) slot_places[i] = lookup->firsts[i] ^ partial;
-        const Lanes found = gather(lookup->slots, slot_places + at, contexts_in(half));
+        const Lanes found = gather(slots, slot_places + at, contexts_in(half));
         const Lanes is_hit = bit_clear(equal(bit_and(found, broadcast(0xFFF8)), load(lookup->checks + at)),
                                        equal(found, zero));
         probabilities[half] = blend(is_hit, shr_each(found, broadcast(16)), broadcast(32768));
@@ -105,38 +106,34 @@ LANEWISE int model_bit(State *state, const Lookup *lookup, int32_t partial, Code
         const Lanes change = multiply(subtract(target, old), look_up_8(RATES, seen[half]));
         const Lanes moved = add(old, sar(add(change, broadcast(255 * !bit)), 8));
         const Lanes times = minimum(add(seen[half], broadcast(1)), broadcast(MOST_SEEN));
-        scatter_lanes(lookup->slots, slot_places + at, contexts_in(half),
+        scatter_lanes(slots, slot_places + at, contexts_in(half),
                       pair(bit_or(load(lookup->checks + at), times), moved));
     }
     return bit;
 }
 
-LANEWISE int model_nibble(Model *model, const Model *base, const uint64_t *hashes, Coder *coder, Mode mode,
-                          int nibble) {
-    Lookup lookup;
-    lookup.slots = (int32_t *)model->lines;
-    store(lookup.checks + LANES, broadcast(0));
-    int64_t used = model->used;
-    const int32_t *sources[CONTEXTS];
-    int32_t *copies[CONTEXTS];
-    for (int i = 0; i < CONTEXTS; i++) {
-        const uint64_t line = line_of(hashes[i]);
-        const int64_t is_new = !model->places[line], place = model->places[line] | ((used + 1) & -is_new);
-        sources[i] = base->lines[base->places[line]], copies[i] = model->lines[used + 1];
-        model->places[line] = (uint16_t)place, used += is_new;
-        lookup.firsts[i] = (int32_t)(place * LINE_SLOTS + (hashes[i] >> (60 - LINE_BITS)) % LINE_SLOTS);
-        lookup.checks[i] = hashes[i] & 0xFFF8;
-    }
-    /* Every line is copied, and the copy kept only if the line is new: a branch would cost more. */
-    for (int i = 0; i < CONTEXTS; i++)
-        for (int at = 0; at < LINE_SLOTS; at += LANES) store(copies[i] + at, load(sources[i] + at));
-    model->used = used;
+LANEWISE int model_nibble(Model *model, const Lookup *lookup, Coder *coder, Mode mode, int nibble) {
     int32_t partial = 1;
 #pragma GCC unroll 1
     for (int place = 3; place >= 0; place--)
-        partial =
-            2 * partial + model_bit(&model->state, &lookup, partial, coder, mode, (nibble >> place) & 1);
+        partial = 2 * partial + model_bit(model, lookup, partial, coder, mode, (nibble >> place) & 1);
     return partial - 16;
+}
+
+/* Gives the model the lines that the hashes select. The lookup's padding stays as it is. */
+LANEWISE void open_lines(Model *model, const Model *base, const uint64_t *hashes, Lookup *lookup) {
+    int64_t used = model->used;
+    for (int i = 0; i < CONTEXTS; i++) {
+        const uint64_t line = line_of(hashes[i]);
+        const int64_t is_new = !model->places[line], place = model->places[line] | ((used + 1) & -is_new);
+        /* A line is always copied, and the copy kept only if it is new: a branch would cost more. */
+        const int32_t *source = base->lines[base->places[line] & -is_new];
+        for (int at = 0; at < LINE_SLOTS; at += LANES) store(model->lines[used + 1] + at, load(source + at));
+        model->places[line] = (uint16_t)place, used += is_new;
+        lookup->firsts[i] = (int32_t)(place * LINE_SLOTS + (hashes[i] >> (60 - LINE_BITS)) % LINE_SLOTS);
+        lookup->checks[i] = hashes[i] & 0xFFF8;
+    }
+    model->used = used;
 }
 
 INLINE void note_byte(Past *past, uint8_t byte) {
@@ -171,39 +168,56 @@ INLINE void hash_contexts(const Past *past, uint64_t *hashes) {
     for (int i = 0; i < CONTEXTS; i++) hashes[i] = join(join(0, (uint64_t)i), contexts[i]);
 }
 
-/* Asks for the lines that a known byte will meet, while the byte before it is coded. */
-INLINE void fetch_lines(Past *past, const Model *base, uint8_t byte) {
-    uint64_t hashes[CONTEXTS];
-    hash_contexts(past, hashes);
-    for (int i = 0; i < CONTEXTS; i++) {
-        PREFETCH(base->lines[base->places[line_of(hashes[i])]]);
-        PREFETCH(base->lines[base->places[line_of(join(hashes[i], byte >> 4))]]);
-    }
-    note_byte(past, byte);
+INLINE void hash_lower_nibble(const uint64_t *hashes, int upper, uint64_t *lower) {
+    for (int i = 0; i < CONTEXTS; i++) lower[i] = join(hashes[i], (uint64_t)upper);
 }
 
-LANEWISE uint8_t model_byte(Model *model, const Model *base, Coder *coder, Mode mode, uint8_t byte) {
-    uint64_t hashes[CONTEXTS];
-    hash_contexts(&model->state.past, hashes);
-    const int upper = model_nibble(model, base, hashes, coder, mode, byte >> 4);
-    for (int i = 0; i < CONTEXTS; i++) hashes[i] = join(hashes[i], (uint64_t)upper);
-    byte = (uint8_t)((upper << 4) | model_nibble(model, base, hashes, coder, mode, byte & 15));
-    note_byte(&model->state.past, byte);
-    return byte;
+LANEWISE void decode_bytes(Model *model, const Model *base, Coder *coder, uint8_t *text, int64_t length) {
+    Lookup lookup = {{0}, {0}};
+    for (int64_t at = 0; at < length; at++) {
+        uint64_t hashes[CONTEXTS];
+        int byte = 0;
+        hash_contexts(&model->state.past, hashes);
+#pragma GCC unroll 1
+        for (int nibble = 0; nibble < 2; nibble++) {
+            if (nibble) hash_lower_nibble(hashes, byte, hashes);
+            open_lines(model, base, hashes, &lookup);
+            byte = 16 * byte + model_nibble(model, &lookup, coder, DECODE, 0);
+        }
+        note_byte(&model->state.past, text[at] = (uint8_t)byte);
+    }
+}
+
+/* Of a known text, four nibbles are under way at once, so that none waits for memory: one's places are asked
+   for, the next one's lines, the third's are opened, and the last is coded. */
+LANEWISE void follow_bytes(Model *model, const Model *base, Coder *coder, Mode mode, const uint8_t *text,
+                           int64_t length) {
+    uint64_t hashes[4][CONTEXTS] = {{0}};
+    Lookup lookups[2] = {{{0}, {0}}};
+    for (int64_t at = 0; at < 2 * length + 3; at++) {
+        if (at < 2 * length && at % 2) {
+            hash_lower_nibble(hashes[(at - 1) & 3], text[at / 2] >> 4, hashes[at & 3]);
+            note_byte(&model->state.past, text[at / 2]);
+        } else if (at < 2 * length) {
+            hash_contexts(&model->state.past, hashes[at & 3]);
+        }
+        for (int i = 0; i < CONTEXTS; i++) {
+            const uint64_t line = line_of(hashes[(at - 1) & 3][i]), place = model->places[line];
+            PREFETCH(base->places + line_of(hashes[at & 3][i]));
+            PREFETCH(place ? model->lines[place] : base->lines[base->places[line]]);
+        }
+        if (at >= 2 && at < 2 * length + 2) open_lines(model, base, hashes[(at - 2) & 3], &lookups[at & 1]);
+        if (at >= 3) model_nibble(model, &lookups[~at & 1], coder, mode, text[(at - 3) / 2] >> 4 * (at & 1));
+    }
 }
 
 TARGET int64_t CODE_TEXT(Model *model, const Model *base, TextJob job) {
     Coder coder = {.high = UINT32_MAX, .in = job.code, .out = job.code, .size = job.room};
-    const Mode mode = job.is_decoding ? DECODE : ENCODE;
-    memset(model->places, 0, sizeof model->places);
-    model->used = 0;
-    model->state = base->state;
-    for (int i = 0; mode == DECODE && i < 4; i++) take(&coder);
-    Past ahead = base->state.past;
-    for (int64_t i = -1; i < job.length; i++) {
-        if (i + 1 < (mode == DECODE ? job.known : job.length)) fetch_lines(&ahead, base, job.text[i + 1]);
-        if (i >= 0) job.text[i] = model_byte(model, base, &coder, i < job.known ? LEARN : mode, job.text[i]);
-    }
-    if (mode == ENCODE && coder.low) put(&coder, (coder.low >> 24) + 1);
-    return coder.position;
+    for (int i = 0; job.mode >= DECODE && i < 4; i++) take(&coder);
+    if (job.mode == DECODE)
+        decode_bytes(model, base, &coder, job.text, job.length);
+    else
+        follow_bytes(model, base, &coder, job.mode, job.text, job.length);
+    if (job.mode == ENCODE && coder.low) put(&coder, (coder.low >> 24) + 1);
+    return job.mode == CONFIRM ? !coder.has_strayed : coder.position;
 }

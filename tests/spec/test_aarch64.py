@@ -66,6 +66,9 @@ class Emulated:
     def call(self, number, kernel, *arguments):
         typed = list(zip(arguments, kernel.argtypes, strict=True))
         reals = [value for value, kind in typed if kind is binding.REAL]
+        typed = [
+            (np.frombuffer(v, np.uint8) if isinstance(v, bytes | bytearray) else v, kind) for v, kind in typed
+        ]
         words = [0 if value is None else value for value, kind in typed if kind is not binding.REAL]
         arrays = {i: word for i, word in enumerate(words) if isinstance(word, np.ndarray)}
         with self.lock:

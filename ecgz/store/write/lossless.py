@@ -102,7 +102,8 @@ def _write_coded(job: Job, largest: float, estimate: XzEstimate) -> tuple[Writte
     """Also the bytes that the literal stream took."""
     source, record = job.source, job.source.record
     file_table = FileTable.of(record, source.files)
-    writer = job.start(build_head(job.description, None, file_table.section()))
+    files_section = file_table.section()
+    writer = job.start(build_head(job.description, None, files_section))
     with meanwhile(partial(_source_digest, source, estimate), job.is_threaded) as hashed:
         head_end = writer.size
         writer.add_literals(file_table.stream())
@@ -118,7 +119,7 @@ def _write_coded(job: Job, largest: float, estimate: XzEstimate) -> tuple[Writte
     )
     if writer.size > largest:
         raise TooLargeError
-    job.check(digest)
+    job.check(digest, writer.head.history, files_section)
     return Written(writer.size, errors, digest, source.files), literal_bytes
 
 
