@@ -64,60 +64,70 @@ typedef struct {
     _Alignas(32) int32_t firsts[WIDTH], checks[WIDTH];
 } Lookup;
 
-LANEWISE int model_bit(Model *model, const Lookup *lookup, int32_t partial, Coder *coder, Mode mode,
-                       int bit) {
+/* What the contexts' slots hold for one bit. */
+typedef struct {
+    Lanes probabilities[HALVES], seen[HALVES];
+    _Alignas(32) int32_t places[WIDTH];
+} Slots;
+
+/* What the mixer is told of one bit. */
+typedef struct {
+    _Alignas(32) int32_t inputs[WIDTH], weight_places[WIDTH];
+    int64_t known;
+} Evidence;
+
+LANEWISE void read_slots(const Model *model, const Lookup *lookup, int32_t partial, Slots *slots,
+                         Evidence *evidence) {
     const Lanes zero = broadcast(0);
-    State *state = &model->state;
-    int32_t *slots = (int32_t *)model->lines;
-    Lanes probabilities[HALVES], seen[HALVES], inputs[HALVES], weights[HALVES], high = zero, low = zero;
-    _Alignas(32) int32_t slot_places[WIDTH], weight_places[WIDTH];
     unsigned known = 0;
     for (int half = 0, at = 0; half < HALVES; half++, at += LANES) {
-        for (int i = at; i < at + contexts_in(half); i++) slot_places[i] = lookup->firsts[i] ^ partial;
-        const Lanes found = gather(slots, slot_places + at, contexts_in(half));
+        for (int i = at; i < at + contexts_in(half); i++) slots->places[i] = lookup->firsts[i] ^ partial;
+        const Lanes found = gather((const int32_t *)model->lines, slots->places + at, contexts_in(half));
         const Lanes is_hit = bit_clear(equal(bit_and(found, broadcast(0xFFF8)), load(lookup->checks + at)),
                                        equal(found, zero));
-        probabilities[half] = blend(is_hit, shr_each(found, broadcast(16)), broadcast(32768));
-        seen[half] = bit_and(bit_and(found, is_hit), broadcast(MOST_SEEN));
-        inputs[half] = subtract(fine_logarithm(probabilities[half]),
-                                fine_logarithm(subtract(broadcast(65536), probabilities[half])));
-        known |= negative_lanes(subtract(zero, seen[half])) << at;
-        store(weight_places + at, add(load(WEIGHT_ROWS + at), seen[half]));
+        const Lanes probability = blend(is_hit, shr_each(found, broadcast(16)), broadcast(32768));
+        const Lanes seen = bit_and(bit_and(found, is_hit), broadcast(MOST_SEEN));
+        slots->probabilities[half] = probability, slots->seen[half] = seen;
+        store(evidence->inputs + at,
+              subtract(fine_logarithm(probability), fine_logarithm(subtract(broadcast(65536), probability))));
+        store(evidence->weight_places + at, add(load(WEIGHT_ROWS + at), seen));
+        known |= negative_lanes(subtract(zero, seen)) << at;
     }
-    int32_t *shared = state->by_known[bit_count(known)];
-    for (int half = 0, at = 0; half < HALVES;
-         half++, at += LANES) { /* in two parts, as the sum needs 38 bits */
-        weights[half] = gather(state->by_seen, weight_places + at, contexts_in(half));
+    evidence->known = bit_count(known);
+}
+
+LANEWISE void update_slots(Model *model, const Lookup *lookup, const Slots *slots, int bit) {
+    for (int half = 0, at = 0; half < HALVES; half++, at += LANES) {
+        const Lanes old = slots->probabilities[half], seen = slots->seen[half];
+        const Lanes change = multiply(subtract(broadcast(65536 * bit), old), look_up_8(RATES, seen));
+        const Lanes moved = add(old, sar(add(change, broadcast(255 * !bit)), 8)); /* rounded toward zero */
+        const Lanes times = minimum(add(seen, broadcast(1)), broadcast(MOST_SEEN));
+        scatter_lanes((int32_t *)model->lines, slots->places + at, contexts_in(half),
+                      pair(bit_or(load(lookup->checks + at), times), moved));
+    }
+}
+
+LANEWISE int mix_bit(State *state, const Evidence *evidence, Coder *coder, Mode mode, int bit) {
+    int32_t *shared = state->by_known[evidence->known];
+    Lanes weights[HALVES], high = broadcast(0), low = broadcast(0); /* in parts, as the sum needs 38 bits */
+    for (int half = 0, at = 0; half < HALVES; half++, at += LANES) {
+        weights[half] = gather(state->by_seen, evidence->weight_places + at, contexts_in(half));
         const Lanes weight = add(weights[half], add(load(shared + at), broadcast(FIRST_WEIGHT)));
-        const Lanes input = bit_and(inputs[half], broadcast(0xFFFF));
+        const Lanes input = bit_and(load(evidence->inputs + at), broadcast(0xFFFF));
         high = add(high, multiply_pairs(input, sar(weight, 8)));
         low = add(low, multiply_pairs(input, bit_and(weight, broadcast(255))));
     }
     const int32_t logit = (sum_of(high) + (sum_of(low) >> 8)) >> 8;
     const uint32_t probability = text_probabilities[MOST_LOGIT + clamp64(logit, -MOST_LOGIT, MOST_LOGIT - 1)];
     if (mode != LEARN) bit = code_bit(coder, mode, probability, bit);
-    const Lanes error = broadcast(65536 * bit - (int32_t)probability), target = broadcast(65536 * bit);
+    const Lanes error = broadcast(65536 * bit - (int32_t)probability);
     for (int half = 0, at = 0; half < HALVES; half++, at += LANES) {
-        const Lanes step = sar(add(multiply(inputs[half], error), broadcast(32768)), 16),
-                    old = probabilities[half];
-        scatter_lanes(state->by_seen, weight_places + at, contexts_in(half), nudged(weights[half], step));
+        const Lanes step = sar(add(multiply(load(evidence->inputs + at), error), broadcast(32768)), 16);
+        scatter_lanes(state->by_seen, evidence->weight_places + at, contexts_in(half),
+                      nudged(weights[half], step));
         store(shared + at, nudged(load(shared + at), step));
-        /* The change is rounded toward zero. */
-        const Lanes change = multiply(subtract(target, old), look_up_8(RATES, seen[half]));
-        const Lanes moved = add(old, sar(add(change, broadcast(255 * !bit)), 8));
-        const Lanes times = minimum(add(seen[half], broadcast(1)), broadcast(MOST_SEEN));
-        scatter_lanes(slots, slot_places + at, contexts_in(half),
-                      pair(bit_or(load(lookup->checks + at), times), moved));
     }
     return bit;
-}
-
-LANEWISE int model_nibble(Model *model, const Lookup *lookup, Coder *coder, Mode mode, int nibble) {
-    int32_t partial = 1;
-#pragma GCC unroll 1
-    for (int place = 3; place >= 0; place--)
-        partial = 2 * partial + model_bit(model, lookup, partial, coder, mode, (nibble >> place) & 1);
-    return partial - 16;
 }
 
 /* Gives the model the lines that the hashes select. The lookup's padding stays as it is. */
@@ -182,32 +192,53 @@ LANEWISE void decode_bytes(Model *model, const Model *base, Coder *coder, uint8_
         for (int nibble = 0; nibble < 2; nibble++) {
             if (nibble) hash_lower_nibble(hashes, byte, hashes);
             open_lines(model, base, hashes, &lookup);
-            byte = 16 * byte + model_nibble(model, &lookup, coder, DECODE, 0);
+            int32_t partial = 1;
+#pragma GCC unroll 1
+            for (int place = 0; place < 4; place++) {
+                Slots slots;
+                Evidence evidence;
+                read_slots(model, &lookup, partial, &slots, &evidence);
+                const int bit = mix_bit(&model->state, &evidence, coder, DECODE, 0);
+                update_slots(model, &lookup, &slots, bit);
+                partial = 2 * partial + bit;
+            }
+            byte = 16 * byte + partial - 16;
         }
         note_byte(&model->state.past, text[at] = (uint8_t)byte);
     }
 }
 
-/* Of a known text, four nibbles are under way at once, so that none waits for memory: one's places are asked
-   for, the next one's lines, the third's are opened, and the last is coded. */
+/* Where the text is known, each step works a nibble behind the one before it, so that none waits for another:
+   hashing, asking for lines, opening them, the slots, and the mixer. */
 LANEWISE void follow_bytes(Model *model, const Model *base, Coder *coder, Mode mode, const uint8_t *text,
                            int64_t length) {
+    const uint64_t nibbles = 2 * (uint64_t)length;
     uint64_t hashes[4][CONTEXTS] = {{0}};
     Lookup lookups[2] = {{{0}, {0}}};
-    for (int64_t at = 0; at < 2 * length + 3; at++) {
-        if (at < 2 * length && at % 2) {
-            hash_lower_nibble(hashes[(at - 1) & 3], text[at / 2] >> 4, hashes[at & 3]);
+    Evidence evidence[4];
+    for (uint64_t at = 0, recent = 0; at < nibbles + 4; at++) {
+        recent = (recent << 4) | (at < nibbles ? (text[at / 2] >> (at % 2 ? 0 : 4)) & 15 : 0);
+        if (at < nibbles && at % 2) {
+            hash_lower_nibble(hashes[(at - 1) % 4], text[at / 2] >> 4, hashes[at % 4]);
             note_byte(&model->state.past, text[at / 2]);
-        } else if (at < 2 * length) {
-            hash_contexts(&model->state.past, hashes[at & 3]);
+        } else if (at < nibbles) {
+            hash_contexts(&model->state.past, hashes[at % 4]);
         }
         for (int i = 0; i < CONTEXTS; i++) {
-            const uint64_t line = line_of(hashes[(at - 1) & 3][i]), place = model->places[line];
-            PREFETCH(base->places + line_of(hashes[at & 3][i]));
-            PREFETCH(place ? model->lines[place] : base->lines[base->places[line]]);
+            PREFETCH(base->places + line_of(hashes[at % 4][i]));
+            PREFETCH(base->lines[base->places[line_of(hashes[(at - 1) % 4][i])]]);
         }
-        if (at >= 2 && at < 2 * length + 2) open_lines(model, base, hashes[(at - 2) & 3], &lookups[at & 1]);
-        if (at >= 3) model_nibble(model, &lookups[~at & 1], coder, mode, text[(at - 3) / 2] >> 4 * (at & 1));
+        if (at - 2 < nibbles) open_lines(model, base, hashes[(at - 2) % 4], &lookups[at % 2]);
+#pragma GCC unroll 1
+        for (int place = 3; place >= 0; place--) {
+            if (at - 4 < nibbles)
+                mix_bit(&model->state, &evidence[place], coder, mode, (recent >> (16 + place)) & 1);
+            if (at - 3 >= nibbles) continue;
+            const int32_t bits = (16 | ((recent >> 12) & 15)) >> place;
+            Slots slots;
+            read_slots(model, &lookups[~at % 2], bits >> 1, &slots, &evidence[place]);
+            update_slots(model, &lookups[~at % 2], &slots, bits & 1);
+        }
     }
 }
 
