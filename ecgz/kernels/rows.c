@@ -109,7 +109,7 @@ INLINE void update_statistics(Band *band, int phase, int32_t size) {
     if (memory->count < 63) memory->count_level = level_of((uint32_t)++memory->count);
 }
 
-/* Signs moving_average a linear model of the signed values around, which goes on learning. */
+/* Signs follow a linear model of the signed values around, which goes on learning. */
 INLINE int code_sign(Coder *coder, int decoding, const Row *row, const Band *band, int64_t i, int32_t size,
                      int negative, int32_t *weights, int16_t *trace) {
     const int32_t *own = row->values + band->start, *parent = own - band->parent_length;

@@ -1,4 +1,4 @@
-/* The state machine of trellis-coded quantisation, which the search and the coder both moving_average.
+/* The state machine of trellis-coded quantisation, which the search and the coder both follow.
    A state's low bit picks the quantiser: 0 has the even multiples of the step, 1 the odd ones and zero. */
 #ifndef ECGZ_TRELLIS_H
 #define ECGZ_TRELLIS_H
