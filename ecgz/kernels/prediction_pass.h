@@ -35,54 +35,45 @@ LANEWISE Lanes add_terms(Lanes sum, const int32_t *row, const Term *terms, int64
     return sum;
 }
 
-#if LANES == 1
+/* Only the most recent samples must be waited for, so the other terms are summed for several rows at once. */
+enum { AHEAD = LANES == 1 ? MAX_LANES : 4 };
 
-/* One lane cannot fill a vector, but several rows can: only the most recent samples must be waited for. */
 typedef struct {
+    _Alignas(32) int32_t ahead[AHEAD * LANES];
+    int32_t recent_count, known_count;
     Term recent[MAX_TERMS], known[MAX_TERMS];
-    int32_t recent_count, known_count, ahead[MAX_LANES];
 } Bank;
 
 INLINE void start_bank(Bank *bank, const Term *terms, int64_t count, int64_t own, int64_t hum) {
     bank->recent_count = bank->known_count = 0;
     for (const Term *term = terms; term < terms + count; term++) {
-        int is_recent = (term->offset < own && term->offset > own - MAX_LANES) ||
-                        (term->offset < hum && term->offset > hum - MAX_LANES);
+        int is_recent = (term->offset < own && term->offset > own - AHEAD * LANES) ||
+                        (term->offset < hum && term->offset > hum - AHEAD * LANES);
         if (term->weights)
             *(is_recent ? &bank->recent[bank->recent_count++] : &bank->known[bank->known_count++]) = *term;
     }
 }
 
-INLINE Lanes filter(Bank *bank, const int32_t *row, int64_t t) {
-    if (t % MAX_LANES == 0) {
+LANEWISE void sum_ahead(Bank *bank, const int32_t *row) {
+#if LANES == 1
 #if HAS_AVX2
-        if (ecgz_use_vectors)
-            ecgz_filter_vector(row, bank->known, bank->known_count, bank->ahead);
-        else
+    if (ecgz_use_vectors)
+        ecgz_filter_vector(row, bank->known, bank->known_count, bank->ahead);
+    else
 #endif
-            ecgz_filter_portable(row, bank->known, bank->known_count, bank->ahead);
-    }
-    return add_terms(load(bank->ahead + t % MAX_LANES), row, bank->recent, bank->recent_count);
-}
-
+        ecgz_filter_portable(row, bank->known, bank->known_count, bank->ahead);
 #else
-
-typedef struct {
-    const Term *terms;
-    int64_t count;
-} Bank;
-
-INLINE void start_bank(Bank *bank, const Term *terms, int64_t count, int64_t own, int64_t hum) {
-    (void)own, (void)hum;
-    *bank = (Bank){terms, count};
-}
-
-LANEWISE Lanes filter(Bank *bank, const int32_t *row, int64_t t) {
-    (void)t;
-    return add_terms(broadcast(0), row, bank->terms, bank->count);
-}
-
+    Lanes sums[AHEAD];
+    for (int at = 0; at < AHEAD; at++) sums[at] = broadcast(0);
+    for (const Term *term = bank->known; term < bank->known + bank->known_count; term++)
+        for (int at = 0; at < AHEAD; at++) sums[at] = add_terms(sums[at], row + at * LANES, term, 1);
+    for (int at = 0; at < AHEAD; at++) store(bank->ahead + at * LANES, sums[at]);
 #endif
+}
+
+LANEWISE Lanes filter(const Bank *bank, const int32_t *row, int64_t since) {
+    return add_terms(load(bank->ahead + since * LANES), row, bank->recent, bank->recent_count);
+}
 
 LANEWISE Lanes gated(Lanes sum, Lanes feature, int32_t centre, int32_t lowest) {
     return multiply(sar(sum, GATE_BITS),
@@ -163,7 +154,7 @@ LANEWISE void run(const Pass *pass, const enum Mode mode) {
     for (int lane = 0; mode == DECODE && lane < LANES; lane++)
         initial[lane] = (int32_t)pass->cursor->states[lane];
     Lanes states = load(initial);
-    int64_t word = mode == DECODE ? pass->cursor->word : 0, pick = 0;
+    int64_t word = mode == DECODE ? pass->cursor->word : 0, pick = 0, summed = -AHEAD;
 
     for (int64_t t = 0; t < rows; t++) {
         int32_t *row = pass->workspace + (MARGIN + t) * LANES;
@@ -173,6 +164,10 @@ LANEWISE void run(const Pass *pass, const enum Mode mode) {
             note_value(predictor, &hum, row, own, plane, subtract(slope_of(predictor, load(row)), template));
             continue;
         }
+        if (t - summed >= AHEAD) {
+            for (int bank = 0; bank < BANKS; bank++) sum_ahead(&banks[bank], row);
+            summed = t;
+        }
         Lanes features[FEATURES] = {level, zero, zero, zero, zero, zero, zero, zero, zero, zero};
         Lanes scale = weigh_features(predictor, &means, row + CROSS_ERROR * plane, slopes, features);
         scale = clamp(maximum(sar(scale, 8), features[2]), 1, (1 << 19) - 1);
@@ -180,12 +175,13 @@ LANEWISE void run(const Pass *pass, const enum Mode mode) {
         if (predictor->has_template)
             scale = clamp(sar(multiply(scale, look_up_32(gains, phase)), 6), 1, (1 << 19) - 1);
 
-        Lanes sum = filter(&banks[0], row, t);
+        Lanes sum = filter(&banks[0], row, t - summed);
         if (predictor->bank_ends[2] > predictor->bank_ends[1])
-            sum = add(sum, gated(filter(&banks[2], row, t), add(features[4], broadcast(1)),
+            sum = add(sum, gated(filter(&banks[2], row, t - summed), add(features[4], broadcast(1)),
                                  predictor->centres[1], 0));
         if (predictor->bank_ends[1] > predictor->bank_ends[0])
-            sum = add(sum, gated(filter(&banks[1], row, t), scale, predictor->centres[0], LOWEST_GATE));
+            sum = add(sum,
+                      gated(filter(&banks[1], row, t - summed), scale, predictor->centres[0], LOWEST_GATE));
         Symbol symbol; /* looked up here, its loads overlap the filters' arithmetic */
         if (mode == DECODE) peek_symbol(pass->shape, &symbol, states);
         Lanes predicted = sar(sum, 8);
