@@ -13,7 +13,7 @@ from pathlib import Path
 from ecgz.errors import OutputError
 
 _LONGEST_NAME = 255
-_WRITE_BEHIND = 1 << 22
+_WRITE_BEHIND = _LARGE_FILE = 1 << 22
 _WINDOWS_TRAPS = re.compile(r'[<>:"|?*\\]|[. ]$|^(con|prn|aux|nul|com\d|lpt\d) *(\.|$)', re.IGNORECASE)
 
 
@@ -134,6 +134,16 @@ def _replace(staged: Path, final: Path, backup: Path) -> None:
     staged.replace(final)
 
 
+def _drop_from_cache(path: Path) -> None:
+    """Hand a large file's cached pages to the one that replaces it: fresh pages can cost ten times more."""
+    if not hasattr(os, "posix_fadvise"):
+        return
+    with suppress(OSError):
+        if path.lstat().st_size >= _LARGE_FILE:
+            with path.open("rb", buffering=0) as file:
+                os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
+
+
 class Stage:
     """A private folder in which files are written before they get their names.
 
@@ -153,6 +163,8 @@ class Stage:
     def add(self, name: str) -> Path:
         """Where to write a file. What a kill leaves there does not look like a finished one."""
         self.require_free(name)
+        if self._force:
+            _drop_from_cache(self._folder / name)
         staged = f"{name}.part" if len(os.fsencode(name)) <= _LONGEST_NAME - len(".part") else name
         self._final_names[staged] = name
         return self.path / staged

@@ -41,6 +41,21 @@ def test_a_failure_between_two_renames_puts_the_first_file_back(tmp_path):
     assert contents(tmp_path) == {"a": b"old"}
 
 
+@pytest.mark.skipif(not hasattr(os, "posix_fadvise"), reason="the system takes no advice on its cache")
+def test_only_a_large_file_that_is_replaced_leaves_the_cache_and_it_survives_a_failure(tmp_path):
+    old = {"a": os.urandom(1 << 22), "b": b"small", "c": bytes(1 << 22)}
+    for name, data in old.items():
+        (tmp_path / name).write_bytes(data)
+    with (
+        mock.patch.object(os, "posix_fadvise", wraps=os.posix_fadvise) as advise,
+        mock.patch.object(os, "fsync", side_effect=KeyboardInterrupt),
+        pytest.raises(KeyboardInterrupt),
+    ):
+        write_both(tmp_path, force=True)
+    assert advise.call_count == 1
+    assert contents(tmp_path) == old
+
+
 def test_what_a_kill_would_leave_has_no_final_name(tmp_path):
     with staged_file(tmp_path / "a.ecgz", force=False) as path:
         path.write_bytes(b"half")
