@@ -15,6 +15,7 @@ _RARITY, _LARGE_FILE_RARITY, _LARGE_FILE = 128, 1024, 1 << 25
 class RepeatCounter:
     def __init__(self, size: int) -> None:
         self._size, self._bits = max(1, size), min(max(size.bit_length() - 6, 4), _MOST_BITS)
+        self._rarity = _RARITY if size < _LARGE_FILE else _LARGE_FILE_RARITY
         self._seen = np.zeros(_LENGTHS << self._bits, np.int16)
         self._covered, self._waiting = np.zeros(_LENGTHS, np.int64), size
 
@@ -22,9 +23,14 @@ class RepeatCounter:
         if self._waiting <= 0:
             return
         position = self._size - self._waiting
-        rarity = _RARITY if self._size < _LARGE_FILE else _LARGE_FILE_RARITY
         _count(
-            np.frombuffer(data, np.uint8), len(data), position, rarity, self._seen, self._bits, self._covered
+            np.frombuffer(data, np.uint8),
+            len(data),
+            position,
+            self._rarity,
+            self._seen,
+            self._bits,
+            self._covered,
         )
         self._waiting -= len(data)
         if self._waiting <= 0:  # the table is large, and the coding goes on for long

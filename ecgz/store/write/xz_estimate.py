@@ -94,6 +94,10 @@ class XzEstimate:
             archive_bytes + _TEXT_DOUBT * literal_bytes, self._least_size(_ZSTANDARD_MARGIN * quick)
         ):
             return False
+        return self._may_beat_by_its_sample(archive_bytes)
+
+    def _may_beat_by_its_sample(self, archive_bytes: int) -> bool:
+        """Judged by xz itself, on the larger sample."""
         sample = bytes(self._slow.data)
         slow = _xz_ratio(sample)
         margin = _SHORT_WINDOW_MARGIN if self._slow.window < _MOST_WINDOW else _XZ_MARGIN

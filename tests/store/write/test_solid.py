@@ -38,16 +38,24 @@ def test_no_archive_is_much_larger_than_xz_makes_its_files_and_it_still_reads(ki
     assert ecgz.verify(blob).fidelity == "lossless"
 
 
+def test_a_long_text_takes_no_more_than_under_xz(tmp_path):
+    header = write_record(tmp_path, ecg(1, 360, 2))
+    events = (f"# event {n} at {n * 37 % 86400} s\n" for n in range(9000))
+    header.write_text(header.read_text() + "".join(events))
+    assert (
+        len(ecgz.compress(header)) <= 1.02 * len(lzma.compress(b"".join(contents(tmp_path).values()))) + 128
+    )
+
+
 @pytest.mark.parametrize(
-    ("samples", "lines"),
+    "lines",
     [
-        (360, [f"# event {n} at {n * 37 % 86400} s\n" for n in range(9000)]),
-        (10, [f"# note number {n} of the day\n" for n in range(3000)]),
-        (10, [f"# {n // 3600:02}:{n // 60 % 60:02}:{n % 60:02} ok\n" for n in range(3000)]),
+        [f"# note number {n} of the day\n" for n in range(3000)],
+        [f"# {n // 3600:02}:{n // 60 % 60:02}:{n % 60:02} ok\n" for n in range(3000)],
     ],
 )
-def test_a_long_text_takes_no_more_than_under_xz(samples, lines, tmp_path):
-    header = write_record(tmp_path, ecg(1, 360, 2)[:samples])
+def test_a_text_that_counts_takes_no_more_than_under_xz_with_the_header_first(lines, tmp_path):
+    header = write_record(tmp_path, ecg(1, 360, 2)[:10])
     header.write_text(header.read_text() + "".join(lines))
     files = contents(tmp_path)
     assert len(ecgz.compress(header)) <= 1.02 * len(lzma.compress(files["rec.hea"] + files["rec.dat"])) + 128
