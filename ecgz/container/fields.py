@@ -1,5 +1,6 @@
 """The small fields that layouts are made of."""
 
+import io
 import math
 import struct
 from collections.abc import Callable
@@ -164,6 +165,8 @@ def count_of(what: str, limit: int) -> Field:
 
 def parse(layout: ConstructType, data: bytes, what: str, **context: Any) -> Any:
     try:
+        if isinstance(layout, Field):  # it needs no context, which is slow to make and to collect
+            return layout.read(io.BytesIO(data))
         return layout.parse(data, **context)
     except ConstructError as exc:
         raise ArchiveError(f"{what} is malformed") from exc

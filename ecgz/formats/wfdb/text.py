@@ -5,7 +5,7 @@ import math
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from typing import NamedTuple
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
@@ -61,8 +61,7 @@ def _encoding_of(data: bytes) -> str:
     return {b"\1\0\1\0": "utf-16-le", b"\0\1\0\1": "utf-16-be"}.get(pattern, "utf-8")
 
 
-@dataclass(frozen=True)
-class Text:
+class Text(NamedTuple):
     lines: tuple[str, ...]  # with their ends
     encoding: str
 

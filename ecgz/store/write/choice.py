@@ -55,7 +55,7 @@ def _write_lossy(job: Job, bounds: Bounds) -> Written:
         written = _at_ratio(job, bounds, bounds.cr) if bounds.cr else _within(job, bounds)
     except lossy.BrokenBoundError as exc:
         note = f"kept losslessly, as lossy coding broke {exc}; please report this fault in ecgz"
-        return replace(write_lossless(job), warnings=(f"{source.label}: {note}",))
+        return write_lossless(job)._replace(warnings=(f"{source.label}: {note}",))
     if written.bounds is not None and source.was_lossy:
         note = "has been through lossy coding before; errors add up, and the bound covers only this step"
     elif written.bounds == {}:
@@ -64,7 +64,7 @@ def _write_lossy(job: Job, bounds: Bounds) -> Written:
         note = "kept losslessly, as no signal is a voltage"
     else:
         return written
-    return replace(written, warnings=(*written.warnings, f"{source.label}: {note}"))
+    return written._replace(warnings=(*written.warnings, f"{source.label}: {note}"))
 
 
 def _repacking_advice(job: Job, written: Written) -> tuple[str, ...]:
@@ -120,4 +120,4 @@ def write_archive(
         advice = _repacking_advice(job, written) if source.embedded and written.bounds is None else ()
         if source.was_lossy and written.bounds is None:
             advice += (f"{source.label}: has been through lossy coding before; this step loses no more",)
-        return replace(written, warnings=(*audited(), *written.warnings, *advice))
+        return written._replace(warnings=(*audited(), *written.warnings, *advice))

@@ -40,8 +40,7 @@ class Origin(NamedTuple):
     provenance: Provenance = Provenance.EXACT
 
 
-@dataclass(frozen=True)
-class Written:
+class Written(NamedTuple):
     """An archive that is complete and checked."""
 
     size: int
