@@ -94,7 +94,8 @@ typedef struct {
     int32_t *workspace, *weights;
     uint8_t *weight_contexts;
     Predictor *predictor;
-    double pair_cost; /* the weighted square error that the encoder trades for a pair of taps less */
+    double pair_cost;  /* the weighted square error that the encoder trades for a pair of taps less */
+    int retries_pairs; /* those that an early round dropped, which can be wrong on a smooth signal */
 } Block;
 
 INLINE int same_grid(Grid a, Grid b) { return !memcmp(&a, &b, sizeof a); }

@@ -4,6 +4,7 @@
 enum { ALL = ECGZ_MAX_VALUES };
 enum { TINY = 256, BEAT = 2048, SHORT = 16384 }; /* lengths of blocks that pay for fewer weights */
 enum { RESTING = 8192, RESTING_LEADS = 4 };      /* such blocks come by the million, so their time counts */
+enum { BRIEF = 65536 }; /* below this, a block of fewer leads has the time to try its taps again */
 enum { MAINS = 2, SHORTEST_PERIOD = 12, HUM_LEADS = 4, HUM_SECONDS = 16 };
 
 typedef struct {
@@ -39,7 +40,7 @@ static const Plan PLANS[] = {
                       0.003},
     [SHORT_PLAN] = {{{7, 2, 7, 2, 0}, {2, 0, 1, 1, 0}, {4, 0, 2, 2, 0}},
                     6,
-                    {{512, 1, 0, 1}, {1536, 2, 1, 3}, {ALL, 1, 2, 3}},
+                    {{512, 8, 0, 1}, {1536, 16, 1, 3}, {ALL, 1, 2, 3}},
                     0.0035},
     [TEMPLATE_PLAN] = {{{10, 2, 7, 3, 3}, {4, 1, 1, 2, 2}, {2, 2, 1, 1, 0}},
                        16,
@@ -120,6 +121,8 @@ const Round *choose_effort(Block *block, int64_t level, double fs) {
     layout->lanes = lanes_for(block, level);
     layout->period = plan->banks[0].hum ? hum_period(block, fs) : 0;
     block->pair_cost = plan->pair_cost * (double)block->length;
+    block->retries_pairs =
+        !plan->pair_cost || (block->length < BRIEF && block->predicted_count < RESTING_LEADS);
     layout->lms_step = plan->lms_step;
     layout->feature_step = block->length < SHORT ? 6 : 4;
     for (int bank = 0; bank < BANKS; bank++) {

@@ -157,14 +157,15 @@ static Taps chosen_taps(const Taps *taps, const int32_t *weights, int banks, int
     return chosen;
 }
 
-/* The first two rounds place the gates. Later ones do not try again the pairs that those dropped. */
+/* The first two rounds place the gates. Later ones may leave out the pairs that those dropped. */
 static void fit_weights(Block *block, Filter *filter, const Taps *taps, Picks picks, Trace trace, int banks,
                         int is_settled) {
     float *scales = NEW(block->arena, float, trace.count),
           *factors = NEW(block->arena, float, banks *trace.count);
     int32_t *logarithms = NEW(block->arena, int32_t, trace.count);
     int32_t places[BANKS * MAX_TERMS], weights[2 * BANKS * MAX_TERMS];
-    const Taps chosen = chosen_taps(taps, filter->weights, banks, is_settled && block->pair_cost, places);
+    const Taps chosen =
+        chosen_taps(taps, filter->weights, banks, is_settled && !block->retries_pairs, places);
     trace_scales(block, filter, trace, scales);
     weigh_samples(filter, trace, scales, factors);
     for (int bank = 1; bank < banks; bank++)

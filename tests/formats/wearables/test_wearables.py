@@ -193,3 +193,8 @@ def test_real_files_of_wearables_hold_what_plain_python_reads(corpus):
             values_of(source)[:, 0], [*map(float, " ".join(parts).split())], atol=0.51e-3
         )
         assert len(cuts_of(source, content)) == 3
+
+
+@pytest.mark.parametrize(("name", "most"), [("ecgxai.csv", 13_800), ("english.csv", 14_400)])
+def test_a_watchs_smooth_signal_keeps_the_taps_that_it_needs(corpus, name, most):
+    assert len(ecgz.compress(corpus / "devices/apple" / name)) < most
