@@ -153,6 +153,7 @@ INLINE int64_t place_beats(int32_t *out, int64_t leads, int64_t start, int64_t s
                          : NULL;
     for (const Beat *beat = beats; beat < beats + count; beat++, weights += slots) {
         int64_t from = max64(beat->start, start), to = min64(beat->stop, stop);
+        if (from >= to) continue;
         if (to - start > cleared)
             cleared = clear(out, leads, stop - start, cleared, min64(to + PIECE, stop) - start);
         for (; from < to && beat->vectors; from += PIECE) {

@@ -16,7 +16,7 @@ from ecgz.codecs.models.beats.hermite_layer import HermiteLayer
 from ecgz.codecs.models.beats.hum import Tone, read_tones
 from ecgz.codecs.wavelet.matrix import BandLayout, decode_matrix
 from ecgz.errors import ArchiveError
-from ecgz.kernels.beats import FIRST_VECTOR, START, STOP, VECTORS, WEIGHT_BITS, place_beats
+from ecgz.kernels.beats import FIRST_VECTOR, VECTORS, WEIGHT_BITS, place_beats
 from ecgz.kernels.integers import StreamReader, StreamWriter
 from ecgz.kernels.rows import Row, RowKind
 
@@ -141,8 +141,7 @@ class BeatModel(NamedTuple):
         return waveforms
 
     def render(self, start: int, stop: int) -> Samples:
-        near = (self.table[:, STOP] > start) & (self.table[:, START] < stop)
-        signal = place_beats(self.table[near], self.vectors, self.weights[near], self.shift, start, stop)
+        signal = place_beats(self.table, self.vectors, self.weights, self.shift, start, stop)
         for layer in self.layers:
             layer.add_to(signal, start)
         return signal
