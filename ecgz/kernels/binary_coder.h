@@ -32,7 +32,24 @@ INLINE void suspend_coder(const Coder *coder, CoderState *state) {
     state->position = coder->position;
 }
 
-/* `one` is the chance of a 1 in 65536ths, 1 to 65535. Past its end a stream reads as zeros. */
+/* Passes on a carry, and moves bytes until the range is wide again. Past its end a stream reads as zeros. */
+INLINE void renormalise(Coder *coder, int decoding) {
+    if (RARELY(!decoding && coder->low >> 32)) {
+        coder->low &= 0xFFFFFFFF;
+        for (int64_t at = min64(coder->position, coder->size); at-- > 0 && ++coder->bytes[at] == 0;) {
+        }
+    }
+    while (RARELY(coder->range < 1u << 24)) {
+        int inside = coder->position < coder->size;
+        if (!decoding && inside) coder->bytes[coder->position] = (uint8_t)(coder->low >> 24);
+        coder->low =
+            (coder->low << 8 & 0xFFFFFFFF) | (decoding && inside ? coder->bytes[coder->position] : 0);
+        coder->range <<= 8;
+        coder->position++;
+    }
+}
+
+/* `one` is the chance of a 1 in 65536ths, 1 to 65535. */
 INLINE int code_bit(Coder *coder, int decoding, uint32_t one, int bit) {
     uint32_t bound = (uint32_t)((uint64_t)coder->range * one >> 16);
     if (decoding) bit = coder->low >= coder->range - bound;
@@ -42,42 +59,36 @@ INLINE int code_bit(Coder *coder, int decoding, uint32_t one, int bit) {
     } else {
         coder->range -= bound;
     }
-    if (!decoding && coder->low >> 32) {
-        coder->low &= 0xFFFFFFFF;
-        for (int64_t at = min64(coder->position, coder->size); at-- > 0 && ++coder->bytes[at] == 0;) {
-        }
-    }
-    while (coder->range < 1u << 24) {
-        int inside = coder->position < coder->size;
-        if (!decoding && inside) coder->bytes[coder->position] = (uint8_t)(coder->low >> 24);
-        coder->low =
-            (coder->low << 8 & 0xFFFFFFFF) | (decoding && inside ? coder->bytes[coder->position] : 0);
-        coder->range <<= 8;
-        coder->position++;
-    }
+    renormalise(coder, decoding);
+    return bit;
+}
+
+/* As code_bit, but with no branch: for a bit that is hard to foresee and that steers nothing. */
+INLINE int code_even_bit(Coder *coder, int decoding, uint32_t one, int bit) {
+    const uint32_t bound = (uint32_t)((uint64_t)coder->range * one >> 16), rest = coder->range - bound;
+    if (decoding) bit = coder->low >= rest;
+    const uint32_t mask = -(uint32_t)bit;
+    coder->low += decoding ? -(uint64_t)(rest & mask) : rest & mask;
+    coder->range = rest ^ ((rest ^ bound) & mask);
+    renormalise(coder, decoding);
     return bit;
 }
 
 INLINE uint32_t code_raw(Coder *coder, int decoding, int count, uint32_t value) {
     uint32_t result = 0;
-    while (count-- > 0) result = result << 1 | (uint32_t)code_bit(coder, decoding, 32768, value >> count & 1);
+    while (count-- > 0) result = result << 1 | (uint32_t)code_even_bit(coder, decoding, 32768, value >> count & 1);
     return result;
 }
 
-/* 65536 / (1 + 2^(i/4)) */
-static const uint16_t LOGISTIC[66] = {
-    32768, 29936, 27146, 24437, 21845, 19398, 17118, 15019, 13107, 11384, 9845, 8481, 7282, 6233,
-    5322,  4534,  3855,  3272,  2774,  2348,  1986,  1678,  1417,  1196,  1008, 850,  716,  603,
-    508,   428,   360,   303,   255,   215,   181,   152,   128,   107,   90,   76,   64,   54,
-    45,    38,    32,    27,    23,    19,    16,    13,    11,    10,    8,    7,    6,    5,
-    4,     3,     3,     2,     2,     2,     1,     1,     1,     1};
+enum { SURE_LOGIT = 4096 };
+
+BEGIN_INTERNAL
+extern uint16_t logistic[2 * SURE_LOGIT + 1]; /* by logit, from −SURE_LOGIT */
+END_INTERNAL
 
 /* The chance that goes with odds of 2^(logit/256). */
 INLINE uint32_t squash(int32_t logit) {
-    int32_t size = (int32_t)min64(logit < 0 ? -(int64_t)logit : logit, 4096);
-    int32_t above = LOGISTIC[size >> 6], below = LOGISTIC[(size >> 6) + 1];
-    uint32_t lesser = (uint32_t)(above - ((above - below) * (size & 63) >> 6));
-    return logit < 0 ? lesser : 65536 - lesser;
+    return logistic[SURE_LOGIT + min32(max32(logit, -SURE_LOGIT), SURE_LOGIT)];
 }
 
 /* An adaptive share of a logit, in 65536ths. Several cells add up to one decision's odds. */
@@ -89,8 +100,7 @@ typedef struct {
  * gave. */
 INLINE void update_cell(Cell *cell, int32_t one, int bit, int32_t rate) {
     int32_t error = (bit << 16) - one, variance = (one >> 1) * ((65536 - one) >> 1) >> 14;
-    cell->information = (int32_t)min64(cell->information + variance, 1 << 22);
-    cell->logit =
-        (int32_t)clamp64(cell->logit + error * rate / ((cell->information >> 4) + 2048), -(1 << 20), 1 << 20);
+    cell->information = min32(cell->information + variance, 1 << 22);
+    cell->logit = min32(max32(cell->logit + error * rate / ((cell->information >> 4) + 2048), -(1 << 20)), 1 << 20);
 }
 #endif

@@ -47,8 +47,10 @@
 
 #ifdef __GNUC__
 #define PREFETCH __builtin_prefetch
+#define RARELY(condition) __builtin_expect(condition, 0)
 #else
 #define PREFETCH (void)
+#define RARELY(condition) (condition)
 #endif
 
 extern int ecgz_use_vectors;

@@ -7,11 +7,11 @@ enum { CONTEXTS = 64, SIGN_NODE = 32, NODES = 128, TREE_LENGTH = 6, FAMILIES = 4
 
 typedef Cell Table[NODES];
 
-static int code_node(Coder *coder, int decoding, Cell *const tables[FAMILIES], int node, int bit) {
+INLINE int code_node(Coder *coder, int decoding, Cell *const tables[FAMILIES], int node, int bit) {
     int32_t logit = 0;
     for (int family = 0; family < FAMILIES; family++) logit += tables[family][node].logit;
     uint32_t one = squash(logit >> 8);
-    bit = code_bit(coder, decoding, one, bit);
+    bit = code_even_bit(coder, decoding, one, bit);
     for (int family = 0; family < FAMILIES; family++)
         update_cell(&tables[family][node], (int32_t)one, bit, 4096);
     return bit;
@@ -28,7 +28,7 @@ static int32_t code_integer(Coder *coder, int decoding, Cell *const tables[FAMIL
         int bit = size >> place & 1,
             node = SIGN_NODE + (1 << (min64(length, TREE_LENGTH) - 1)) + (int)(coded & 31);
         bit = length <= TREE_LENGTH ? code_node(coder, decoding, tables, node, bit)
-                                    : code_bit(coder, decoding, 32768, bit);
+                                    : code_even_bit(coder, decoding, 32768, bit);
         coded = coded << 1 | (uint32_t)bit;
     }
     return is_signed && code_node(coder, decoding, tables, SIGN_NODE, value < 0) ? -(int32_t)coded

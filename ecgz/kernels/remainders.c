@@ -18,13 +18,21 @@ typedef struct {
     BitModel nodes[SIGNS][TOP_NODE + 1];
 } ContextModel;
 
+/* ceil(2^40 / (2n + 1)) after n bits. The product with a number below 2^27 divides it exactly, and sooner. */
+static uint64_t reciprocals[2 * MOST_SEEN + 1];
+
+AT_LOAD(tabulate_reciprocals) {
+    for (uint64_t seen = 0; seen <= 2 * MOST_SEEN; seen++)
+        reciprocals[seen] = ((1ull << 40) + 2 * seen) / (2 * seen + 1);
+}
+
 INLINE int sign_class(int32_t value) { return (value > 0) + 2 * (value < 0); }
 
 INLINE void count_bit(BitModel *model, int bit) {
-    uint32_t zeros = model->zeros + !bit, ones = model->ones + bit;
-    if ((bit ? ones : zeros) > MOST_SEEN) zeros /= 2, ones /= 2;
+    uint64_t zeros = (uint64_t)model->zeros + !bit, ones = (uint64_t)model->ones + bit;
+    if (RARELY((bit ? ones : zeros) > MOST_SEEN)) zeros /= 2, ones /= 2;
     model->zeros = (uint16_t)zeros, model->ones = (uint16_t)ones;
-    model->chance_less_half = ((4 * ones + 1) << 16) / (4 * (zeros + ones) + 2) - 32768;
+    model->chance_less_half = (uint32_t)(((4 * ones + 1) * reciprocals[zeros + ones]) >> 25) - 32768;
 }
 
 INLINE int code_counted(Coder *coder, int decoding, BitModel *model, int bit) {
@@ -49,24 +57,24 @@ INLINE int32_t code_nonzero(Coder *coder, int decoding, BitModel *nodes, int32_t
     return (int32_t)(code_counted(coder, decoding, nodes + SIGN, value < 0) ? -coded : coded);
 }
 
-/* Few contexts occur, and clearing all would take longer than coding: each is cleared when first met. */
+/* Few contexts occur, and clearing all would take longer than coding: each is cleared when first met.
+   A decoder's values start as zeros. */
 INLINE void code_run(Stream *stream, int decoding, int32_t *values, const int32_t *contexts, int64_t count,
                      int recall, ContextModel *models) {
     BitModel *current[CONTEXTS] = {0};
     Coder coder = resume_coder(&stream->state, stream->bytes);
-    for (int64_t at = 0, following = contexts[0]; at < count; at++) {
-        const int64_t context = following;
-        following = contexts[at + (at + 1 < count)];
+    values += count, contexts += count; /* the index then runs up to 0, which frees a register */
+    for (int64_t at = -count; at < 0; at++) {
+        const int64_t context = contexts[at];
         BitModel *nodes = current[context];
-        if (!nodes) nodes = current[context] = memset(&models[context], 0, sizeof *models);
-        int32_t value = decoding ? 0 : values[at];
-        if (code_counted(&coder, decoding, nodes + WIDTH_NODE, value != 0)) {
-            value = code_nonzero(&coder, decoding, nodes, value);
+        if (RARELY(!nodes)) nodes = current[context] = memset(&models[context], 0, sizeof *models);
+        if (code_counted(&coder, decoding, nodes + WIDTH_NODE, !decoding && values[at])) {
+            const int32_t value = code_nonzero(&coder, decoding, nodes, decoding ? 0 : values[at]);
             if (recall) current[context] = models[context].nodes[sign_class(value)];
+            if (decoding) values[at] = value;
         } else if (recall) {
             current[context] = models[context].nodes[0];
         }
-        if (decoding) values[at] = value;
     }
     suspend_coder(&coder, &stream->state);
 }
@@ -110,15 +118,13 @@ static int best_mode(Arena *arena, const int32_t *values, const int32_t *context
 void code_remainders(Stream *stream, int32_t *values, const int32_t *contexts, int64_t count) {
     const int decoding = (int)stream->state.decoding;
     const int mode = code_field(stream, 2, decoding ? 0 : best_mode(stream->arena, values, contexts, count));
-    if (mode == ALL_ZERO) {
-        memset(values, 0, (size_t)count * sizeof *values);
-        return;
-    }
+    if (decoding) memset(values, 0, (size_t)count * sizeof *values);
+    if (mode == ALL_ZERO) return;
     void *mark = stream->arena->newest;
     ContextModel *models = NEW(stream->arena, ContextModel, CONTEXTS);
-    if (decoding)
-        code_run(stream, 1, values, contexts, count, mode >= WITH_RECALL, models);
-    else
-        code_run(stream, 0, values, contexts, count, mode >= WITH_RECALL, models);
+    if (decoding && mode == PLAIN) code_run(stream, 1, values, contexts, count, 0, models);
+    if (decoding && mode > PLAIN) code_run(stream, 1, values, contexts, count, 1, models);
+    if (!decoding && mode == PLAIN) code_run(stream, 0, values, contexts, count, 0, models);
+    if (!decoding && mode > PLAIN) code_run(stream, 0, values, contexts, count, 1, models);
     free_since(stream->arena, mark);
 }

@@ -124,7 +124,7 @@ INLINE int code_sign(Coder *coder, int decoding, const Row *row, const Band *ban
     for (int k = 0; k < SIGN_CONTEXTS; k++)
         contexts[k] = (contexts[k] * scale) >> 8, logit += contexts[k] * (weights[k] >> 4);
     int32_t positive = (int32_t)squash(logit >> 14);
-    negative = !code_bit(coder, decoding, (uint32_t)positive, !negative);
+    negative = !code_even_bit(coder, decoding, (uint32_t)positive, !negative);
     int32_t error = (!negative << 16) - positive;
 #pragma GCC unroll 1
     for (int k = 0; k < SIGN_SLOTS; k++)
