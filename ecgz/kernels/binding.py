@@ -28,13 +28,18 @@ class _ArrayOf:
     def from_param(self, array: NDArray[Any] | None) -> object:
         if array is None:
             return None
-        flags = array.flags
-        if array.dtype != self._dtype or not flags.c_contiguous:
-            raise TypeError(f"a kernel needs a C-contiguous array of {self._dtype}")
-        if flags.writeable:
+        if array.dtype is not self._dtype and array.dtype != self._dtype:
+            raise TypeError(f"a kernel needs an array of {self._dtype}")
+        try:
             return _start_of(array)
-        # ctypes refuses that way for what is read-only, and asking NumPy for the address is slow.
-        base: object = array.base
+        except TypeError:  # ctypes takes only what is contiguous and writable
+            return self._read_only(array)
+
+    @staticmethod
+    def _read_only(array: NDArray[Any]) -> object:
+        if not array.flags.c_contiguous:
+            raise TypeError("a kernel needs a C-contiguous array")
+        base: object = array.base  # asking NumPy for the address is slow
         is_whole = type(base) is bytes and len(base) == array.nbytes
         return base if is_whole else ctypes.c_void_p(array.ctypes.data)
 

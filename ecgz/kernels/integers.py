@@ -1,5 +1,7 @@
 """Range-coded streams of integers. A reader must repeat the writer's calls, in order."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -29,7 +31,7 @@ class StreamWriter:
 
     @property
     def bits(self) -> float:
-        return 8 * int(self.state[_POSITION]) + 32 - float(np.log2(self.state[_RANGE]))
+        return float(8 * self.state.item(_POSITION) + 32 - math.log2(self.state.item(_RANGE)))
 
     def reserve(self, values: int) -> None:
         """Make room. Pages that are never written cost no memory."""

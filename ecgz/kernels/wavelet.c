@@ -70,26 +70,45 @@ DISPATCHED(wavelet,
            (int32_t *rows, int32_t *scratch, int64_t count, int64_t length, int64_t levels, int64_t inverse),
            (rows, scratch, count, length, levels, inverse))
 
-/* total += source * factor / 2^bits, rounded, with a factor for each band. The two may be one row. */
-INLINE int64_t add_scaled(int32_t *total, const int32_t *source, const int64_t *edges, const int32_t *factors,
-                          int64_t bands, int64_t bits) {
-    int64_t half = ((int64_t)1 << bits) >> 1;
-    for (int64_t band = 0; band < bands; band++) {
-        int64_t factor = factors[band], stop = factor ? edges[band + 1] : 0;
-        for (int64_t first = edges[band]; first < stop; first += RUN) {
-            if (first + RUN <= stop && !any_value(source + first, RUN)) continue;
-            int64_t end = min64(first + RUN, stop);
-            INDEPENDENT
-            for (int64_t i = first; i < end; i++)
-                total[i] += (int32_t)((uint64_t)(source[i] * factor + half) >> bits);
-        }
+/* total += source × factor / 2^bits, rounded, from `first` to `stop`. The two may be one row. */
+INLINE void add_multiple(int32_t *total, const int32_t *source, int64_t first, int64_t stop, int32_t factor,
+                         int64_t bits) {
+    const int64_t half = ((int64_t)1 << bits) >> 1;
+    for (; factor && first < stop; first += RUN) {
+        if (first + RUN <= stop && !any_value(source + first, RUN)) continue;
+        const int64_t end = min64(first + RUN, stop);
+        INDEPENDENT
+        for (int64_t i = first; i < end; i++)
+            total[i] += (int32_t)((uint64_t)((int64_t)source[i] * factor + half) >> bits);
     }
+}
+
+/* With a factor for each band, of which the low 32 bits count. */
+INLINE int64_t add_scaled(int32_t *total, const int32_t *source, const int64_t *edges, const int64_t *factors,
+                          int64_t bands, int64_t bits) {
+    for (int64_t band = 0; band < bands; band++)
+        add_multiple(total, source, edges[band], edges[band + 1], (int32_t)factors[band], bits);
     return 0;
 }
 DISPATCHED(add_scaled,
-           (int32_t *total, const int32_t *source, const int64_t *edges, const int32_t *factors,
+           (int32_t *total, const int32_t *source, const int64_t *edges, const int64_t *factors,
             int64_t bands, int64_t bits),
            (total, source, edges, factors, bands, bits))
+
+/* Adds `count` rows. `weights` has one for each, and then what each adds in the slow half of the bands. */
+INLINE int64_t add_weighted_rows(int32_t *total, const int32_t *rows, const int64_t *weights, int64_t count,
+                                 const int64_t *edges, int64_t bands, int64_t bits) {
+    const int64_t middle = edges[bands / 2], length = edges[bands];
+    for (int64_t row = 0; row < count; row++, rows += length) {
+        add_multiple(total, rows, 0, middle, (int32_t)(weights[row] + weights[count + row]), bits);
+        add_multiple(total, rows, middle, length, (int32_t)weights[row], bits);
+    }
+    return 0;
+}
+DISPATCHED(add_weighted_rows,
+           (int32_t *total, const int32_t *rows, const int64_t *weights, int64_t count, const int64_t *edges,
+            int64_t bands, int64_t bits),
+           (total, rows, weights, count, edges, bands, bits))
 
 INLINE int64_t round_to_counts(int32_t *restrict row, const int32_t *restrict model, int64_t length,
                                int64_t shift, int64_t offset, int64_t low, int64_t high) {

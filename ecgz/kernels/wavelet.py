@@ -3,7 +3,6 @@
 from functools import cache, lru_cache
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from ecgz.arrays import Indices, Samples, Singles
 from ecgz.kernels.binding import F32, I32, I64, INT, bind
@@ -16,7 +15,8 @@ _LOW_GAINS = (4096, 3594, 3053, 2628, 2279, 1981, 1723, 1499, 1304, 1134, 986, 8
 _DETAIL_GAINS = (4616, 4165, 3494, 2989, 2587, 2248, 1954, 1700, 1479, 1286, 1119, 973)
 
 _wavelet = bind("wavelet", I32, I32, INT, INT, INT, INT)
-_add_scaled = bind("add_scaled", I32, I32, I64, I32, INT, INT)
+_add_scaled = bind("add_scaled", I32, I32, I64, I64, INT, INT)
+_add_weighted_rows = bind("add_weighted_rows", I32, I32, I64, INT, I64, INT, INT)
 _scaled_wavelet = bind("scaled_wavelet", F32, I32, INT, INT, INT, F32, INT, F32)
 _round_to_counts = bind("round_to_counts", I32, I32, INT, INT, INT, INT, INT)
 
@@ -40,10 +40,16 @@ def band_gains(levels: int) -> Indices:
     return np.array([_LOW_GAINS[levels], *_DETAIL_GAINS[:levels][::-1]])
 
 
-def add_scaled(total: Samples, source: Samples, edges: Indices, factors: ArrayLike, bits: int) -> Samples:
+def add_scaled(total: Samples, source: Samples, edges: Indices, factors: Indices, bits: int) -> Samples:
     """Add `source` × factor / 2^bits to the row `total`, with a factor for each band."""
-    _add_scaled(total, source, edges, np.asarray(factors, np.int32), len(edges) - 1, bits)
+    _add_scaled(total, source, edges, factors, len(edges) - 1, bits)
     return total
+
+
+def add_weighted_rows(total: Samples, rows: Samples, edges: Indices, weights: Indices, bits: int) -> None:
+    """Add the first rows × `weights`[0] / 2^bits to `total`. In the slow bands, `weights`[1] counts too."""
+    count = weights.shape[1]
+    _add_weighted_rows(total, rows, np.ascontiguousarray(weights), count, edges, len(edges) - 1, bits)
 
 
 def round_to_counts(

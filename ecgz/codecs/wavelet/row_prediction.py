@@ -24,11 +24,8 @@ class Predictor(NamedTuple):
 
     def predict(self, decoded: Samples, edges: Indices, prediction: Samples) -> Samples:
         """Add to `prediction`, in place."""
-        bands = len(edges) - 1
-        for row, (weight, extra) in enumerate(self.weights.T.tolist() if self.bits else ()):
-            if weight or extra:
-                factors = [weight + extra] * (bands // 2) + [weight] * (bands - bands // 2)
-                wavelet.add_scaled(prediction, decoded[row], edges, np.array(factors, np.int64), self.bits)
+        if self.bits:
+            wavelet.add_weighted_rows(prediction, decoded, edges, self.weights, self.bits)
         return prediction
 
 
