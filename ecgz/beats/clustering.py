@@ -22,7 +22,11 @@ def vector_bits(energy: Floats | float) -> Floats:
 
 
 def strongest_columns(vectors: Singles, count: int) -> Indices:
-    return np.sort(np.argsort(-np.einsum("ij,ij->j", vectors, vectors), kind="stable")[:count])
+    """The `count` columns of most energy, in their order; of equal ones, the first."""
+    energies = np.einsum("ij,ij->j", vectors, vectors)
+    least = np.partition(energies, -count)[-count] if count < len(energies) else 0
+    candidates = np.flatnonzero(~(energies < least))
+    return np.sort(candidates[np.argsort(-energies[candidates], kind="stable")[:count]])
 
 
 def principal_directions(vectors: Singles, count: int) -> Singles:

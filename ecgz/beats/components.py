@@ -16,7 +16,10 @@ _SAMPLED_BEATS = 600  # beats on which a component's worth is measured
 
 def error_bits(errors: Singles) -> float:
     """About what coding whitened errors takes, the distortion that stays counted as bits too."""
-    return float(BITS_PER_ERROR * _ROBUST_LIMIT * np.log1p(errors * errors / np.float32(_ROBUST_LIMIT)).sum())
+    ratios = np.square(errors)
+    ratios *= 1 / _ROBUST_LIMIT
+    ratios += 1  # log1p is not vectorised on most processors
+    return float(BITS_PER_ERROR * _ROBUST_LIMIT * np.log(ratios, out=ratios).sum())
 
 
 def best_levels(series: Singles) -> tuple[int, float]:

@@ -6,6 +6,7 @@ from ecgz.arrays import Floats, Indices, Samples
 from ecgz.kernels.binding import F64, I32, I64, INT, REAL, bind
 
 _NO_CODE = 1 << 32
+_PARTS = 8  # of a sum of squares, as in sums.c
 
 _sum_samples = bind("sum_samples", I32, INT, INT, I64)
 _sum_squares = bind("sum_squares", I32, INT, INT, REAL, F64)
@@ -24,7 +25,7 @@ def sum_samples(samples: Samples, invalid: int | None) -> list[int]:
 
 
 def sum_squares(samples: Samples, invalid: int | None, mean: float) -> float:
-    sums = np.empty(4)
+    sums = np.empty(_PARTS)
     _sum_squares(samples, len(samples), _code(invalid), mean, sums)
     return float(sums.sum())
 
