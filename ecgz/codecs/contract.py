@@ -84,6 +84,7 @@ class Span(NamedTuple):
     model_kind: int
     model_sections: Sections
     blocks: tuple[Block, ...]
+    least_exact_size: float = 0  # of a lossy span: exact coding is not expected to take less
 
     @property
     def length(self) -> int:

@@ -31,24 +31,24 @@ def encode_lossy(source: SpanInput, goal: Goal) -> Span:
     outcome = LossySpanEncoder(source, goal, limits, PLANS[source.settings.level]).encode()
     spans = [outcome.span] if outcome.holds else []
     size = max(outcome.cost, goal.size or 0)
-    if _may_take_under(size, source.samples, source):
+    if (least_exact := _least_exact_size(source.samples, source)) < size:
         spans.insert(0, encode_lossless(source))
         if spans[0].size <= (goal.size or 0):
             return spans[0]
     rounded = (
         _rounded(source, limits) if goal.size is None and outcome.cost > source.samples.size / 16 else None
     )
-    if rounded is not None and _may_take_under(size, rounded, source):
+    if rounded is not None and _least_exact_size(rounded, source) < size:
         spans.append(encode_with(source, rounded, outcome.fitted))
-    return min(spans, key=lambda span: span.size)
+    return min(spans, key=lambda span: span.size)._replace(least_exact_size=least_exact)
 
 
-def _may_take_under(size: float, samples: Samples, source: SpanInput) -> bool:
-    """Whether exact coding has a chance, to judge by the middle of the span."""
+def _least_exact_size(samples: Samples, source: SpanInput) -> float:
+    """The least that exact coding might take, to judge by the middle of the span."""
     length = min(max(_TRIAL_VALUES // len(samples), 512), source.length)
     start = (source.length - length) // 2
     _, data = encode_exact(samples[:, start : start + length].copy(), None, "fast", source.track.fs)
-    return bool(len(data) * source.length / length < _HOPEFUL * size + 64)
+    return (len(data) * source.length / length - 64) / _HOPEFUL
 
 
 def _rounded(source: SpanInput, limits: dict[int, Limits]) -> Samples | None:

@@ -42,7 +42,8 @@ def _within(job: Job, bounds: Bounds) -> Written:
     written = None if encoder.is_pointless else encoder.write()
     if written is None:
         return write_lossless(job)
-    if job.settings.method == "auto" and job.source.record.sample_count <= _SHORT_SAMPLES:
+    is_short = job.source.record.sample_count <= _SHORT_SAMPLES
+    if job.settings.method == "auto" and is_short and encoder.least_exact_size < written.size:
         with suppress(TooLargeError):
             write_lossless(replace(job, file=io.BytesIO()), written.size)
             return write_lossless(job)

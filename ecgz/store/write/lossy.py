@@ -92,6 +92,7 @@ class LossyEncoder:
         self._rounded = self._floats.rounded(lambda *lead: only_rounds or tolerances.allows_rounding(*lead))
         self._read = self._floats.without_remainders(self._rounded)
         self.head: Head = build_head(job.description, bounds.stored())
+        self.least_exact_size = 0.0  # of the spans that were last written
 
     @property
     def is_pointless(self) -> bool:
@@ -136,8 +137,10 @@ class LossyEncoder:
         """Also a hash of the codes, which stands for the decoded samples and is far quicker to make."""
         job, identity = self._job, hashlib.sha256(self.head.encoded)
         writer, tasks = job.start(self.head), list(zip(job.span_ranges, self._goals(budget), strict=True))
+        self.least_exact_size = 0
         with in_order(partial(self._encode, job.meter.watch(self._read, 9)), tasks, self._threads) as spans:
             for span_range, span in zip(job.span_ranges, spans, strict=True):
+                self.least_exact_size += span.least_exact_size
                 for chunk in chunks_of(span, span_range.number, span_range.start):
                     writer.add(chunk)
                     identity.update(b"".join(chunk.sections.values()))

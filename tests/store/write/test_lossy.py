@@ -87,6 +87,22 @@ def test_a_very_short_record_is_never_larger_for_being_lossy(tmp_path):
     assert ecgz.compress(source, max_error=10) == ecgz.compress(source)
 
 
+@pytest.mark.parametrize("max_error", [5, 10, 40])
+@pytest.mark.parametrize("leads", [1, 12])
+def test_a_bound_never_makes_a_short_record_larger(leads, max_error):
+    for length in 8, 30, 100, 300, 1000:
+        samples, options = ecg(3, leads=leads)[:length], {"fs": 360, "gain": 200, "axes": "samples,leads"}
+        assert len(ecgz.compress(samples, max_error=max_error, **options)) <= len(
+            ecgz.compress(samples, **options)
+        )
+
+
+def test_a_resting_ecg_is_not_also_coded_exactly_when_that_cannot_be_smaller():
+    with mock.patch.object(codecs, "encode_span", wraps=codecs.encode_span) as encode_span:
+        ecgz.compress(ecg(10, fs=500, leads=12, gain=1000, noise=5), fs=500, gain=1000, preset="fine")
+    assert encode_span.call_count == 1
+
+
 def test_a_ratio_is_met_by_the_whole_file_within_two_percent(header, tmp_path):
     assert 10 <= encoded(header, tmp_path, cr=10)[0].cr <= 10.2
 
