@@ -4,7 +4,7 @@ import numpy as np
 
 from ecgz.arrays import Samples
 from ecgz.codecs import stored
-from ecgz.codecs.contract import BlockCodec, Level, Section, Span, Template
+from ecgz.codecs.contract import Block, BlockCodec, Level, Section, Span, Template
 from ecgz.codecs.models.fitter import NO_MODEL, Fitted
 from ecgz.codecs.models.loading import template_of
 from ecgz.codecs.predictive import encoding as predictive
@@ -49,11 +49,17 @@ def encode_lossless(source: SpanInput) -> Span:
 
 def encode_with(source: SpanInput, samples: Samples, fitted: Fitted) -> Span:
     """Code `samples`, the source's or others near them, under a model that is already fitted."""
-    level, blocks = source.settings.level, []
-    for part in source.exact_parts():
-        template = template_of(fitted.model, source.track, part.start, part.stop)
-        codec, data = encode_exact(
-            np.ascontiguousarray(samples[:, part]), template, level, source.track.fs, BlockCodec.MAPPED
-        )
-        blocks.append(source.block(codec, part, {Section.RESIDUAL: data}))
-    return Span(fitted.kind, fitted.sections, tuple(blocks))
+    blocks = tuple(_encode_part(source, samples, fitted, part) for part in source.exact_parts())
+    return Span(fitted.kind, fitted.sections, blocks)
+
+
+def _encode_part(source: SpanInput, samples: Samples, fitted: Fitted, part: slice) -> Block:
+    template = template_of(fitted.model, source.track, part.start, part.stop)
+    codec, data = encode_exact(
+        np.ascontiguousarray(samples[:, part]),
+        template,
+        source.settings.level,
+        source.track.fs,
+        BlockCodec.MAPPED,
+    )
+    return source.block(codec, part, {Section.RESIDUAL: data})

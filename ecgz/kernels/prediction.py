@@ -17,8 +17,7 @@ _PROBLEMS = {
     -8: "does not end where its samples do",
     -9: "has a malformed mapping of its values",
 }
-# Room for more than the samples would take as they are. Pages that are never written cost no memory.
-_ROOM_PER_SAMPLE, _ROOM_PER_LEAD = 8, 1024
+_ROOM_PER_SAMPLE, _ROOM_PER_LEAD = 5, 1024  # bytes; more than the samples would take as they are
 
 _encode_block = bind("encode_block", I32, INT, INT, I32, U8, INT, REAL, I64, U8, INT)
 _decode_block = bind("decode_block", INT, U8, INT, I32, U8, INT, INT, I32)
