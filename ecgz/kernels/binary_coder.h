@@ -76,7 +76,8 @@ INLINE int code_even_bit(Coder *coder, int decoding, uint32_t one, int bit) {
 
 INLINE uint32_t code_raw(Coder *coder, int decoding, int count, uint32_t value) {
     uint32_t result = 0;
-    while (count-- > 0) result = result << 1 | (uint32_t)code_even_bit(coder, decoding, 32768, value >> count & 1);
+    while (count-- > 0)
+        result = result << 1 | (uint32_t)code_even_bit(coder, decoding, 32768, value >> count & 1);
     return result;
 }
 
@@ -101,6 +102,7 @@ typedef struct {
 INLINE void update_cell(Cell *cell, int32_t one, int bit, int32_t rate) {
     int32_t error = (bit << 16) - one, variance = (one >> 1) * ((65536 - one) >> 1) >> 14;
     cell->information = min32(cell->information + variance, 1 << 22);
-    cell->logit = min32(max32(cell->logit + error * rate / ((cell->information >> 4) + 2048), -(1 << 20)), 1 << 20);
+    cell->logit =
+        min32(max32(cell->logit + error * rate / ((cell->information >> 4) + 2048), -(1 << 20)), 1 << 20);
 }
 #endif

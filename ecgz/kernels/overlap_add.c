@@ -55,7 +55,11 @@ INLINE void mix_run(const int32_t *vector, int64_t stride, const int32_t *weight
 
 /* Whole runs stay in registers, so the last overlaps the one before it. */
 INLINE void mix(const int32_t *vector, int64_t stride, const int32_t *weights, int64_t count, int length,
-                int32_t *waveform) {
+                int32_t *restrict waveform) {
+    if (count == 1) {
+        for (int i = 0; i < length; i++) waveform[i] = (weights[0] * vector[i] + (1 << 13)) >> 14;
+        return;
+    }
     if (length < RUN) mix_run(vector, stride, weights, count, length, waveform);
     for (int i = 0; i < length && length >= RUN; i += RUN) {
         int at = min32(i, length - RUN);

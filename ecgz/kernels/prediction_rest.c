@@ -3,12 +3,29 @@
 
 enum { RELATION_FIELDS = 10, MAX_PRECISION = 24, MAX_RELATION_WEIGHT = 1 << 27, DEVIATIONS = 5 };
 
+/* As divide_down by 2^bits, with a factor and biases below 2^14. Returns 0 if a value was too large for that.
+ */
+INLINE int shift_down(const int32_t *values, int64_t count, int32_t factor, int32_t below, int32_t above,
+                      int bits, int32_t *restrict quotients) {
+    int32_t sizes = 0;
+    for (int64_t at = 0; at < count; at++) {
+        sizes |= values[at] ^ (values[at] >> 31);
+        quotients[at] = (factor * values[at] + (values[at] < 0 ? below : above)) >> bits;
+    }
+    return sizes < 1 << 17;
+}
+
 /* floor((factor × value + bias) / divisor), wrapped, with one bias for negative values and one for the rest.
  */
 VECTORISED(divide_down,
            (const int32_t *values, int64_t count, int64_t factor, int64_t below, int64_t above,
             int64_t divisor, int32_t *restrict quotients),
            (values, count, factor, below, above, divisor, quotients)) {
+    const int64_t largest = max64(factor, max64(max64(below, -below), max64(above, -above)));
+    if (largest < 1 << 14 && !(divisor & (divisor - 1)) &&
+        shift_down(values, count, (int32_t)factor, (int32_t)below, (int32_t)above,
+                   bit_length((uint64_t)divisor) - 1, quotients))
+        return;
     if (factor >= 1 << 17) {
         for (int64_t at = 0; at < count; at++) {
             int64_t dividend = factor * values[at] + (values[at] < 0 ? below : above);
@@ -45,6 +62,11 @@ void to_grid_steps(Grid grid, const int32_t *signal, int64_t count, int32_t *sca
 VECTORISED(grid_contexts, (Grid grid, const int32_t *codes, int64_t count, int32_t *contexts),
            (grid, codes, count, contexts)) {
     const uint32_t cycle = grid.denominator <= LONGEST_CYCLE ? (uint32_t)grid.denominator : 1;
+    if (!(cycle & (cycle - 1))) {
+        for (int64_t at = 0; at < count; at++)
+            contexts[at] = 2 * (codes[at] & (int32_t)(cycle - 1)) + (codes[at] < 0);
+        return;
+    }
     divide_down(codes, count, 1, 0, 0, cycle, contexts);
     for (int64_t at = 0; at < count; at++)
         contexts[at] =

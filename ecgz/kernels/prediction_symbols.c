@@ -54,7 +54,8 @@ void run_pass(const Pass *pass, enum Mode mode) {
         ecgz_pass_portable(pass, mode);
 }
 
-/* One turn of rANS in every lane. Doubles hold the quotient exactly, and divide in vectors. */
+/* One turn of rANS in every lane. The reciprocal does not wait for the state, and gives the exact quotient:
+   a half is added, which keeps the product far from a whole number. */
 INLINE int64_t pack_row(const int32_t *restrict symbols, uint32_t *restrict states, uint16_t *restrict words,
                         int64_t at, const int lanes) {
     uint32_t before[MAX_LANES], full[MAX_LANES];
@@ -64,7 +65,7 @@ INLINE int64_t pack_row(const int32_t *restrict symbols, uint32_t *restrict stat
         before[lane] = states[lane];
         full[lane] = (int32_t)(before[lane] >> (32 - TOTAL_BITS)) >= slots;
         uint32_t state = before[lane] >> (16 * full[lane]);
-        int32_t quotient = (int32_t)(((int32_t)(state ^ 0x80000000) + 2147483648.0) / slots);
+        int32_t quotient = (int32_t)(((int32_t)(state ^ 0x80000000) + 2147483648.5) * (1.0 / slots));
         states[lane] = state + (uint32_t)quotient * (uint32_t)(TOTAL - slots) + (symbols[lane] & 0xFFFF);
     }
     for (int lane = lanes - 1; lane >= 0; lane--) {

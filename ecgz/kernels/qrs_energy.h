@@ -42,9 +42,9 @@ INLINE void despike(Lead lead, int64_t start, int64_t stop, int32_t *restrict ou
 INLINE void decimate(const int32_t *restrict x, int64_t count, int64_t factor, float *restrict slope) {
     float scale = 1.0f / (float)factor;
     for (int64_t i = 0; i < count; i++) {
-        float sum = 0;
-        for (int64_t j = 0; j < factor; j++) sum += (float)(x[(i + 1) * factor + j] - x[i * factor + j]);
-        slope[i] = sum * scale;
+        int32_t sum = 0;
+        for (int64_t j = 0; j < factor; j++) sum += x[(i + 1) * factor + j] - x[i * factor + j];
+        slope[i] = (float)sum * scale;
     }
 }
 

@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
 
+from ecgz.codecs.contract import BlockCodec
 from ecgz.codecs.predictive import encoding
 from ecgz.kernels.prediction import decode_block, grid_step
 from spec.reference.container.fields import Fields
+from spec.reference.predictive import predictive_block
 from spec.reference.predictive.side import PREDICTED, read_structure
 from spec.reference.streams import Stream
 from tests.synthetic import ecg
@@ -93,3 +95,15 @@ def test_a_saturated_stretch_does_not_hide_a_relation():
 
 def test_copies_and_constants_are_not_independent():
     assert independent_leads(np.array([FIRST, 0 * FIRST, SECOND, -FIRST, THIRD])) == [0, 2, 4]
+
+
+@pytest.mark.usefixtures("kernel_path")
+@pytest.mark.parametrize(
+    ("step", "offset"), [(2.5, 0), (4.25, -(2**17)), (16383, 130_500), (16384, 0), (3, 2**29), (7 / 3, 0)]
+)
+def test_the_two_decoders_agree_on_grids_of_any_size(step, offset):
+    samples = np.trunc(step * (FIRST[None, :1500] + float(offset))).astype(np.int32)
+    assert grid_step(samples[0]) == pytest.approx(step, abs=0.01)
+    data = encoding.encode(samples, None, "default", 500)[1]
+    assert predictive_block(data, *samples.shape, None) == samples.tolist()
+    assert np.array_equal(decode_block(BlockCodec.PREDICTIVE, data, *samples.shape, None), samples)
