@@ -13,6 +13,8 @@ from ecgz.record import Record, Track
 
 _WINDOW_VALUES = 1 << 22  # in all channel groups together, so that a reader can hold a block of each
 _WINDOW_STEP = 1 << 10
+_LEAST_WINDOW = 1 << 12  # a shorter block costs more time and bits for each sample,
+_MOST_WINDOW_VALUES = 1 << 25  # so a window of very many leads may grow up to this
 _EXACT_SPAN_STEP = 1 << 16  # a lossless span of a long track is cut down to a multiple of this
 
 
@@ -61,6 +63,11 @@ def _exact_span_length(longest: int) -> int:
     return shorter if shorter >= 4 * _EXACT_SPAN_STEP else longest
 
 
+def _window_length(leads: int) -> int:
+    length = max(_WINDOW_VALUES // leads, min(_LEAST_WINDOW, _MOST_WINDOW_VALUES // leads))
+    return max(1, length // _WINDOW_STEP) * _WINDOW_STEP
+
+
 def cut_into_spans(record: Record, groups: Sequence[ChannelGroup], is_exact: bool = False) -> list[SpanRange]:
     """Track by track, and within a track in the order of time."""
     span_ranges = []
@@ -71,8 +78,7 @@ def cut_into_spans(record: Record, groups: Sequence[ChannelGroup], is_exact: boo
         if is_exact and first.length > step:
             step = _exact_span_length(step)
         if is_wide:
-            width = len(record.tracks[first.track].leads)
-            step = min(step, max(1, _WINDOW_VALUES // width // _WINDOW_STEP) * _WINDOW_STEP)
+            step = min(step, _window_length(len(record.tracks[first.track].leads)))
         for start in range(0, first.length, max(1, step)):
             stop, window = min(first.length, start + step), _SharedWindow(len(members)) if is_wide else None
             span_ranges += [SpanRange(*member, start, stop, window) for member in members]

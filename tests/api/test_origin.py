@@ -106,7 +106,8 @@ def test_an_archive_gives_its_comments_and_its_start(tmp_path):
 
 @pytest.mark.parametrize("options", [{}, {"max_error": 15}])
 def test_a_wide_track_is_coded_a_window_of_all_its_channel_groups_at_a_time(options, monkeypatch):
-    monkeypatch.setattr("ecgz.store.spans._WINDOW_VALUES", 1)
+    for name in "_WINDOW_VALUES", "_MOST_WINDOW_VALUES":
+        monkeypatch.setattr(f"ecgz.store.spans.{name}", 1)
     samples = np.tile(ecg(7, 360, 10), 13)
     blob = ecgz.compress(samples, fs=360, gain=200, axes="samples,leads", level="fast", **options)
     assert np.abs(ecgz.decompress(blob) - samples).max() <= options.get("max_error", 0) // 5
