@@ -5,6 +5,7 @@ enum { ALL = ECGZ_MAX_VALUES };
 enum { TINY = 256, BEAT = 2048, SHORT = 16384 }; /* lengths of blocks that pay for fewer weights */
 enum { RESTING = 8192, RESTING_LEADS = 4 };      /* such blocks come by the million, so their time counts */
 enum { BRIEF = 65536 }; /* below this, a block of fewer leads has the time to try its taps again */
+enum { MANY_LEADS = 16, WIDE_BEAT = 1024 }; /* so many leads use lanes from this length on */
 enum { MAINS = 2, SHORTEST_PERIOD = 12, HUM_LEADS = 4, HUM_SECONDS = 16 };
 
 typedef struct {
@@ -30,13 +31,13 @@ enum {
 static const Plan PLANS[] = {
     [TINY_PLAN] = {{{1, 0, 1, 1, 0}}, 0, {{ALL, 1, 0, 1}}, 0},
     [FAST_PLAN] = {{{6, 2, 3, 2, 0}, {0}, {2, 0, 1, 1, 0}}, 0, {{1024, 2, 0, 1}, {4096, 8, 1, 3}}, 0.003},
-    [BEAT_PLAN] = {{{4, 2, 7, 2, 0}, {0}, {2, 0, 1, 1, 0}},
-                   6,
+    [BEAT_PLAN] = {{{4, 2, 7, 2, 0}, {0}, {2, 0, 3, 1, 0}},
+                   0,
                    {{512, 1, 0, 1}, {ALL, 1, 1, 3}, {ALL, 1, 2, 3}},
                    0},
     [RESTING_PLAN] = {{{5, 2, 7, 2, 0}, {0}, {4, 0, 3, 2, 0}},
                       12,
-                      {{256, 16, 0, 1}, {768, 24, 0, 3}, {2048, 85, 2, 3}},
+                      {{256, 16, 0, 1}, {768, 24, 1, 3}, {2048, 85, 2, 3}},
                       0.003},
     [SHORT_PLAN] = {{{7, 2, 7, 2, 0}, {2, 0, 1, 1, 0}, {4, 0, 2, 2, 0}},
                     6,
@@ -60,10 +61,15 @@ static const Plan PLANS[] = {
                    0},
 };
 
+/* Whether the block is too short to pay for the start of eight lanes. */
+static int is_beat(const Block *block) {
+    return block->length < (block->predicted_count > MANY_LEADS ? WIDE_BEAT : BEAT);
+}
+
 static const Plan *plan_for(const Block *block, int64_t level) {
     if (block->length < TINY) return &PLANS[TINY_PLAN];
     if (level == ECGZ_FAST) return &PLANS[FAST_PLAN];
-    if (block->length < BEAT) return &PLANS[BEAT_PLAN];
+    if (is_beat(block)) return &PLANS[BEAT_PLAN];
     if (level != ECGZ_BEST && block->length < RESTING && block->predicted_count >= RESTING_LEADS)
         return &PLANS[RESTING_PLAN];
     if (block->length < SHORT) return &PLANS[level == ECGZ_BEST ? BEST_SHORT_PLAN : SHORT_PLAN];
@@ -108,10 +114,10 @@ static int32_t hum_period(const Block *block, double fs) {
 
 /* Lanes are several times as fast, but each costs a few bytes to start. */
 static int32_t lanes_for(const Block *block, int64_t level) {
-    if (block->length >= (level == ECGZ_FAST || block->lead_count > 16 ? 8192 : 32768)) return MAX_LANES;
+    if (block->length >= (level == ECGZ_FAST || block->lead_count > MANY_LEADS ? 8192 : 32768))
+        return MAX_LANES;
     /* Many leads share the cost of the lanes' states. */
-    return level != ECGZ_BEST && block->length >= BEAT && block->predicted_count >= RESTING_LEADS ? MAX_LANES
-                                                                                                  : 1;
+    return level != ECGZ_BEST && !is_beat(block) && block->predicted_count >= RESTING_LEADS ? MAX_LANES : 1;
 }
 
 /* Sets the block's layout, and gives the rounds of fitting. */

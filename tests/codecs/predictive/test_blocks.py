@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
+import ecgz
 from ecgz.codecs.contract import BlockCodec, Template
 from ecgz.codecs.predictive import encoding
 from ecgz.errors import ArchiveError
@@ -194,3 +195,14 @@ def test_garbage_decodes_or_is_refused(side, leads, length):
 def test_resting_ecgs_stay_small(corpus, name, offset, most):
     samples = np.fromfile(corpus / name, "<i2", offset=offset).reshape(-1, 12).T
     assert round_trip(samples, fs=500) < most
+
+
+def test_a_signal_generators_unlike_leads_stay_small_at_the_length_of_a_resting_ecg(corpus):
+    with ecgz.open(ecgz.compress(corpus / "wfdb-samples/test_generator_2.hea", level="fast")) as archive:
+        leads = [number for number, signal in enumerate(archive.signals) if signal.fs == 200]
+        assert round_trip(archive.read(35, 60, leads).T, fs=200) < 1.05
+
+
+def test_many_short_leads_are_coded_in_lanes_at_little_cost():
+    samples = leads_of(3, fs=500, leads=32, gain=1000, noise=5)
+    assert round_trip(samples) < 1.02 * (round_trip(samples[:16]) + round_trip(samples[16:])) / 2
