@@ -8,7 +8,7 @@
 /* Products are summed for a tile of rows and columns at once, each in eight parts that are then added in a
    fixed order, so that both paths agree. */
 enum { TILE_ROWS = 3, TILE_COLUMNS = 4, PARTS = 8 };
-enum { MOST_COLUMNS = 2 * BANKS * MAX_TERMS + 1 };
+enum { MOST_COLUMNS = 2 * BANKS * MAX_TERMS + 1, PANEL = 4 };
 
 typedef float TileSums[TILE_ROWS][TILE_COLUMNS];
 
@@ -71,22 +71,35 @@ VECTORISED(add_products, (const float *columns, int64_t size, double *gram), (co
     }
 }
 
-/* Replaces the lower triangle by its Cholesky factor. A term that the earlier ones all but explain, as can
-   seem so after rounding, is cut loose from the later ones. */
+/* Turns the column into the factor's, and keeps a copy along the row, where the inner loops want it.
+   A term that the earlier ones all but explain, as can seem so after rounding, is cut loose from later ones.
+ */
+INLINE const double *finish_column(double *gram, int64_t size, int64_t column, double whole) {
+    double *copy = gram + column * size;
+    const double pivot = copy[column] = copy[column] > 1e-7 * whole ? sqrt(copy[column]) : 0;
+    const double inverse = pivot > 0 ? 1 / pivot : 0;
+    for (int64_t row = column + 1; row < size; row++) copy[row] = gram[row * size + column] *= inverse;
+    return copy;
+}
+
+/* Replaces the lower triangle by its Cholesky factor. The rest is updated for PANEL columns at a time. */
 VECTORISED(factor_gram, (double *gram, int64_t size), (gram, size)) {
     double wholes[MOST_COLUMNS];
     for (int64_t row = 0; row < size; row++) wholes[row] = gram[row * size + row];
-    for (int64_t column = 0; column < size; column++) {
-        /* The upper triangle keeps a copy of the factor, so that the inner loop runs along rows. */
-        double *restrict copy = gram + column * size;
-        const double pivot = copy[column] = copy[column] > 1e-7 * wholes[column] ? sqrt(copy[column]) : 0;
-        for (int64_t row = column + 1; row < size; row++)
-            copy[row] = gram[row * size + column] = pivot > 0 ? gram[row * size + column] / pivot : 0;
-        for (int64_t row = column + 1; row < size; row++) {
-            double *restrict own = gram + row * size;
-            const double factor = copy[row];
-            INDEPENDENT for (int64_t later = column + 1; later <= row; later++) own[later] -=
-                factor * copy[later];
+    for (int64_t first = 0; first < size; first += PANEL) {
+        const int64_t end = min64(first + PANEL, size);
+        for (int64_t column = first; column < end; column++) {
+            const double *copy = finish_column(gram, size, column, wholes[column]);
+            for (int64_t later = column + 1; later < end; later++)
+                for (int64_t row = later; row < size; row++)
+                    gram[row * size + later] -= copy[row] * copy[later];
+        }
+        const double *copies = gram + first * size;
+        for (int64_t row = end; row < size; row++) {
+            double *own = gram + row * size, factors[PANEL];
+            memcpy(factors, own + first, sizeof factors);
+            INDEPENDENT for (int64_t later = end; later <= row; later++) for (int at = 0; at < PANEL; at++)
+                own[later] -= factors[at] * copies[at * size + later];
         }
     }
 }

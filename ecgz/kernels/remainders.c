@@ -84,25 +84,28 @@ double remainder_bits(Arena *arena, const int32_t *values, const int32_t *contex
                       int recall) {
     enum { CLASSES = 5 };
     void *mark = arena->newest;
-    int32_t *seen = NEW(arena, int32_t, CONTEXTS * SIGNS * CLASSES), *current[CONTEXTS] = {0};
+    int32_t (*seen)[CLASSES] = allocate(arena, CONTEXTS * SIGNS * sizeof *seen);
+    int16_t firsts[CONTEXTS] = {0},
+            signs[CONTEXTS]; /* a context gets its rows of `seen` when it is first met */
+    int rows = 0;
     double bits = 0;
     for (int64_t at = 0; at < count; at++) {
-        const int32_t value = values[at], clipped = min32(max32(value, -2), 2);
-        int32_t *own = seen + contexts[at] * SIGNS * CLASSES, **counts = &current[contexts[at]];
-        if (!*counts) *counts = memset(own, 0, SIGNS * CLASSES * sizeof *own);
-        (*counts)[clipped + 2]++;
-        if (recall) *counts = own + CLASSES * sign_class(value);
-        if (value != clipped) bits += bit_length(value < 0 ? -(uint32_t)value : (uint32_t)value);
-    }
-    for (int context = 0; context < CONTEXTS; context++)
-        for (int sign = 0; current[context] && sign < SIGNS; sign++) {
-            const int32_t *counts = seen + (context * SIGNS + sign) * CLASSES;
-            int32_t total = 0;
-            for (int kind = 0; kind < CLASSES; kind++) total += counts[kind];
-            for (int kind = 0; total && kind < CLASSES; kind++)
-                if (counts[kind])
-                    bits += counts[kind] * log2((double)total / counts[kind]) + 1 + bit_length(total) / 3.0;
+        const int32_t value = values[at], clipped = min32(max32(value, -2), 2), context = contexts[at];
+        if (RARELY(!firsts[context])) {
+            memset(seen + rows, 0, SIGNS * sizeof *seen);
+            firsts[context] = (int16_t)(1 + rows), signs[context] = 0, rows += SIGNS;
         }
+        seen[firsts[context] - 1 + signs[context]][clipped + 2]++;
+        if (recall) signs[context] = (int16_t)sign_class(value);
+        if (RARELY(value != clipped)) bits += bit_length(value < 0 ? -(uint32_t)value : (uint32_t)value);
+    }
+    for (int row = 0; row < rows; row++) {
+        int32_t total = 0;
+        for (int kind = 0; kind < CLASSES; kind++) total += seen[row][kind];
+        for (int kind = 0; kind < CLASSES; kind++)
+            if (seen[row][kind])
+                bits += seen[row][kind] * log2((double)total / seen[row][kind]) + 1 + bit_length(total) / 3.0;
+    }
     free_since(arena, mark);
     return bits;
 }
