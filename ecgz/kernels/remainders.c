@@ -85,8 +85,8 @@ double remainder_bits(Arena *arena, const int32_t *values, const int32_t *contex
     enum { CLASSES = 5 };
     void *mark = arena->newest;
     int32_t (*seen)[CLASSES] = allocate(arena, CONTEXTS * SIGNS * sizeof *seen);
-    int16_t firsts[CONTEXTS] = {0},
-            signs[CONTEXTS]; /* a context gets its rows of `seen` when it is first met */
+    /* A context gets its rows of `seen` when it is first met. `firsts` count from 1. */
+    int16_t firsts[CONTEXTS] = {0}, signs[CONTEXTS];
     int rows = 0;
     double bits = 0;
     for (int64_t at = 0; at < count; at++) {

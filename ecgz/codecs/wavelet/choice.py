@@ -48,7 +48,7 @@ def _least_exact_size(samples: Samples, source: SpanInput) -> float:
     length = min(max(_TRIAL_VALUES // len(samples), 512), source.length)
     start = (source.length - length) // 2
     _, data = encode_exact(samples[:, start : start + length].copy(), None, "fast", source.track.fs)
-    return (len(data) * source.length / length - 64) / _HOPEFUL
+    return float(len(data) * source.length / length - 64) / _HOPEFUL
 
 
 def _rounded(source: SpanInput, limits: dict[int, Limits]) -> Samples | None:
