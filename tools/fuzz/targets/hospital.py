@@ -1,5 +1,6 @@
 """Files of the hospital formats with changed bytes and fields, and their codings with any parameters."""
 
+from contextlib import closing
 from functools import cache
 from pathlib import Path
 from random import Random
@@ -10,7 +11,7 @@ import ecgz
 from ecgz.formats.metadata import annotations_of, details_of, header_text_of
 from ecgz.formats.opening import open_source
 from ecgz.formats.packing.cuts import rebuild
-from ecgz.formats.source import Cut
+from ecgz.formats.source import Cut, Source
 from tests import hospital_files as files
 from tools.fuzz.mutations import changed_bytes, changed_fields
 
@@ -52,9 +53,9 @@ def run(_: Path, chance: Random) -> None:
         return
     is_text = b"</" in data and chance.random() < 0.7
     data = changed_fields(data, chance, keep_size=False) if is_text else changed_bytes(data, chance)
-    source = open_source(data)
-    for describe in annotations_of, details_of, header_text_of:
-        describe(source)
+    with closing(open_source(data)) as source:  # a changed file may read as a table, which holds a spool
+        for describe in annotations_of, details_of, header_text_of:
+            describe(source)
     bound = chance.choice([{}, {}, {"max_error": 40}])
     blob = ecgz.compress(data, level="fast", threads=1, **bound)
     try:
@@ -63,7 +64,11 @@ def run(_: Path, chance: Random) -> None:
     except ecgz.EcgzError as exc:
         raise AssertionError("an archive that was just written, or its file, is refused") from exc
     assert bound or restored == data, "the file does not come back byte for byte"
-    archive = ecgz.open(blob, threads=1)
+    with closing(again):
+        _require_same_samples(ecgz.open(blob, threads=1), again)
+
+
+def _require_same_samples(archive: ecgz.Archive, again: Source) -> None:
     for number, ((track, lead, _start),) in enumerate(again.record.leads_of):
         signal = archive.signals[number]
         wanted = archive.read(leads=[number])[: signal.length, 0]
