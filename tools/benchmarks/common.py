@@ -77,6 +77,11 @@ def median_round(measure: Callable[[], list]) -> np.ndarray:
     return np.median([measure() for _ in range(_ROUNDS)], axis=0)
 
 
+def time_and_memory(seconds: float, mebibytes: float) -> str:
+    """What `timed` measured, as a table's cell."""
+    return f"{seconds:.1f} s, {mebibytes:.0f} MiB"
+
+
 def with_machine(text: str) -> str:
     model = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text())
     return f"{text}\n\nMeasured on two cores of {model[1] if model else os.uname().machine}."

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import ecgz
-from tools.benchmarks.common import ECGZ, Run, median_round, samples_of, timed, with_machine
+from tools.benchmarks.common import ECGZ, Run, median_round, samples_of, time_and_memory, timed, with_machine
 from tools.pages import table
 
 _GROWTH = 8
@@ -71,10 +71,7 @@ def counts(run: Run) -> str:
             (folder := run.scratch / f"{name} {count}").mkdir()
             commands.append(make(folder, lead, count))
         figures = median_round(partial(_in_turn, commands, run.scratch / "out"))
-        cells = (
-            f"{count:,}: {seconds:.1f} s, {memory:.0f} MiB"
-            for count, (seconds, memory) in zip(sizes, figures, strict=True)
-        )
+        cells = (f"{count:,}: {time_and_memory(*cost)}" for count, cost in zip(sizes, figures, strict=True))
         rows.append((name, *cells, *(f"{ratio:.1f}" for ratio in figures[1] / figures[0])))
     return with_machine(table(["", "Few", f"{_GROWTH} times as many", "Time ×", "Memory ×"], rows))
 

@@ -8,7 +8,7 @@ from itertools import cycle, islice
 from pathlib import Path
 
 import ecgz
-from tools.benchmarks.common import ECGZ, Run, median_round, timed, with_machine
+from tools.benchmarks.common import ECGZ, Run, median_round, time_and_memory, timed, with_machine
 from tools.pages import table
 
 MODES = {"lossless": [], "`--prdn 5`": ["--prdn", "5"]}
@@ -33,7 +33,7 @@ def length(run: Run) -> str:
     figures = median_round(lambda: [_there_and_back(run, repeats) for repeats in _REPEATS])
     rows = []
     for name, short, long in zip(names, *figures, strict=True):
-        cells = (f"{seconds:.1f} s, {memory:.0f} MiB" for seconds, memory in (short, long))
+        cells = time_and_memory(*short), time_and_memory(*long)
         rows.append((name, *cells, f"{long[0] / short[0]:.1f}", f"{long[1] / short[1]:.2f}"))
     return with_machine(table(["", *map(run.hours, _REPEATS), "Time ×", "Memory ×"], rows))
 
