@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from ecgz.formats.packing.frames import whole_file
-from ecgz.formats.selection import read_signals
 from ecgz.formats.source import LossyOutcome
+from ecgz.signals.selection import read_signals
 
 BITS = {8: 12, 16: 16, 24: 24, 32: 32, 61: 16, 80: 8, 160: 16, 212: 12, 310: 10, 311: 10}
 _WHOLE_BYTES = {8: (1, 0), 16: (2, 0), 24: (3, 0), 32: (4, 0), 61: (2, 0), 80: (1, 128), 160: (2, 32768)}

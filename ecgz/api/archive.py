@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any, Self
 from numpy.typing import NDArray
 
 from ecgz.errors import InputError, naming
-from ecgz.formats.limb_leads import select_leads
 from ecgz.formats.packing.frames import whole_file
-from ecgz.formats.reading import read_table, table_signals
-from ecgz.formats.selection import Leads
 from ecgz.quality.report import Report
 from ecgz.record import Annotation, Signal
+from ecgz.signals.limb_leads import select_leads
+from ecgz.signals.reading import read_table, table_signals
+from ecgz.signals.selection import Leads
 from ecgz.store.digest import Digest
 from ecgz.store.read.archive_source import ArchiveSource
 from ecgz.system.locations import Location

@@ -11,11 +11,11 @@ import numpy as np
 from ecgz.api.inputs import open_inputs
 from ecgz.arrays import Floats
 from ecgz.errors import InputError
-from ecgz.formats.selection import read_counts
 from ecgz.formats.source import Source
 from ecgz.quality.metrics import Accumulator, Errors
 from ecgz.quality.report import Report, report_on, source_size
 from ecgz.record import Signal, count_ratio
+from ecgz.signals.selection import read_counts
 from ecgz.store.read.archive_source import ArchiveSource
 from ecgz.system.threads import Progress
 

@@ -13,8 +13,8 @@ from ecgz.api.exporting import ENDINGS, Export, export_signals
 from ecgz.container.reader import DamageError
 from ecgz.errors import OptionError, naming, require_choice
 from ecgz.formats.packing.frames import file_size, restore
-from ecgz.formats.selection import Leads
 from ecgz.quality.report import Decoded, Report
+from ecgz.signals.selection import Leads
 from ecgz.store.digest import Digest
 from ecgz.store.read.archive_source import ArchiveSource
 from ecgz.store.read.diagnosis import explained

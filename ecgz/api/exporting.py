@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
 from ecgz.errors import ArchiveError
-from ecgz.formats.limb_leads import WithLimbLeads, select_leads
-from ecgz.formats.selection import Leads, Selection
 from ecgz.formats.source import Source
 from ecgz.quality.report import Decoded
+from ecgz.signals.limb_leads import WithLimbLeads, select_leads
+from ecgz.signals.selection import Leads, Selection
 from ecgz.store.read.archive_source import ArchiveSource
 from ecgz.system.locations import is_folder
 from ecgz.system.outputs import is_plain_name, staged_folder

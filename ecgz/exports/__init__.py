@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any, Protocol, TypeAlias
 
 from ecgz.arrays import Floats
-from ecgz.formats.selection import Selection
 from ecgz.formats.source import Source
+from ecgz.signals.selection import Selection
 
 
 class Beats(Protocol):

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from ecgz.exports.excerpt import Excerpt
 from ecgz.exports.spreadsheets import guarded
-from ecgz.formats.selection import Selection
 from ecgz.formats.source import Source
+from ecgz.signals.selection import Selection
 
 _WINDOW_VALUES = 1 << 17  # each becomes a Python object
 

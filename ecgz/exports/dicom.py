@@ -16,8 +16,8 @@ from ecgz.formats.dicom.elements import file_bytes, using_pydicom
 from ecgz.formats.dicom.writing import derived_uid, filled, signed_samples, signed_value
 from ecgz.formats.lossy_marks import LOSSY_MARK
 from ecgz.formats.packing.frames import file_size, restore
-from ecgz.formats.selection import Selection
 from ecgz.formats.source import Source, SourceFile
+from ecgz.signals.selection import Selection
 from ecgz.system.extras import require
 from ecgz.system.outputs import require_space, write_parts
 

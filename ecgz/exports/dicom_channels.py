@@ -11,9 +11,9 @@ from ecgz.arrays import Samples
 from ecgz.exports.dicom_fields import code, fitted
 from ecgz.exports.excerpt import Excerpt
 from ecgz.formats.dicom.writing import decimal_string
-from ecgz.formats.limb_leads import LeadName, split_lead_name
-from ecgz.formats.selection import physical_gain
+from ecgz.leads import LeadName, split_lead_name
 from ecgz.record import Signal, voltage_unit
+from ecgz.signals.selection import physical_gain
 
 PADDING = -(2**15)
 

@@ -18,9 +18,9 @@ from ecgz.formats.edf.metadata import FIRST_YEAR
 from ecgz.formats.edf.scaling import Scale, choose_duration, choose_scale, spell
 from ecgz.formats.edf.timeline import build_annotation, build_stamp
 from ecgz.formats.lossy_marks import LOSSY_MARK, LOSSY_WORDS
-from ecgz.formats.selection import Selection, physical_gain
 from ecgz.formats.source import Source
 from ecgz.record import Signal, voltage_unit
+from ecgz.signals.selection import Selection, physical_gain
 from ecgz.system.outputs import require_space
 
 _STAMP_BYTES = 24  # a sign, 11 digits, 7 decimals and the separators

@@ -12,13 +12,13 @@ from numpy.typing import NDArray
 
 from ecgz.errors import MissingExtraError
 from ecgz.exports.signals_only import SignalsOnly
-from ecgz.formats.limb_leads import WithLimbLeads
 from ecgz.formats.metadata import annotations_of, details_of
-from ecgz.formats.overlay import origin_of
-from ecgz.formats.selection import Selection, read_signals
 from ecgz.formats.source import Details, Source
 from ecgz.quality.bounds import Bounds
 from ecgz.record import Annotation, count_ratio
+from ecgz.signals.limb_leads import WithLimbLeads
+from ecgz.signals.overlay import origin_of
+from ecgz.signals.selection import Selection, read_signals
 
 WINDOW_VALUES = 1 << 20
 

@@ -20,9 +20,9 @@ from ecgz.formats.hdf5 import layout
 from ecgz.formats.hdf5.access import contents
 from ecgz.formats.hdf5.own import as_described
 from ecgz.formats.metadata import header_text_of
-from ecgz.formats.selection import Selection, physical_gain
 from ecgz.formats.source import Literal, Source
 from ecgz.record import Signal
+from ecgz.signals.selection import Selection, physical_gain
 from ecgz.store.digest import digest_of
 from ecgz.store.read.archive_source import ArchiveSource
 from ecgz.system.outputs import require_space

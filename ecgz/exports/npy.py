@@ -7,8 +7,8 @@ import numpy as np
 from ecgz.exports.excerpt import WINDOW_VALUES, Excerpt, listed
 from ecgz.formats.arrays.npy import NpyWriter
 from ecgz.formats.arrays.restore import only_array
-from ecgz.formats.selection import Selection
 from ecgz.formats.source import Source
+from ecgz.signals.selection import Selection
 from ecgz.system.outputs import require_space
 
 

@@ -7,10 +7,10 @@ from functools import cached_property
 
 from ecgz.errors import MissingExtraError
 from ecgz.formats.metadata import annotations_of
-from ecgz.formats.overlay import Overlay, origin_of
-from ecgz.formats.selection import read_signals
 from ecgz.formats.source import Source
 from ecgz.record import Annotation, Signal, voltage_unit
+from ecgz.signals.overlay import Overlay, origin_of
+from ecgz.signals.selection import read_signals
 
 _BEAT_SYMBOLS = frozenset("NLRBAaJSVrFejnE/fQ?")
 _LEADS = r"(?:ml|d|lead)?i{1,3}|m?av[rlf]|m?v(?:[1-9]r?)?|v?[xyz]|(?:mcl|cm|cc|cs|cb|ca)[1-6]?|es|as|ai|[a-h]"

@@ -15,15 +15,15 @@ from ecgz.exports.signals_only import SignalsOnly
 from ecgz.exports.wfdb_annotations import annotation_contents
 from ecgz.formats.damage_marks import NOTE as DAMAGE_NOTE
 from ecgz.formats.lossy_marks import LOSSY_MARK
-from ecgz.formats.overlay import origin_of
 from ecgz.formats.packing.binary import value_range
 from ecgz.formats.packing.frames import restore
-from ecgz.formats.selection import Selection, read_signals
 from ecgz.formats.source import Details, Packing, Source
 from ecgz.formats.wfdb.metadata import header_of
 from ecgz.formats.wfdb.signal_line import FORMATS
 from ecgz.formats.wfdb.writing import NewRecord, field_comments, narrowest_packing, stored_signal
 from ecgz.record import Record, Signal
+from ecgz.signals.overlay import origin_of
+from ecgz.signals.selection import Selection, read_signals
 from ecgz.system.outputs import write_parts
 
 _MOST_PER_FRAME = 1 << 16

@@ -11,8 +11,8 @@ from ecgz.api import archive as archives
 from ecgz.api import decoding
 from ecgz.api.exporting import ENDINGS, Export, export_signals
 from ecgz.errors import ArchiveError, OptionError, naming, require_choice
-from ecgz.formats.selection import Leads
 from ecgz.quality.report import Decoded, Report
+from ecgz.signals.selection import Leads
 from ecgz.store.read.archive_source import ArchiveSource
 from ecgz.system.locations import Location, label_of, require_local, rewindable
 from ecgz.system.threads import Progress

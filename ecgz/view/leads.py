@@ -8,9 +8,9 @@ import numpy as np
 
 from ecgz.arrays import Floats
 from ecgz.errors import InputError
-from ecgz.formats.selection import read_counts
 from ecgz.formats.source import Source
 from ecgz.record import Signal
+from ecgz.signals.selection import read_counts
 
 
 @dataclass(frozen=True, eq=False)

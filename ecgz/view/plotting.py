@@ -9,10 +9,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from ecgz.errors import InputError, OptionError
-from ecgz.formats.limb_leads import WithLimbLeads, select_leads
 from ecgz.formats.metadata import annotations_of
-from ecgz.formats.selection import Leads, Selection
 from ecgz.formats.source import Source
+from ecgz.signals.limb_leads import WithLimbLeads, select_leads
+from ecgz.signals.selection import Leads, Selection
 from ecgz.system.extras import require
 from ecgz.system.outputs import require_free, staged_file
 from ecgz.view.differences import Worst, describe, find_worst, partners

@@ -11,10 +11,10 @@ from ecgz.api.beat_table.indexing import beat_index
 from ecgz.arrays import Floats, Mask
 from ecgz.codecs.beat_index.leads import rhythm_lead
 from ecgz.errors import OptionError
-from ecgz.formats.limb_leads import WithLimbLeads
 from ecgz.formats.metadata import annotations_of
-from ecgz.formats.selection import choose_signals
 from ecgz.formats.source import Source
+from ecgz.signals.limb_leads import WithLimbLeads
+from ecgz.signals.selection import choose_signals
 from ecgz.store.read.archive_source import ArchiveSource
 from ecgz.system.threads import Once
 from ecgz.view.codebooks import Codebook, found_codebook, stored_codebooks

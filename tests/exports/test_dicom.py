@@ -8,7 +8,7 @@ from pydicom import uid
 from pydicom.data import get_testdata_file
 
 import ecgz
-from ecgz.formats.limb_leads import TWELVE_LEADS
+from ecgz.leads import TWELVE_LEADS
 from tests.archives import ANNOTATIONS
 from tests.bridges import archived, edf_channel, edf_file, edf_notes
 from tests.synthetic import ecg

@@ -7,9 +7,9 @@ import wfdb
 from ecgz.errors import OptionError
 from ecgz.exports.wfdb import write_wfdb
 from ecgz.formats.opening import open_source
-from ecgz.formats.selection import select
 from ecgz.formats.source import Source
 from ecgz.record import Record, Signal
+from ecgz.signals.selection import select
 from tests.wfdb_records import BITS, noise, write
 
 

@@ -16,12 +16,12 @@ from ecgz.arrays import Floats, Indices, Mask
 from ecgz.beats import lbg
 from ecgz.codecs.beat_index.leads import rhythm_lead
 from ecgz.errors import OptionError
-from ecgz.formats.selection import choose_signals
 from ecgz.formats.source import Source
 from ecgz.hermite import complexes
 from ecgz.hermite.adaptive import estimate_widths
 from ecgz.hermite.expansion import Expansion, without_baseline
 from ecgz.hermite.search import optimise
+from ecgz.signals.selection import choose_signals
 
 _COEFFICIENTS = 31  # 120 ms, as in the papers
 _SHIFTS = np.arange(-4, 5)

@@ -18,7 +18,6 @@ from ecgz.formats.fields import (
     with_comments,
 )
 from ecgz.formats.held_leads import Scale, record_name, signal_of
-from ecgz.formats.limb_leads import TWELVE_LEADS
 from ecgz.formats.lossy_marks import LOSSY_MARK
 from ecgz.formats.packing.stored import StoredFrames, cut_file, reader_of
 from ecgz.formats.source import (
@@ -32,6 +31,7 @@ from ecgz.formats.source import (
     Source,
     SourceFile,
 )
+from ecgz.leads import TWELVE_LEADS
 from ecgz.record import Record, Signal
 
 _CRC_AT, _SIZES_AT, _LEADS_AT, _RATE_AT, _FIXED_BYTES = 8, 10, 156, 272, 522

@@ -6,9 +6,9 @@ from ecgz.formats.fields import date_of, number, sex_of, statements_of, time_of,
 from ecgz.formats.held_leads import BEAT, Leads, Scale, lead_name
 from ecgz.formats.hospital.xml_samples import integer_site, integers_of, read_base64, read_numbers, word_edges
 from ecgz.formats.hospital.xml_tree import Document, Element
-from ecgz.formats.limb_leads import TWELVE_LEADS
 from ecgz.formats.packing import xli
 from ecgz.formats.source import Details, Patient
+from ecgz.leads import TWELVE_LEADS
 from ecgz.record import Annotation
 
 _CHARACTERISTICS = "dataacquisition/signalcharacteristics"

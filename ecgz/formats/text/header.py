@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ecgz.formats.fields import decoded_text
-from ecgz.formats.limb_leads import TWELVE_LEADS
 from ecgz.formats.lossy_marks import LOSSY_WORDS
 from ecgz.formats.text.cells import PADDING, WHITE_SPACE
 from ecgz.formats.text.dialect import COMMENT, Dialect, Kind
 from ecgz.formats.units import mended_units
+from ecgz.leads import TWELVE_LEADS
 from ecgz.record import voltage_unit
 
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0}

@@ -6,7 +6,6 @@ import numpy as np
 
 from ecgz.arrays import Floats
 from ecgz.formats.data import Data
-from ecgz.formats.limb_leads import TWELVE_LEADS
 from ecgz.formats.text.cells import split_cells
 from ecgz.formats.text.characters import Characters
 from ecgz.formats.text.dialect import Kind, Sample, spread
@@ -14,6 +13,7 @@ from ecgz.formats.text.header import SECONDS
 from ecgz.formats.text.table import MOST_LEADS, Column, Role, Table, find_table, values_in
 from ecgz.formats.text.timing import FASTEST, SLOWEST
 from ecgz.kernels.decimal import parse_numbers
+from ecgz.leads import TWELVE_LEADS
 from ecgz.record import voltage_unit
 
 _LEAST_ROWS = 100

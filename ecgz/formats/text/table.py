@@ -9,10 +9,10 @@ from typing import TypeAlias
 import numpy as np
 
 from ecgz.arrays import Floats, Mask
-from ecgz.formats.limb_leads import TWELVE_LEADS
 from ecgz.formats.text.characters import Characters
 from ecgz.formats.text.dialect import Dialect, Kind, Sample, find_dialect, first_row, spread
 from ecgz.formats.text.header import SECONDS, Header, Title, known_units, lead_name
+from ecgz.leads import TWELVE_LEADS
 from ecgz.record import voltage_unit
 
 MOST_LEADS = 64  # in a wider table, the leads may be the lines

@@ -15,7 +15,6 @@ from ecgz.formats.data import Data
 from ecgz.formats.entry import Request
 from ecgz.formats.fields import described, terminated_text, without_samples
 from ecgz.formats.held_leads import BEAT, Leads, Scale
-from ecgz.formats.limb_leads import TWELVE_LEADS
 from ecgz.formats.lossy_marks import LOSSY_MARK
 from ecgz.formats.source import (
     Details,
@@ -29,6 +28,7 @@ from ecgz.formats.source import (
     SourceFile,
 )
 from ecgz.formats.text.metadata import date_in, time_in
+from ecgz.leads import TWELVE_LEADS
 from ecgz.record import Annotation
 
 _SIGNATURE_BYTES = 12

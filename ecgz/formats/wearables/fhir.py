@@ -12,7 +12,6 @@ from ecgz.formats.agreement import require_agreement
 from ecgz.formats.arrays.options import ArrayOptions
 from ecgz.formats.data import Data
 from ecgz.formats.entry import Request
-from ecgz.formats.limb_leads import TWELVE_LEADS
 from ecgz.formats.lossy_marks import LOSSY_MARK, LOSSY_WORDS
 from ecgz.formats.packing.cuts import Edit
 from ecgz.formats.packing.decimal_text.lists import split_words
@@ -24,6 +23,7 @@ from ecgz.formats.text.timing import FASTEST, SLOWEST
 from ecgz.formats.wearables.fhir_document import DataString, Document, parts_of, title_of
 from ecgz.formats.wearables.json_values import listed, number_at, text_at, value_at
 from ecgz.kernels.decimal import parse_numbers
+from ecgz.leads import TWELVE_LEADS
 from ecgz.record import Signal
 
 _MARK = ord(".")

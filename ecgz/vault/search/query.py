@@ -12,9 +12,9 @@ from ecgz.api.beat_table.similarity import Shape
 from ecgz.api.inputs import open_input
 from ecgz.codecs.beat_index.leads import lead_key
 from ecgz.errors import OptionError
-from ecgz.formats.selection import choose_signals
 from ecgz.formats.source import Recording, Source
 from ecgz.record import Signal
+from ecgz.signals.selection import choose_signals
 from ecgz.system.locations import is_url, local_path
 from ecgz.vault.members import one_record
 from ecgz.vault.recognising import is_pack

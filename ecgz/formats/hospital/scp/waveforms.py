@@ -12,11 +12,11 @@ from ecgz.arrays import Samples
 from ecgz.formats.held_leads import BEAT, NOT_SIMULTANEOUS, UNTESTED, Leads, Scale
 from ecgz.formats.hospital.scp.huffman import DEFAULT_TABLE, read_tables
 from ecgz.formats.hospital.scp.sections import HEADER, Number, Section
-from ecgz.formats.limb_leads import TWELVE_LEADS
 from ecgz.formats.packing import scp_lead
 from ecgz.formats.packing.cuts import Site
 from ecgz.formats.packing.scp_lead import Subtraction, Zone
 from ecgz.formats.source import Cut, LeadRange
+from ecgz.leads import TWELVE_LEADS
 
 WAVEFORM = struct.Struct("<HHBB")  # nanovolts a count, microseconds a sample, order of differences, bimodal
 SUBTRACTED = 1  # a flag of section 3

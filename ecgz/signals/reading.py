@@ -6,10 +6,10 @@ from typing import Any
 from numpy.typing import NDArray
 
 from ecgz.errors import OptionError
-from ecgz.formats.limb_leads import select_leads
-from ecgz.formats.selection import Leads, read_signals
 from ecgz.formats.source import Source
 from ecgz.record import Record, Signal, gap_code
+from ecgz.signals.limb_leads import select_leads
+from ecgz.signals.selection import Leads, read_signals
 
 
 def table_signals(record: Record) -> tuple[Signal, ...]:

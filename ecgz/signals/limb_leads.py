@@ -1,6 +1,5 @@
 """Leads III, aVR, aVL and aVF, computed from I and II where a recording does not store them."""
 
-import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -10,33 +9,15 @@ import numpy as np
 
 from ecgz.arrays import Samples
 from ecgz.errors import InputError, OptionError
-from ecgz.formats.overlay import Overlay
-from ecgz.formats.selection import Leads, Selection, read_counts, select
 from ecgz.formats.source import Source
+from ecgz.leads import TWELVE_LEADS, split_lead_name
 from ecgz.record import Placement, Record, Signal, Track, count_ratio
-
-TWELVE_LEADS = ("I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6")
+from ecgz.signals.overlay import Overlay
+from ecgz.signals.selection import Leads, Selection, read_counts, select
 
 # Einthoven's and Goldberger's weights of I and II, doubled so that they are whole
 _WEIGHTS = {"III": (-2, 2), "aVR": (-1, -1), "aVL": (2, -1), "aVF": (-1, 2)}
-_SPELLINGS = {name.lower(): name for name in TWELVE_LEADS}
-_LEAD_IN_NAME = re.compile(rf"(.*?[ _:(]|)({'|'.join(TWELVE_LEADS)})([ _:)].*|)", re.IGNORECASE)
 _INVALID = -(2**31)
-
-
-class LeadName(NamedTuple):
-    """A name such as "median II", as a standard lead and the words about it."""
-
-    before: str
-    lead: str
-    after: str
-
-
-def split_lead_name(name: str) -> LeadName | None:
-    found = _LEAD_IN_NAME.fullmatch(name.strip())
-    return (
-        LeadName(found[1], _SPELLINGS[found[2].lower()], found[3]) if found and found[2].isascii() else None
-    )
 
 
 class _LeadSet(NamedTuple):

@@ -8,7 +8,7 @@ import pytest
 import wfdb
 
 import ecgz
-from ecgz.formats.limb_leads import TWELVE_LEADS
+from ecgz.leads import TWELVE_LEADS
 from tests.bridges import archived, dicom_dataset, dicom_file, dicom_group
 from tests.synthetic import ecg
 from tests.wfdb_records import edit, write

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from ecgz.arrays import Floats, Samples
 from ecgz.errors import OptionError
-from ecgz.formats.overlay import Overlay, origin_of
 from ecgz.formats.source import Source
 from ecgz.record import Record, Signal, count_ratio, gap_code, placements_in_order
+from ecgz.signals.overlay import Overlay, origin_of
 
 Leads: TypeAlias = str | int | Iterable[str | int] | None
 

@@ -1,0 +1,1 @@
+"""A source's signals as users see them: chosen, joined, derived and read as one table."""
