@@ -71,11 +71,11 @@ def build_head(description: Description, bounds: Mapping[str, float] | None, fil
     return Head(description, bounds, encoded, sections, history, channel_groups_of(description))
 
 
-def parse_head(encoded: bytes, file_size: int, likely: bytes = b"") -> Head:
+def parse_head(encoded: bytes, file_size: int) -> Head:
     sections = parse_chunk(encoded).sections
     require_known(sections, _HEAD_SECTIONS)
     described = sections.get(ContainerSection.DESCRIPTION, b"")
-    history = packed.unpack(described, limits.section_bytes(file_size), "the description", likely=likely)
+    history = packed.unpack(described, limits.section_bytes(file_size), "the description")
     description = parse_description(history)
     if data := sections.get(Addition.EMBEDDED):
         if not description.has_files or description.is_stream:

@@ -58,15 +58,14 @@ def pack(data: bytes, history: bytes = b"", *, slowly: bool = False) -> bytes:
     return min(_PLAIN + data, packed, key=len)
 
 
-def unpack(data: bytes, limit: int, what: str, history: bytes = b"", likely: bytes = b"") -> bytes:
-    """A `likely` result is only a guess, which makes decoding quicker if it is right."""
+def unpack(data: bytes, limit: int, what: str, history: bytes = b"") -> bytes:
     if data.startswith(_PLAIN):
         limits.require(len(data) - 1, limit, f"bytes in {what}")
         return data[1:]
     if data.startswith(_MODELLED):
         length, code = parse(_TEXT, data[1:], what)
         limits.require(length, limit, f"bytes in {what}")
-        return _text_model().decode(code, length, history[-limits.TEXT_BYTES :], likely)
+        return _text_model().decode(code, length, history[-limits.TEXT_BYTES :])
     return inflate(data, limit, what, _dictionary(history))
 
 

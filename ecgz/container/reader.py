@@ -165,12 +165,12 @@ class Container:
             if not checked:
                 self.chunk(number)
 
-    def file_table(self, likely: bytes = b"") -> bytes | None:
+    def file_table(self) -> bytes | None:
         data = self.head.sections.get(ContainerSection.FILES) or self.tail.get(ContainerSection.FILES)
         if data is None:
             return None
         return packed.unpack(
-            data, limits.section_bytes(self.storage.size), "the list of files", self.head.history, likely
+            data, limits.section_bytes(self.storage.size), "the list of files", self.head.history
         )
 
     def _literal_chunk(self, number: int) -> bytes:
@@ -210,7 +210,7 @@ class Container:
             raise DamageError("damaged: some of the source's other bytes are missing")
 
 
-def read_head(storage: Storage, likely: bytes = b"") -> Head:
+def read_head(storage: Storage) -> Head:
     signature = storage.read(0, len(SIGNATURE))
     if not signature or not MAGIC.startswith(signature[: len(MAGIC)]):
         raise ArchiveError("not an ecgz archive" if signature else "not an ecgz archive: the file is empty")
@@ -222,7 +222,7 @@ def read_head(storage: Storage, likely: bytes = b"") -> Head:
         )
     if signature != SIGNATURE or encoded is None or encoded[0] != Kind.HEAD:
         raise DamageError("damaged: the head is cut short or fails its checksum")
-    return parse_head(encoded, storage.size, likely)
+    return parse_head(encoded, storage.size)
 
 
 def _parse_tail(encoded: bytes) -> Mapping[int, bytes]:
@@ -264,16 +264,13 @@ def _read_unindexed(storage: Storage, head: Head) -> Container:
     return Container(storage, head, Directory(entries), tail, chunks)
 
 
-def read_container(storage: Storage, likely: bytes = b"") -> Container:
-    """A small archive is read whole; of a larger one only the head and the tail are.
-
-    `likely` is the unpacked description that a writer expects to find.
-    """
+def read_container(storage: Storage) -> Container:
+    """A small archive is read whole; of a larger one only the head and the tail are."""
     if storage.size <= limits.UNINDEXED_BYTES:
         storage = Storage(storage.size, Storage.of_bytes(storage.read(0, storage.size)).read, storage.close)
-        container = _read_unindexed(storage, read_head(storage, likely))
+        container = _read_unindexed(storage, read_head(storage))
     else:
-        container = read_indexed(storage, read_head(storage, likely))
+        container = read_indexed(storage, read_head(storage))
     for kind in container.directory.kinds():
         if kind >= Kind.HEAD and (kind not in KNOWN_KINDS or kind in (Kind.TAIL, Kind.POINTER)):
             raise too_new(f"chunk kind {kind}")

@@ -22,7 +22,7 @@ KERNEL ecgz_restart_text(Model *model, const Model *base) {
 }
 
 /* Takes `model` on through a text. Encoding returns the size of the code, of which only `room` bytes are
-   written; confirming returns whether the code decodes to the text. */
+   written. */
 KERNEL ecgz_code_text(Model *model, const Model *base, int64_t mode, uint8_t *text, int64_t length,
                       uint8_t *code, int64_t room) {
     const TextJob job = {(Mode)mode, text, code, length, room};

@@ -30,8 +30,7 @@ typedef struct {
     int64_t used;
 } Model;
 
-/* To confirm is to decode, and compare each bit with a text. It is quicker, as no bit waits for the last. */
-typedef enum { LEARN, ENCODE, DECODE, CONFIRM } Mode;
+typedef enum { LEARN, ENCODE, DECODE } Mode;
 
 typedef struct {
     Mode mode;

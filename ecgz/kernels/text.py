@@ -10,7 +10,7 @@ from ecgz.kernels.binding import BYTES, I32, INT, aligned_integers, bind
 _MODEL_WORDS = -(-bind("text_model_size")() // 4)
 _restart = bind("restart_text", I32, I32)
 _code = bind("code_text", I32, I32, INT, BYTES, INT, BYTES, INT)
-_LEARN, _ENCODE, _DECODE, _CONFIRM = range(4)
+_LEARN, _ENCODE, _DECODE = range(3)
 
 _Model = NDArray[np.int32]
 
@@ -58,10 +58,7 @@ class TextModel:
         size = self._run(_ENCODE, text, code, history)
         return bytes(code[:size]) if size <= len(code) else None
 
-    def decode(self, code: bytes, length: int, history: bytes, likely: bytes = b"") -> bytes:
-        """A `likely` text makes no difference to the result, but if it is right, decoding is quicker."""
-        if len(likely) == length and self._run(_CONFIRM, likely, code, history):
-            return likely
+    def decode(self, code: bytes, length: int, history: bytes) -> bytes:
         text = bytearray(length)
         self._run(_DECODE, text, code, history)
         return bytes(text)

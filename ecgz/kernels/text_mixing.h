@@ -9,7 +9,6 @@ typedef struct {
     const uint8_t *in;
     uint8_t *out;
     int64_t position, size;
-    int has_strayed; /* while confirming, a bit has decoded to another than the text has */
 } Coder;
 
 INLINE uint64_t join(uint64_t hash, uint64_t value) {
@@ -32,7 +31,6 @@ INLINE void take(Coder *coder) {
 INLINE int code_bit(Coder *coder, Mode mode, uint32_t probability, int bit) {
     uint32_t middle = coder->low + (uint32_t)((uint64_t)(coder->high - coder->low) * probability >> 16);
     if (mode == DECODE) bit = coder->code <= middle;
-    if (mode == CONFIRM) coder->has_strayed |= bit != (coder->code <= middle);
     if (bit)
         coder->high = middle;
     else
@@ -244,11 +242,11 @@ LANEWISE void follow_bytes(Model *model, const Model *base, Coder *coder, Mode m
 
 TARGET int64_t CODE_TEXT(Model *model, const Model *base, TextJob job) {
     Coder coder = {.high = UINT32_MAX, .in = job.code, .out = job.code, .size = job.room};
-    for (int i = 0; job.mode >= DECODE && i < 4; i++) take(&coder);
+    for (int i = 0; job.mode == DECODE && i < 4; i++) take(&coder);
     if (job.mode == DECODE)
         decode_bytes(model, base, &coder, job.text, job.length);
     else
         follow_bytes(model, base, &coder, job.mode, job.text, job.length);
     if (job.mode == ENCODE && coder.low) put(&coder, (coder.low >> 24) + 1);
-    return job.mode == CONFIRM ? !coder.has_strayed : coder.position;
+    return coder.position;
 }

@@ -184,11 +184,8 @@ class _Parser:
         return slot.lead < len(track.leads) and slot.count > 0 and slot.count * frames <= track.length
 
 
-def stored_files(
-    container: Container, label: str, *, partly_lost: bool = False, likely: bytes = b""
-) -> tuple[SourceFile, ...]:
-    """`likely` is the files section that a writer expects to find."""
-    data = container.file_table(likely)
+def stored_files(container: Container, label: str, *, partly_lost: bool = False) -> tuple[SourceFile, ...]:
+    data = container.file_table()
     if data is None:
         return ()
     fields = parse(layout.FILE_TABLE, data, "the list of files")

@@ -33,23 +33,6 @@ def test_any_code_gives_a_text_of_the_stated_length(code):
     assert len(unpack(b"\xfe\x64" + code, 100, "it")) == 100
 
 
-def test_a_likely_text_is_returned_only_if_the_code_gives_it(kernel_path):
-    packed = pack(HEADER, b"before", slowly=True)
-    assert unpack(packed, 1200, "it", b"before", HEADER) == HEADER
-    for place in range(8 * len(HEADER)):
-        wrong = bytearray(HEADER)
-        wrong[place // 8] ^= 1 << place % 8
-        assert unpack(packed, 1200, "it", b"before", bytes(wrong)) == HEADER
-    assert unpack(packed, 1200, "it", b"before", HEADER[:-1]) == HEADER
-
-
-def test_a_likely_text_does_not_hide_a_damaged_code(kernel_path):
-    packed = pack(HEADER, slowly=True)
-    for place in range(2, len(packed)):
-        damaged = packed[:place] + bytes([packed[place] ^ 0x80]) + packed[place + 1 :]
-        assert unpack(damaged, 1200, "it", likely=HEADER) == unpack(damaged, 1200, "it") != HEADER
-
-
 @pytest.mark.parametrize("earlier", [b"night", b"nigh", b"day", b""])
 def test_a_code_does_not_depend_on_what_was_coded_before_it(earlier):
     pack(b"something else", slowly=True)

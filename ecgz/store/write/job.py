@@ -102,9 +102,9 @@ class Job:
         self.file.flush()
         return Storage.of_file(self.file)
 
-    def reopened(self, likely: bytes = b"") -> Container:
+    def reopened(self) -> Container:
         """The finished file, as any reader will find it."""
-        container = read_container(self.written_so_far(), likely)
+        container = read_container(self.written_so_far())
         if container.description != self.description:
             raise ArchiveError("the description differs")
         return container
@@ -125,14 +125,11 @@ class Job:
                 " if the source did not change meanwhile, this is a fault in ecgz or in the disk"
             ) from exc
 
-    def check(self, digest: bytes, described_as: bytes = b"", files_section: bytes = b"") -> None:
-        """Read the finished file as any reader will, and compare what it gives with the source.
-
-        The texts that were packed are decoded anew in any case, but more quickly if they are given.
-        """
+    def check(self, digest: bytes) -> None:
+        """Read the finished file as any reader will, and compare what it gives with the source."""
         with self.checking():
-            container = self.reopened(described_as)
-            files = stored_files(container, "the new archive", likely=files_section)
+            container = self.reopened()
+            files = stored_files(container, "the new archive")
             described = container.description
             with self.reading(container, views=True) as read:
                 found = digest_of(described.record, files, read, described.embedding.tracks)

@@ -119,7 +119,7 @@ def _write_coded(job: Job, largest: float, estimate: XzEstimate) -> tuple[Writte
     )
     if writer.size > largest:
         raise TooLargeError
-    job.check(digest, writer.head.history, files_section)
+    job.check(digest)
     return Written(writer.size, errors, digest, source.files), literal_bytes
 
 

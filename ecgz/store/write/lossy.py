@@ -213,7 +213,7 @@ class LossyEncoder:
             }
         )
         with job.checking():
-            _require_files(job.reopened(self.head.history), file_table)
+            _require_files(job.reopened(), file_table)
         warnings = exactness_warnings(job.source.label, self._record, self._bounds)
         return Written(writer.size, errors, digest, files, self._bounds.given(), warnings)
 
@@ -230,7 +230,7 @@ def _lossy_leads(tolerances: Sequence[Tolerance | None]) -> int:
 def _require_files(container: Container, expected: FileTable) -> None:
     """The blocks have been decoded already, so only the rest of the file is read back."""
     section = expected.section()
-    found = FileTable.of(expected.record, stored_files(container, "the new archive", likely=section))
+    found = FileTable.of(expected.record, stored_files(container, "the new archive"))
     hashes = hashlib.sha256(section), hashlib.sha256(found.section())
     for file_table, running in zip((expected, found), hashes, strict=True):
         for part in file_table.stream():
