@@ -1,20 +1,12 @@
 """A text file in any encoding, seen as bytes in which digits, separators and line ends are ASCII."""
 
-import codecs
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 from ecgz.errors import InputError
 from ecgz.formats.data import Data
+from ecgz.formats.encoding import encoding_of
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32-le",
-    codecs.BOM_UTF32_BE: "utf-32-be",
-    codecs.BOM_UTF16_LE: "utf-16-le",
-    codecs.BOM_UTF16_BE: "utf-16-be",
-    codecs.BOM_UTF8: "utf-8",
-}
-_UNMARKED = {b"\1\0\1\0": "utf-16-le", b"\0\1\0\1": "utf-16-be"}
 _CONTROLS = bytes(code for code in range(32) if code not in b"\t\n\v\f\r\x1a")
 _LEAST_PRINTABLE = 0.98
 _CHUNK = 1 << 20
@@ -31,11 +23,7 @@ class Characters:
 
     @classmethod
     def of(cls, data: Data) -> "Characters":
-        first = data.read(0, 4)
-        for mark, encoding in _MARKS.items():
-            if first.startswith(mark):
-                return cls(data, encoding, len(mark))
-        return cls(data, _UNMARKED.get(bytes(map(bool, first)), "utf-8"), 0)
+        return cls(data, *encoding_of(data.read(0, 4)))
 
     def read(self, offset: int, count: int) -> bytes:
         """The text in these bytes of the file. Both numbers are multiples of the size of a code unit."""

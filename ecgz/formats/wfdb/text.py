@@ -1,18 +1,13 @@
 """A header's text, in whatever encoding and line ends it has, such that it turns back into the same bytes."""
 
-import codecs
 import math
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32-le",
-    codecs.BOM_UTF32_BE: "utf-32-be",
-    codecs.BOM_UTF16_LE: "utf-16-le",
-    codecs.BOM_UTF16_BE: "utf-16-be",
-}
+from ecgz.formats.encoding import encoding_of
+
 _LINE = re.compile(r"[^\r\n]*(?:\r*\n|\r)|[^\r\n]+")
 _FILLERS = "\0\x1a"  # tape padding and the end-of-file mark of DOS
 BLANKS = " \t\r\n\f\v\xa0\udca0\ufeff" + _FILLERS
@@ -51,23 +46,13 @@ def readable(text: str) -> str:
     return data.decode("latin-1")
 
 
-def _encoding_of(data: bytes) -> str:
-    if data[:4].isalnum():
-        return "utf-8"
-    for mark, encoding in _MARKS.items():
-        if data.startswith(mark):
-            return encoding
-    pattern = bytes(map(bool, data[:4]))
-    return {b"\1\0\1\0": "utf-16-le", b"\0\1\0\1": "utf-16-be"}.get(pattern, "utf-8")
-
-
 class Text(NamedTuple):
     lines: tuple[str, ...]  # with their ends
     encoding: str
 
     @classmethod
     def of(cls, data: bytes) -> "Text":
-        encoding = _encoding_of(data)
+        encoding, _ = encoding_of(data)
         text = data.decode(encoding, "surrogateescape" if encoding == "utf-8" else "replace")
         return cls(tuple(_LINE.findall(text)), encoding)
 
