@@ -1,6 +1,7 @@
 """Everything that the library raises."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 
 
 class EcgzError(Exception):
@@ -22,28 +23,24 @@ class OptionError(EcgzError, ValueError):
 class ArchiveError(EcgzError):
     """An archive is damaged, too new, or claims more than the format's limits."""
 
+    is_named = False  # whether the message starts with the file's name
+
 
 class MissingExtraError(EcgzError, ImportError):
     """An optional package is needed and not installed."""
 
 
-class naming:  # noqa: N801 (used like a function; a class is several times as quick as `contextmanager`)
+@contextmanager
+def naming(label: str) -> Iterator[None]:
     """Put the file's name before an ArchiveError from the layers that see only bytes."""
-
-    def __init__(self, label: str) -> None:
-        self._label = label
-
-    def __enter__(self) -> None:
-        pass
-
-    def __exit__(self, kind: object, exc: BaseException | None, traceback: object) -> None:
-        if exc is None:
-            return
-        if isinstance(exc, MemoryError):
-            raise EcgzError(f"{self._label}: not enough memory") from exc
-        if isinstance(exc, ArchiveError) and not vars(exc).get("is_named"):
-            exc.args = (f"{self._label}: {exc}",)
-            vars(exc)["is_named"] = True
+    try:
+        yield
+    except MemoryError as exc:
+        raise EcgzError(f"{label}: not enough memory") from exc
+    except ArchiveError as exc:
+        if not exc.is_named:
+            exc.args, exc.is_named = (f"{label}: {exc}",), True
+        raise
 
 
 def require_choice(option: str, value: object, choices: Collection[str]) -> None:

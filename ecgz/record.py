@@ -72,16 +72,6 @@ class Placement(NamedTuple):
     start: int = 0  # negative under skew
 
 
-_FIRST_PLACEMENTS = tuple(map(Placement, range(64)))
-
-
-def placements_in_order(count: int) -> tuple[Placement, ...]:
-    """Of leads that are the record's first signals. The usual few are shared, which makes them quick."""
-    return (
-        _FIRST_PLACEMENTS[:count] if count <= len(_FIRST_PLACEMENTS) else tuple(map(Placement, range(count)))
-    )
-
-
 class Track(NamedTuple):
     """Leads of one rate and length, in stored order, that are coded together."""
 
@@ -121,13 +111,17 @@ class Record:
         groups: dict[tuple[float, int], list[int]] = {}
         for index, signal in enumerate(signals):
             groups.setdefault((signal.fs, signal.length), []).append(index)
-        if len(groups) == 1:
-            return cls(name, signals, (Track(tuple(signals), placements_in_order(len(signals))),))
         tracks = tuple(
             Track(tuple(signals[index] for index in group), tuple(map(Placement, group)))
             for group in groups.values()
         )
         return cls(name, signals, tracks)
+
+    @cached_property
+    def is_plain(self) -> bool:
+        """Whether the record has one track, whose leads are just its signals, in order and without skew."""
+        in_order = tuple(map(Placement, range(len(self.signals))))
+        return self.tracks == (Track(self.signals, in_order),)
 
     @property
     def sample_count(self) -> int:

@@ -11,7 +11,7 @@ from typing import IO, Any, Unpack
 from ecgz.api.inputs import is_archive, open_requested, request_of
 from ecgz.api.origin import Statuses, origin_of, require_unchanged, statuses_of
 from ecgz.codecs.contract import Level, Method
-from ecgz.container.additions import Provenance
+from ecgz.container.provenance import Provenance
 from ecgz.errors import InputError, OptionError, naming
 from ecgz.formats.arrays.keywords import ArrayKeywords
 from ecgz.formats.data import noting_files

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
-from ecgz.container.additions import Attributes, Provenance
+from ecgz.container.provenance import Attributes, Provenance
 from ecgz.formats.data import changed, reading
 from ecgz.formats.source import Source
 from ecgz.store.read.archive_source import ArchiveSource

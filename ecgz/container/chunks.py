@@ -38,8 +38,6 @@ class Kind(IntEnum):
 
 
 VARIANT = 0x0F
-# As plain integers, for loops over chunks: an enum's member takes several times as long to look up.
-LITERALS, FIRST_BLOCK, FIRST_MODEL = int(Kind.LITERALS), int(Kind.BLOCK), int(Kind.MODEL)
 LOCATED_KINDS = range(Kind.BLOCK, Kind.MODEL + VARIANT + 1)
 KNOWN_KINDS = frozenset([*Kind, *LOCATED_KINDS])
 
@@ -56,7 +54,12 @@ class ContainerSection(IntEnum):
     INDEX = 22
     LENGTH = 23
     OFFSET = 24
+    EMBEDDED = 25
+    XML_LITERALS = 26
     PADDING = _SKIPPABLE
+    FILE_ATTRIBUTES = _SKIPPABLE + 2
+    PROVENANCE = _SKIPPABLE + 3
+    OPTIONS = _SKIPPABLE + 4
 
 
 class ChannelGroup(NamedTuple):
@@ -122,7 +125,7 @@ def build_chunk(chunk: Chunk, seed: int, groups: Sequence[ChannelGroup] = ()) ->
     kind, is_located, parts = chunk.kind, chunk.kind in LOCATED_KINDS, []
     if is_located and len(groups) > 1:
         parts.append(Varint.write(chunk.group))
-    if is_located or kind == LITERALS:
+    if is_located or kind == Kind.LITERALS:
         ends_group = is_located and chunk.start + chunk.length == groups[chunk.group].length
         parts += Round.write(chunk.start), Round.write(0 if ends_group else chunk.length)
     # The longest section goes last, where it needs no size.
@@ -174,13 +177,15 @@ def parse_chunk(encoded: bytes, groups: Sequence[ChannelGroup] = ()) -> Chunk:
     stream.seek(prefix.size)
     try:
         group = Varint.read(stream) if is_located and len(groups) > 1 else 0
-        start, length = (Round.read(stream), Round.read(stream)) if is_located or kind == LITERALS else (0, 0)
+        start, length = (
+            (Round.read(stream), Round.read(stream)) if is_located or kind == Kind.LITERALS else (0, 0)
+        )
         sections = _read_sections(stream, len(encoded) - CHECKSUM_BYTES)
     except ConstructError as exc:
         raise ArchiveError("a chunk is malformed") from exc
     if is_located:
         length = _length_within(groups, group, start, length)
-    elif kind == LITERALS:
+    elif kind == Kind.LITERALS:
         limits.require(length, limits.LITERAL_BYTES, "literal bytes in a chunk")
         limits.require(start, limits.LENGTH - length, "literal bytes")
     return Chunk(kind, sections, group, start, length)

@@ -8,9 +8,10 @@ from typing import IO, NamedTuple
 from construct import TerminatedError
 
 from ecgz.container import limits
-from ecgz.container.additions import Embedding, Provenance
 from ecgz.container.chunks import ChannelGroup, too_new
+from ecgz.container.embedding import Embedding
 from ecgz.container.fields import Field, Signed, Text, Varint, count_of, parse, take
+from ecgz.container.provenance import Provenance
 from ecgz.container.signal_table import SignalTable, read_table, write_table
 from ecgz.errors import ArchiveError
 from ecgz.record import Placement, Record, Signal, Track

@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ecgz.arrays import Indices
-from ecgz.container import limits, packed
-from ecgz.container.chunks import FIRST_BLOCK, FIRST_MODEL, LITERALS, VARIANT, ChannelGroup, Chunk
+from ecgz.container import compression, limits
+from ecgz.container.chunks import VARIANT, ChannelGroup, Chunk, Kind
 from ecgz.errors import ArchiveError
 
 _LENGTH_BITS = limits.LENGTH.bit_length()
@@ -71,12 +71,12 @@ class _Progress(dict[int, int]):
 
     def start_of(self, kind: int, group: int, length: int) -> int:
         """A block or a model starts where the blocks before it in its group end."""
-        if kind == LITERALS:
+        if kind == Kind.LITERALS:
             group = _LITERAL_STREAM
-        elif not FIRST_BLOCK <= kind <= FIRST_MODEL + VARIANT:
+        elif not Kind.BLOCK <= kind <= Kind.MODEL + VARIANT:
             return 0
         start = self.get(group, 0)
-        if kind < FIRST_MODEL:
+        if kind < Kind.MODEL:
             self[group] = start + length
         return start
 
@@ -90,11 +90,11 @@ class Directory:
         self.literal_bytes = 0
         for number, (kind, _, group, length, start, _) in enumerate(entries):
             found = ((group << _LENGTH_BITS) | start, length, number)
-            if FIRST_BLOCK <= kind < FIRST_MODEL:
+            if Kind.BLOCK <= kind < Kind.MODEL:
                 blocks.append(found)
-            elif kind & ~VARIANT == FIRST_MODEL:
+            elif kind & ~VARIANT == Kind.MODEL:
                 models.append(found)
-            elif kind == LITERALS:
+            elif kind == Kind.LITERALS:
                 literals.append(found)
                 self.literal_bytes += length
         self.blocks = Run(blocks)
@@ -130,13 +130,13 @@ class Directory:
 def build_index(entries: Sequence[Entry] | Indices) -> bytes:
     table = np.asarray(entries, np.int64).reshape(-1, len(Entry._fields))
     columns = np.ascontiguousarray(table[:, :_INDEX_COLUMNS], "<u4")
-    return packed.pack(columns.view(np.uint8).T.tobytes())
+    return compression.compress(columns.view(np.uint8).T.tobytes())
 
 
 def parse_index(data: bytes, body: range, groups: Sequence[ChannelGroup]) -> Directory:
     """`body` is the part of the file that the index must account for."""
     most = min(limits.CHUNKS, len(body) // _SMALLEST_CHUNK)
-    planes = np.frombuffer(packed.unpack(data, most * _ENTRY_BYTES, "the index"), np.uint8)
+    planes = np.frombuffer(compression.decompress(data, most * _ENTRY_BYTES, "the index"), np.uint8)
     if len(planes) % _ENTRY_BYTES:
         raise ArchiveError("the index is malformed")
     table = np.ascontiguousarray(planes.reshape(_ENTRY_BYTES, -1).T).view("<u4").astype(np.int64)
@@ -147,7 +147,7 @@ def parse_index(data: bytes, body: range, groups: Sequence[ChannelGroup]) -> Dir
     if numbers.max(initial=0) >= max(1, len(groups)):
         raise ArchiveError("the index names a track that is not there")
     widths = np.array([group.leads for group in groups] or [1])[numbers]
-    values = np.where(kinds == LITERALS, 1, widths) * lengths
+    values = np.where(kinds == Kind.LITERALS, 1, widths) * lengths
     limits.require(int(values.max(initial=0)), limits.SPAN_VALUES, "samples in a chunk")
     entries, reached, offset = [], _Progress(), body.start
     for kind, size, group, length in zip(*table.T.tolist(), strict=True):

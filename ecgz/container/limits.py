@@ -9,8 +9,8 @@ GROUP_LEADS = 64
 SPAN_VALUES = 1 << 22  # leads × samples, in a span or a block
 CHUNKS = 1 << 22
 CHUNK_BYTES = 1 << 26
-SECTION_BYTES = 1 << 26  # of a description or a list of files, unpacked
-LITERAL_BYTES = 1 << 20  # in one chunk, unpacked
+SECTION_BYTES = 1 << 26  # of a description or a list of files, decompressed
+LITERAL_BYTES = 1 << 20  # in one chunk, decompressed
 TEXT_BYTES = 1 << 14  # through the text model
 UNINDEXED_BYTES = 1 << 16  # a larger archive has an index
 
@@ -19,12 +19,12 @@ _EXPANSION = 64
 
 
 def section_bytes(file_size: int) -> int:
-    """The most that a description or a list of files may unpack to: a small file cannot claim much."""
+    """The most that a description or a list of files may decompress to: a small file cannot claim much."""
     return min(SECTION_BYTES, _FREE_BYTES + _EXPANSION * file_size)
 
 
-def least_file_size(unpacked: int) -> int:
-    return -((_FREE_BYTES - unpacked) // _EXPANSION)
+def least_file_size(decompressed: int) -> int:
+    return -((_FREE_BYTES - decompressed) // _EXPANSION)
 
 
 def require(count: int, limit: int, what: str) -> int:

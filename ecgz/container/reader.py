@@ -6,8 +6,7 @@ from typing import TYPE_CHECKING
 
 from construct import Int64ul
 
-from ecgz.container import limits, packed
-from ecgz.container.additions import Addition
+from ecgz.container import compression, limits
 from ecgz.container.chunks import (
     KNOWN_KINDS,
     LOCATED_KINDS,
@@ -29,7 +28,7 @@ from ecgz.container.description import Description, with_length
 from ecgz.container.directory import Directory, Entry, parse_index
 from ecgz.container.fields import count_of, parse
 from ecgz.container.head import Head, parse_head
-from ecgz.container.packed_xml import unpack_xml
+from ecgz.container.xml_compression import decompress_xml
 from ecgz.errors import ArchiveError
 from ecgz.system.storage import Storage
 
@@ -67,11 +66,13 @@ def clock(seconds: float) -> str:
 
 
 def _literals_in(chunk: Chunk) -> bytes:
-    if xml := chunk.sections.get(Addition.XML_LITERALS):
-        require_known(chunk.sections, [Addition.XML_LITERALS])
-        return unpack_xml(xml, chunk.length)
+    if xml := chunk.sections.get(ContainerSection.XML_LITERALS):
+        require_known(chunk.sections, [ContainerSection.XML_LITERALS])
+        return decompress_xml(xml, chunk.length)
     require_known(chunk.sections, [ContainerSection.LITERALS])
-    data = packed.unpack(chunk.sections.get(ContainerSection.LITERALS, b""), chunk.length, "a literal chunk")
+    data = compression.decompress(
+        chunk.sections.get(ContainerSection.LITERALS, b""), chunk.length, "a literal chunk"
+    )
     if len(data) != chunk.length:
         raise ArchiveError("a literal chunk has the wrong length")
     return data
@@ -169,7 +170,7 @@ class Container:
         data = self.head.sections.get(ContainerSection.FILES) or self.tail.get(ContainerSection.FILES)
         if data is None:
             return None
-        return packed.unpack(
+        return compression.decompress(
             data, limits.section_bytes(self.storage.size), "the list of files", self.head.history
         )
 

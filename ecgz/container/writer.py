@@ -5,12 +5,11 @@ from typing import IO
 
 from construct import Int64ul
 
-from ecgz.container import limits, packed
-from ecgz.container.additions import Addition
+from ecgz.container import compression, limits
 from ecgz.container.chunks import SIGNATURE, Chunk, ContainerSection, Kind, build_chunk
 from ecgz.container.directory import Directory, Entry, build_index
 from ecgz.container.head import Head, is_short
-from ecgz.container.packed_xml import is_xml, pack_xml
+from ecgz.container.xml_compression import compress_xml, is_xml
 from ecgz.system.storage import write_all
 
 _FIRST_FORMATS = ("wfdb", "edf", "dicom")  # release 1.0 opens these, whatever their text looks like
@@ -60,12 +59,16 @@ class ContainerWriter:
     def _literal_section(self, data: bytes) -> dict[int, bytes]:
         description, is_first = self.head.description, not self._literal_bytes
         if description.embedding.solid_bytes is not None:
-            return {ContainerSection.LITERALS: packed.plain(data)}
+            return {ContainerSection.LITERALS: compression.plain(data)}
         if is_first:
             self._is_xml = description.format not in _FIRST_FORMATS and is_xml(data)
         if self._is_xml:
-            return {Addition.XML_LITERALS: pack_xml(data, self._thoroughly)}
-        return {ContainerSection.LITERALS: packed.pack(data, slowly=is_first and is_short(description))}
+            return {ContainerSection.XML_LITERALS: compress_xml(data, self._thoroughly)}
+        return {
+            ContainerSection.LITERALS: compression.compress(
+                data, use_text_model=is_first and is_short(description)
+            )
+        }
 
     def _add_literal_chunk(self, data: bytes) -> None:
         self.add(Chunk(Kind.LITERALS, self._literal_section(data), 0, self._literal_bytes, len(data)))

@@ -34,16 +34,13 @@ def changed(label: object) -> InputError:
     return InputError(f"{label}: changed while it was being read")
 
 
-class reading:  # noqa: N801 (used like a function; a class is several times as quick as `contextmanager`)
-    def __init__(self, label: object) -> None:
-        self._label = label
-
-    def __enter__(self) -> None:
-        pass
-
-    def __exit__(self, kind: object, exc: BaseException | None, traceback: object) -> None:
-        if exc is not None and isinstance(exc, OSError | ValueError):
-            raise _unreadable(self._label, exc) from exc
+@contextmanager
+def reading(label: object) -> Iterator[None]:
+    """Turn the system's errors into an InputError that names the file."""
+    try:
+        yield
+    except (OSError, ValueError) as exc:
+        raise _unreadable(label, exc) from exc
 
 
 @contextmanager

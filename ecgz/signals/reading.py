@@ -14,7 +14,7 @@ from ecgz.signals.selection import Leads, read_signals
 
 def table_signals(record: Record) -> tuple[Signal, ...]:
     """The signals, with an invalid code for each that a table pads to the length of a longer one."""
-    if len(record.tracks) == 1 and record.tracks[0].leads == record.signals:
+    if record.is_plain:
         return record.signals
     longest = dict(sorted((signal.fs, signal.length) for signal in record.signals))
     return tuple(
@@ -29,7 +29,7 @@ def read_table(
     """(samples, leads) of signals that have one rate. Shorter ones end in invalid samples."""
     record = source.record
     is_whole = start is None and stop is None and leads is None
-    if is_whole and len(record.tracks) == 1 and record.tracks[0].leads == record.signals:
+    if is_whole and record.is_plain:
         return read_signals(source, range(len(record.signals)), 0, record.signals[0].length, physical)
     source, selection = select_leads(source, start, stop, leads)
     signals = [source.record.signals[number] for number in selection.numbers]

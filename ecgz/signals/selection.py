@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ecgz.arrays import Floats, Samples
 from ecgz.errors import OptionError
 from ecgz.formats.source import Source
-from ecgz.record import Record, Signal, count_ratio, gap_code, placements_in_order
+from ecgz.record import Signal, count_ratio, gap_code
 from ecgz.signals.overlay import Overlay, origin_of
 
 Leads: TypeAlias = str | int | Iterable[str | int] | None
@@ -137,29 +137,38 @@ def read_counts(source: Source, numbers: Sequence[int], start: int, stop: int) -
     return counts
 
 
-def _is_one_track(record: Record, numbers: Sequence[int], stop: int) -> bool:
-    """Whether these signals are, up to `stop`, just the leads of the record's only track."""
-    if len(record.tracks) != 1:
-        return False
-    leads, placements = record.tracks[0]
-    is_in_order = placements == placements_in_order(len(leads)) and [*numbers] == [*range(len(leads))]
-    return is_in_order and leads == record.signals and stop <= leads[0].length
-
-
-def _transposed(source: Source, start: int, stop: int) -> Samples:
+def _read_plain(
+    source: Source, numbers: Sequence[int], start: int, stop: int, physical: bool
+) -> NDArray[Any]:
+    """Read signals of a plain record all at once, where others are read lead by lead."""
+    signals = [source.record.signals[number] for number in numbers]
     width = len(source.record.signals)
-    integers, step = np.empty((stop - start, width), np.int32), max(1, _STEP_SAMPLES // width)
+    rows = slice(None) if list(numbers) == list(range(width)) else list(numbers)
+    table = np.empty((stop - start, len(signals)), np.float64 if physical else np.int32)
+    step = max(1, _STEP_SAMPLES // width)
     for first in range(start, stop, step):
-        integers[first - start : first - start + step] = source.peek(0, first, min(stop, first + step)).T
-    return integers
+        samples = source.peek(0, first, min(stop, first + step))[rows]
+        table[first - start : first - start + step] = (
+            _physical(source, samples, signals) if physical else samples
+        ).T
+    return table
+
+
+def _physical(source: Source, samples: Samples, signals: Sequence[Signal]) -> Floats:
+    values = samples.astype(np.float64)
+    values -= np.array([[signal.baseline] for signal in signals], np.float64)
+    values /= [[physical_gain(source, signal)] for signal in signals]
+    codes = [signal.invalid for signal in signals if signal.invalid is not None]
+    if codes and samples.min() <= max(codes) and samples.max() >= min(codes):
+        for row, signal in enumerate(signals):
+            values[row, samples[row] == signal.invalid] = np.nan
+    return values
 
 
 def read_signals(
     source: Source, numbers: Sequence[int], start: int, stop: int, physical: bool = False
 ) -> NDArray[Any]:
     """(samples, leads), of signals that have one rate. `start` and `stop` count samples."""
-    if not physical and _is_one_track(source.record, numbers, stop):
-        return _transposed(source, start, stop)
     if physical and isinstance(source, Overlay) and max(numbers, default=0) < len(source.base.record.signals):
         return read_signals(source.base, numbers, start, stop, physical)
     signals = [source.record.signals[number] for number in numbers]
@@ -175,6 +184,8 @@ def read_signals(
             for column, exact in floats.items():
                 values[:, column] = exact
             return values
+    if signals and source.record.is_plain and stop <= signals[0].length:
+        return _read_plain(source, numbers, start, stop, physical)
     if physical:
         values = read_counts(source, numbers, start, stop)
         values /= [physical_gain(source, signal) for signal in signals]

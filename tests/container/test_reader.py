@@ -10,9 +10,9 @@ import zstandard
 
 import ecgz
 from ecgz.container.chunks import SIGNATURE, SIGNATURE_SEED, Chunk, ContainerSection, Kind, build_chunk
+from ecgz.container.compression import compress
 from ecgz.container.description import Description, build_description, channel_groups_of
 from ecgz.container.fields import Varint
-from ecgz.container.packed import pack
 from ecgz.record import Record, Signal
 from tests.archives import container_of, contents, rebuilt, write_record
 from tests.synthetic import ecg
@@ -87,11 +87,11 @@ def head_with(packed):
 
 
 def greedy_archives():
-    yield head_with(pack(b"\0\0" + Varint.build(2**30)))[0]  # signals
-    yield head_with(pack(b"\0\0\x01\x06\x08" + Varint.build(2**50)))[0]  # samples
+    yield head_with(compress(b"\0\0" + Varint.build(2**30)))[0]  # signals
+    yield head_with(compress(b"\0\0\x01\x06\x08" + Varint.build(2**50)))[0]  # samples
     yield head_with(zstandard.compress(bytes(2**25))[4:])[0]  # a description that expands too far
     long = Description(Record.of("", (Signal("", 1, 2**39),)), "array")
-    head, seed = head_with(pack(build_description(long)))
+    head, seed = head_with(compress(build_description(long)))
     yield head + build_chunk(Chunk(Kind.BLOCK, {6: b"x"}, 0, 0, 2**38), seed, channel_groups_of(long))
 
 

@@ -11,7 +11,7 @@ from random import Random
 from unittest import mock
 
 import ecgz
-from ecgz.container import packed, writer
+from ecgz.container import compression, writer
 from ecgz.container.chunks import SIGNATURE_SEED, Chunk, ContainerSection, Kind, build_chunk
 from ecgz.container.directory import build_index
 from ecgz.container.reader import Container, read_container
@@ -33,7 +33,7 @@ def golden_files() -> list[bytes]:
 
 @cache
 def _opened(blob: bytes) -> tuple[Container, tuple[Chunk, ...]]:
-    """With the head first and the tail last, and with what was packed in its plain form."""
+    """With the head first and the tail last, and with what was compressed in its plain form."""
     container = read_container(Storage.of_bytes(blob))
     head = {**container.head.sections, ContainerSection.DESCRIPTION: _PLAIN + container.head.history}
     tail = {tag: data for tag, data in container.tail.items() if tag != ContainerSection.INDEX}
@@ -69,7 +69,7 @@ def _with_changed_section(chunk: Chunk, chance: Random) -> Chunk:
                 [item for each in donors for item in each.sections.items()] or [(tag, b"")]
             )
         case 2 if tag in (ContainerSection.DESCRIPTION, ContainerSection.FILES):
-            data = changed_bytes(packed.pack(data[1:], slowly=chance.random() < 0.7), chance)
+            data = changed_bytes(compression.compress(data[1:], use_text_model=chance.random() < 0.7), chance)
         case 3 | 4 | 5 if tag in (ContainerSection.DESCRIPTION, ContainerSection.FILES):
             data = changed_fields(data, chance, keep_size=True)
         case _:
@@ -104,7 +104,9 @@ def _changed(blob: bytes, chance: Random) -> bytes:
         case 4 | 5 | 6 | 7 if ContainerSection.INDEX in container.tail:
 
             def changed_index(table):
-                return _PLAIN + changed_bytes(packed.unpack(build_index(table), 1 << 20, "index"), chance)
+                return _PLAIN + changed_bytes(
+                    compression.decompress(build_index(table), 1 << 20, "index"), chance
+                )
 
             with mock.patch.object(writer, "build_index", changed_index):
                 return _sealed(container, chunks)

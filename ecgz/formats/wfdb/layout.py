@@ -13,7 +13,7 @@ from ecgz.formats.wfdb.flac import FlacFrames
 from ecgz.formats.wfdb.folder import stem_of
 from ecgz.formats.wfdb.segments import Group, RecordScan, Segment
 from ecgz.formats.wfdb.signal_line import SignalLine
-from ecgz.record import Placement, Record, Signal, Track, placements_in_order, voltage_unit
+from ecgz.record import Placement, Record, Signal, Track, voltage_unit
 
 
 class SignalFile(NamedTuple):
@@ -166,7 +166,7 @@ def lay_out(scan: RecordScan) -> tuple[Record, list[SignalFile]]:
             and group.packing != Packing.DIFFERENCE8
         ):
             leads = tuple(_leads(lines, group.packing, segment.header.fs, group.frames))
-            track = Track(leads, placements_in_order(len(leads)))
+            track = Track(leads, tuple(map(Placement, range(len(leads)))))
             store = _store(group, slots_in_order(0, len(leads)))
             return Record(stem_of(scan.master.path.name), leads, (track,)), [
                 SignalFile(segment, group, store)

@@ -11,9 +11,9 @@ import numpy as np
 
 from ecgz.arrays import ReadTrack, Samples
 from ecgz.codecs.contract import Model, Section
-from ecgz.container.additions import Addition, Attributes, Provenance, parse_attributes
 from ecgz.container.chunks import ContainerSection
 from ecgz.container.metrics import parse_quality
+from ecgz.container.provenance import Attributes, Provenance, parse_attributes
 from ecgz.container.reader import read_container
 from ecgz.errors import ArchiveError, EcgzError, naming
 from ecgz.formats.entry import Request
@@ -31,9 +31,7 @@ from ecgz.system.threads import Meter, Once, Progress, thread_count
 if TYPE_CHECKING:
     from ecgz.store.read.salvage import Salvage
 
-_SECTION_NAMES = {
-    int(tag): tag.name.lower().replace("_", " ") for tag in (*Section, *ContainerSection, *Addition)
-}
+_SECTION_NAMES = {int(tag): tag.name.lower().replace("_", " ") for tag in (*Section, *ContainerSection)}
 
 
 class StoredModel(NamedTuple):
@@ -161,7 +159,9 @@ class ArchiveSource(Source):
         if self.lost:  # salvaged files are not the originals
             return {}
         with naming(self.label):
-            stored = parse_attributes(self.container.tail.get(Addition.FILE_ATTRIBUTES, b""), len(self.files))
+            stored = parse_attributes(
+                self.container.tail.get(ContainerSection.FILE_ATTRIBUTES, b""), len(self.files)
+            )
         return dict(zip((file.name for file in self.files), stored, strict=False))
 
     @property

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from ecgz import codecs
 from ecgz.arrays import Samples
 from ecgz.codecs.contract import BLOCK_SECTIONS, MODEL_SECTIONS, Block, Model
-from ecgz.container.chunks import FIRST_BLOCK, VARIANT, Chunk, require_known, too_new
+from ecgz.container.chunks import VARIANT, Chunk, Kind, require_known, too_new
 from ecgz.container.reader import Container
 from ecgz.errors import ArchiveError
 from ecgz.record import Track
@@ -36,7 +36,7 @@ def decode_model(container: Container, number: int) -> Model | None:
 def decode_block(container: Container, models: ChunkCache[Model | None], number: int) -> Samples:
     chunk, directory = _known_chunk(container, number, BLOCK_SECTIONS, "codec"), container.directory
     model, offset = None, 0  # of the block in the model's span
-    if chunk.kind & ~VARIANT != FIRST_BLOCK:
+    if chunk.kind & ~VARIANT != Kind.BLOCK:
         if (model_number := directory.model_of(directory[number])) is None:
             raise ArchiveError(f"{container.describe(directory[number])} has no model")
         model, offset = models.entry(model_number).get(), chunk.start - directory[model_number].start

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from ecgz import codecs
-from ecgz.container.additions import Embedding
+from ecgz.container.embedding import Embedding
 from ecgz.container.fields import Varint
 from ecgz.store.write.job import Job
 

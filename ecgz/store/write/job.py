@@ -8,9 +8,11 @@ from typing import IO, NamedTuple
 
 from ecgz.arrays import ReadTrack
 from ecgz.codecs.contract import Settings
-from ecgz.container.additions import Addition, Attributes, Embedding, Provenance, build_attributes, strictest
+from ecgz.container.chunks import ContainerSection
 from ecgz.container.description import Description, channel_groups_of
+from ecgz.container.embedding import Embedding
 from ecgz.container.head import Head
+from ecgz.container.provenance import Attributes, Provenance, build_attributes, strictest
 from ecgz.container.reader import Container, read_container
 from ecgz.container.writer import ContainerWriter
 from ecgz.errors import ArchiveError, EcgzError
@@ -94,7 +96,7 @@ class Job:
         return ContainerWriter(
             self.file,
             head,
-            {Addition.FILE_ATTRIBUTES: build_attributes(attributes)},
+            {ContainerSection.FILE_ATTRIBUTES: build_attributes(attributes)},
             thoroughly=self.settings.level == "best",
         )
 

@@ -9,15 +9,15 @@ from functools import partial
 from ecgz import codecs
 from ecgz.arrays import ReadTrack, Samples
 from ecgz.codecs.contract import Section, Span
-from ecgz.container.additions import Embedding
 from ecgz.container.chunks import ContainerSection
+from ecgz.container.embedding import Embedding
 from ecgz.container.head import build_head
 from ecgz.container.metrics import build_quality
 from ecgz.container.writer import ContainerWriter
 from ecgz.formats.packing.frames import file_size
 from ecgz.formats.source import Source
 from ecgz.quality.metrics import Accumulator, Errors
-from ecgz.record import Record, Signal, placements_in_order
+from ecgz.record import Record, Signal
 from ecgz.store.digest import Digest
 from ecgz.store.file_table import FileTable
 from ecgz.store.spans import SpanRange, chunks_of, cut_into_spans
@@ -41,8 +41,7 @@ class TooLargeError(Exception):
 def _all_leads_vary(record: Record, span_range: SpanRange, samples: Samples) -> bool:
     """Whether a glance shows two valid values in each signal, so that all its measures are defined."""
     leads, places = span_range.track
-    is_whole_record = leads == record.signals and places == placements_in_order(len(leads))
-    if not is_whole_record and not all(
+    if not record.is_plain and not all(
         place and not place.start and record.signals[place.signal] == lead
         for lead, place in zip(leads, places, strict=True)
     ):

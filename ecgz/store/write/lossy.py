@@ -203,7 +203,7 @@ class LossyEncoder:
         file_table = FileTable.of(self._record, files)
         job.file.seek(0, io.SEEK_END)
         writer.add_literals(file_table.stream())
-        packed = self.head.pack_file_table(file_table.section())
+        packed = self.head.compress_file_table(file_table.section())
         digests = digest + self._source_mark
         writer.finish(
             {

@@ -2,7 +2,7 @@
 
 import math
 
-from ecgz.container.packed import pack
+from ecgz.container.compression import compress
 from ecgz.errors import OptionError
 from ecgz.quality.report import counted_samples
 from ecgz.store.file_table import FileTable
@@ -17,8 +17,8 @@ _AIM = 0.997  # of the largest size allowed, since codecs land a little below th
 def _guess_overhead(job: Job, encoder: LossyEncoder) -> int:
     record = job.source.record
     file_table = FileTable.of(record, job.source.files)
-    files = len(encoder.head.pack_file_table(file_table.section())) + sum(
-        len(pack(part)) for part in file_table.stream()
+    files = len(encoder.head.compress_file_table(file_table.section())) + sum(
+        len(compress(part)) for part in file_table.stream()
     )
     return len(encoder.head.encoded) + files + 70 + 10 * len(record.signals) + 50 * len(job.span_ranges)
 

@@ -10,8 +10,8 @@ from typing import IO
 import numpy as np
 
 from ecgz.codecs.contract import Section
-from ecgz.container.additions import Embedding
 from ecgz.container.chunks import ContainerSection
+from ecgz.container.embedding import Embedding
 from ecgz.container.head import build_head
 from ecgz.container.solid import compressed
 from ecgz.errors import EcgzError

@@ -9,7 +9,7 @@ import wfdb
 
 import ecgz
 from ecgz.api.inputs import open_requested
-from ecgz.container.additions import Provenance
+from ecgz.container.provenance import Provenance
 from tests.synthetic import ecg
 
 

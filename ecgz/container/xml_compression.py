@@ -6,7 +6,7 @@ from functools import cache
 import zstandard
 
 from ecgz.container.chunks import too_new
-from ecgz.container.packed import inflate, spelt_dictionary
+from ecgz.container.compression import inflate, spelt_dictionary
 from ecgz.errors import ArchiveError
 
 _IN_PLANES, _HAS_CRLF = 1, 2
@@ -41,7 +41,7 @@ def is_xml(start: bytes) -> bool:
     return bool(_XML_START.match(start[:_SNIFFED_BYTES].replace(b"\0", b"")))
 
 
-def pack_xml(data: bytes, thoroughly: bool) -> bytes:
+def compress_xml(data: bytes, thoroughly: bool) -> bytes:
     """UTF-16 and CRLF are taken out first, as the dictionary has neither."""
     in_planes = 3 * data.count(0, 0, _SNIFFED_BYTES) > min(len(data), _SNIFFED_BYTES)
     if in_planes:
@@ -53,7 +53,7 @@ def pack_xml(data: bytes, thoroughly: bool) -> bytes:
     return bytes([_IN_PLANES * in_planes | _HAS_CRLF * has_crlf]) + frame.removeprefix(zstandard.FRAME_HEADER)
 
 
-def unpack_xml(section: bytes, length: int) -> bytes:
+def decompress_xml(section: bytes, length: int) -> bytes:
     if section[0] >= 2 * _HAS_CRLF:
         raise too_new("a flag of the XML literals")
     data = inflate(section[1:], length, "a literal chunk", _dictionary())

@@ -1,4 +1,4 @@
-"""Packed bytes: a zstandard frame without its magic number, a short text's code, or the bytes themselves."""
+"""Compressed fields: a Zstandard frame less its magic number, a short text's code, or plain bytes."""
 
 from functools import cache
 from pathlib import Path
@@ -43,22 +43,22 @@ def plain(data: bytes) -> bytes:
     return _PLAIN + data
 
 
-def pack(data: bytes, history: bytes = b"", *, slowly: bool = False) -> bytes:
-    """`history` is text that the reader has already, and that `data` may repeat.
+def compress(data: bytes, history: bytes = b"", *, use_text_model: bool = False) -> bytes:
+    """Return a compressed field. `data` may repeat `history`, which the reader has already.
 
-    `slowly` allows the text model, which halves a header but costs writer and reader some milliseconds.
+    The text model halves a header but costs writer and reader some milliseconds.
     """
-    if slowly and len(data) <= limits.TEXT_BYTES:
+    if use_text_model and len(data) <= limits.TEXT_BYTES:
         code = _text_model().encode(data, history[-limits.TEXT_BYTES :])
-        packed = _PLAIN + data if code is None else _MODELLED + _TEXT.write((len(data), code))
+        compressed = _PLAIN + data if code is None else _MODELLED + _TEXT.write((len(data), code))
     else:
         level = 19 if len(data) <= _THOROUGH_BYTES else 9
         frame = zstandard.ZstdCompressor(level, _dictionary(history), write_dict_id=False).compress(data)
-        packed = frame.removeprefix(zstandard.FRAME_HEADER)
-    return min(_PLAIN + data, packed, key=len)
+        compressed = frame.removeprefix(zstandard.FRAME_HEADER)
+    return min(_PLAIN + data, compressed, key=len)
 
 
-def unpack(data: bytes, limit: int, what: str, history: bytes = b"") -> bytes:
+def decompress(data: bytes, limit: int, what: str, history: bytes = b"") -> bytes:
     if data.startswith(_PLAIN):
         limits.require(len(data) - 1, limit, f"bytes in {what}")
         return data[1:]
