@@ -36,15 +36,17 @@ def compiler_flags() -> list[str]:
     return [*flags, "-Werror"] if os.environ.get("ECGZ_WERROR") else flags
 
 
-def kernel_files(pattern: str) -> list[str]:
-    return sorted(path.as_posix() for path in Path("ecgz/kernels").glob(pattern))
+def kernel_files(pattern: str, of_filter: bool) -> list[str]:
+    """The files of the HDF5 filter, which lie in hdf5/, or all the others."""
+    paths = Path("ecgz/kernels").rglob(pattern)
+    return sorted(path.as_posix() for path in paths if (path.parent.name == "hdf5") == of_filter)
 
 
-def library(name: str, folder: str, *linked: str) -> Extension:
+def library(name: str, *linked: str) -> Extension:
     return Extension(
         name,
-        sources=kernel_files(f"{folder}*.c"),
-        depends=kernel_files(f"{folder}*.h"),
+        sources=kernel_files("*.c", name == FILTER),
+        depends=kernel_files("*.h", name == FILTER),
         extra_compile_args=compiler_flags(),
         libraries=[] if sys.platform == "win32" else ["m", *linked],
         py_limited_api=True,
@@ -52,7 +54,7 @@ def library(name: str, folder: str, *linked: str) -> Extension:
 
 
 setup(
-    ext_modules=[library("ecgz.kernels._native", ""), library(FILTER, "hdf5/", "dl")],
+    ext_modules=[library("ecgz.kernels._native"), library(FILTER, "dl")],
     cmdclass={"build_ext": BuildKernels},
     options={"bdist_wheel": {"py_limited_api": "cp311"}},
 )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ecgz.kernels.rows import CLASSES, HIDDEN, INPUTS, SIGN_CONTEXTS, RowKind
+from ecgz.kernels.wavelet.rows import CLASSES, HIDDEN, INPUTS, SIGN_CONTEXTS, RowKind
 
 CLASS_STARTS = [
     0,

@@ -13,8 +13,8 @@ import wfdb
 from network_fit import Examples, fit_signs, fit_sizes, size_bits, write_tables
 
 import ecgz
-from ecgz.kernels.rows import INPUTS, SIGN_CONTEXTS, Row, RowKind, quantise
 from ecgz.kernels.wavelet import band_edges
+from ecgz.kernels.wavelet.rows import INPUTS, SIGN_CONTEXTS, Row, RowKind, quantise
 
 # Folder, every how manieth record, and what one of them weighs beside half an hour of MIT-BIH.
 SHORT_SETS = [

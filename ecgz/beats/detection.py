@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 
 from ecgz.arrays import Indices, Mask, Samples, Singles
-from ecgz.kernels.detection import Design, find_r_peaks
+from ecgz.kernels.beats.encoder.detection import Design, find_r_peaks
 
 LOWEST_RATE = 100.0  # Hz; leads are also decimated to just this or more
 _NARROW, _WIDE = 0.012, 0.028  # seconds: the band-pass is the difference of these two Gaussians

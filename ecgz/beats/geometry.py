@@ -6,7 +6,7 @@ import numpy as np
 
 from ecgz.arrays import Indices
 from ecgz.kernels.beats import FALL, ORIGIN, RISE, START, STOP, mark_phases
-from ecgz.kernels.rows import Phases
+from ecgz.kernels.wavelet.rows import Phases
 
 _HANDOVER = 159  # where one beat gives way to the next, in 256ths of the interval between them
 _FAR = 1 << 24

@@ -6,7 +6,7 @@ from ecgz.arrays import Indices, Samples, Singles
 from ecgz.errors import ArchiveError
 from ecgz.kernels.beats import HISTORY, Periods, forecast_periods
 from ecgz.kernels.integers import StreamReader, StreamWriter
-from ecgz.kernels.rows import Row, RowKind
+from ecgz.kernels.wavelet.rows import Row, RowKind
 
 _THRESHOLDS = (40, 4096, 24, 64)  # how far an interval may stray and be regular, in 256ths
 

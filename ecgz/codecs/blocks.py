@@ -7,7 +7,7 @@ from ecgz.codecs import gaps, stored
 from ecgz.codecs.contract import Block, BlockCodec, Model, Section, Template
 from ecgz.codecs.models.loading import template_of, whole_rate
 from ecgz.errors import ArchiveError
-from ecgz.kernels import prediction
+from ecgz.kernels import predictive
 from ecgz.record import Track
 
 
@@ -30,7 +30,7 @@ def decode_block(block: Block, offset: int, track: Track, model: Model | None) -
 
 def _decode_exact(codec: int, data: bytes, leads: int, length: int, template: Template | None) -> Samples:
     if codec in (BlockCodec.PREDICTIVE, BlockCodec.MAPPED):
-        return prediction.decode_block(codec, data, leads, length, template)
+        return predictive.decode_block(codec, data, leads, length, template)
     if codec == BlockCodec.STORED:
         return stored.decode(data, leads, length)
     raise ArchiveError(f"codec {codec} cannot hold exact samples")

@@ -12,7 +12,7 @@ from ecgz.arrays import Floats, Mask
 from ecgz.errors import OptionError
 from ecgz.hermite import checks
 from ecgz.hermite.expansion import without_baseline
-from ecgz.kernels.adaptive import MOST_ORDERS, Settings, adapt, flag_wide, no_recent_beats
+from ecgz.kernels.analysis.adaptive import MOST_ORDERS, Settings, adapt, flag_wide, no_recent_beats
 
 QRS_WINDOW = 200.0  # of signal; zeros extend it to twice that
 LEAST_WIDTH, MOST_WIDTH = 5.0, 44.0  # wider, ten functions would not fit into the extended window

@@ -1,1 +1,1 @@
-"""The per-sample loops, in C. Each module here wraps the C file of the same name."""
+"""The per-sample loops, in C, and their bindings. docs/architecture.md has a map of the folders."""

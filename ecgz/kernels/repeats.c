@@ -1,6 +1,6 @@
 /* Estimates how much of a file repeats earlier bytes, from anchors: places that the content itself chooses.
  */
-#include "common.h"
+#include "common/common.h"
 
 enum { KINDS = 4, WORD = 8, LONGEST = 256, LEAST_GAP = 64, PIECE = 4096 };
 

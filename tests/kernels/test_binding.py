@@ -3,7 +3,7 @@ import ctypes
 import numpy as np
 import pytest
 
-from ecgz.kernels.sums import sum_samples
+from ecgz.kernels.analysis.sums import sum_samples
 
 VALUES = np.arange(6, dtype=np.int32)
 FROZEN = np.frombuffer(VALUES.tobytes(), np.int32)

@@ -4,10 +4,11 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ecgz.kernels import rows, wavelet
+from ecgz.kernels import wavelet
 from ecgz.kernels.binding import allow_vectors
 from ecgz.kernels.integers import StreamReader, StreamWriter
-from ecgz.kernels.rows import Row, RowKind
+from ecgz.kernels.wavelet import rows
+from ecgz.kernels.wavelet.rows import Row, RowKind
 
 
 def written(row, values):
@@ -46,7 +47,7 @@ def test_long_rests_are_nearly_free():
 
 
 def test_the_networks_sums_fit_32_bits():
-    tables = files("ecgz.kernels").joinpath("network.txt").read_text().split("#")[1:]
+    tables = files("ecgz.kernels.wavelet").joinpath("network.txt").read_text().split("#")[1:]
     hidden_bias, output_bias, signs, inputs, outputs = (
         np.abs(np.loadtxt(t.splitlines()[1:])) for t in tables
     )

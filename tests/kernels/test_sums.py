@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from ecgz.kernels.sums import sum_errors, sum_squares
+from ecgz.kernels.analysis.sums import sum_errors, sum_squares
 
 pytestmark = pytest.mark.usefixtures("kernel_path")
 

@@ -33,7 +33,8 @@ def bound_kernels():
     package = Path(ecgz.__file__).parent
     for path in sorted(package.rglob("*.py")):
         if re.search(r"= bind\(", path.read_text("utf-8")):
-            module = importlib.import_module(".".join(path.relative_to(package.parent).with_suffix("").parts))
+            dotted = ".".join(path.relative_to(package.parent).with_suffix("").parts)
+            module = importlib.import_module(dotted.removesuffix(".__init__"))
             for name, value in vars(module).items():
                 if isinstance(value, ctypes._CFuncPtr):
                     yield module, name, value
@@ -43,7 +44,8 @@ def build(folder, names):
     with mock.patch("setuptools.setup"):
         flags = runpy.run_path(str(ROOT / "setup.py"))["compiler_flags"]()
     (folder / "kernels.inc").write_text("".join(f"ENTRY({name})\n" for name in names))
-    sources = [Path(__file__).with_name("serve_kernels.c"), *sorted((ROOT / "ecgz/kernels").glob("*.c"))]
+    kernels = sorted(path for path in (ROOT / "ecgz/kernels").rglob("*.c") if path.parent.name != "hdf5")
+    sources = [Path(__file__).with_name("serve_kernels.c"), *kernels]
     subprocess.run(
         [COMPILER, *flags, "-static", "-I", folder, *sources, "-lm", "-o", folder / "serve"], check=True
     )

@@ -23,7 +23,7 @@ def fenced(name):
     return re.findall(r"```text\n(.*?)```", page(name), re.DOTALL)
 
 
-@pytest.mark.parametrize("path", ["kernels/network.txt", "container/dictionary.txt"])
+@pytest.mark.parametrize("path", ["kernels/wavelet/network.txt", "container/dictionary.txt"])
 def test_a_table_of_the_spec_equals_that_of_the_package(path):
     theirs = Path(ecgz.__file__).parent / path
     assert (SPEC / theirs.name).read_bytes().splitlines() == theirs.read_bytes().splitlines()

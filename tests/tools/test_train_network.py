@@ -20,4 +20,6 @@ def test_training_writes_tables_laid_out_as_the_coders_own(tmp_path, monkeypatch
     def layout(path):
         return [line if "#" in line else len(line.split()) for line in path.read_text().splitlines()]
 
-    assert layout(tmp_path / "network.txt") == layout(Path(ecgz.__file__).parent / "kernels" / "network.txt")
+    assert layout(tmp_path / "network.txt") == layout(
+        Path(ecgz.__file__).parent / "kernels/wavelet/network.txt"
+    )

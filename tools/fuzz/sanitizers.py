@@ -21,7 +21,7 @@ def sanitized_environment(scratch: Path) -> dict[str, str]:
     """Builds the copy, and gives the environment in which `python -P` imports it."""
     shutil.copytree(ROOT / "ecgz", scratch / "ecgz", ignore=shutil.ignore_patterns("*.so"))
     kernels = scratch / "ecgz" / "kernels"
-    sources = sorted(path.name for path in kernels.glob("*.c"))
+    sources = sorted(path for path in kernels.rglob("*.c") if path.parent.name != "hdf5")
     subprocess.run(["gcc", *_FLAGS, *sources, "-lm", "-o", "_native.abi3.so"], cwd=kernels, check=True)
     return os.environ | {
         "PYTHONPATH": os.pathsep.join([str(scratch), str(ROOT)]),

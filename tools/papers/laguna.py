@@ -15,7 +15,7 @@ from ecgz import hermite
 from ecgz.arrays import Floats, Mask
 from ecgz.hermite.adaptive import LEAST_WIDTH, MOST_WIDTH
 from ecgz.hermite.expansion import without_baseline
-from ecgz.kernels.adaptive import Settings, adapt
+from ecgz.kernels.analysis.adaptive import Settings, adapt
 from tools.corpus import headers, reference_beats
 from tools.pages import table
 from tools.papers.common import first_lead, windows

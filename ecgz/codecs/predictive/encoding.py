@@ -6,7 +6,7 @@ import numpy as np
 
 from ecgz.arrays import Samples
 from ecgz.codecs.contract import BlockCodec, Level, Template
-from ecgz.kernels.prediction import encode_block, grid_step
+from ecgz.kernels.predictive import encode_block, grid_step
 
 _INT32 = np.iinfo(np.int32)
 _LEVELS: dict[Level, int] = {"fast": 0, "default": 1, "best": 2}

@@ -11,7 +11,7 @@ from ecgz.codecs.wavelet.matrix import BandLayout, decode_matrix
 from ecgz.errors import ArchiveError
 from ecgz.kernels import wavelet
 from ecgz.kernels.integers import StreamReader, StreamWriter
-from ecgz.kernels.rows import Phases, Row, RowKind
+from ecgz.kernels.wavelet.rows import Phases, Row, RowKind
 from ecgz.record import Signal
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from ecgz.arrays import Floats, Indices, Mask, Samples
 from ecgz.codecs.contract import Tolerance
 from ecgz.codecs.wavelet.block import substitute_of
-from ecgz.kernels.local_bounds import NO_MAX_ERROR, TrialErrors, keep_local_bounds
+from ecgz.kernels.wavelet.encoder.local_bounds import NO_MAX_ERROR, TrialErrors, keep_local_bounds
 from ecgz.record import Signal
 
 _LARGEST_STEP = (1 << 28) - 1

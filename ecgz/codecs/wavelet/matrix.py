@@ -12,9 +12,10 @@ import numpy as np
 from ecgz.arrays import Floats, Indices, Samples
 from ecgz.codecs.wavelet import row_prediction
 from ecgz.codecs.wavelet.row_prediction import Predictor
-from ecgz.kernels import rows, wavelet
+from ecgz.kernels import wavelet
 from ecgz.kernels.integers import StreamReader, StreamWriter
-from ecgz.kernels.rows import RateTable, Row, RowKind
+from ecgz.kernels.wavelet import rows
+from ecgz.kernels.wavelet.rows import RateTable, Row, RowKind
 
 CODES_PER_OCTAVE = 128
 LAST_CODE = 20 * CODES_PER_OCTAVE - 1

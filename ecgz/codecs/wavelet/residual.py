@@ -11,7 +11,7 @@ from ecgz.codecs.wavelet.limits import Limits
 from ecgz.codecs.wavelet.matrix import MatrixEncoder, Quantised
 from ecgz.kernels import wavelet
 from ecgz.kernels.integers import StreamWriter
-from ecgz.kernels.local_bounds import TrialErrors
+from ecgz.kernels.wavelet.encoder.local_bounds import TrialErrors
 
 _NARROW = 1 << 25  # counts whose sixteenths fit 32 bits, with room for the model
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ecgz.arrays import ReadTrack, Samples
 from ecgz.errors import ArchiveError
 from ecgz.formats.source import Cut
-from ecgz.kernels.vendor_codes import huffman_encode
+from ecgz.kernels.packing.vendor_codes import huffman_encode
 
 CODING = 3
 MOST_SAMPLES = 1 << 19  # a lead has under 2^16 bytes, and a sample takes a bit at least

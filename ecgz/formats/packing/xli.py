@@ -13,7 +13,7 @@ from ecgz.arrays import ReadTrack, Samples
 from ecgz.errors import ArchiveError
 from ecgz.formats.packing.base64_text import Lines
 from ecgz.formats.source import Cut
-from ecgz.kernels.vendor_codes import lzw_decode, lzw_encode
+from ecgz.kernels.packing.vendor_codes import lzw_decode, lzw_encode
 
 CODING = 2
 MOST_LEADS, MOST_SAMPLES = 64, 1 << 18

@@ -3,7 +3,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "../hdf5_chunk.h"
+#include "../predictive/hdf5_chunk.h"
 #include "host.h"
 
 #ifdef _WIN32

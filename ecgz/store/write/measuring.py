@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ecgz.arrays import Samples
-from ecgz.kernels.sums import sum_errors, sum_samples, sum_squares
+from ecgz.kernels.analysis.sums import sum_errors, sum_samples, sum_squares
 from ecgz.quality.metrics import Accumulator, second_starts
 from ecgz.record import Record, Signal, count_ratio
 from ecgz.store.spans import SpanRange

@@ -11,7 +11,7 @@ from ecgz.codecs.contract import BlockCodec, Template
 from ecgz.codecs.predictive import encoding
 from ecgz.errors import ArchiveError
 from ecgz.kernels.binding import allow_vectors
-from ecgz.kernels.prediction import decode_block
+from ecgz.kernels.predictive import decode_block
 from tests.codecs.predictive.odd_leads import HIGHEST, LOWEST, odd_lead
 from tests.synthetic import ecg
 

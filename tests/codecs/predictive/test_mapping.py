@@ -8,7 +8,7 @@ from ecgz.codecs.contract import BlockCodec, Template
 from ecgz.codecs.predictive import encoding
 from ecgz.errors import ArchiveError
 from ecgz.kernels.integers import StreamWriter
-from ecgz.kernels.prediction import decode_block
+from ecgz.kernels.predictive import decode_block
 from spec.reference.mapped import table_of
 from tests.synthetic import ecg
 

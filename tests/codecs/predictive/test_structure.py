@@ -3,7 +3,7 @@ import pytest
 
 from ecgz.codecs.contract import BlockCodec
 from ecgz.codecs.predictive import encoding
-from ecgz.kernels.prediction import decode_block, grid_step
+from ecgz.kernels.predictive import decode_block, grid_step
 from spec.reference.container.fields import Fields
 from spec.reference.predictive import predictive_block
 from spec.reference.predictive.side import PREDICTED, read_structure

@@ -3,7 +3,7 @@ import pytest
 
 from ecgz.codecs.wavelet.matrix import STEP_PER_DISTORTION, BandLayout, MatrixEncoder, decode_matrix
 from ecgz.kernels.integers import StreamReader, StreamWriter
-from ecgz.kernels.rows import Row, RowKind
+from ecgz.kernels.wavelet.rows import Row, RowKind
 from tests.spans import rms
 
 

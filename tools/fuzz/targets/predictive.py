@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ecgz.errors import ArchiveError
-from ecgz.kernels.prediction import decode_block, encode_block
+from ecgz.kernels.predictive import decode_block, encode_block
 from tests.codecs.predictive.odd_leads import odd_lead
 
 # Long blocks are rare, as they take seconds under the sanitisers.

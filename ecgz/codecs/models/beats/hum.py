@@ -8,7 +8,7 @@ from ecgz.arrays import Indices, Samples
 from ecgz.codecs.wavelet.matrix import BandLayout, decode_matrix
 from ecgz.kernels.beats import add_tone
 from ecgz.kernels.integers import StreamReader
-from ecgz.kernels.rows import Row, RowKind
+from ecgz.kernels.wavelet.rows import Row, RowKind
 
 FREQUENCY_BITS = 24  # a frequency is in turns per sample, with this many fractional bits
 PHASOR_UNITS = 256  # to a count

@@ -18,7 +18,7 @@ from ecgz.codecs.wavelet.matrix import BandLayout, decode_matrix
 from ecgz.errors import ArchiveError
 from ecgz.kernels.beats import FIRST_VECTOR, VECTORS, WEIGHT_BITS, place_beats
 from ecgz.kernels.integers import StreamReader, StreamWriter
-from ecgz.kernels.rows import Row, RowKind
+from ecgz.kernels.wavelet.rows import Row, RowKind
 
 MAX_CLASSES, MAX_COMPONENTS = 63, 31
 MAX_CODEBOOK_VALUES = 1 << 22

@@ -16,7 +16,7 @@ from ecgz.codecs.models.vq.resampling import PHASES, interpolate, rescale
 from ecgz.codecs.models.vq.waveform import LIMIT, read_waveform
 from ecgz.errors import ArchiveError
 from ecgz.kernels.integers import StreamReader
-from ecgz.kernels.rows import RowKind
+from ecgz.kernels.wavelet.rows import RowKind
 
 ESCAPE = -1
 GAP = 7  # beats are more than this many samples apart

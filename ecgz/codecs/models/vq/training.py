@@ -18,7 +18,7 @@ from ecgz.codecs.models.vq.cycles import Cycles
 from ecgz.codecs.models.vq.model import ESCAPE, MARGIN, UNIT_BITS
 from ecgz.codecs.models.vq.waveform import LIMIT, write_waveform
 from ecgz.kernels.integers import StreamWriter
-from ecgz.kernels.rows import RowKind
+from ecgz.kernels.wavelet.rows import RowKind
 
 _DEFAULT_SIZE = 16
 _CYCLES_PER_CODEWORD = 8  # at least, at the default size

@@ -5,7 +5,7 @@ import numpy as np
 from ecgz.arrays import Floats, Indices
 from ecgz.codecs.wavelet.matrix import BandLayout, MatrixEncoder, decode_matrix
 from ecgz.kernels.integers import StreamReader, StreamWriter
-from ecgz.kernels.rows import Row, RowKind
+from ecgz.kernels.wavelet.rows import Row, RowKind
 
 LIMIT = 1 << 28
 _LEVELS = 5

@@ -3,7 +3,7 @@
 import struct
 from functools import cache
 
-from ecgz.kernels.vendor_codes import HuffmanCode, HuffmanTables
+from ecgz.kernels.packing.vendor_codes import HuffmanCode, HuffmanTables
 
 DEFAULT_TABLE = (19999).to_bytes(2, "little")  # in the place of a number of tables
 

@@ -1,0 +1,1 @@
+"""Beat detection and baseline removal, which the format leaves free."""

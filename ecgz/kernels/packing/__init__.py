@@ -1,0 +1,1 @@
+"""Kernels that turn samples into the bytes of their files, and back."""

@@ -1,0 +1,173 @@
+/* A predictive block while it is read or written. The code_* routines serve both directions. */
+#ifndef ECGZ_PREDICTION_BLOCK_H
+#define ECGZ_PREDICTION_BLOCK_H
+
+#include <setjmp.h>
+
+#include "../integers/binary_coder.h"
+#include "prediction.h"
+#include "codec.h"
+
+BEGIN_INTERNAL
+
+/* arena.c: one call's memory, and the way out of the call on an error. */
+
+typedef struct {
+    void *newest;
+    int64_t error;
+    jmp_buf escape;
+} Arena;
+
+/* Returns what `work` does, or the error with which it fails. All that it allocated is freed. */
+int64_t run_in_arena(int64_t (*work)(Arena *, const void *), const void *arguments);
+_Noreturn void fail(Arena *arena, int64_t error);
+void *allocate(Arena *arena, int64_t bytes); /* aligned to a cache line, and not cleared */
+void free_since(Arena *arena, void *mark);   /* `mark` is an earlier `newest` */
+#define NEW(arena, type, count) ((type *)allocate(arena, (int64_t)sizeof(type) * (count)))
+
+enum Kind { PREDICTED, DERIVED, CONSTANT };
+enum Split { NO_SPLIT, SPLIT_AT_PIVOT, SPLIT_BY_PARITY };
+enum { WEIGHT_BITS = 12, MAX_SHIFT = 11, MAX_PERIOD = 96, MAX_LEVEL = 127, MAX_CENTRE = 79, CENTRE_UNIT = 4 };
+enum { LOWEST_GAIN = -24, HIGHEST_GAIN = 23, MAX_DEPTH = 3, LONGEST_CYCLE = 32 };
+enum { MAX_SIZE_BYTES = 8, SPARE_RAW_BYTES = 8 };
+
+/* Point k is floor((numerator k + bias) / denominator), with one bias for k < 0 and one for the rest.
+   A numerator of 0 stands for no grid. */
+typedef struct {
+    int32_t numerator, denominator, below, above;
+} Grid;
+
+/* The estimate is floor((first_weight first + second_weight second + constant) / 2^precision). */
+typedef struct {
+    int32_t first, second, on_codes, precision, first_weight, second_weight, constant;
+    int32_t split, pivot; /* what else of the estimate tells how it was rounded */
+    int32_t depth;        /* how many derived leads before this one tell that too */
+} Relation;
+
+/* Pairs of taps on each series; there are `reach` pairs on each of `references` earlier leads. */
+typedef struct {
+    int32_t own, template, references, reach, hum;
+} TapCounts;
+
+typedef struct {
+    int32_t lanes, period, lms_step, feature_step;
+    TapCounts banks[BANKS];
+} FilterLayout;
+
+/* How one lead is predicted, as stored: before the steps of the weights are applied. */
+typedef struct {
+    int32_t shift, level, shape, weight_step, centres[BANKS - 1];
+    int32_t feature_weights[FEATURES], gains[PHASES], *weights;
+} Filter;
+
+/* A lead's pairs of taps, in the order of their weights. */
+typedef struct {
+    int32_t bank_ends[BANKS], offsets[BANKS * MAX_TERMS];
+} Taps;
+
+typedef struct {
+    int32_t kind;
+    Grid grid;
+    Relation relation;
+    Filter filter;
+    int32_t starts[MAX_LANES]; /* halved */
+    int32_t *samples, *codes;  /* the same if there is no grid; the encoder does not write to `samples` */
+    /* What the search for a grid tells that for a table. */
+    double table_gain;
+    int has_own_grid; /* and not one that only narrows it */
+} Lead;
+
+typedef struct {
+    Arena *arena;
+    CoderState state;
+    uint8_t *bytes;
+} Stream;
+
+typedef struct {
+    Arena *arena;
+    Stream side;
+    int64_t lead_count, length, predicted_count, rows, histories, weight_count;
+    const int32_t *template_signal;
+    const uint8_t *phases;
+    FilterLayout layout;
+    Lead leads[ECGZ_MAX_LEADS], *predicted[ECGZ_MAX_LEADS];
+    int32_t *workspace, *weights;
+    uint8_t *weight_contexts;
+    Predictor *predictor;
+    double pair_cost;  /* the weighted square error that the encoder trades for a pair of taps less */
+    int retries_pairs; /* those that an early round dropped, which can be wrong on a smooth signal */
+} Block;
+
+INLINE int same_grid(Grid a, Grid b) { return !memcmp(&a, &b, sizeof a); }
+INLINE int32_t magnitude(int32_t code) { return ((8 + (code & 7)) << (code >> 3)) >> 3; } /* 2^(code / 8) */
+INLINE int32_t gain_of(int32_t code) { return magnitude(48 + code); }                     /* in 64ths */
+INLINE int32_t *plane_of(const Block *block, int64_t plane) {
+    return block->workspace + (plane * plane_rows(block->rows) + MARGIN) * block->layout.lanes;
+}
+
+/* side.c */
+Stream read_stream(Arena *arena, const uint8_t *bytes, int64_t size);
+Stream write_stream(Arena *arena, int64_t capacity);
+int64_t finish_stream(Stream *stream);
+int32_t code_field(Stream *stream, int width, int32_t value);
+void code_integers(Stream *stream, int32_t *values, const uint8_t *contexts, int64_t count, int is_signed);
+void code_structure(Block *block);
+void code_layout(Block *block);
+void code_filters(Block *block);
+void code_starts(Block *block);
+
+/* filters.c */
+Block *new_block(Arena *arena, const int32_t *samples, int64_t leads, int64_t length,
+                 const int32_t *template_signal, const uint8_t *phases);
+void make_workspace(Block *block);
+void list_taps(const Block *block, int64_t number, Taps *taps, uint8_t *contexts);
+void load_template(Block *block, const Lead *lead);
+const Predictor *make_predictor(Block *block, int64_t number, const Taps *taps);
+
+/* rest.c */
+void grid_points(Grid grid, const int32_t *codes, int64_t count, int32_t *points);
+void nearest_codes(Grid grid, const int32_t *values, int64_t count, int32_t *codes);
+void to_grid_steps(Grid grid, const int32_t *signal, int64_t count, int32_t *scaled);
+void grid_contexts(Grid grid, const int32_t *codes, int64_t count, int32_t *contexts);
+void code_rest(Block *block);
+
+/* A derived lead's working series. `deviations` are those of the derived leads before it, going back. */
+typedef struct {
+    int64_t count, earlier;
+    int32_t *whole, *quarters, *remainders, *contexts;
+    uint8_t *deviations[MAX_DEPTH];
+} Derivation;
+
+Derivation new_derivation(Arena *arena, int64_t count);
+void estimate_lead(const Block *block, const Lead *lead, Derivation *derivation);
+void derived_contexts(const Relation *relation, Derivation *derivation);
+void note_deviations(Derivation *derivation);
+
+/* remainders.c */
+void code_remainders(Stream *stream, int32_t *values, const int32_t *contexts, int64_t count);
+double remainder_bits(Arena *arena, const int32_t *values, const int32_t *contexts, int64_t count,
+                      int recall);
+
+/* mapping.c */
+
+enum MappingKind { UNMAPPED, TABLE, PERIODIC, WRAPPED };
+enum { STEP_UNIT = 256, MAX_CODE_GAP = 4096, MAX_TABLE_CODE = 1 << 20 };
+
+typedef struct {
+    int32_t kind, least, period, width;
+    /* A table has `count` values from `least` on, each after the last by the gap of its choice. */
+    int32_t step, count, gap_count, *gaps, *choices;
+} Mapping;
+
+int32_t *table_codes(Arena *arena, const Mapping *table);
+void code_mapping(Stream *stream, Mapping *mapping, int64_t length);
+Block *block_of_codes(const Block *block, const Mapping *mappings, const int32_t *codes);
+void decode_mapped(Block *block, const uint8_t *data, int64_t size);
+
+/* decoder.c */
+int64_t read_size(Arena *arena, const uint8_t *data, int64_t size, int64_t *at);
+void decode_predictive(Block *block, const uint8_t *data, int64_t size);
+
+END_INTERNAL
+
+#endif

@@ -1,0 +1,45 @@
+/* The predictive codec's entry points. */
+#include "encoder/encoder.h"
+
+typedef struct {
+    const int32_t *samples, *template_signal;
+    const uint8_t *phases;
+    uint8_t *data;
+    int64_t leads, length, size, level, *codec;
+    double fs;
+} Call;
+
+static Block *block_for(Arena *arena, const Call *call) {
+    if (call->size < 0 || (*call->codec != ECGZ_PREDICTIVE && *call->codec != ECGZ_MAPPED))
+        fail(arena, ECGZ_BAD_ARGUMENT);
+    return new_block(arena, call->samples, call->leads, call->length, call->template_signal, call->phases);
+}
+
+static int64_t encode(Arena *arena, const void *arguments) {
+    const Call *call = arguments;
+    Block *block = block_for(arena, call);
+    const Output output = {call->data, call->size, call->level, call->fs};
+    find_structure(block);
+    return *call->codec == ECGZ_MAPPED ? encode_smaller(block, output, call->codec)
+                                       : encode_predictive(block, output);
+}
+
+static int64_t decode(Arena *arena, const void *arguments) {
+    const Call *call = arguments;
+    (*call->codec == ECGZ_MAPPED ? decode_mapped : decode_predictive)(block_for(arena, call), call->data,
+                                                                      call->size);
+    return 0;
+}
+
+KERNEL ecgz_encode_block(const int32_t *samples, int64_t leads, int64_t length,
+                         const int32_t *template_signal, const uint8_t *phases, int64_t level, double fs,
+                         int64_t *codec, uint8_t *data, int64_t capacity) {
+    const Call call = {samples, template_signal, phases, data, leads, length, capacity, level, codec, fs};
+    return run_in_arena(encode, &call);
+}
+
+KERNEL ecgz_decode_block(int64_t codec, const uint8_t *data, int64_t size, const int32_t *template_signal,
+                         const uint8_t *phases, int64_t leads, int64_t length, int32_t *samples) {
+    const Call call = {samples, template_signal, phases, (uint8_t *)data, leads, length, size, 0, &codec, 0};
+    return run_in_arena(decode, &call);
+}

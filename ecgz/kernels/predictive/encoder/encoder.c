@@ -1,0 +1,74 @@
+/* Writes a predictive block. */
+#include "encoder.h"
+
+enum { MOST_RAW_BYTES = 5 }; /* for one sample */
+
+typedef struct {
+    uint8_t *raw;
+    uint16_t *words;
+    int64_t raw_size, word_count;
+} Code;
+
+static Code encode_predicted_leads(Block *block, int64_t level, double fs) {
+    const Round *rounds = choose_effort(block, level, fs);
+    code_layout(block);
+    make_workspace(block);
+    const int64_t lanes = block->layout.lanes, count = block->predicted_count * block->rows * lanes;
+    int32_t *symbols = NEW(block->arena, int32_t, count);
+    uint8_t *raw = NEW(block->arena, uint8_t, MOST_RAW_BYTES *count + SPARE_RAW_BYTES);
+    Cursor cursor = {0};
+    Pass pass = {.workspace = block->workspace, .cursor = &cursor, .raw = raw, .output = symbols};
+    for (int64_t number = 0; number < block->predicted_count; number++, pass.output += block->rows * lanes) {
+        Lead *lead = block->predicted[number];
+        Taps taps;
+        list_taps(block, number, &taps, NULL);
+        interleave_differences(lead->codes, block->length, block->rows, lanes, plane_of(block, DIFFERENCES));
+        for (int64_t lane = 0; lane * block->rows < block->length; lane++)
+            lead->starts[lane] = lead->codes[lane * block->rows] >> 1;
+        fit_filter(block, number, &taps, rounds);
+        pass.predictor = make_predictor(block, number, &taps);
+        pass.shape = &shapes[lead->filter.shape];
+        run_pass(&pass, ENCODE);
+    }
+    code_filters(block);
+    code_starts(block);
+    const int64_t room = count + 2 * MAX_LANES + 1;
+    uint16_t *words = NEW(block->arena, uint16_t, room);
+    int64_t first = room;
+    pack_symbols(symbols, count / lanes, lanes, words, &first);
+    return (Code){raw, words + first, (cursor.bit + 7) / 8, room - first};
+}
+
+int64_t write_size(uint8_t *data, int64_t at, int64_t size) {
+    for (; size >= 128; size >>= 7) data[at++] = (uint8_t)(128 | (size & 127));
+    data[at++] = (uint8_t)size;
+    return at;
+}
+
+void find_structure(Block *block) {
+    find_grids(block);
+    find_relations(block);
+}
+
+/* Writes a block whose structure has been found. Returns its size, or ECGZ_NO_ROOM. */
+int64_t encode_predictive(Block *block, Output output) {
+    choose_rounding_contexts(block);
+    block->side = write_stream(block->arena, output.capacity);
+    code_structure(block);
+    const Code code =
+        block->predicted_count ? encode_predicted_leads(block, output.level, output.fs) : (Code){0};
+    code_rest(block);
+
+    uint8_t sizes[2 * MAX_SIZE_BYTES], *data = output.data;
+    const int64_t side_size = finish_stream(&block->side);
+    const int64_t head = write_size(sizes, write_size(sizes, 0, side_size), code.raw_size);
+    const int64_t size = head + side_size + code.raw_size + 2 * code.word_count;
+    if (size > output.capacity) return ECGZ_NO_ROOM;
+    memcpy(data, sizes, (size_t)head);
+    memcpy(data + head, block->side.bytes, (size_t)side_size);
+    if (code.raw_size) memcpy(data + head + side_size, code.raw, (size_t)code.raw_size);
+    uint8_t *restrict words = data + size - 2 * code.word_count;
+    for (int64_t at = 0; at < code.word_count; at++)
+        words[2 * at] = (uint8_t)code.words[at], words[2 * at + 1] = (uint8_t)(code.words[at] >> 8);
+    return size;
+}

@@ -1,8 +1,0 @@
-/* The text coder, with AVX2. */
-#include "common.h"
-
-#if HAS_AVX2
-#define WITH_AVX2
-#define CODE_TEXT code_text_vector
-#include "text_mixing.h"
-#endif

@@ -1,0 +1,1 @@
+"""The lossy encoder's searches, which the format leaves free."""
