@@ -48,7 +48,7 @@ def test_a_table_of_the_reference_decoder_is_printed_on_its_page(name, numbers):
 def test_the_dictionary_and_the_text_example_are_as_stated():
     assert f"is {len(text.DICTIONARY):,} bytes" in page("text")
     assert sha256(text.DICTIONARY).hexdigest() in page("text")
-    code, line = re.search(r"the packed field `(.*?)` is the text `(.*?)`", page("text")).groups()
+    code, line = re.search(r"the compressed field `(.*?)` is the text `(.*?)`", page("text")).groups()
     assert unpack(bytes.fromhex(code), 100) == f"{line}\n".encode()
 
 
