@@ -33,7 +33,7 @@ def _options(
 
 
 def application(commands: Sequence[str] = COMMANDS, *, is_listing: bool = False) -> typer.Typer:
-    """A listing has the commands' summaries alone, since building their options takes time."""
+    """Build the typer application. A listing gets only the summaries, since building options takes time."""
     application = typer.Typer(
         cls=SectionedGroup,
         callback=_options,

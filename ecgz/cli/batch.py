@@ -61,7 +61,7 @@ class _Summary:
 
     def show(self, as_json: bool) -> None:
         if ignored := self.counts["ignored"]:
-            names = ", ".join(self.ignored) + ", ..." * (ignored > _MOST_IGNORED)
+            names = ", ".join(self.ignored) + (", ..." if ignored > _MOST_IGNORED else "")
             warn(f"{ignored} {'files are' if ignored > 1 else 'file is'} in no archive: {names}")
         skipped = "" if self.command == "verify" else f"{self.counts['skipped']} skipped, "
         line = f"{self.counts['done']} {_DONE[self.command]}, {skipped}{self.counts['failed']} failed"
@@ -72,7 +72,7 @@ class _Summary:
 
 
 def show_outcome(outcome: Outcome, line: str | None, as_json: bool) -> None:
-    """Its warnings and its error, and `line` or the manifest's line."""
+    """Print an outcome's warnings and error, and then `line` or, with --json, its manifest line."""
     if line and sys.stdout.isatty():
         clear_bar()
     for warning in outcome.warnings:
@@ -87,7 +87,7 @@ def show_outcome(outcome: Outcome, line: str | None, as_json: bool) -> None:
 
 @contextmanager
 def running(label: str, jobs: int | None, scheduler: str | None) -> Iterator[Runner]:
-    """The runner that `--jobs` and `--scheduler` ask for, with a progress bar."""
+    """Yield the runner that `--jobs` and `--scheduler` ask for, with a progress bar."""
     with (
         cluster_executor(scheduler, warn) if scheduler else nullcontext() as executor,
         progress_bar(label) as bar,
@@ -131,7 +131,7 @@ def run_batch(
 def run_proof(
     inputs: Vaults, source: str, threads: int | None, jobs: int | None, scheduler: str | None, as_json: bool
 ) -> None:
-    """`verify --against`: a line for each file that cannot be restored, and a verdict."""
+    """Run `verify --against`: print a line for each file that cannot be restored, and a verdict."""
     reasons: Counter[str | None] = Counter()
     with running("verify", jobs, scheduler) as runner:
         proof = Proof(Vault(inputs), source, threads, runner)

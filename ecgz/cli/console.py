@@ -15,7 +15,7 @@ _BAR_INTERVAL = 0.1
 
 
 def printable(text: object) -> str:
-    """Text from a file, with whatever could move the cursor or end the line spelt out."""
+    """Escape the characters of a text that could move the cursor or end the line."""
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in str(text))
 
 
@@ -52,7 +52,7 @@ def for_each(inputs: Iterable[str], work: Callable[[str], None]) -> None:
 
 
 class _Pace:
-    """The rate and the time left. Both count from the first report, as the search for files comes before."""
+    """Estimates the rate and the time left, from the first report on, since listing files comes before."""
 
     def __init__(self) -> None:
         self._first: tuple[float, float, int] | None = None
@@ -70,7 +70,7 @@ class _Pace:
 
 @contextmanager
 def progress_bar(label: str) -> Iterator[Callable[[float], None] | None]:
-    """A callback that takes the fraction done, or None if standard error is not a terminal."""
+    """Yield a callback that takes the fraction done, or None if standard error is not a terminal."""
     if not sys.stderr.isatty():
         yield None
         return

@@ -38,7 +38,7 @@ def _show_vault(location: str | IO[bytes], as_json: bool) -> None:
     lines = [
         f"{label_of(location)}: {facts['records']} records and {facts['other_files']} other files",
         f"  size: {facts['archive_bytes']} bytes of archives"
-        + f", {facts['pack_bytes']} as packed" * bool(vault.packs),
+        + (f", {facts['pack_bytes']} as packed" if vault.packs else ""),
         f"  duration: {facts['duration']:.10g} s",
     ]
     for name in "formats", "fidelity":

@@ -63,7 +63,9 @@ def with_array_options(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def extended(**values: Any) -> None:
-        lists = kinds.keys() & {"names", "columns", *["units"] * ("," in (values["units"] or ""))}
+        lists = kinds.keys() & {"names", "columns"}
+        if "units" in kinds and "," in (values["units"] or ""):
+            lists.add("units")
         command(**values | {name: split_names(values[name]) for name in lists})
 
     added = [

@@ -29,7 +29,7 @@ def _with_encode_options(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def _summary(packed: "Packed", failures: int) -> str:
-    unread = f" ({len(packed.unread)} of them failed to read as a recording)" * bool(packed.unread)
+    unread = f" ({len(packed.unread)} of them failed to read as a recording)" if packed.unread else ""
     counts = {"skipped": packed.skipped, "left out": len(packed.left_out), "failed": failures}
     others = "".join(f", {count} {what}" for what, count in counts.items() if count)
     packs = packed.packs if len(packed.packs) < 3 else (f"{packed.packs[0]} to {packed.packs[-1]}",)

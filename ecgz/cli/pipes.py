@@ -34,7 +34,7 @@ class _Named(io.RawIOBase):
 
 @contextmanager
 def given_or_standard_input(name: str) -> Iterator[str | IO[bytes]]:
-    """Readers seek, so standard input is first taken whole: a long one into a file that has no name."""
+    """Yield the name, or for `-` a seekable copy of standard input, kept in an unnamed file if it is long."""
     if name != "-":
         yield name
         return

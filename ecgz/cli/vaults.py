@@ -19,7 +19,7 @@ Record = Annotated[
 
 @contextmanager
 def given_vaults(names: list[str]) -> Iterator[Any]:
-    """Several names as a list, one as it is, and for a lone `-` standard input."""
+    """Yield several names as a list, one name as it is, and standard input for a lone `-`."""
     if "-" in names and len(names) > 1:
         raise OptionError("- stands for one archive or one pack, so it cannot be one of several inputs")
     with given_or_standard_input(names[0]) as first:

@@ -1,6 +1,7 @@
 """A recording, or an excerpt of it, in another format. Each writer returns what it could not keep."""
 
 from collections.abc import Callable
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any, Protocol, TypeAlias
@@ -25,14 +26,16 @@ FindBeats: TypeAlias = Callable[[Source], Beats]
 
 
 def export(source: Source, to: str, selection: Selection, path: Path, find_beats: FindBeats) -> list[str]:
-    """`to` is wfdb, hdf5, edf, dicom, csv or npy. Only that format's module is imported."""
+    """Write the selection as wfdb, hdf5, edf, dicom, csv or npy, and return the warnings."""
     write = getattr(import_module(f"ecgz.exports.{to}"), f"write_{to}")
-    warnings: list[str] = write(source, selection, path, *[find_beats] * (to == "hdf5"))
+    if to == "hdf5":
+        write = partial(write, find_beats=find_beats)
+    warnings: list[str] = write(source, selection, path)
     return warnings
 
 
 def restore_array(source: Source, path: Path) -> list[str]:
-    """The array that an archive was made from, in the kind of file that it came in."""
+    """Write the array that an archive was made from, in the kind of file that it came in."""
     module = import_module("ecgz.exports.hdf5" if source.format == "hdf5" else "ecgz.exports.npy")
     module.write_array(source, path)
     return []

@@ -37,7 +37,7 @@ def _title(name: str, units: str) -> str:
 
 
 def _columns(excerpt: Excerpt, parts: Sequence[range], decimals: int) -> list[list[str]]:
-    """A cell is empty where its signal has no sample at that time, and NaN where that is invalid."""
+    """Return the cells of each column: empty where a signal has no sample, and NaN where it is invalid."""
     keys = [
         (s.fs, own[part.start : part.stop])
         for s, own, part in zip(excerpt.signals, excerpt.ranges, parts, strict=True)
@@ -53,6 +53,6 @@ def _columns(excerpt: Excerpt, parts: Sequence[range], decimals: int) -> list[li
 
 
 def _spelled(values: NDArray[Any]) -> NDArray[Any]:
-    """The shortest text that reads back as the same float. An ECG has few different values."""
+    """Spell each value in the shortest text that reads back as it. Each distinct value is spelt once."""
     distinct, places = np.unique(values + 0.0, return_inverse=True)
     return np.array(["NaN" if math.isnan(each) else repr(each) for each in distinct.tolist()], object)[places]

@@ -34,7 +34,7 @@ def _samples_digest(excerpt: Excerpt) -> bytes:
 
 
 def _add_identifiers(pydicom: Any, dataset: Any, excerpt: Excerpt) -> None:
-    """UIDs follow from the content, so that a PACS takes the same export for a repeat, and no other."""
+    """Derive the UIDs from the content, so that a PACS takes the same export for a repeat, and no other."""
     dataset.file_meta = pydicom.dataset.FileMetaDataset()
     dataset.file_meta.TransferSyntaxUID = pydicom.uid.ExplicitVRLittleEndian
     dataset.file_meta.ImplementationClassUID, dataset.file_meta.ImplementationVersionName = (
@@ -58,9 +58,9 @@ def _dataset(pydicom: Any, excerpt: Excerpt, items: Sequence[Any], groups: Seque
     add_identification(dataset, excerpt)
     if annotations := list(annotation_items(excerpt, groups)):
         dataset.WaveformAnnotationSequence = annotations
-    marks = [f"{LOSSY_MARK} {lossy_note(excerpt.source)}"] * excerpt.source.was_lossy + [
-        DAMAGE_NOTE
-    ] * excerpt.is_damaged
+    marks = [f"{LOSSY_MARK} {lossy_note(excerpt.source)}"] if excerpt.source.was_lossy else []
+    if excerpt.is_damaged:
+        marks.append(DAMAGE_NOTE)
     if marks:
         dataset.DerivationDescription = "; ".join(marks)
     return dataset

@@ -56,15 +56,15 @@ _UNIT_CODES = {
 }
 
 
-class Scale(NamedTuple):
-    """A signal's count is `shift` plus `divisor` times a channel's sample."""
+class ChannelScale(NamedTuple):
+    """Maps a channel's samples to counts: a count is `shift` plus `divisor` times a sample."""
 
     shift: int
     divisor: int
 
 
-def choose_scales(excerpt: Excerpt) -> tuple[list[Scale], list[bool]]:
-    """For each signal, the scale that fits 16 bits, and whether it has invalid samples."""
+def choose_scales(excerpt: Excerpt) -> tuple[list[ChannelScale], list[bool]]:
+    """Return, for each signal, the scale that fits 16 bits and whether it has invalid samples."""
     extents, gaps = excerpt.extents()
     scales = []
     for column, (signal, (low, high)) in enumerate(zip(excerpt.signals, extents, strict=True)):
@@ -78,11 +78,11 @@ def choose_scales(excerpt: Excerpt) -> tuple[list[Scale], list[bool]]:
             error = divisor // 2 / abs(physical_gain(excerpt.source, signal))
             size = f"up to {error * 1.05:.2g} {signal.units}".strip()  # never rounded down
             excerpt.warn(f"samples do not fit the 16 bits of a DICOM ECG; they are off by {size}", column)
-        scales.append(Scale(shift, divisor))
+        scales.append(ChannelScale(shift, divisor))
     return scales, [count > 0 for count in gaps]
 
 
-def scaled(values: Samples, signal: Signal, scale: Scale) -> Samples:
+def scaled(values: Samples, signal: Signal, scale: ChannelScale) -> Samples:
     samples = (values.astype(np.int64) - scale.shift + scale.divisor // 2) // scale.divisor
     return np.where(values == signal.invalid, PADDING, samples).astype(np.int32)
 
@@ -102,8 +102,8 @@ def _units(units: str) -> Any:
     )
 
 
-def _channel(excerpt: Excerpt, column: int, scale: Scale, words: tuple[str, str] | None) -> Any:
-    """`words` stand about the lead in every name of the group, and go into the group's label."""
+def _channel(excerpt: Excerpt, column: int, scale: ChannelScale, words: tuple[str, str] | None) -> Any:
+    """Describe a channel. `words` surround the lead in every name of the group, and go into its label."""
     signal, channel = excerpt.signals[column], Dataset()
     name = _lead_name(signal.name)
     label = name.lead if name and words else signal.name
@@ -120,7 +120,7 @@ def _channel(excerpt: Excerpt, column: int, scale: Scale, words: tuple[str, str]
         lead = (short or "unnamed", "99ECGZ", signal.name or "unnamed")
     channel.ChannelSourceSequence = [code(*lead)]
     if signal.gain or scale != (0, 1) or physical_gain(excerpt.source, signal) != 1:
-        gain, units = physical_gain(excerpt.source, signal), signal.units * bool(signal.gain)
+        gain, units = physical_gain(excerpt.source, signal), signal.units if signal.gain else ""
         if signal.microvolts_per_count:  # as ECG viewers expect
             gain, units = math.copysign(1 / signal.microvolts_per_count, gain), "uV"
         channel.ChannelSensitivity = decimal_string(scale.divisor / gain)
@@ -131,8 +131,10 @@ def _channel(excerpt: Excerpt, column: int, scale: Scale, words: tuple[str, str]
     return channel
 
 
-def group_item(excerpt: Excerpt, columns: Sequence[int], scales: Sequence[Scale], is_first: bool) -> Any:
-    """An item of the Waveform Sequence, with empty Waveform Data."""
+def group_item(
+    excerpt: Excerpt, columns: Sequence[int], scales: Sequence[ChannelScale], is_first: bool
+) -> Any:
+    """Return an item of the Waveform Sequence, with empty Waveform Data."""
     first, item = excerpt.signals[columns[0]], Dataset()
     about = {
         name and (name.before, name.after) for name in (_lead_name(excerpt.signals[n].name) for n in columns)

@@ -31,7 +31,7 @@ _KEPT = {
 
 
 def fitted(value: str, kind: str) -> str:
-    """Text as a value of this VR holds it: on one line, without separators, and not too long."""
+    """Fit a text to a value of this VR: on one line, without separators, and not too long."""
     separators = {"PN": "\\^=", "ST": ""}.get(kind, "\\")
     plain = "".join(letter if letter.isprintable() and letter not in separators else " " for letter in value)
     return plain.strip().encode()[: _MOST_BYTES[kind]].decode(errors="ignore").strip()
@@ -68,14 +68,13 @@ def _add_times(dataset: Any, excerpt: Excerpt) -> None:
 
 
 def add_identification(dataset: Any, excerpt: Excerpt) -> None:
-    """Every field that the modules of patient, study and equipment require, empty if the source lacks it."""
+    """Fill the modules of patient, study and equipment. A required field that the source lacks is empty."""
     details = excerpt.details
     patient = details.patient
     _add_times(dataset, excerpt)
     family, given = fitted(patient.family_name, "PN"), fitted(patient.given_name, "PN")
-    dataset.PatientName = f"{family}^{given}".encode()[: _MOST_BYTES["PN"]].decode(errors="ignore") * bool(
-        family or given
-    )
+    name = f"{family}^{given}" if family or given else ""
+    dataset.PatientName = name.encode()[: _MOST_BYTES["PN"]].decode(errors="ignore")
     dataset.PatientBirthDate, dataset.PatientSex = _day(patient.birth_date), patient.sex
     if patient.age_years is not None and 0 <= patient.age_years < 1000:
         dataset.PatientAge = f"{patient.age_years:03}Y"
@@ -100,7 +99,7 @@ def add_identification(dataset: Any, excerpt: Excerpt) -> None:
 
 
 def _parts(words: str) -> Iterator[str]:
-    """A text in as many values as it needs."""
+    """Split a text into as many Short Text values as it needs."""
     step = _MOST_BYTES["ST"] // (1 if words.isascii() else 4)
     return filter(None, (fitted(words[start : start + step], "ST") for start in range(0, len(words), step)))
 
@@ -119,7 +118,7 @@ def annotation_items(excerpt: Excerpt, groups: Sequence[Sequence[int]]) -> Itera
         place = (1, 0) if each.signal is None else places.get(each.signal, (1, 0))
         signal = excerpt.signals[groups[place[0] - 1][0]]
         is_timed = bool(each.symbol or each.duration or abs(each.time + excerpt.start) > 1e-9)
-        extent = ("SEGMENT" if each.duration else "POINT") * is_timed
+        extent = "SEGMENT" if each.duration else "POINT" if is_timed else ""
         positions = found.setdefault((f"{each.symbol} {each.text}", place, extent), [])
         for time in (each.time, each.time + each.duration)[: is_timed + bool(each.duration)]:
             positions.append(min(max(round(time * signal.fs), 0), signal.length - 1) + 1)
@@ -129,6 +128,7 @@ def annotation_items(excerpt: Excerpt, groups: Sequence[Sequence[int]]) -> Itera
                 item, some = Dataset(), positions[start : start + _MOST_POSITIONS]
                 item.UnformattedTextValue, item.ReferencedWaveformChannels = part, list(place)
                 if some:
-                    item.TemporalRangeType = "MULTI" * (len(some) > 1 + (extent == "SEGMENT")) + extent
+                    is_single = len(some) == (2 if extent == "SEGMENT" else 1)
+                    item.TemporalRangeType = extent if is_single else f"MULTI{extent}"
                     item.ReferencedSamplePositions = some
                 yield item

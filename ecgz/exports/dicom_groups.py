@@ -9,7 +9,7 @@ from ecgz.exports.excerpt import Excerpt
 _CLASSES = "1.2.840.10008.5.1.4.1.1.9.1."
 
 
-class Kind(NamedTuple):
+class SopClass(NamedTuple):
     """An ECG object's SOP class, with its constraints from PS3.3, A.34."""
 
     uid: str
@@ -20,15 +20,15 @@ class Kind(NamedTuple):
     rates: tuple[float, float]
 
 
-_TWELVE_LEAD = Kind(f"{_CLASSES}1", 5, 13, 13, 16384, (200, 1000))
-_GENERAL = Kind(f"{_CLASSES}2", 4, 24, 96, math.inf, (200, 1000))
-_AMBULATORY = Kind(f"{_CLASSES}3", 1, 12, 12, math.inf, (50, 1000))
+_TWELVE_LEAD = SopClass(f"{_CLASSES}1", 5, 13, 13, 16384, (200, 1000))
+_GENERAL = SopClass(f"{_CLASSES}2", 4, 24, 96, math.inf, (200, 1000))
+_AMBULATORY = SopClass(f"{_CLASSES}3", 1, 12, 12, math.inf, (50, 1000))
 _RESTING_LEADS = 8  # fewer are no twelve-lead ECG
 _LONGEST_RESTING = 600  # seconds; anything longer is a Holter recording
 
 
 def _groups(excerpt: Excerpt, columns: Sequence[int]) -> list[list[int]]:
-    """Columns of one rate and length; the longest voltages, which are the rhythm, come first."""
+    """Group the columns by rate and length. The longest voltages, which are the rhythm, come first."""
     signals, alike = excerpt.signals, dict[tuple[float, int], list[int]]()
     for column in columns:
         alike.setdefault((signals[column].fs, signals[column].length), []).append(column)
@@ -46,11 +46,11 @@ def _groups(excerpt: Excerpt, columns: Sequence[int]) -> list[list[int]]:
     ]
 
 
-def _fitting_kind(excerpt: Excerpt, groups: Sequence[Sequence[int]]) -> Kind | None:
+def _fitting_kind(excerpt: Excerpt, groups: Sequence[Sequence[int]]) -> SopClass | None:
     firsts, widths = [excerpt.signals[group[0]] for group in groups], [*map(len, groups)]
-    kinds = [_TWELVE_LEAD] * (sum(widths) >= _RESTING_LEADS) + [_AMBULATORY] * (
-        firsts[0].length > _LONGEST_RESTING * firsts[0].fs
-    )
+    kinds = [_TWELVE_LEAD] if sum(widths) >= _RESTING_LEADS else []
+    if firsts[0].length > _LONGEST_RESTING * firsts[0].fs:
+        kinds.append(_AMBULATORY)
     for kind in *kinds, _GENERAL, _AMBULATORY:
         has_room = (
             len(groups) <= kind.groups
@@ -64,8 +64,8 @@ def _fitting_kind(excerpt: Excerpt, groups: Sequence[Sequence[int]]) -> Kind | N
     return None
 
 
-def plan_groups(excerpt: Excerpt) -> tuple[Kind, list[list[int]]]:
-    """The kind of object, and each group's columns. Other signals are left out if only the voltages fit."""
+def plan_groups(excerpt: Excerpt) -> tuple[SopClass, list[list[int]]]:
+    """Choose the SOP class and each group's columns. Other signals are left out if only voltages fit."""
     columns = [column for column, signal in enumerate(excerpt.signals) if signal.length]
     voltages = [column for column in columns if excerpt.signals[column].is_voltage]
     for chosen in filter(None, (columns, voltages)):

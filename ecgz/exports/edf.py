@@ -15,7 +15,7 @@ from ecgz.formats.damage_marks import MARK as DAMAGE_MARK
 from ecgz.formats.edf import header as layout
 from ecgz.formats.edf.identification import patient_field, recording_field
 from ecgz.formats.edf.metadata import FIRST_YEAR
-from ecgz.formats.edf.scaling import Scale, choose_duration, choose_scale, spell
+from ecgz.formats.edf.scaling import EdfScale, choose_duration, choose_scale, spell
 from ecgz.formats.edf.timeline import build_annotation, build_stamp
 from ecgz.formats.lossy_marks import LOSSY_MARK, LOSSY_WORDS
 from ecgz.formats.source import Source
@@ -85,7 +85,7 @@ def _plan_records(excerpt: Excerpt, width: int) -> _RecordPlan:
     return _RecordPlan(duration, counts, records, width, time.microsecond / 1e6 if time else 0.0)
 
 
-def _scales(excerpt: Excerpt, plan: _RecordPlan) -> Iterator[Scale]:
+def _scales(excerpt: Excerpt, plan: _RecordPlan) -> Iterator[EdfScale]:
     extents, gaps = excerpt.extents()
     for column, (signal, (low, high)) in enumerate(zip(excerpt.signals, extents, strict=True)):
         has_gaps = gaps[column] > 0
@@ -95,7 +95,7 @@ def _scales(excerpt: Excerpt, plan: _RecordPlan) -> Iterator[Scale]:
         if gaps[column]:
             excerpt.warn("EDF has no code for invalid samples, so they get the digital minimum", column)
         if scale.divisor > 1:
-            hint = " (a .bdf file has 24)" * (plan.width == 2)
+            hint = " (a .bdf file has 24)" if plan.width == 2 else ""
             excerpt.warn(
                 f"samples do not fit {8 * plan.width} bits{hint}; they are off by {_size(scale, signal)}",
                 column,
@@ -108,14 +108,14 @@ def _scales(excerpt: Excerpt, plan: _RecordPlan) -> Iterator[Scale]:
         yield scale
 
 
-def _size(scale: Scale, signal: Signal) -> str:
+def _size(scale: EdfScale, signal: Signal) -> str:
     return f"up to {scale.error * 1.05:.2g} {signal.units}".strip()  # never rounded down
 
 
 def _samples(
-    excerpt: Excerpt, plan: _RecordPlan, scales: Sequence[Scale], records: range, lasts: list[int]
+    excerpt: Excerpt, plan: _RecordPlan, scales: Sequence[EdfScale], records: range, lasts: list[int]
 ) -> Iterator[np.ndarray]:
-    """Each signal's bytes in these data records. `lasts` keeps the samples that pad their ends."""
+    """Yield each signal's bytes in these data records. `lasts` keeps the samples that pad their ends."""
     parts = [range(records.start * count, records.stop * count) for count in plan.counts]
     for column, (scale, part, values) in enumerate(zip(scales, parts, excerpt.read(parts), strict=True)):
         digital = np.full(len(part), scale.digital[0], "<i4")
@@ -128,9 +128,9 @@ def _samples(
 
 
 def _annotation_texts(excerpt: Excerpt, plan: _RecordPlan) -> tuple[dict[int, bytearray], int]:
-    """The annotations of each data record, and the bytes that every record sets aside for text.
+    """Return the annotations of each data record, and the bytes that every record sets aside for text.
 
-    Each goes in the record of its time, or if that is full in a later one.
+    Each annotation goes in the record of its time, or if that is full in a later one.
     """
     if not plan.records:
         excerpt.warn("an EDF file without samples has no place for annotations, and strict readers refuse it")
@@ -156,7 +156,7 @@ def _annotation_texts(excerpt: Excerpt, plan: _RecordPlan) -> tuple[dict[int, by
         room *= 2
 
 
-def _header(excerpt: Excerpt, plan: _RecordPlan, scales: Sequence[Scale], room: int) -> layout.EdfHeader:
+def _header(excerpt: Excerpt, plan: _RecordPlan, scales: Sequence[EdfScale], room: int) -> layout.EdfHeader:
     source, details, kind = excerpt.stored, excerpt.details, "BDF" if plan.width == 3 else "EDF"
     original = layout.carried_header(source.files) if source.format == "edf" else None
     channels = list(_channels(excerpt, plan, scales, original))
@@ -180,7 +180,7 @@ def _header(excerpt: Excerpt, plan: _RecordPlan, scales: Sequence[Scale], room: 
 
 
 def _channels(
-    excerpt: Excerpt, plan: _RecordPlan, scales: Sequence[Scale], original: layout.EdfHeader | None
+    excerpt: Excerpt, plan: _RecordPlan, scales: Sequence[EdfScale], original: layout.EdfHeader | None
 ) -> Iterator[layout.Channel]:
     originals = (
         [each for each in original.channels if each.count and not each.is_annotation] if original else []

@@ -35,7 +35,7 @@ _NAMING_SAMPLES = 1 << 16
 
 
 def _known_name(name: str, number: int) -> str:
-    """The name if all its words are known, and else those of them that are."""
+    """Return a signal's name if all its words are known, and else those of them that are."""
     words = [word for word in _SEPARATORS.split(_NUMBERING.sub("", name)) if word]
     if all(map(_KNOWN_WORD.fullmatch, words)):
         return name
@@ -44,7 +44,7 @@ def _known_name(name: str, number: int) -> str:
 
 
 def _known_signal(signal: Signal, number: int) -> Signal:
-    units = voltage_unit(signal.units) or signal.units * bool(_KNOWN_UNITS.fullmatch(signal.units))
+    units = voltage_unit(signal.units) or (signal.units if _KNOWN_UNITS.fullmatch(signal.units) else "")
     return replace(signal, name=_known_name(signal.name, number), units=units)
 
 
@@ -80,7 +80,7 @@ class SignalsOnly(Overlay):
         ]
 
     def file_stem(self) -> str:
-        """A name that follows from the samples alone, so that many records can share a folder."""
+        """Return a name that follows from the samples alone, so that many records can share a folder."""
         digest = hashlib.sha256()
         for number, signal in enumerate(self.record.signals):
             middle = max(0, signal.length - _NAMING_SAMPLES) // 2

@@ -6,9 +6,9 @@ _GUARD = "'"
 
 
 def guarded(text: str) -> str:
-    """Text that starts with the guard gets another, so that `unguarded` always gives the text back."""
+    """Put a quote before text that could run, or that starts with a quote, so that `unguarded` undoes it."""
     is_risky = text.startswith((*_SKIPPED_STARTS, _GUARD)) or text.lstrip().startswith(_FORMULA_STARTS)
-    return _GUARD * is_risky + text
+    return _GUARD + text if is_risky else text
 
 
 def unguarded(cell: str) -> str:

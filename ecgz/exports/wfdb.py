@@ -32,7 +32,7 @@ _NARROW = (Packing.OFFSET8, Packing.WFDB_212)  # an excerpt of a record in these
 
 
 def _frame_rate(source: Source, signals: list[Signal]) -> float:
-    """The highest frame rate of which every signal's rate is a multiple."""
+    """Return the highest frame rate of which every signal's rate is a multiple."""
     slowest = min((signal.fs for signal in signals), default=1.0)
     ratios = {s.fs: Fraction(s.fs / slowest).limit_denominator(_MOST_PER_FRAME) for s in signals}
     parts = math.lcm(*(ratio.denominator for ratio in ratios.values()))
@@ -82,7 +82,7 @@ class _Framed:
         return excerpt.warnings
 
     def _values(self, columns: list[int], start: int, stop: int, invalid: int) -> Samples:
-        """Of signals that have one rate, with `start` and `stop` counted from the excerpt's start."""
+        """Read signals that have one rate, with `start` and `stop` counted from the excerpt's start."""
         first = self._first * self._per_frame[columns[0]]
         numbers = [self._numbers[column] for column in columns]
         rows: Samples = np.ascontiguousarray(
@@ -163,7 +163,7 @@ def write_wfdb(source: Source, selection: Selection, path: Path) -> list[str]:
 
 
 def to_wfdb_record(source: Source, selection: Selection) -> Any:
-    """With digital and physical values; with signals of several rates, in wfdb's expanded form."""
+    """Build a `wfdb.Record` with digital and physical values, in expanded form if the rates differ."""
     import wfdb
 
     excerpt = _Framed(source, selection, source.record.name)

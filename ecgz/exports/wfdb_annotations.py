@@ -26,7 +26,7 @@ def _annotator(name: str) -> str:
 
 
 def _own_entries(excerpt: Excerpt, file: AnnotationFile, rate: float) -> Iterator[MitAnnotation]:
-    """A file's entries in the excerpt, with their subtypes and numbers."""
+    """Yield those entries of an annotation file that lie in the excerpt, with their subtypes and numbers."""
     numbers, start = excerpt.selection.numbers, excerpt.selection.start
     channels = {0: 0} | {number: min(column, _NO_SIGNAL) for column, number in enumerate(numbers)}
     keeps_channels = numbers == tuple(range(len(excerpt.stored.record.signals)))
@@ -39,7 +39,7 @@ def _own_entries(excerpt: Excerpt, file: AnnotationFile, rate: float) -> Iterato
 
 
 def _own_annotations(excerpt: Excerpt) -> dict[str, AnnotationSet]:
-    """A WFDB record's annotations, with those of its segments joined."""
+    """Return a WFDB record's annotations by annotator, with those of its segments joined."""
     joined: dict[str, tuple[list[MitAnnotation], float, tuple[bytes, ...]]] = {}
     for file in annotation_files(excerpt.stored):
         entries, rate, _ = joined.setdefault(
@@ -50,9 +50,10 @@ def _own_annotations(excerpt: Excerpt) -> dict[str, AnnotationSet]:
 
 
 def _texts(annotation: Annotation) -> Iterator[bytes]:
-    """The words of an annotation, in as many parts as WFDB's limit makes of them."""
+    """Yield the words of an annotation, in as many parts as WFDB's limit makes of them."""
     parts = ["" if annotation.symbol in CODES else annotation.symbol, annotation.text.replace("\0", " ")]
-    parts += [f"(duration {annotation.duration:g} s)"] * bool(annotation.duration)
+    if annotation.duration:
+        parts.append(f"(duration {annotation.duration:g} s)")
     text = " ".join(filter(None, parts)).encode(errors="replace")
     while True:
         part = text[:MOST_TEXT].decode(errors="ignore").encode()  # whole letters
@@ -79,7 +80,7 @@ def _foreign_annotations(excerpt: Excerpt) -> dict[str, AnnotationSet]:
 
 
 def annotation_contents(excerpt: Excerpt, frame_rate: float) -> Iterator[tuple[str, bytes]]:
-    """Each annotator and the bytes of its file. Times count from the start of the excerpt's selection."""
+    """Yield each annotator and the bytes of its file. Times count from the start of the selection."""
     found = _own_annotations(excerpt) if excerpt.stored.format == "wfdb" else _foreign_annotations(excerpt)
     for annotator, annotations in found.items():
         entries = sorted(annotations.entries, key=attrgetter("time"))

@@ -18,7 +18,7 @@ class Brackets:
     height = 5
 
     def __init__(self, axis: TimeAxis, waves: Sequence[tuple[Wave, float, float]]) -> None:
-        """Each wave comes with the start and the stop of its panel."""
+        """Take each wave together with the start and the stop of its panel."""
         self._axis, self._waves = axis, waves
 
     def draw(self, paper: Paper, top: int) -> None:

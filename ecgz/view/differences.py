@@ -23,7 +23,7 @@ class Worst:
 
 
 def partners(leads: Sequence[Lead], others: Sequence[Lead]) -> dict[Lead, Lead]:
-    """The leads of two inputs, paired as `compare` pairs them, where both are in the same units."""
+    """Pair the leads of two inputs as `compare` does, keeping the pairs that are in the same units."""
     source, other = leads[0].source, others[0].source
     pairs = [(leads[pair.numbers[0]], others[pair.numbers[1]]) for pair in pair_signals(source, other)]
     if alike := {ours: theirs for ours, theirs in pairs if ours.units.casefold() == theirs.units.casefold()}:
@@ -34,7 +34,7 @@ def partners(leads: Sequence[Lead], others: Sequence[Lead]) -> dict[Lead, Lead]:
 
 
 def error_between(lead: Lead, trace: Trace, other: Trace) -> Trace:
-    """The other less the first, where both have samples."""
+    """Return `other` minus `trace`, where both have samples."""
     first = max(trace.first, other.first)
     ours, theirs = trace.values[first - trace.first :], other.values[first - other.first :]
     errors = theirs[: len(ours)] - ours[: len(theirs)]
@@ -50,7 +50,7 @@ def describe(worst: Worst | None) -> str:
 
 
 def find_worst(pairs: dict[Lead, Lead], start: float = 0, stop: float = math.inf) -> Worst | None:
-    """The largest error in any voltage, or in any signal if none is one. None if no error is above 0."""
+    """Find the largest error in any voltage, or in any signal if none is one. Return None if all are 0."""
     leads = [lead for lead in pairs if lead.in_millivolts] or list(pairs)
     if not leads:
         return None

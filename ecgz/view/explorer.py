@@ -89,7 +89,7 @@ class Explorer:
         }
 
     def answer(self, question: str, query: Query) -> Answer | None:
-        """None if there is no such question."""
+        """Answer one of the page's questions. Return None if there is no such question."""
         return self._questions[question](query) if question in self._questions else None
 
     def _recording(self, query: Query) -> Recording:

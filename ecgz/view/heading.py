@@ -13,7 +13,7 @@ from ecgz.view.leads import Lead
 
 
 def recorded_at(source: Source) -> str:
-    """In the order of ISO 8601, which no reader takes for another date. Empty if the source does not say."""
+    """Spell the start in the unambiguous order of ISO 8601. Return "" if the source does not state it."""
     with suppress(EcgzError):
         time, date = (details := details_of(source)).time, details.date
         parts: list[datetime.date | datetime.time | None] = [date, time and time.replace(microsecond=0)]
@@ -22,7 +22,7 @@ def recorded_at(source: Source) -> str:
 
 
 def heart_rate(source: Source, start: float, stop: float) -> float | None:
-    """The mean over a time range, in beats a minute. None with fewer than two beats, or with a gap."""
+    """Return the mean beats a minute over a time range, or None with a gap or fewer than two beats."""
     index = stored_index(source, start, stop) or computed_index(source, None, start, stop)
     rows = np.flatnonzero((start <= index.time) & (index.time < stop))
     if len(rows) < 2:

@@ -33,7 +33,7 @@ class Line:
 
 
 def twelve_leads(leads: Sequence[Lead]) -> dict[str, Lead]:
-    """The standard leads by their usual names, if all are there in one unit and length; else nothing."""
+    """Return the standard leads by their usual names, if all are there in one unit and length."""
     found: dict[str, Lead] = {}
     for lead in leads:
         plain = _FILLER.sub("", re.sub("[_-]", " ", lead.name.lower()))
@@ -46,7 +46,7 @@ def twelve_leads(leads: Sequence[Lead]) -> dict[str, Lead]:
 def arrange(
     twelve: dict[str, Lead], strips: Sequence[Lead], start: float, stop: float, speed: float
 ) -> list[Line]:
-    """`twelve`, if there are any, in three rows of four; below them the `strips`, a row each."""
+    """Lay out `twelve`, if there are any, in three rows of four, and below them a row for each strip."""
     seconds = LINE_WIDTH / speed
     column = min(seconds, stop - start) / len(_COLUMNS)
     names = {lead: name for name, lead in twelve.items()}

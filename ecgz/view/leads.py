@@ -32,7 +32,7 @@ class Trace:
         return Trace(first, self.fs, self.values[first - self.first : last - self.first])
 
     def outline(self, columns: int) -> tuple[Floats, Floats]:
-        """Times and values; of a long trace only each column's two extremes, so that no spike is lost."""
+        """Return times and values to draw. A long trace keeps the extremes of each column, and so spikes."""
         size = -(-len(self.values) // columns)
         if size <= 2:
             return self.times, self.values
@@ -44,7 +44,7 @@ class Trace:
         return (self.first + chosen) / self.fs, self.values[chosen]
 
     def gaps(self, finest: float) -> list[tuple[float, float]]:
-        """From and to, in seconds. Gaps less than `finest` seconds apart are joined."""
+        """Return the start and stop of each gap, in seconds. Gaps under `finest` seconds apart are joined."""
         missing = self.first + np.flatnonzero(np.isnan(self.values))
         if not len(missing):
             return []
@@ -82,7 +82,7 @@ class Lead:
 
     @property
     def per_count(self) -> float:
-        """What one count is worth in `units`."""
+        """The value of one count in `units`."""
         microvolts, gain = self.signal.microvolts_per_count, self.signal.gain
         return 1 / (gain or 1) if microvolts is None else math.copysign(microvolts / 1000, gain)
 
@@ -97,12 +97,12 @@ def leads_of(source: Source) -> list[Lead]:
 
 
 def sample_at(time: float, fs: float) -> int:
-    """The first sample that is not before `time`."""
+    """Return the first sample that is not before `time`."""
     return math.ceil(time * fs - 1e-6)
 
 
 def traces_of(leads: Sequence[Lead], start: float, stop: float) -> list[Trace]:
-    """What each lead has of a time range. Leads that lie together are read together."""
+    """Read what each lead has of a time range. Leads that lie together are read together."""
     groups: dict[tuple[int, float, int], list[Lead]] = {}
     for lead in leads:
         groups.setdefault((id(lead.source), lead.signal.fs, lead.signal.length), []).append(lead)

@@ -11,7 +11,7 @@ _RHYTHM_CHANGE = "+"
 
 
 def _is_statement(note: Annotation) -> bool:
-    """Such as a DICOM file's diagnosis and intervals, which have no time of their own."""
+    """Whether an annotation has no time of its own, as a diagnosis or a global interval has none."""
     return not (note.time or note.symbol or note.duration)
 
 
@@ -25,7 +25,7 @@ class Notes:
         self._rhythms = [note for note in self._all if note.symbol == _RHYTHM_CHANGE and note.text]
 
     def within(self, start: float, stop: float) -> list[Annotation]:
-        """Those of a time range. A rhythm or an episode that began earlier is repeated at its start."""
+        """Return the annotations of a time range, repeating any earlier rhythm or episode at its start."""
         rhythms = {note.annotator: note for note in self._rhythms if note.time < start}
         carried = [replace(note, time=start, symbol="") for note in rhythms.values()]
         carried += [
@@ -36,7 +36,7 @@ class Notes:
         return carried + self._all[bisect_left(self._times, start) : bisect_left(self._times, stop)]
 
     def waves(self, start: float, stop: float) -> list[Wave]:
-        """Those with a boundary in a time range."""
+        """Return the waves that have a boundary in a time range."""
         found = self._waves.found
         first, last = (bisect_left(found, time, key=lambda wave: wave.times[0]) for time in (start - 2, stop))
         return [wave for wave in found[first:last] if wave.times[-1] >= start]

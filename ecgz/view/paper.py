@@ -26,7 +26,7 @@ def text_width(text: str, size: float) -> float:
 
 
 class Paper:
-    """The figure has the sheet's true size, so a print at 100% can be measured with a ruler."""
+    """A figure of the sheet's true size, so that a print at 100% can be measured with a ruler."""
 
     def __init__(self, width: int, height: int, head: float, foot: float) -> None:
         size = (width + 2 * _SIDE, height + head + foot)

@@ -102,7 +102,7 @@ def plot(
 
 
 def _like(shown: Source, other: Source) -> Source:
-    """The other input, with derived limb leads if the first is shown with them."""
+    """Add derived limb leads to the other input, if the first is shown with them."""
     return WithLimbLeads(other) if isinstance(shown, WithLimbLeads) else other
 
 
@@ -147,7 +147,7 @@ def _one_line(start: float, stop: float, seconds: float, worst: Worst | None) ->
 def _choose_rows(
     leads: Sequence[Lead], were_named: bool, layout: Layout, seconds: float, worst: Worst | None
 ) -> tuple[dict[str, Lead], list[Lead]]:
-    """The leads of the 3×4 grid, if there is to be one, and those that get a strip."""
+    """Return the leads of the 3×4 grid, if there is to be one, and those that get a strip."""
     twelve = twelve_leads(leads)
     if layout == "standard" and not twelve:
         raise OptionError(f"{leads[0].source.label}: the standard layout needs the leads I to V6, all twelve")

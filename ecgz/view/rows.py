@@ -41,7 +41,7 @@ class Band(Protocol):
 
 
 def round_step(least: float) -> float:
-    """The smallest of 1, 2 and 5 times a power of ten that is at least this."""
+    """Round up to 1, 2 or 5 times a power of ten."""
     if least <= 0:
         return 1.0
     power = 10.0 ** math.floor(math.log10(least))
@@ -58,7 +58,7 @@ def _draw_pulse(paper: Paper, baseline: float, height: float, colour: str) -> No
 
 
 def _draw_trace(paper: Paper, axis: TimeAxis, trace: Trace, baseline: float, colour: str, name: str) -> None:
-    """`trace` is in millimetres above the baseline."""
+    """Draw a trace whose values are millimetres above the baseline."""
     times, heights = trace.outline(_MOST_COLUMNS)
     weight = 0.75 if colour == INK else 0.5
     marker = "." if len(trace.valid) < 2 else ""
@@ -133,7 +133,7 @@ class Traces:
                 paper.text((left + right) / 2, baseline, "no data", 6.5, FAINT_INK, ha="center", va="center")
 
 
-class Errors:
+class ErrorTraces:
     """The error under a row of panels, magnified so that `step` is 5 mm."""
 
     height = 15

@@ -45,7 +45,7 @@ def _page_files() -> dict[str, tuple[str, bytes]]:
 
 
 def _plain(value: Any) -> Any:
-    """As JSON can hold it, with null for NaN."""
+    """Convert a value to what JSON can hold, with null for NaN."""
     if isinstance(value, dict):
         return {name: _plain(item) for name, item in value.items()}
     if isinstance(value, list | tuple):
@@ -102,11 +102,11 @@ class _Handler(BaseHTTPRequestHandler):
         self.wfile.write(body)
 
     def log_message(self, format: str, *args: Any) -> None:
-        """The library prints nothing."""
+        """Drop the log line, since the library prints nothing."""
 
 
 class Server(ThreadingTCPServer):
-    """Port 0 takes a free one."""
+    """The explorer's HTTP server on 127.0.0.1. Port 0 takes a free one."""
 
     daemon_threads = True
     allow_reuse_address = sys.platform != "win32"  # there it would let another program share the port
@@ -121,6 +121,6 @@ class Server(ThreadingTCPServer):
         self.url = f"http://127.0.0.1:{self.server_address[1]}/"
 
     def handle_error(self, request: Any, client_address: Any) -> None:
-        """A page that went away is no fault, and nor is work that the server's end cut short."""
+        """Report an error, unless the page went away or the server's end cut the work short."""
         if not isinstance(sys.exception(), ConnectionError) and self.fileno() >= 0:
             super().handle_error(request, client_address)

@@ -80,12 +80,12 @@ class _Bands:
             bands.append(rows.Traces(axis, row, self._traces, scale))
             if any(panel.lead in self.errors for panel in row):
                 bands.append(
-                    rows.Errors(axis, row, self.errors, self._error_step(row), scale, self._sheet.worst)
+                    rows.ErrorTraces(axis, row, self.errors, self._error_step(row), scale, self._sheet.worst)
                 )
         return [*bands, rows.Times(axis)]
 
     def _waves_over(self, row: Sequence[Panel], is_first_strip: bool) -> list[tuple[Wave, float, float]]:
-        """A lead's own waves, and over the first strip also those that belong to no one lead."""
+        """Return each lead's own waves, and for the first strip also those that belong to no one lead."""
 
         def belongs(wave: Wave, lead: Lead) -> bool:
             if wave.annotator.casefold() in self._lead_names:
@@ -100,7 +100,7 @@ class _Bands:
         ]
 
     def _scale(self, row: Sequence[Panel]) -> float:
-        """Millimetres for each unit."""
+        """Return a row's millimetres for each unit."""
         if row[0].lead.in_millivolts:
             return self._sheet.sensitivity
         valids = [trace.valid for panel in row for trace in self._traces[panel.lead]]
@@ -108,14 +108,14 @@ class _Bands:
         return 1 / rows.round_step(extent / _PLAIN_HEIGHT)
 
     def _error_step(self, row: Sequence[Panel]) -> float:
-        """One for all leads of the same units, so that their errors compare by eye."""
+        """Choose one error scale for all leads of the same units, so that their errors compare by eye."""
         alike = [lead for lead in self.errors if lead.units == row[0].lead.units]
         largest = max(float(abs(self.errors[lead].valid).max(initial=0)) for lead in alike)
         return rows.round_step(largest or abs(alike[0].per_count))
 
 
 def _own_notes(row: Sequence[Panel], annotators: dict[str, list[Annotation]]) -> list[Annotation]:
-    """An annotator that is named after a lead describes that lead alone."""
+    """Return the annotations of each annotator that is named after one of the row's leads."""
     return [
         note
         for panel in row

@@ -84,7 +84,7 @@ def _steps(ends: Floats, step: float, most: int) -> Floats:
 
 
 def _cut(lead: Lead, time: float, window: float) -> tuple[Floats, float]:
-    """The complex without its baseline, and the time between its samples."""
+    """Return the complex without its baseline, and the time between its samples."""
     fs = lead.signal.fs
     factor = math.ceil(fs / _HIGHEST_RATE)
     period = 1000 * factor / fs
@@ -103,7 +103,7 @@ def _cut(lead: Lead, time: float, window: float) -> tuple[Floats, float]:
 
 
 def _judged(values: Floats, coefficients: Floats, masks: Mask, waves: Floats, kept: int) -> Transformed:
-    """Row k of `masks` and of `waves` is for k coefficients."""
+    """Measure a transform's error with `kept` coefficients. Row k of `masks` and `waves` keeps k."""
     size, l1_norm = float(np.linalg.norm(values)), float(abs(coefficients).sum())
     if not size:
         return Transformed(coefficients, masks[kept], waves[kept], l1_norm, None, 0)
@@ -123,7 +123,7 @@ def _hermite(values: Floats, expansion: Expansion, kept: int, period: float) -> 
 
 
 def _fourier(values: Floats, kept: int) -> Transformed:
-    """Magnitudes up to half the rate. A frequency other than 0 has a phase too, so it counts as two."""
+    """Return the magnitudes up to half the rate. A frequency other than 0 has a phase, so counts as two."""
     spectrum = fourier_coefficients(values)
     half = spectrum[: len(values) // 2 + 1]
     order = np.argsort(-abs(half), kind="stable")

@@ -24,7 +24,7 @@ class VaultExplorer:
         return Explorer([self._vault[number].source()], self._lead)
 
     def _listing(self, query: Query) -> Answer:
-        """The records whose names hold a text, in any letter case."""
+        """List the records whose names hold a text, in any letter case."""
         text, names = query.text("text").casefold(), self._vault.names
         found = [number for number, name in enumerate(names) if text in name.casefold()]
         return {

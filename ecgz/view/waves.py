@@ -47,7 +47,7 @@ class Waves:
         self._name_once()
 
     def _name_once(self) -> None:
-        """Of two readings of one wave, only the first has a name, or the names would overlap."""
+        """Leave only the first of two readings of one wave its name, since the names would overlap."""
         named: dict[tuple[str, int | None, str], float] = {}
         for number, wave in enumerate(self.found):
             key = wave.annotator, wave.signal, wave.name

@@ -21,7 +21,7 @@ _SHORT_TEXT = 1024  # the most characters in a Derivation Description
 
 
 def _invalid_bytes(piece: Frames | Cut, lead: Signal) -> bytes:
-    """A lost sample as the piece writes it, in a whole number of 16-bit words."""
+    """Return the bytes that the piece writes for a lost sample, in a whole number of 16-bit words."""
     if isinstance(piece, Frames):
         twice: Piece = Frames(piece.packing, (Slot(0, 0),), 2)
     else:
@@ -43,7 +43,7 @@ def _mark_group(item: Any, content: Sequence[Piece], source: Source, tracks: fro
 
 
 def marked_files(source: Source, damage: Damage) -> tuple[SourceFile, ...]:
-    """Lost samples have the Waveform Padding Value, and the object says which one it was derived from."""
+    """Declare lost samples as padding, and say which object this one was derived from."""
     file, *others = source.files
     layout = PieceMap(file)
     with using_pydicom(source.label, "cannot be marked as damaged") as pydicom:

@@ -9,7 +9,7 @@ from ecgz.formats.source import Literal, Source, SourceFile
 
 
 def marked_files(source: Source, _damage: Damage) -> tuple[SourceFile, ...]:
-    """Each signal gets the mark in the first of its free-text fields that has room."""
+    """Put the damage mark in the first free-text field of each signal that has room for it."""
     file, *others = source.files
     if not (file.pieces and isinstance(file.pieces[0], Literal)):
         raise InputError(f"{source.label}: the EDF header is missing")

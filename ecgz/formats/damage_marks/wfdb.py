@@ -10,7 +10,7 @@ from ecgz.formats.wfdb.text import Text
 
 
 def marked_files(source: Source, _damage: Damage) -> tuple[SourceFile, ...]:
-    """Every header gets a comment. Its checksums stay the original's, so that readers notice too."""
+    """Add a comment to every header. The checksums stay the original's, so that readers notice too."""
 
     def marked(header: SourceFile) -> SourceFile:
         text = Text.of(whole_file(header, source.read) or b"\n")

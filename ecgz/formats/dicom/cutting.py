@@ -6,7 +6,7 @@ import numpy as np
 
 from ecgz.arrays import Samples
 from ecgz.formats.data import Data
-from ecgz.formats.dicom.groups import Group, whole_track
+from ecgz.formats.dicom.groups import MultiplexGroup, whole_track
 from ecgz.formats.packing.cuts import Site, rebuilds
 from ecgz.formats.packing.frames import piece_size
 from ecgz.formats.source import Piece, SourceFile
@@ -14,11 +14,11 @@ from ecgz.record import Signal, Track
 
 
 class Cutter:
-    """A group becomes frames, or a cut with any spare bits as a hidden track, or else stays in the bytes."""
+    """Turns each group into frames or a cut, with spare bits as a hidden track, or leaves it embedded."""
 
-    def __init__(self, data: Data, groups: Sequence[Group], keeps_spare_bits: bool) -> None:
+    def __init__(self, data: Data, groups: Sequence[MultiplexGroup], keeps_spare_bits: bool) -> None:
         self._data, self._groups, self._keeps_spare_bits = data, groups, keeps_spare_bits
-        self._spares: list[tuple[Group, list[int]]] = []  # for each hidden track, its group and channels
+        self._spares: list[tuple[MultiplexGroup, list[int]]] = []  # the channels of each hidden track
         self._places: list[tuple[int, Piece]] = []
         self.embedded: list[int] = []
         for track, group in enumerate(groups):
@@ -27,7 +27,7 @@ class Cutter:
             elif group.length:
                 self.embedded.append(track)
 
-    def _piece(self, track: int, group: Group) -> Piece | None:
+    def _piece(self, track: int, group: MultiplexGroup) -> Piece | None:
         if group.data is not self._data:  # deflated
             return None
         if group.is_plain:

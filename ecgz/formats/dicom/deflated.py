@@ -28,7 +28,7 @@ _ELEMENT_HEAD = 8
 
 
 def _explicit_meta(data: Data, body: int) -> bytes:
-    """The file's start, with the other transfer syntax and the group length that goes with it."""
+    """Return the file's meta information, changed to state the explicit transfer syntax."""
     start, elements = bytearray(data.read(0, body)), list(meta_elements(data.read, data.size))
     syntax = next(each for each in reversed(elements) if each.tag == TRANSFER_SYNTAX)
     has_vr = start[syntax.value - 4 : syntax.value - 2] == b"UI"
@@ -40,7 +40,7 @@ def _explicit_meta(data: Data, body: int) -> bytes:
 
 
 def _inflate_block(data: Data, inflater: Any, position: int) -> tuple[bytes, int]:
-    """The next block, which is short only at the end, and where the input goes on."""
+    """Return the next inflated block, which is short only at the end, and where the input goes on."""
     block = bytearray()
     while len(block) < _BLOCK and not inflater.eof:
         given = data.read(position, _INPUT)
@@ -76,7 +76,7 @@ def _inflated(data: Data, body: int) -> Data:
 
 
 def undeflated(data: Data, structure: Structure) -> tuple[Data, Structure]:
-    """The file and its structure as they would be without deflating."""
+    """Return the file and its structure as they would be without deflating."""
     if not structure.is_deflated:
         return data, structure
     plain, allowance = _inflated(data, structure.body), max(_LEAST_ALLOWANCE, _MOST_EXPANSION * data.size)

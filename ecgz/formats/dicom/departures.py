@@ -5,15 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from ecgz.formats.dicom.groups import Group
+from ecgz.formats.dicom.groups import MultiplexGroup
 
 _ROUGHER = 2  # so many times as rough must the standard's byte order be, to be given up
 _NEAR_STEPS = 4  # mean steps within which a sample follows smoothly from its neighbour
 _TRUE_SAMPLES = 3  # so many smooth passes through the padding value are no chance
 
 
-def with_byte_order(group: Group, warnings: list[str]) -> Group:
-    """In a big-endian file, OW swaps each 16-bit word, whatever the samples' size. Not all writers do."""
+def with_byte_order(group: MultiplexGroup, warnings: list[str]) -> MultiplexGroup:
+    """Choose the byte order that gives the smoother signal.
+
+    In a big-endian file, OW swaps each 16-bit word, whatever the samples' size. Not all writers do.
+    """
     swapped = replace(group, dtype=group.dtype.newbyteorder("<"), swaps_pairs=True)
     standard, other = (
         np.abs(np.diff(each.values(stored).astype(np.float64), axis=0)).sum()
@@ -26,9 +29,12 @@ def with_byte_order(group: Group, warnings: list[str]) -> Group:
     return group
 
 
-def with_masks(group: Group, stored_bits: Sequence[int], warnings: list[str]) -> Group:
-    """The standard fills the unused bits with the sign. Where they hold anything else, either they are
-    junk or Bits Stored is wrong; the reading that gives the smoother signal is taken."""
+def with_masks(group: MultiplexGroup, stored_bits: Sequence[int], warnings: list[str]) -> MultiplexGroup:
+    """Mask the bits above Bits Stored where that gives the smoother signal.
+
+    The standard fills them with the sign. If they hold anything else, either they are junk or Bits Stored is
+    wrong.
+    """
     allocated = 8 * group.dtype.itemsize
     masks = np.array([bits if 0 < bits < allocated and not group.law else allocated for bits in stored_bits])
     if (masks == allocated).all():
@@ -48,8 +54,8 @@ def with_masks(group: Group, stored_bits: Sequence[int], warnings: list[str]) ->
     )
 
 
-def with_believable_padding(group: Group, warnings: list[str]) -> Group:
-    """A padding value through which the signal passes smoothly is a value like any other."""
+def with_believable_padding(group: MultiplexGroup, warnings: list[str]) -> MultiplexGroup:
+    """Drop the padding value if the signal passes through it smoothly, as through any other value."""
     passes = total = 0
     for stored in group.parts() if group.padding is not None else ():
         is_padding = stored == group.padding

@@ -10,8 +10,8 @@ import numpy as np
 from ecgz.formats.data import Data
 from ecgz.formats.dicom.departures import with_believable_padding, with_byte_order, with_masks
 from ecgz.formats.dicom.elements import coded, number, text
-from ecgz.formats.dicom.groups import PACKINGS, Group
-from ecgz.formats.dicom.structure import Site
+from ecgz.formats.dicom.groups import PACKINGS, MultiplexGroup
+from ecgz.formats.dicom.structure import WaveformSite
 from ecgz.formats.packing.dicom_words import Law
 from ecgz.formats.units import mended_units
 from ecgz.record import Signal, voltage_unit
@@ -28,8 +28,8 @@ class UnreadableError(ValueError):
 
 
 def read_group(
-    index: int, item: Any, data: Data, site: Site | None, order: str, warnings: list[str]
-) -> Group:
+    index: int, item: Any, data: Data, site: WaveformSite | None, order: str, warnings: list[str]
+) -> MultiplexGroup:
     kind, bits = text(item, "WaveformSampleInterpretation").upper(), number(item, "WaveformBitsAllocated")
     width, fs = int(number(item, "NumberOfWaveformChannels")), number(item, "SamplingFrequency")
     if site is None or width < 1 or not 1e-9 <= fs <= 1e12:
@@ -41,7 +41,9 @@ def read_group(
     declared = int(number(item, "NumberOfWaveformSamples", found))
     if not 0 <= found - declared <= (dtype.itemsize * width == 1):  # an odd length is padded
         warnings.append(f"multiplex group {index + 1} declares {declared} samples and has {found}")
-    group = Group(index, data, site, dtype, max(0, min(found, declared)), width, _LAWS.get(kind, Law.LINEAR))
+    group = MultiplexGroup(
+        index, data, site, dtype, max(0, min(found, declared)), width, _LAWS.get(kind, Law.LINEAR)
+    )
     if order == ">" and site.is_words and dtype.itemsize != 2:
         group = with_byte_order(group, warnings)
     group = replace(group, padding=group.stored_value(item.get("WaveformPaddingValue")))
@@ -58,13 +60,13 @@ def read_group(
 
 
 def _skew(channel: Any, fs: float) -> float:
-    """How many samples a channel lies off its group."""
+    """Return the number of samples by which a channel lies off its group."""
     seconds = number(channel, "ChannelTimeSkew") + number(channel, "ChannelOffset")
     return abs(seconds * fs + number(channel, "ChannelSampleSkew"))
 
 
 def _units(channel: Any) -> str:
-    """The code of the unit, unless only its meaning is a voltage or there is no code."""
+    """Return the code of a channel's unit, or its meaning if only that is a voltage or there is no code."""
     code, meaning = (
         mended_units(coded(channel, "ChannelSensitivityUnitsSequence", keyword))
         for keyword in ("CodeValue", "CodeMeaning")
@@ -74,8 +76,8 @@ def _units(channel: Any) -> str:
     )
 
 
-def _with_shift(group: Group) -> tuple[Group, list[tuple[int, int] | None]]:
-    """With each channel's least and greatest value, before the shift."""
+def _with_shift(group: MultiplexGroup) -> tuple[MultiplexGroup, list[tuple[int, int] | None]]:
+    """Shift a group into 32 bits if need be; also return each channel's extremes before the shift."""
     extents: list[tuple[int, int] | None] = [None] * group.width
     for stored in group.parts():
         values = group.values(stored)
@@ -94,7 +96,7 @@ def _with_shift(group: Group) -> tuple[Group, list[tuple[int, int] | None]]:
     return replace(group, shift=(low + high + (group.padding is None)) // 2), extents
 
 
-def _signal(group: Group, channel: Any, fs: float, extent: tuple[int, int] | None) -> Signal:
+def _signal(group: MultiplexGroup, channel: Any, fs: float, extent: tuple[int, int] | None) -> Signal:
     name = text(channel, "ChannelLabel") or coded(channel, "ChannelSourceSequence")
     name = lead[1] if (lead := _LEAD.fullmatch(name)) else name
     step = number(channel, "ChannelSensitivity") * number(channel, "ChannelSensitivityCorrectionFactor", 1)
@@ -113,8 +115,8 @@ def _signal(group: Group, channel: Any, fs: float, extent: tuple[int, int] | Non
     return Signal(name, fs, group.length, _units(channel), gain, baseline, min(bits, 32), lowest, highest)
 
 
-def _with_invalid(group: Group, signals: list[Signal]) -> Iterator[Signal]:
-    """The padding value marks a gap. Where samples are not the stored values, one below them all does."""
+def _with_invalid(group: MultiplexGroup, signals: list[Signal]) -> Iterator[Signal]:
+    """Give each signal its code for gaps: the padding value, or if samples are decoded, one below them."""
     below = max(_INT32.min, min(-(2**15) + 1, *(signal.lowest for signal in signals)) - 1)
     code = group.padding if group.is_plain or group.padding is None else below
     for signal in signals:

@@ -19,7 +19,10 @@ _QUIET = threading.RLock()  # the filters for warnings belong to the whole proce
 
 @contextmanager
 def using_pydicom(label: str, failure: str = "is not readable as DICOM") -> Iterator[Any]:
-    """pydicom parses a value when it is first used, and warns or fails in many ways when it does."""
+    """Yield pydicom with its warnings silenced and its errors turned into InputError.
+
+    It parses a value when that is first used, so every use of a Dataset belongs inside the block.
+    """
     pydicom = require("pydicom", "dicom", f"{label}: reading DICOM")
     with _QUIET, warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="pydicom")
@@ -37,7 +40,7 @@ def reading(data: bytes) -> ReadAt:
 
 
 def read_skeleton(pydicom: Any, read: ReadAt, size: int, structure: Structure) -> Any:
-    """The file as a Dataset whose every Waveform Data is empty."""
+    """Parse the file into a Dataset whose every Waveform Data is empty."""
     data, plain = undeflated(Data(size, "the DICOM file", read), structure)
     dataset = pydicom.dcmread(io.BytesIO(skeleton(data.read, data.size, plain)), force=True)
     if structure.is_deflated:
@@ -46,7 +49,7 @@ def read_skeleton(pydicom: Any, read: ReadAt, size: int, structure: Structure) -
 
 
 def file_bytes(pydicom: Any, dataset: Any) -> bytes:
-    """A complete file, in the encoding that the Dataset came in. Its meta information is completed."""
+    """Write a Dataset as a file, in the encoding that it came in, completing its meta information."""
     dataset.ensure_file_meta()
     if not dataset.file_meta.get("TransferSyntaxUID"):
         is_implicit, is_little = dataset.original_encoding
@@ -60,7 +63,7 @@ def file_bytes(pydicom: Any, dataset: Any) -> bytes:
 
 
 def numbers(item: Any, keyword: str) -> list[float]:
-    """An element's finite values; none if it is missing or unreadable."""
+    """Return an element's finite values, or none if it is missing or unreadable."""
     try:
         value = item.get(keyword)
     except (OverflowError, ValueError):  # such as a decimal comma

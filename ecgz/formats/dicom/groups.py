@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from ecgz.arrays import Indices, Samples
 from ecgz.formats.data import Data
-from ecgz.formats.dicom.structure import Site
+from ecgz.formats.dicom.structure import WaveformSite
 from ecgz.formats.packing.binary import DTYPES
 from ecgz.formats.packing.dicom_words import Law, Order, Words, expanded, swapped_pairs
 from ecgz.formats.source import Frames, Slot
@@ -24,10 +24,10 @@ def whole_track(track: int, dtype: np.dtype[Any], width: int, length: int) -> Fr
 
 
 @dataclass(frozen=True)
-class Group:
+class MultiplexGroup:
     index: int  # in the Waveform Sequence
     data: Data
-    site: Site
+    site: WaveformSite
     dtype: np.dtype[Any]
     length: int
     width: int  # channels
@@ -58,7 +58,7 @@ class Group:
         return Words(size, order, self.masks or (8 * size,) * self.width, self.law, self.shift, gap)
 
     def stored_value(self, value: Any) -> int | None:
-        """The value of an element that is encoded like a sample."""
+        """Decode an element that is encoded like a sample. Return None if it is missing or too short."""
         if not isinstance(value, bytes) or len(value) < max(self.dtype.itemsize, 2 * self.swaps_pairs):
             return None
         value = swapped_pairs(value[: max(2, self.dtype.itemsize)]) if self.swaps_pairs else value
@@ -81,7 +81,7 @@ class Group:
         return (self.stored(start, stop) for start, stop in self.steps())
 
     def values(self, stored: NDArray[Any]) -> Indices:
-        """Sums wrap at 64 bits, so that unsigned values of that width come out right once shifted."""
+        """Turn stored words into values. Sums wrap at 64 bits, so unsigned 64-bit words shift correctly."""
         values = expanded(stored, self.law) if self.law else stored.astype(np.int64)
         if self.masks:
             spare = 64 - np.array(self.masks)
@@ -103,7 +103,7 @@ class Group:
         return values.T.astype(np.int32, order="C")
 
     def spare_bits(self, start: int, stop: int) -> Samples:
-        """For each channel, what its words hold that its samples do not."""
+        """Return, for each channel, the bits that its words hold and its samples do not."""
         words, unsigned = self.words, self.dtype.str.replace("i", "u")
         stored = self.stored(start, stop).view(unsigned).astype(np.uint64)
         spare = (stored ^ words.of_samples(self.read(start, stop).T)) >> words.spare_shifts()

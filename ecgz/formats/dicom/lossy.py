@@ -6,7 +6,7 @@ from typing import Any
 
 from ecgz.formats.data import Data
 from ecgz.formats.dicom.elements import file_bytes, text, using_pydicom
-from ecgz.formats.dicom.groups import Group, whole_track
+from ecgz.formats.dicom.groups import MultiplexGroup, whole_track
 from ecgz.formats.dicom.structure import Structure
 from ecgz.formats.dicom.writing import decimal_string, derived_uid, filled, signed_samples, signed_value
 from ecgz.formats.lossy_marks import LOSSY_MARK, LOSSY_WORDS
@@ -21,12 +21,12 @@ def lossy_files(
     skeleton: Any,
     data: Data,
     structure: Structure,
-    groups: Sequence[Group],
+    groups: Sequence[MultiplexGroup],
     label: str,
     name: str,
     outcome: LossyOutcome,
 ) -> tuple[SourceFile, ...]:
-    """`skeleton` is the source's Dataset without its samples, and `data` the source, inflated if need be."""
+    """Write the derived object from the Dataset without samples, `skeleton`, and the inflated `data`."""
     with using_pydicom(label, "cannot be rewritten as a derived DICOM object") as pydicom:
         dataset = copy.deepcopy(skeleton)
         contents: list[list[Piece]] = [
@@ -54,7 +54,7 @@ def lossy_files(
         return (SourceFile(name, filled(file_bytes(pydicom, dataset), contents)),)
 
 
-def _make_plain(item: Any, group: Group, order: str) -> int:
+def _make_plain(item: Any, group: MultiplexGroup, order: str) -> int:
     """Describe the group as signed samples that are stored as they are, and give their size."""
     codes = [code for each in group.signals for code in (each.lowest, each.highest, each.invalid or 0)]
     size = 2 if min(codes) >= -(2**15) and max(codes) < 2**15 else 4
@@ -75,7 +75,7 @@ def _make_plain(item: Any, group: Group, order: str) -> int:
     return size
 
 
-def _mark_group(pydicom: Any, dataset: Any, item: Any, group: Group, note: str) -> None:
+def _mark_group(pydicom: Any, dataset: Any, item: Any, group: MultiplexGroup, note: str) -> None:
     item.WaveformOriginality = "DERIVED"
     channels = zip(item.get("ChannelDefinitionSequence") or (), group.signals, strict=False)
     for place, (channel, signal) in enumerate(channels):
@@ -91,7 +91,7 @@ def _mark_group(pydicom: Any, dataset: Any, item: Any, group: Group, note: str) 
 
 
 def _mark_object(dataset: Any, outcome: LossyOutcome) -> None:
-    """The new UID follows from the old one and the samples, so equal objects get equal UIDs."""
+    """Add the lossy mark, and a UID made from the old one and the samples, so that it is repeatable."""
     dataset.SOPInstanceUID = derived_uid(
         f"{text(dataset, 'SOPInstanceUID')} {outcome.note}".encode() + outcome.digest
     )

@@ -17,7 +17,7 @@ _COMMENTED = ("PatientName", "PatientID", "PatientBirthDate", "PatientSex", "Pat
 
 
 def dicom_annotations(source: Source) -> list[Annotation]:
-    """What holds for the whole waveform, such as a measurement or a finding, is at time 0."""
+    """Return the waveform annotations. Those that hold for the whole waveform are at time 0."""
     with dataset_of(source) as dataset:
         items = dataset.get("WaveformAnnotationSequence") or ()
         found = (each for item in items for each in _annotations(source, dataset, item))
@@ -47,7 +47,7 @@ def dicom_details(source: Source) -> Details:
 
 
 def group_offsets(dataset: Any) -> dict[int, float]:
-    """The seconds after the acquisition's time at which each multiplex group says that it begins."""
+    """Return the seconds after the acquisition's time at which each multiplex group says that it begins."""
     stated = (numbers(item, "MultiplexGroupTimeOffset") for item in dataset.get("WaveformSequence") or ())
     return {index: milliseconds[0] / 1000 for index, milliseconds in enumerate(stated) if milliseconds}
 
@@ -64,7 +64,7 @@ def _patient(dataset: Any) -> Patient:
         family,
         given,
         birth and birth.date(),
-        sex * (sex in "FMO"),
+        sex if sex in "FMO" else "",
         int(age[1]) if age else None,
     )
 
@@ -76,7 +76,7 @@ def dicom_header_text(source: Source) -> str:
 
 @contextmanager
 def dataset_of(source: Source) -> Iterator[Any]:
-    """The source's Dataset, read from the literal pieces alone so that no sample is decoded."""
+    """Yield the source's Dataset, read from the literal pieces alone so that no sample is decoded."""
     with using_pydicom(source.label) as pydicom:
         file = PieceMap(source.files[0]) if source.files else None
         if file and any(file.read(0, _START_BYTES)):  # salvage can lose them
@@ -86,7 +86,7 @@ def dataset_of(source: Source) -> Iterator[Any]:
 
 
 def _moment(stamp: str) -> datetime.datetime | None:
-    """A DICOM date and time, to the minute at least, without its zone."""
+    """Parse a DICOM date and time that goes to the minute at least, and drop its zone."""
     digits, _, fraction = stamp.partition("+")[0].partition("-")[0].partition(".")
     with suppress(ValueError):
         if len(digits) >= 12:

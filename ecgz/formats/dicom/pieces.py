@@ -15,7 +15,7 @@ class PieceMap:
             self.size += piece_size(piece)
 
     def read(self, offset: int, count: int) -> bytes:
-        """The file's bytes, with zeros for samples."""
+        """Return a range of the file's bytes, with zeros in place of samples."""
         data = bytearray(max(0, min(count, self.size - offset)))
         for start, part in self._parts:
             if isinstance(part, bytes):

@@ -15,7 +15,7 @@ from ecgz.formats.dicom.cutting import Cutter
 from ecgz.formats.dicom.deflated import undeflated
 from ecgz.formats.dicom.description import UnreadableError, read_group
 from ecgz.formats.dicom.elements import file_bytes, read_skeleton, text, using_pydicom
-from ecgz.formats.dicom.groups import Group
+from ecgz.formats.dicom.groups import MultiplexGroup
 from ecgz.formats.dicom.lossy import lossy_files
 from ecgz.formats.dicom.metadata import group_offsets
 from ecgz.formats.dicom.recognition import other_dicom_kind
@@ -32,7 +32,7 @@ _ENDINGS = (".dcm", ".dicom", ".ima")
 
 
 def open_dataset(dataset: Any, request: Request) -> Source:
-    """The file is what pydicom would save; one that came without a file's header gets it."""
+    """Open the file that pydicom would save. A Dataset that came without a file's header gets one."""
     label = "<pydicom.Dataset>"
     with using_pydicom(label, "cannot be saved as DICOM") as pydicom:
         path = getattr(dataset, "filename", None)
@@ -86,8 +86,8 @@ def _identifier(dataset: Any) -> str:
     return uid if uid.replace(".", "").isdecimal() and len(uid) <= 64 else "record"
 
 
-def _named(groups: Sequence[Group], labels: Sequence[str]) -> list[Group]:
-    """A name that an earlier group has gets the group's label before it: "MEDIAN BEAT II"."""
+def _named(groups: Sequence[MultiplexGroup], labels: Sequence[str]) -> list[MultiplexGroup]:
+    """Put the group's label before each name that an earlier group has, as in "MEDIAN BEAT II"."""
     named, taken, uses = [], set[str](), Counter(labels)
     for group in groups:
         label = labels[group.index]
@@ -101,8 +101,8 @@ def _named(groups: Sequence[Group], labels: Sequence[str]) -> list[Group]:
     return named
 
 
-def _starts(groups: Sequence[Group], offsets: Mapping[int, float], warnings: list[str]) -> list[int]:
-    """The sample at which each group begins, counted from the earliest group's start."""
+def _starts(groups: Sequence[MultiplexGroup], offsets: Mapping[int, float], warnings: list[str]) -> list[int]:
+    """Return the sample at which each group begins, counted from the earliest group's start."""
     earliest = min(offsets.values(), default=0)
     starts = [(offsets.get(group.index, earliest) - earliest) * group.signals[0].fs for group in groups]
     if max(starts, default=0) <= _LATEST_START:
@@ -111,7 +111,9 @@ def _starts(groups: Sequence[Group], offsets: Mapping[int, float], warnings: lis
     return [0] * len(groups)
 
 
-def _record(name: str, groups: Sequence[Group], starts: Sequence[int], hidden: Sequence[Track]) -> Record:
+def _record(
+    name: str, groups: Sequence[MultiplexGroup], starts: Sequence[int], hidden: Sequence[Track]
+) -> Record:
     signals, tracks = list[Signal](), []
     for group, start in zip(groups, starts, strict=True):
         tracks.append(

@@ -14,7 +14,7 @@ _DIRECTORY_CLASS = "1.2.840.10008.1.3.10"
 
 
 def _is_dicom(start: bytes) -> bool:
-    """Files have a preamble; what came over a network may begin with its first element."""
+    """Whether the bytes begin with a preamble, or with a first element as objects from a network do."""
     if start[PREAMBLE : PREAMBLE + 4] == b"DICM":
         return True
     is_first_tag = start[:2] in (b"\x02\0", b"\x08\0") and start[2:4] < b"\x20" and start[3:4] == b"\0"
@@ -40,7 +40,7 @@ def may_hold_waveforms(start: bytes, data: Data) -> bool:
 
 
 def other_dicom_kind(start: bytes) -> str | None:
-    """What a DICOM file without waveforms is, as the rest of a message after its name."""
+    """Say what a DICOM file without waveforms is, in words that follow its name. None if it is not DICOM."""
     if not _is_dicom(start):
         return None
     if (uid := _sop_class(start)) == _DIRECTORY_CLASS:
@@ -51,4 +51,4 @@ def other_dicom_kind(start: bytes) -> str | None:
         name = UID(uid, validation_mode=0).name
     except ImportError:
         name = uid
-    return f"this DICOM file{f' ({name})' * bool(name)} holds no waveforms"
+    return f"this DICOM file{f' ({name})' if name else ''} holds no waveforms"

@@ -26,7 +26,7 @@ class MalformedError(ValueError):
     """The bytes are not a sequence of DICOM elements."""
 
 
-class Element(NamedTuple):
+class DicomElement(NamedTuple):
     tag: int
     value: int  # where the value starts; a length of four bytes ends here
     length: int
@@ -34,7 +34,7 @@ class Element(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Site:
+class WaveformSite:
     """One multiplex group's Waveform Data."""
 
     start: int
@@ -49,11 +49,11 @@ class Structure:
     body: int  # where the file meta information ends
     is_deflated: bool
     is_explicit: bool
-    sites: tuple[Site | None, ...]  # for each multiplex group; none are looked for in a deflated file
+    sites: tuple[WaveformSite | None, ...]  # for each multiplex group; none are looked for in a deflated file
 
 
 def paged(read: ReadAt) -> ReadAt:
-    """A reader that caches pages, since a resting ECG takes thousands of small reads."""
+    """Wrap a reader in a cache of pages, since a resting ECG takes thousands of small reads."""
     page = lru_cache(2)(lambda number: read(number * _PAGE, 2 * _PAGE))
     return lambda offset, size: page(offset // _PAGE)[offset % _PAGE : offset % _PAGE + size]
 
@@ -62,7 +62,7 @@ def _meta_start(read: ReadAt) -> int:
     return PREAMBLE + 4 if read(PREAMBLE, 4) == b"DICM" else 0
 
 
-def meta_elements(read: ReadAt, size: int) -> Iterator[Element]:
+def meta_elements(read: ReadAt, size: int) -> Iterator[DicomElement]:
     place, walker = _meta_start(read), _Walker(read, size, "<")
     while read(place, 2) == b"\x02\0":
         element = walker.element(place, walker.is_explicit(place))
@@ -88,7 +88,7 @@ def read_body(read: ReadAt, size: int, body: int, order: str) -> Structure:
 
 
 def resized(data: bytearray, order: str, changes: Sequence[tuple[Sequence[int], int]]) -> None:
-    """Add to the lengths at these places."""
+    """Add each change's growth to the length fields at its places."""
     for places, growth in changes:
         for place in places:
             (length,) = struct.unpack_from(f"{order}I", data, place)
@@ -96,7 +96,7 @@ def resized(data: bytearray, order: str, changes: Sequence[tuple[Sequence[int], 
 
 
 def skeleton(read: ReadAt, size: int, structure: Structure) -> bytes:
-    """The file with every Waveform Data empty."""
+    """Return the file with every Waveform Data emptied."""
     sites = [site for site in structure.sites if site]
     starts = [0, *(site.start + site.size for site in sites)]
     stops = [*(site.start for site in sites), size]
@@ -115,7 +115,7 @@ class _Walker:
     size: int
     order: str
 
-    def sites(self, body: int) -> Iterator[Site | None]:
+    def sites(self, body: int) -> Iterator[WaveformSite | None]:
         is_explicit, place = self.is_explicit(body), body
         while place + 8 <= self.size:
             element = self.element(place, is_explicit)
@@ -127,11 +127,11 @@ class _Walker:
                 return
             place = element.end
 
-    def _site(self, sequence: Element, item: Element, is_explicit: bool) -> Site | None:
+    def _site(self, sequence: DicomElement, item: DicomElement, is_explicit: bool) -> WaveformSite | None:
         for element in self.children(item, is_explicit):
             if element.tag == _WAVEFORM_DATA and element.length != _UNDEFINED:
                 counted = (part.value - 4 for part in (sequence, item, element) if part.length != _UNDEFINED)
-                return Site(
+                return WaveformSite(
                     element.value, element.length, tuple(counted), self.read(element.value - 8, 2) == b"OW"
                 )
         return None
@@ -141,7 +141,7 @@ class _Walker:
         vr = self.read(place + 4, 2)
         return vr.isalpha() and vr.isupper()
 
-    def element(self, place: int, is_explicit: bool, depth: int = 0) -> Element:
+    def element(self, place: int, is_explicit: bool, depth: int = 0) -> DicomElement:
         head = self.read(place, 12)
         if len(head) < 8 or depth > _DEEPEST:
             raise MalformedError("it is cut short" if len(head) < 8 else "its sequences nest too deeply")
@@ -152,7 +152,7 @@ class _Walker:
                 (length,), value = struct.unpack_from(f"{self.order}I", head.ljust(12), 8), place + 12
             else:
                 (length,) = struct.unpack_from(f"{self.order}H", head, 6)
-        element = Element((group << 16) | number, value, length, value + length)
+        element = DicomElement((group << 16) | number, value, length, value + length)
         if length == _UNDEFINED:
             is_explicit = is_explicit and (group != 0xFFFE or self.is_explicit(value))
             ends = [child.end for child in self.children(element, is_explicit, depth + 1)]
@@ -161,7 +161,7 @@ class _Walker:
             raise MalformedError("it is cut short")
         return element
 
-    def children(self, parent: Element, is_explicit: bool, depth: int = 0) -> Iterator[Element]:
+    def children(self, parent: DicomElement, is_explicit: bool, depth: int = 0) -> Iterator[DicomElement]:
         place = parent.value
         while parent.length == _UNDEFINED or place < parent.end:
             child = self.element(place, is_explicit, depth)

@@ -17,30 +17,30 @@ _DECIMAL_STRING = 16  # characters
 
 
 def derived_uid(seed: bytes) -> str:
-    """A UID under 2.25 that is equal for equal seeds."""
+    """Return a UID under 2.25 that is equal for equal seeds."""
     return f"2.25.{uuid.UUID(bytes=hashlib.sha256(seed).digest()[:16], version=4).int}"
 
 
 def decimal_string(value: float) -> str:
-    """The closest value of the kind DS."""
+    """Spell a number as closely as a Decimal String (DS) allows."""
     spellings = (f"{value + 0.0:.{digits}g}" for digits in range(15, 0, -1))
     return next(spelling for spelling in spellings if len(spelling) <= _DECIMAL_STRING)
 
 
 def signed_samples(track: int, width: int, length: int, size: int, order: str) -> Piece:
-    """A track as the Waveform Data of a file in this byte order, with `size` bytes in a sample."""
+    """Return the piece that writes a track as Waveform Data of `size` bytes a sample."""
     if order == ">" and size > 2:
         return Words(size, Order.SWAPPED_PAIRS, (8 * size,) * width).cut(track, length)
     return whole_track(track, np.dtype(f"{order}i{size}"), width, length)
 
 
 def signed_value(value: int, size: int, order: str) -> bytes:
-    """An element that is encoded like one of `signed_samples`."""
+    """Encode one value as `signed_samples` encodes a sample."""
     return np.array([value], f"<i{size}").view("<u2").astype(f"{order}u2").tobytes()
 
 
 def filled(bare: bytes, contents: Sequence[Sequence[Piece]]) -> tuple[Piece, ...]:
-    """The file, with these contents in its empty Waveform Data elements."""
+    """Return the pieces of the file `bare`, with these contents in its empty Waveform Data elements."""
     structure, data = read_structure(reading(bare), len(bare)), bytearray(bare)
     pairs = zip(structure.sites, contents, strict=True)
     sites = [(site, content, sum(map(piece_size, content))) for site, content in pairs if site]

@@ -75,7 +75,7 @@ def channel_count(start: bytes) -> int | None:
 
 
 def number(text: str) -> Fraction | None:
-    """The field's exact value. Some systems write a decimal comma."""
+    """Return a field's exact value, or None. Some systems write a decimal comma."""
     try:
         value = float(text.replace(",", "."))
     except ValueError:
@@ -84,7 +84,7 @@ def number(text: str) -> Fraction | None:
 
 
 def decode_text(field: bytes) -> str:
-    """The standard asks for ASCII; files have UTF-8 or Latin-1."""
+    """Decode a field. The standard asks for ASCII, but files have UTF-8 or Latin-1."""
     try:
         return field.decode()
     except UnicodeDecodeError:
@@ -119,20 +119,20 @@ def build_header(header: EdfHeader) -> bytes:
 
 
 def fitted(text: str, name: str) -> str:
-    """What the channel's field of this name can hold of a text."""
+    """Return as much of a text as the channel's field of this name can hold."""
     width = _CHANNEL_WIDTHS[[field.name for field in fields(Channel)].index(name)]
     return _field(text, width).decode().rstrip()
 
 
 def field_place(header: EdfHeader, channel: int, name: str) -> slice:
-    """Where a channel's field lies in the file."""
+    """Return the place of a channel's field in the file."""
     column = [field.name for field in fields(Channel)].index(name)
     start = PART_SIZE + len(header.channels) * sum(_CHANNEL_WIDTHS[:column])
     return slice(start + channel * _CHANNEL_WIDTHS[column], start + (channel + 1) * _CHANNEL_WIDTHS[column])
 
 
 def carried_header(files: Sequence[SourceFile]) -> EdfHeader | None:
-    """The header of an opened file or an archive of one; None where salvage has lost it."""
+    """Parse the header of an opened file or of its archive. Return None if salvage has lost it."""
     first = files[0].pieces[0] if files and files[0].pieces else None
     data = b""
     for chunk in first.chunks() if isinstance(first, Literal) else ():

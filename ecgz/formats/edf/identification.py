@@ -34,20 +34,20 @@ def _word(text: str) -> str:
 
 
 def _patient_words(text: str) -> list[str] | None:
-    """The code, sex, birth date, name and any more; None if the field is free text."""
+    """Split the field into code, sex, birth date, name and the rest. Return None for free text."""
     words = text.split()
     is_sound = len(words) > 3 and words[1].upper() in ("F", "M", _UNKNOWN)
     return words if is_sound and (words[2] == _UNKNOWN or _parse_date(words[2])) else None
 
 
 def _recording_words(text: str) -> list[str] | None:
-    """The study, technician, equipment and any more; None if the field is free text."""
+    """Split the field into study, technician, equipment and the rest. Return None for free text."""
     words = text.split()
     return words[2:] + [_UNKNOWN] * (3 - len(words[2:])) if words[:1] == ["Startdate"] else None
 
 
 def identification(header: EdfHeader) -> Details:
-    """What the two fields say. EDF+ does not tell the parts of a name apart, so it is the family name."""
+    """Parse the patient's and the recording's fields. EDF+ has one name, taken as the family name."""
     details = Details()
     if words := _patient_words(header.patient):
         patient = Patient(
@@ -60,14 +60,17 @@ def identification(header: EdfHeader) -> Details:
 
 
 def patient_field(details: Details, original: EdfHeader | None) -> str:
-    """A valid field. Of an EDF source it keeps every word, after four unknowns if they are free text."""
+    """Return a valid patient field. An EDF source keeps its words, after four unknowns if they are free."""
     if original and (words := _patient_words(original.patient)):
         code, sex, birth, *rest = words
         return " ".join([code[:_LONGEST_WORD], sex.upper(), _spell_date(_parse_date(birth)), *rest])
     if original:
         return f"X X X X {original.patient}".rstrip()
     patient = details.patient
-    sex, name = patient.sex * (patient.sex in ("F", "M")), f"{patient.family_name} {patient.given_name}"
+    sex, name = (
+        patient.sex if patient.sex in ("F", "M") else "",
+        f"{patient.family_name} {patient.given_name}",
+    )
     return " ".join(
         [_word(patient.identifier)[:_LONGEST_WORD], _word(sex), _spell_date(patient.birth_date), _word(name)]
     )

@@ -8,7 +8,7 @@ import numpy as np
 
 from ecgz.arrays import ReadTrack
 from ecgz.formats.edf.header import Channel, EdfHeader, number
-from ecgz.formats.edf.timeline import Run
+from ecgz.formats.edf.timeline import RecordRun
 from ecgz.formats.source import Frames, Packing, Slot
 from ecgz.record import Placement, Record, Signal, Track, gap_code
 
@@ -16,10 +16,16 @@ _STEP_SAMPLES = 1 << 20
 
 
 def arrange(
-    name: str, header: EdfHeader, channels: Sequence[Channel], leads: Sequence[Signal], runs: Sequence[Run]
+    name: str,
+    header: EdfHeader,
+    channels: Sequence[Channel],
+    leads: Sequence[Signal],
+    runs: Sequence[RecordRun],
 ) -> tuple[Record, list[tuple[int, Frames]]]:
-    """In each run, a track for each rate and one for each annotation channel; and each run's frames,
-    with their offset from the first data record."""
+    """Return the record, and each run's frames with their offset from the first data record.
+
+    Each run has a track for each rate and one for each annotation channel.
+    """
     shown = [index for index, channel in enumerate(channels) if not channel.is_annotation]
     numbers = {index: place for place, index in enumerate(shown)}
     groups: dict[int, list[int]] = {}
@@ -51,7 +57,7 @@ def arrange(
 def narrowed(
     record: Record, read: ReadTrack, channels: Sequence[Channel], leads: Sequence[Signal], warnings: list[str]
 ) -> list[Signal]:
-    """Each lead with its declared range, so that lossy coding keeps within it, widened to its samples."""
+    """Give each lead its declared range, widened to its samples, so that lossy coding keeps within it."""
     ranged, shown = list(leads), [index for index, each in enumerate(channels) if not each.is_annotation]
     for index in shown:
         lead, ends = leads[index], (channels[index].digital_minimum, channels[index].digital_maximum)

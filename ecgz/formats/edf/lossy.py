@@ -11,7 +11,7 @@ from ecgz.formats.source import Literal, LossyOutcome, SourceFile
 def lossy_files(
     files: Sequence[SourceFile], header: EdfHeader, voltages: Sequence[int], outcome: LossyOutcome
 ) -> tuple[SourceFile, ...]:
-    """Each voltage gets the mark among its filters, or if that field is full, in its reserved field."""
+    """Put the lossy mark among each voltage's filters, or if that field is full, in its reserved field."""
     file, start = files[0], files[0].pieces[0]
     assert isinstance(start, Literal)  # all that lies before the first data record
     text = bytearray().join(start.chunks())

@@ -44,7 +44,7 @@ def edf_details(source: Source) -> Details:
 
 
 def edf_header_text(source: Source) -> str:
-    """A line for the fixed part and one for each channel, with the fields in the file's order."""
+    """Return a line for the fixed part and one for each channel, with the fields in the file's order."""
     header = carried_header(source.files)
     rows = [astuple(header)[:-2], *map(astuple, header.channels)] if header else []
     return "".join(" | ".join(row) + "\n" for row in rows)
@@ -62,12 +62,12 @@ def _date(text: str, recording: str) -> datetime.date | None:
 
 
 def _origin(source: Source) -> float:
-    """When the first data record starts, in seconds after the header's time."""
+    """Return the start of the first data record, in seconds after the header's time."""
     return record_onset(next(_texts(source, 1), b"")) or 0.0
 
 
 def _texts(source: Source, step_samples: int = _STEP_SAMPLES) -> Iterator[bytes]:
-    """The bytes of the annotation channels, in whole data records."""
+    """Yield the bytes of the annotation channels, in whole data records."""
     header = carried_header(source.files)
     if header is None:
         return

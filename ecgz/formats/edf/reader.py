@@ -11,7 +11,7 @@ from ecgz.formats.data import Data
 from ecgz.formats.edf.header import PART_SIZE, Channel, EdfHeader, channel_count, number, parse_header
 from ecgz.formats.edf.layout import arrange, narrowed
 from ecgz.formats.edf.lossy import lossy_files
-from ecgz.formats.edf.timeline import Run, find_runs, record_onset
+from ecgz.formats.edf.timeline import RecordRun, find_runs, record_onset
 from ecgz.formats.entry import Request
 from ecgz.formats.lossy_marks import LOSSY_WORDS
 from ecgz.formats.packing.stored import StoredFrames, cut_file, reader_of
@@ -60,7 +60,7 @@ def open_edf(data: Data, request: Request) -> Source:
 
 
 def _companions(path: Path) -> Companions:
-    """The WFDB library takes r01.edf for a record, whose annotations are r01.edf.qrs or r01.qrs."""
+    """Find the annotation files: the WFDB library takes r01.edf.qrs and r01.qrs as those of r01.edf."""
     folder, companions = Folder(path.parent), Companions()
     if not folder.find(f"{stem_of(path.name)}.hea"):  # which would own the files of its stem
         companions.add(folder, stem_of(path.name), [path])
@@ -71,7 +71,7 @@ def _companions(path: Path) -> Companions:
 
 
 def _data_start(data: Data, header: EdfHeader, warnings: list[str]) -> int:
-    """Where the data records begin: after the header, or at its stated size if the file fits that."""
+    """Return the offset of the data records: the header's true size, or its stated one if the file fits."""
     field = data.read(*_SIZE_FIELD).decode("latin-1").strip(" \0")
     if (stated := number(field)) == header.size:
         return header.size
@@ -95,7 +95,7 @@ def _duration(header: EdfHeader, channels: Sequence[Channel], warnings: list[str
 
 
 def _record_count(data: Data, header: EdfHeader, start: int, warnings: list[str]) -> int:
-    """The file's size decides: recorders that lose power leave the count at 0 or −1."""
+    """Count the data records by the file's size: recorders that lose power leave the header at 0 or −1."""
     count, rest = divmod(data.size - start, header.record_size or data.size + 1)
     if number(header.records) not in (count, -1):
         warnings.append(f"the header declares {header.records or 'no'} data records and the file has {count}")
@@ -106,8 +106,8 @@ def _record_count(data: Data, header: EdfHeader, start: int, warnings: list[str]
 
 def _runs(
     data: Data, header: EdfHeader, start: int, count: int, duration: Fraction, warnings: list[str]
-) -> list[Run]:
-    whole, channels = [Run(0, count, 0)], header.channels
+) -> list[RecordRun]:
+    whole, channels = [RecordRun(0, count, 0)], header.channels
     rate = max((channel.count for channel in channels if not channel.is_annotation), default=0) / duration
     if not (header.is_discontinuous and count and rate):
         return whole
@@ -135,7 +135,7 @@ def _leads(
 
 
 def _lead(channel: Channel, width: int, duration: Fraction, warnings: list[str]) -> Signal:
-    """A channel as a lead with the whole range of the sample type, and no length yet."""
+    """Describe a channel as a lead with the whole range of the sample type, and no length yet."""
     bits = 8 * width
     lead = Signal(
         channel.label,

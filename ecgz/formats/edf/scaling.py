@@ -16,7 +16,7 @@ _LARGEST_RECORD = 1 << 22  # samples
 
 
 @dataclass(frozen=True)
-class Scale:
+class EdfScale:
     """How a signal's counts become a channel's, and what the header says of them."""
 
     shift: int
@@ -31,15 +31,15 @@ class Scale:
 
 
 def spell(value: float) -> str:
-    """The closest number that fits a field."""
+    """Spell a number as closely as a field of eight characters allows."""
     plain = (f"{value:.{places}f}" for places in range(_FIELD))
     texts = [text.rstrip("0").rstrip(".") if "." in text else text for text in plain]
     texts += [f"{value:.{digits}E}".replace("E+", "E").replace("E-0", "E-") for digits in range(4)]
     return min((text for text in texts if len(text) <= _FIELD), key=lambda text: abs(float(text) - value))
 
 
-def choose_scale(signal: Signal, extent: tuple[int, int], bits: int, has_gaps: bool) -> Scale:
-    """A scale for counts within `extent`. With gaps, the digital minimum lies below every sample."""
+def choose_scale(signal: Signal, extent: tuple[int, int], bits: int, has_gaps: bool) -> EdfScale:
+    """Choose a scale for counts within `extent`. With gaps, the digital minimum lies below every sample."""
     low, high = extent
     least, most = -(1 << (bits - 1)), (1 << (bits - 1)) - 1
     divisor = 1 if high - low <= most - least - has_gaps else math.ceil((high - low) / (most - least - 4))
@@ -60,13 +60,13 @@ def choose_scale(signal: Signal, extent: tuple[int, int], bits: int, has_gaps: b
         maximum = spell(float(minimum) + max(1, abs(float(minimum))))
     error = float(np.abs(physical(ends) - [float(minimum), float(maximum)]).max())
     error += divisor // 2 / abs(signal.gain or 1)
-    return Scale(shift, divisor, (int(ends[0]), int(ends[1])), (minimum, maximum), error)
+    return EdfScale(shift, divisor, (int(ends[0]), int(ends[1])), (minimum, maximum), error)
 
 
 def choose_duration(signals: Sequence[Signal]) -> Fraction:
-    """Seconds in a data record: near one, with whole samples of every signal, and filled to the last.
+    """Choose a data record's length: near a second, with whole samples of every signal, and no padding.
 
-    Where rates allow no such thing, some signals get a slightly different rate.
+    Where the rates allow no such thing, some signals get a slightly different rate.
     """
     rates = {Fraction(signal.fs).limit_denominator(10**6) or Fraction(signal.fs) for signal in signals}
     least = Fraction(
@@ -86,7 +86,7 @@ def choose_duration(signals: Sequence[Signal]) -> Fraction:
 
 
 def _spelling_errors(values: Floats) -> Floats:
-    """How far each value is from a plain decimal that fits a field; 0 if by float rounding alone."""
+    """Return each value's distance from a plain decimal that fits a field; float rounding counts as 0."""
     sizes = np.abs(values)
     places = _FIELD - 1 - (values < 0) - np.floor(np.log10(np.maximum(sizes, 1))) - 1
     unit = 10.0 ** -np.where(places >= -1, np.maximum(places, 0), places - 4)

@@ -14,8 +14,8 @@ _SEPARATORS = dict.fromkeys((0x00, 0x14, 0x15), " ")
 
 
 @dataclass(frozen=True)
-class Run:
-    """Data records with no gap between them."""
+class RecordRun:
+    """A stretch of data records with no gap between them."""
 
     first: int
     count: int
@@ -28,7 +28,7 @@ def record_onset(data: bytes) -> float | None:
 
 
 def parse_annotations(data: bytes, origin: float) -> Iterator[Annotation]:
-    """Annotations, timed from `origin`, out of any number of whole data records' text."""
+    """Yield the annotations in the text of whole data records, timed from `origin`."""
     for entry in _LIST.findall(data):
         if stamp := _STAMP.match(entry):
             time, duration = round(float(stamp[1]) - origin, 9), float(stamp[2] or 0)
@@ -37,7 +37,7 @@ def parse_annotations(data: bytes, origin: float) -> Iterator[Annotation]:
 
 
 def build_stamp(onset: float) -> bytes:
-    """What opens a data record's text."""
+    """Return the time-keeping annotation that opens a data record's text."""
     return f"{_decimal(onset, '+')}\x14\x14\0".encode()
 
 
@@ -53,8 +53,8 @@ def build_annotation(annotation: Annotation, origin: float) -> bytes:
     return f"{_decimal(annotation.time + origin, '+')}{duration}\x14{text}\x14\0".encode(errors="replace")
 
 
-def find_runs(onsets: list[float | None], duration: float, slack: float) -> list[Run] | None:
-    """The runs between gaps longer than `slack`; None if the records are not in order of time."""
+def find_runs(onsets: list[float | None], duration: float, slack: float) -> list[RecordRun] | None:
+    """Split the data records at gaps longer than `slack`. Return None if they are not in order of time."""
     known = [onset for onset in onsets if onset is not None]
     if len(known) < len(onsets):
         return None
@@ -67,7 +67,8 @@ def find_runs(onsets: list[float | None], duration: float, slack: float) -> list
             firsts.append(index)
     stops = [*firsts[1:], len(known)]
     return [
-        Run(first, stop - first, known[first] - known[0]) for first, stop in zip(firsts, stops, strict=True)
+        RecordRun(first, stop - first, known[first] - known[0])
+        for first, stop in zip(firsts, stops, strict=True)
     ]
 
 

@@ -6,7 +6,7 @@ from ecgz.formats.entry import Format, lazy
 
 
 def _xml_format(name: str, title: str, root: str, article: str = "a") -> Format:
-    """Its module, named as the format is, has `find_leads`, `details` and `statements`."""
+    """Return the entry of an XML format, whose module of the same name does the vendor's part."""
     return Format(
         name,
         title,

@@ -72,7 +72,7 @@ def _add_sequence_set(document: Document, sequences: Element, leads: Leads, grou
 
 
 def _start_stamp(root: Element) -> str:
-    """The first sample's time, or failing that the series' or the document's."""
+    """Return the time of the first sample, or failing that of the series or the document."""
     for sequence in root.all(f"{_SERIES}/component/sequenceSet/component/sequence")[:1]:
         if _moment(stamp := sequence.get("value/head@value")):
             return stamp
@@ -106,14 +106,14 @@ def details(root: Element) -> Details:
 
 
 def statements(root: Element) -> list[Annotation]:
-    """The rhythm's annotations. Those of a derived series are timed from the beat, and left out."""
+    """Return the rhythm's annotations. Those of a derived series are timed from the beat, and left out."""
     start = _moment(_start_stamp(root))
     outermost = root.all(f"{_SERIES}/subjectOf/annotationSet/component/annotation")
     return [each for annotation in outermost for each in _annotations(annotation, start, 0.0)]
 
 
 def _times(annotation: Element, start: datetime.datetime | None) -> list[float]:
-    """Of the annotation's ends, or of its one point, in seconds."""
+    """Return the times of an annotation's ends, or of its one point, in seconds."""
     times = []
     for boundary in annotation.all("support/supportingROI/component/boundary"):
         kind = boundary.get("code@code")
@@ -132,7 +132,7 @@ def _times(annotation: Element, start: datetime.datetime | None) -> list[float]:
 def _annotations(
     annotation: Element, start: datetime.datetime | None, default: float
 ) -> Iterator[Annotation]:
-    """One without a time takes that of the first part that has one, or else that of its holder."""
+    """Yield an annotation and its parts. One without a time takes its first timed part's, or `default`."""
     times = _times(annotation, start)
     inner = (time for part in annotation.below("annotation") for time in _times(part, start))
     time = min(times) if times else next(inner, default)

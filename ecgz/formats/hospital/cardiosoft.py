@@ -39,7 +39,7 @@ def _add_block(document: Document, block: Element, holder: Element, leads: Leads
 
 
 def _add_full_disclosure(document: Document, block: Element, leads: Leads) -> None:
-    """One list holds a second of each lead in turn."""
+    """Add the leads of a full disclosure, whose one list holds a second of each lead in turn."""
     element, rate = block.first("FullDisclosureData"), number(block.get("SampleRate")) or Fraction(0)
     names = [name for name in block.get("LeadOrder").split(",") if name.strip()]
     offset, text = element.content() if element else (0, "")

@@ -43,7 +43,7 @@ _LEAD_FAULT = -32768
 
 
 def _header(data: Data) -> bytes:
-    """All that comes before the samples."""
+    """Return all the bytes that come before the samples."""
     if data.size < _FIXED_BYTES:
         raise InputError(f"{data.label}: is cut short: its ISHNE header needs {_FIXED_BYTES} bytes")
     size = _SIZES.unpack(data.read(_SIZES_AT, _SIZES.size))[3]
@@ -59,7 +59,7 @@ def _checksum(header: bytes | bytearray) -> bytes:
 
 
 def _signals(data: Data, header: bytes) -> tuple[Signal, ...]:
-    """The length follows from the file's size, since headers are often wrong about it."""
+    """Describe the leads. Their length follows from the file's size, since headers often misstate it."""
     count, *fields = _LEADS.unpack_from(header, _LEADS_AT)
     (fs,) = struct.unpack_from("<h", header, _RATE_AT)
     if not 1 <= count <= _MOST_LEADS or fs <= 0:
@@ -105,9 +105,9 @@ def open_ishne(data: Data, request: Request) -> Source:
 
 
 def _lossy_files(file: SourceFile, header: bytes, outcome: LossyOutcome) -> tuple[SourceFile, ...]:
-    """The mark goes at the end of the header's free text."""
+    """Return the file with the lossy mark at the end of the header's free text."""
     text = header[_FIXED_BYTES:].rstrip(b"\0")
-    text += b"\r\n" * bool(text) + f"{LOSSY_MARK} {outcome.note}\0".encode()
+    text += (b"\r\n" if text else b"") + f"{LOSSY_MARK} {outcome.note}\0".encode()
     marked = bytearray(header[:_FIXED_BYTES] + text + bytes(len(text) % 2))
     declared = _SIZES.unpack_from(header, _SIZES_AT)[1]
     _SIZES.pack_into(marked, _SIZES_AT, len(marked) - _FIXED_BYTES, declared, _FIXED_BYTES, len(marked))

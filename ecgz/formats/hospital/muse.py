@@ -80,7 +80,7 @@ def details(root: Element) -> Details:
 
 
 def statements(root: Element) -> list[Annotation]:
-    """A line is made of the statements up to one that is flagged as its end."""
+    """Return the lines of the reading. A line runs up to the statement that is flagged as its end."""
     lines = [""]
     for each in root.all("Diagnosis/DiagnosisStatement") or root.all("OriginalDiagnosis/DiagnosisStatement"):
         lines[-1] += f" {each.get('StmtText')}"

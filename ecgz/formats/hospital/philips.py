@@ -24,7 +24,7 @@ def find_leads(document: Document, leads: Leads) -> None:
 
 
 def _names(root: Element, rhythm: Element) -> list[str]:
-    """Version 1.03 names no leads, but says how they were taken."""
+    """Return the rhythm's lead names. Version 1.03 has none, but says which lead system was used."""
     if labels := rhythm.get("@leadlabels").split():
         return list(map(lead_name, labels))
     stated = rhythm.get("@numberofleads") or root.get(
@@ -61,7 +61,7 @@ def _add_rhythm(document: Document, rhythm: Element, leads: Leads) -> None:
 
 
 def _lead_length(document: Document, rhythm: Element, total: int, count: int, fs: Fraction | None) -> int:
-    """Of uncompressed leads, which follow one another."""
+    """Return the samples in each uncompressed lead; the leads follow one another."""
     stated = int((number(rhythm.get("@durationperchannel")) or 0) * (fs or 0) / 1000)
     length = stated if stated > 0 else total // count
     if not length or total % length or not count <= total // length <= xli.MOST_LEADS:
@@ -85,7 +85,7 @@ def _add_decimal(
 def _add_xli(
     document: Document, rhythm: Element, leads: Leads, names: list[str], fs: Fraction | None, scale: Scale
 ) -> None:
-    """There are 16 chunks, however many leads are named, and the others are not always empty."""
+    """Add the leads of an XLI rhythm. It has 16 chunks, and the unnamed ones are not always empty."""
     found = read_base64(document, rhythm, "the rhythm")
     has_residuals = tuple(names[: xli.LIMB_LEADS]) == TWELVE_LEADS[: xli.LIMB_LEADS]
     if not found.data:
@@ -144,7 +144,7 @@ def details(root: Element) -> Details:
 
 
 def statements(root: Element) -> list[Annotation]:
-    """The severity, and each statement with its reason, of every interpretation."""
+    """Return the severity of every interpretation, and each of its statements with its reason."""
     texts = []
     for interpretation in root.all("interpretations/interpretation"):
         texts.append(interpretation.get("severity"))

@@ -66,7 +66,7 @@ def integer_site(found: Base64, ranges: Sequence[LeadRange], size: int = 2) -> S
     return found.site(base64_text.CODING, base64_text.parameters(size, found.lines), ranges)
 
 
-class Numbers(NamedTuple):
+class NumberList(NamedTuple):
     """A list of decimal numbers, its layout and its place."""
 
     samples: Samples
@@ -95,25 +95,25 @@ class Numbers(NamedTuple):
 
 
 def word_edges(text: str) -> tuple[Indices, Indices]:
-    """Where each word of an ASCII list starts and stops."""
+    """Return the positions at which each word of an ASCII list starts and stops."""
     from ecgz.formats.packing.decimal_text.lists import split_words
 
     return split_words(text.encode())
 
 
-def read_numbers(document: Document, offset: int, text: str) -> Numbers | None:
-    """None for an empty list."""
+def read_numbers(document: Document, offset: int, text: str) -> NumberList | None:
+    """Parse a list of decimal numbers that lies at `offset`. Return None if it is empty."""
     return _read_integers(document, offset, text) or _read_any_numbers(document, offset, text)
 
 
-def _read_integers(document: Document, offset: int, text: str) -> Numbers | None:
+def _read_integers(document: Document, offset: int, text: str) -> NumberList | None:
     spaced = text.encode("ascii", "replace")
     words = spaced.strip(_SEPARATORS)
     values = integer_list.parse(words)
     if values is None or not (layout := integer_list.layout_of(words, values, document.encoding)):
         return None
     width, skipped = document.size_of(" "), len(spaced) - len(spaced.lstrip(_SEPARATORS))
-    return Numbers(
+    return NumberList(
         values,
         1,
         None,
@@ -124,13 +124,13 @@ def _read_integers(document: Document, offset: int, text: str) -> Numbers | None
     )
 
 
-def _read_any_numbers(document: Document, offset: int, text: str) -> Numbers | None:
+def _read_any_numbers(document: Document, offset: int, text: str) -> NumberList | None:
     from ecgz.formats.packing.decimal_text.lists import read_list
 
     if not (words := unescaped(text)) or words.isspace():
         return None
     found = read_list(words.encode(document.encoding, "replace"), document.label, document.encoding)
-    return Numbers(
+    return NumberList(
         found.samples[0],
         found.gain,
         found.invalid,

@@ -16,7 +16,7 @@ from ecgz.formats.source import Details, LossyOutcome, Source, SourceFile
 from ecgz.record import Annotation
 
 
-class Dialect(Protocol):
+class Vendor(Protocol):
     """A module that knows one XML format."""
 
     def find_leads(self, document: Document, leads: Leads) -> None: ...
@@ -26,8 +26,8 @@ class Dialect(Protocol):
     def statements(self, root: Element) -> list[Annotation]: ...
 
 
-def _dialect(format_name: str) -> Dialect:
-    return cast("Dialect", import_module(f"{__package__}.{format_name}"))
+def _vendor(format_name: str) -> Vendor:
+    return cast("Vendor", import_module(f"{__package__}.{format_name}"))
 
 
 def open_xml(format_name: str, data: Data, request: Request) -> Source:
@@ -35,7 +35,7 @@ def open_xml(format_name: str, data: Data, request: Request) -> Source:
     if data.size > MOST_BYTES:
         raise InputError(f"{label}: is over the limit of {MOST_BYTES >> 20} MiB for an XML file")
     document, leads = Document(b"".join(data.whole()), label), Leads(label)
-    _dialect(format_name).find_leads(document, leads)
+    _vendor(format_name).find_leads(document, leads)
     record, read = leads.finish(record_name(name))
     if not record.signals:
         leads.warn("holds no waveforms")
@@ -55,26 +55,26 @@ def open_xml(format_name: str, data: Data, request: Request) -> Source:
 def _lossy_files(
     name: str, data: Data, sites: list[Site], root_offset: int, encoding: str, outcome: LossyOutcome
 ) -> tuple[SourceFile, ...]:
-    """The mark is a comment before the root, which every schema allows."""
+    """Return the file with new samples and the lossy mark as a comment, which every schema allows."""
     assert outcome.read is not None
     mark = Edit(root_offset, root_offset, f"<!-- {LOSSY_MARK} {outcome.note} -->".encode(encoding))
     return (refilled(name, data, sites, outcome.read, [mark]),)
 
 
 def _document(source: Source) -> Document | None:
-    """None if salvage has lost the file."""
+    """Scan the source's XML without its samples. Return None if salvage has lost the file."""
     return Document(without_samples(source), source.label) if source.files else None
 
 
 def xml_annotations(source: Source) -> list[Annotation]:
     document = _document(source)
-    found = _dialect(source.format).statements(document.root) if document else []
+    found = _vendor(source.format).statements(document.root) if document else []
     return sorted(found, key=lambda annotation: annotation.time)
 
 
 def xml_details(source: Source) -> Details:
     document = _document(source)
-    return with_comments(_dialect(source.format).details(document.root)) if document else Details()
+    return with_comments(_vendor(source.format).details(document.root)) if document else Details()
 
 
 def xml_header_text(source: Source) -> str:

@@ -62,7 +62,7 @@ class _Head(NamedTuple):
         return number_in(found[1]) if found else None
 
     def field(self, above: int) -> _Field:
-        """Users delete lines, mostly their name and birth date, so the count is from below."""
+        """Return the field so many lines above the rate, since users often delete the first lines."""
         place = len(self.fields) - 3 - above
         return self.fields[place] if place >= 0 else _Field(-1, "", "")
 
@@ -96,7 +96,7 @@ def open_apple_watch(data: Data, request: Request) -> Source:
 
 
 def _marked(table: Table, head: _Head, note: str) -> list[Edit]:
-    """After the software's version, so that every line keeps its number and its key."""
+    """Put the lossy mark after the software's version, so that every line keeps its number and key."""
     software = head.field(_SOFTWARE)
     if not re.match(r"\d", software.value):
         return comment_mark(table, note)

@@ -152,7 +152,7 @@ def _pieces(
 
 
 def _marked(blocks: Sequence[_Block], note: str) -> list[_Block]:
-    """The mark follows the text of the last field of `info`. Only where that is full does it get a block."""
+    """Append the lossy mark to the last field of `info`, or if that is full, add a block for it."""
     mark, marked, size = f"{LOSSY_MARK} {note}".encode(), list(blocks), _INFO["Device"]
     for number, block in enumerate(blocks):
         if block.name == b"info" and len(block.body) == sum(_INFO.values()):
@@ -187,7 +187,7 @@ def atc_header_text(source: Source) -> str:
 
 
 def atc_annotations(source: Source) -> list[Annotation]:
-    """The device's beat marks. Its numbers for their types are passed on, and the beats are unclassified."""
+    """Return the device's beat marks as unclassified beats, with its own type numbers as text."""
     body = _body(source, b"ann ")
     ticks_a_second, marks = int.from_bytes(body[: _WORD.size], "little"), body[_WORD.size :]
     whole = marks[: len(marks) - len(marks) % _BEAT_MARK.size] if ticks_a_second else b""

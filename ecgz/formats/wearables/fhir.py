@@ -20,7 +20,7 @@ from ecgz.formats.text.characters import Characters
 from ecgz.formats.text.cutting import Block, Lead, Series, survey_leads, text_source
 from ecgz.formats.text.header import SECONDS, known_units, lead_name
 from ecgz.formats.text.timing import FASTEST, SLOWEST
-from ecgz.formats.wearables.fhir_document import DataString, Document, parts_of, title_of
+from ecgz.formats.wearables.fhir_document import DataString, FhirDocument, parts_of, title_of
 from ecgz.formats.wearables.json_values import listed, number_at, text_at, value_at
 from ecgz.kernels.decimal import parse_numbers
 from ecgz.leads import TWELVE_LEADS
@@ -34,7 +34,7 @@ _LEAD_CODES = {str(_POTENTIALS + number): name for number, name in _LEAD_NUMBERS
 
 
 class _Channel(NamedTuple):
-    """A value is `origin` + `factor` × the written number."""
+    """One SampledData series, whose values are `origin` + `factor` × the written number."""
 
     name: str
     fs: float
@@ -53,7 +53,7 @@ class _Piece(NamedTuple):
 
 def open_fhir(data: Data, request: Request) -> Source:
     characters, options = Characters.of(data), ArrayOptions.of(request.options)
-    channels, pieces = _contents(Document.of(characters), data.label, options.fs)
+    channels, pieces = _contents(FhirDocument.of(characters), data.label, options.fs)
     if not pieces:
         raise InputError(f"{data.label}: has no Observation with samples in a valueSampledData")
     blocks = [_block(piece, data.label) for piece in pieces]
@@ -71,8 +71,8 @@ def open_fhir(data: Data, request: Request) -> Source:
     return source
 
 
-def _contents(document: Document, label: str, fs: float | None) -> tuple[list[_Channel], list[_Piece]]:
-    """Components of one Observation that are alike in their code and scale continue each other."""
+def _contents(document: FhirDocument, label: str, fs: float | None) -> tuple[list[_Channel], list[_Piece]]:
+    """Find the channels and their pieces. An Observation's components of one code and scale are joined."""
     channels: list[_Channel] = []
     pieces = []
     for observation in document.waveforms:
@@ -131,7 +131,7 @@ def _dimensions(channel: _Channel) -> list[_Channel]:
 
 
 def _spaced(text: bytes) -> bytes:
-    """With spaces for JSON's escapes of white space."""
+    """Replace JSON's escapes of white space by as many spaces."""
     return re.sub(rb"\\[nrt]|\\u0020", lambda escape: b" " * len(escape[0]), text)
 
 
@@ -160,7 +160,7 @@ def _signals(channels: Sequence[_Channel], leads: Sequence[Lead], given_units: s
 
 
 def _marks(characters: Characters, pieces: Sequence[_Piece], note: str) -> Iterator[Edit]:
-    """An extension on each SampledData, or where that has some already, on its data."""
+    """Add the lossy mark as an extension of each SampledData, or if it has some already, of its data."""
     extension = {"extension": [{"url": "urn:ecgz:lossy", "valueString": f"{LOSSY_MARK} {note}"}]}
     for string, sampled, _ in pieces:
         choices = {

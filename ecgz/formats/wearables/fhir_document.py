@@ -20,7 +20,7 @@ _SPACE = re.compile(r"[\s\0\x1a]*")
 
 
 def _ends(data: Data) -> bytes:
-    """The start and the end of a file that begins as JSON does. Writers put keys in any order."""
+    """Return the start and the end of a JSON file, since keys come in any order; else nothing."""
     characters = Characters.of(data)
     if not re.match(rb'\s*(?:\[\s*)?\{\s*"', characters.head(256)):
         return b""
@@ -43,12 +43,12 @@ class DataString(NamedTuple):
     text: bytes
 
 
-class Document(NamedTuple):
+class FhirDocument(NamedTuple):
     resources: list[Any]  # in the order of the file; the value of each "data" is its number in `strings`
     strings: list[DataString]
 
     @classmethod
-    def of(cls, characters: Characters) -> "Document":
+    def of(cls, characters: Characters) -> "FhirDocument":
         label = characters.data.label
         if characters.data.size > MOST_BYTES:
             raise InputError(f"{label}: is larger than a FHIR document may be ({MOST_BYTES >> 20} MiB)")
@@ -92,7 +92,7 @@ class Document(NamedTuple):
 
 
 def parts_of(observation: Any) -> list[Any]:
-    """An Observation and its components, each of which has a code and may have a value."""
+    """Return an Observation and its components, each of which has a code and may have a value."""
     return [observation, *listed(value_at(observation, "component"))]
 
 
@@ -105,7 +105,7 @@ def title_of(concept: Any) -> str:
 
 
 def _values(text: str) -> list[Any]:
-    """One, or one to a line as in a bulk export."""
+    """Parse one JSON value, or one to a line as in a bulk export."""
     values, place = [], 0
     while (space := _SPACE.match(text, place)) and space.end() < len(text):
         value, place = json.JSONDecoder().raw_decode(text, space.end())

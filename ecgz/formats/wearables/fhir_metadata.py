@@ -10,7 +10,7 @@ from ecgz.formats.fields import decoded_text, sex_of, statements_of, with_commen
 from ecgz.formats.source import Details, Patient, Source
 from ecgz.formats.text.characters import Characters
 from ecgz.formats.text.metadata import date_in, named_patient, time_in
-from ecgz.formats.wearables.fhir_document import Document, parts_of, title_of
+from ecgz.formats.wearables.fhir_document import FhirDocument, parts_of, title_of
 from ecgz.formats.wearables.json_values import listed, number_at, text_at, value_at
 from ecgz.record import Annotation
 
@@ -19,10 +19,10 @@ def _characters(source: Source) -> Characters:
     return Characters.of(Data.of_bytes(without_samples(source), source.label))
 
 
-def _document(source: Source) -> Document:
+def _document(source: Source) -> FhirDocument:
     with suppress(InputError):  # salvage can lose a part of the text
-        return Document.of(_characters(source))
-    return Document([], [])
+        return FhirDocument.of(_characters(source))
+    return FhirDocument([], [])
 
 
 def fhir_header_text(source: Source) -> str:
@@ -31,7 +31,7 @@ def fhir_header_text(source: Source) -> str:
 
 
 def fhir_details(source: Source) -> Details:
-    """Of the first Observation that has samples."""
+    """Describe the first Observation that has samples."""
     document = _document(source)
     observation = value_at(document.waveforms, 0)
     times = ("effectiveDateTime",), ("effectivePeriod", "start"), ("effectiveInstant",)
@@ -44,8 +44,8 @@ def fhir_details(source: Source) -> Details:
     return with_comments(Details(time_in(start), date_in(start), (), patient, study, model=device))
 
 
-def _patient(document: Document, subject: Any) -> Patient:
-    """Only the one that the Observation refers to: a Bundle can hold others."""
+def _patient(document: FhirDocument, subject: Any) -> Patient:
+    """Return the patient that an Observation refers to; a Bundle can hold others."""
     reference = text_at(subject, "reference")
     key = reference.replace("#", "/").replace(":", "/").rpartition("/")[2]
     entries = (each for each in document.resources if reference and text_at(each, "fullUrl") == reference)

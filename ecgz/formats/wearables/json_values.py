@@ -7,7 +7,7 @@ from ecgz.formats.fields import number
 
 
 def value_at(value: Any, *path: str | int) -> Any:
-    """None where the path leads nowhere."""
+    """Follow a path of keys and indices. Return None if it leads nowhere."""
     for step in path:
         if isinstance(step, str):
             value = value.get(step) if isinstance(value, dict) else None
@@ -22,7 +22,7 @@ def text_at(value: Any, *path: str | int) -> str:
 
 
 def number_at(value: Any, *path: str | int) -> float | None:
-    """Some writers put numbers in quotes."""
+    """Return the finite number at a path, even if its writer put it in quotes."""
     found = value_at(value, *path)
     found = number(found) if isinstance(found, str) else found
     return float(found) if isinstance(found, int | float | Fraction) and -1e100 < found < 1e100 else None

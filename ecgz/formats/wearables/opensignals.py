@@ -31,7 +31,7 @@ def is_opensignals(_start: bytes, data: Data) -> bool:
 
 
 def _devices(characters: Characters) -> list[dict[str, Any]]:
-    """In the order of their columns."""
+    """Return the header's description of each device, in the order of their columns."""
     found = re.search(rb"#\s*(\{[^\r\n]*\})", characters.head(HEAD_BYTES))
     with suppress(ValueError, RecursionError):
         devices = json.loads(decoded_text(found[1])).values() if found else ()
@@ -41,7 +41,7 @@ def _devices(characters: Characters) -> list[dict[str, Any]]:
 
 
 def _columns(device: dict[str, Any]) -> Iterator[Column]:
-    """The analogue channels are the last columns, after a counter and the digital lines."""
+    """Yield a device's columns: a counter and the digital lines, then the analogue channels."""
     titles, sensors, bits = (listed(device.get(key)) for key in ("column", "sensor", "resolution"))
     for place in range(-len(titles), 0):
         if -place > len(sensors):
@@ -71,7 +71,7 @@ def open_opensignals(data: Data, request: Request) -> Source:
 
 
 def _marked(table: Table, note: str) -> list[Edit]:
-    """Among the first device's comments, since readers expect three lines of header."""
+    """Put the lossy mark among the first device's comments, since readers expect three lines of header."""
     found = re.search(rb'"comments"\s*:\s*"("?)', table.header.text)
     if not found:
         return comment_mark(table, note)

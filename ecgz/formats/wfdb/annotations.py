@@ -49,7 +49,7 @@ class AnnotationSet:
 
 
 def _begins_as_aha(word: bytes) -> bool:
-    """The WFDB library's test of a file's first two bytes."""
+    """Whether the WFDB library would take a file that begins with these two bytes for AHA."""
     return len(word) > 1 and word[0] == 0 and word[1] in _AHA_CODES and word[1] not in b"[]"
 
 
@@ -93,7 +93,7 @@ def _parse_aha(data: bytes) -> Iterator[MitAnnotation]:
 
 
 def _parse_mit(data: bytes) -> Iterator[MitAnnotation]:
-    """The entries of a file; of a damaged one, those before the damage."""
+    """Yield the entries of an MIT file, up to any damage."""
     words = np.frombuffer(data, "<u2", len(data) // 2).astype(np.uint16).data
     place, end, time, entry = 0, len(words), 0, MitAnnotation(0, 0)
     while place < end and (word := words[place]):
@@ -116,7 +116,7 @@ def _parse_mit(data: bytes) -> Iterator[MitAnnotation]:
 
 
 def parse_annotations(data: bytes) -> AnnotationSet:
-    """A file's annotations. Notes at time 0 can state the rate of the times, and define labels."""
+    """Parse an annotation file. Notes at time 0 can state the rate of the times, and define labels."""
     entries = filter(attrgetter("code"), (_parse_aha if is_aha_file(data) else _parse_mit)(data))
     leading, rate, definitions, is_defining = [], None, [], False
     for entry in entries:
@@ -143,7 +143,7 @@ def _skip(ticks: int) -> bytes:
 
 
 def build_annotations(annotations: AnnotationSet) -> bytes:
-    """A file in the MIT format."""
+    """Return the bytes of an annotation file in the MIT format."""
     texts = [f"## time resolution: {annotations.rate:.12g}".encode()] if annotations.rate else []
     if annotations.definitions:
         texts += b"## annotation type definitions", *annotations.definitions, b"## end of definitions"

@@ -13,10 +13,8 @@ from ecgz.formats.source import Frames, Packing
 
 _BITS = {"PCM_S8": 8, "PCM_16": 16, "PCM_24": 24}
 _STEP = 1 << 16
-_COMMENTS, _WITHOUT_CONTENT = (
-    4,
-    (0, 1, 3),
-)  # kinds of metadata block; these are the format, padding and seeking
+_COMMENTS = 4  # the kind of metadata block that holds tags
+_WITHOUT_CONTENT = (0, 1, 3)  # the kinds for the format, padding and seeking
 
 
 @contextmanager
@@ -35,7 +33,7 @@ def _opened(data: Data) -> Iterator[Any]:
 
 
 def _readable_length(data: Data, claimed: int) -> int:
-    """The samples that can be read, by bisection: a file that was cut short claims more."""
+    """Find by bisection how many samples can be read, since a file that was cut short claims more."""
 
     def holds(length: int) -> bool:
         try:
@@ -55,7 +53,7 @@ def _readable_length(data: Data, claimed: int) -> int:
 
 
 def flac_length(data: Data, packing: Packing, channels: int) -> int:
-    """The samples in each channel."""
+    """Check a FLAC file against its header, and return the number of samples in each channel."""
     if not data.size:
         return 0
     if data.read(0, 4) != b"fLaC":

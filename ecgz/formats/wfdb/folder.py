@@ -29,7 +29,7 @@ def listing_once(batch: int) -> Iterator[None]:
 
 
 def folded(name: str) -> str:
-    """A name in the one spelling to which its letter cases and encodings all map."""
+    """Return the one spelling to which all letter cases and encodings of a name map."""
     return name.lower() if name.isascii() else unicodedata.normalize("NFC", readable(name)).casefold()
 
 
@@ -46,7 +46,7 @@ def _list(folder: Path) -> dict[str, list[str]]:
 
 @lru_cache(maxsize=4)
 def _list_settled(folder: Path, _identity: tuple[int, ...]) -> dict[str, list[str]]:
-    """The identity begins with the device and the inode, since a relative path can change its meaning."""
+    """List a folder once for each identity, which has its device and inode: a relative path can move."""
     return _list(folder)
 
 
@@ -73,7 +73,7 @@ class Folder:
         return sorted(self._by_stem.get(folded(stem), ()))
 
     def find(self, name: str) -> Path | None:
-        """The entry of that name, or else the only one that differs from it in case or encoding."""
+        """Return the entry of that name, or else the only one that differs from it in case or encoding."""
         if name in self._by_stem.get(stem_of(folded(name)), ()):
             return self.path / name
         if name in ("", ".", "..") or "\0" in name or Path(name).name != name:
@@ -86,7 +86,7 @@ class Folder:
         return self.path / matches[0] if matches else None
 
     def locate(self, name: str) -> Path | None:
-        """A file that a header names: in the subfolder that it says, or else beside the header."""
+        """Find a file that a header names: in the subfolder that it says, or else beside the header."""
         if "/" not in name and "\\" not in name:
             return self.find(name)
         parts = [part for part in re.split(r"[/\\]", name) if part != "."] or [""]
@@ -113,7 +113,7 @@ def is_header_name(name: str) -> bool:
 
 
 def header_path(path: Path) -> Path | None:
-    """The header, if `path` names a WFDB record as `rec` or as `rec.hea`."""
+    """Return the header's path, if `path` names a WFDB record as `rec` or as `rec.hea`."""
     if is_header_name(path.name):
         return path if _is_file(path) else Folder(path.parent).find(path.name) or path
     return None if _is_file(path) or not path.name else Folder(path.parent).find(f"{path.name}.hea")

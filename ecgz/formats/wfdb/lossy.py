@@ -24,7 +24,7 @@ _STEP = 1 << 16
 
 
 def _narrowest(frames: Frames, read: ReadTrack | None) -> Packing:
-    """Format 8 if every step of the decoded samples still fits in a byte, and else a plain one."""
+    """Return format 8 if every step of the decoded samples still fits in a byte, and else a plain one."""
     if read is None:
         return Packing.INT32
     step = reach = 0
@@ -39,12 +39,12 @@ def _narrowest(frames: Frames, read: ReadTrack | None) -> Packing:
 
 
 def _spelt_checksum(total: int, old: int) -> int:
-    """The checksum: signed, as the format has it, unless the old one is unsigned."""
+    """Return the checksum signed, as the format has it, unless the old one is unsigned."""
     return total % 65536 if old > 32767 else signed_checksum(total)
 
 
 class _Rewriter:
-    """A file that several segments share is decoded differently for each, so each gets a copy."""
+    """Writes a lossy record's files. Segments that share a file decode differently, so each gets a copy."""
 
     def __init__(self, files: Mapping[Path, SourceFile], outcome: LossyOutcome) -> None:
         self._outcome, self._sources = outcome, files

@@ -39,7 +39,7 @@ class AnnotationFile:
 
 
 def header_of(source: Source) -> WfdbHeader | None:
-    """None if it has been lost, or the source is not a WFDB record."""
+    """Parse the record's header. Return None if it has been lost, or the source is not a WFDB record."""
     if source.format == "wfdb" and source.files and is_header_name(source.files[0].name):
         if file_size(source.files[0]) > MOST_BYTES:
             raise ArchiveError(
@@ -51,7 +51,7 @@ def header_of(source: Source) -> WfdbHeader | None:
 
 
 def annotation_files(source: Source) -> Iterator[AnnotationFile]:
-    """The WFDB annotation files of a record, or those that lay beside a file of another format."""
+    """Yield the WFDB annotation files of a record, or those that lay beside a file of another format."""
     header = header_of(source)
     frame_rate = header.fs if header else max((signal.fs for signal in source.record.signals), default=1)
     starts: dict[str, list[float]] = {}
@@ -119,7 +119,7 @@ def _date(fields: Sequence[str]) -> datetime.date | None:
 
 
 def _patient(comments: Sequence[str]) -> Patient:
-    """From comments such as "Age: 76", "<sex>: F", or MIT-BIH's "69 M 1085 1629 x1"."""
+    """Read the patient from comments such as "Age: 76", "<sex>: F", or MIT-BIH's "69 M 1085 1629 x1"."""
     said = {
         key.lower(): value.strip() for key, value in _PATIENT_FIELD.findall("\n".join(reversed(comments)))
     }

@@ -31,7 +31,7 @@ def _packing(record: Any, number: int) -> Packing:
 
 
 def _columns(record: Any) -> tuple[list[NDArray[Any]], bool]:
-    """Each signal's values, and whether they are physical."""
+    """Return each signal's values, and whether they are physical."""
     for name in "e_d_signal", "d_signal", "e_p_signal", "p_signal":
         if (values := getattr(record, name, None)) is not None:
             columns = values if name.startswith("e_") else np.asarray(values).reshape(len(values), -1).T
@@ -40,7 +40,7 @@ def _columns(record: Any) -> tuple[list[NDArray[Any]], bool]:
 
 
 def _counts(record: Any, number: int, column: NDArray[Any], is_physical: bool) -> Floats:
-    """The integers that the values came from, and NaN where they are invalid."""
+    """Return the integers that the values came from, with NaN where they are invalid."""
     counts, slack = column.astype(np.float64), 0.0
     if is_physical:
         gain, baseline = _field(record, "adc_gain", number, 0), _field(record, "baseline", number, 0)

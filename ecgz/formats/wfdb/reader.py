@@ -24,7 +24,7 @@ _STEP_VALUES = 1 << 18
 
 
 def _record_files(scan: RecordScan, parts: Sequence[SignalFile], repack: bool) -> dict[Path, SourceFile]:
-    """The record's header comes first. A file that several segments use is made from the first of them."""
+    """Return the record's files, header first. One that segments share is made from the first of them."""
     headers = {file.path: file for file in (scan.master, *(segment.file for segment in scan.segments))}
     files = {path: SourceFile(path.name, (Literal.of(file.content),)) for path, file in headers.items()}
     for part in parts:
@@ -57,9 +57,9 @@ def _companions(scan: RecordScan, used: dict[Path, SourceFile]) -> Companions:
 
 
 def _reader(record: Record, parts: Sequence[SignalFile]) -> ReadTrack:
-    """Encoding reads a record several times, so one as short as a resting ECG is unpacked only once.
+    """Return a reader that unpacks a short record only once, since encoding reads it several times.
 
-    What this gives may therefore be a read-only view.
+    What it gives may therefore be a read-only view.
     """
     read = reader_of(record, [part.store for part in parts])
     if len(record.tracks) != 1 or record.sample_count > _STEP_VALUES:
@@ -117,7 +117,7 @@ def open_wfdb(header: Data, request: Request) -> Source:
     assert header.path is not None
     scan = RecordScan(header.path, header)
     record, parts = lay_out(scan)
-    lend = _reader(record, parts)
+    read_view = _reader(record, parts)
     files = _record_files(scan, parts, request.repack)
     companions = _companions(scan, files) if request.annotations else Companions()
     files |= companions.files()
@@ -132,7 +132,7 @@ def open_wfdb(header: Data, request: Request) -> Source:
         "wfdb",
         header.label,
         record,
-        lambda track, start, stop: _owned(lend(track, start, stop)),
+        lambda track, start, stop: _owned(read_view(track, start, stop)),
         tuple(files.values()),
         partial(lossy_files, scan, parts, files),
         was_lossy=scan.master.header.is_lossy
@@ -142,5 +142,5 @@ def open_wfdb(header: Data, request: Request) -> Source:
         paths=tuple(files),
         embedded=frozenset([slot.track for part in kept for slot in part.store.frames.slots]),
         repacked=bool(repacked),
-        audit=lambda: list(dict.fromkeys(_wrong_checksums(record, lend, parts))),
+        audit=lambda: list(dict.fromkeys(_wrong_checksums(record, read_view, parts))),
     )

@@ -77,7 +77,7 @@ class RecordScan:
             self._follow(self.master.header.segments)
 
     def folder_of(self, header: Path) -> Folder:
-        """Each folder is listed once, however many segments lie in it."""
+        """Return a header's folder, which is listed once however many segments lie in it."""
         if header is self.master.path:
             return self.folder
         if (parent := header.parent) not in self._folders:

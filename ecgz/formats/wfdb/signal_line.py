@@ -61,7 +61,7 @@ class SignalLine(NamedTuple):
 
 
 def usual_signal_line(line: int, text: str) -> SignalLine | None:
-    """What `parse_signal_line` gives, ten times as fast; None if the line is not of the usual kind."""
+    """Parse a line of the usual kind, ten times as fast as `parse_signal_line`. Return None for others."""
     if not (found := _USUAL.fullmatch(text)):
         return None
     file, storage, offset, gain, baseline, units, resolution, zero, initial, checksum, name = found.groups()
@@ -72,7 +72,7 @@ def usual_signal_line(line: int, text: str) -> SignalLine | None:
 
 
 def parse_signal_line(line: int, text: str, warn: Callable[[str], None]) -> SignalLine:
-    """Any line. A ValueError says why the samples cannot be found from it."""
+    """Parse any signal line. Raise ValueError with the cause if the samples cannot be found from it."""
     found = list(islice(FIELD.finditer(text), _DESCRIPTION + 1))
     fields = [match[0] for match in found]
     storage = _storage(fields, warn)
@@ -101,7 +101,7 @@ def parse_signal_line(line: int, text: str, warn: Callable[[str], None]) -> Sign
 
 
 def _storage(fields: Sequence[str], warn: Callable[[str], None]) -> tuple[int, int, int, int]:
-    """The format, the samples per frame, the skew and the offset."""
+    """Parse the format field into the format, the samples per frame, the skew and the offset."""
     found = STORAGE.fullmatch(fields[FORMAT]) if len(fields) > FORMAT else None
     if not found:
         raise ValueError("is not a signal's file name and format")

@@ -18,7 +18,7 @@ _MOST_NAME, _MOST_UNITS, _MOST_DESCRIPTION, _MOST_LINE = 50, 50, 100, 254
 
 
 def narrowest_packing(lowest: int, highest: int, preferred: Packing = Packing.INT16) -> Packing:
-    """The narrowest packing that holds these values above its invalid code."""
+    """Return the narrowest packing that holds these values above its invalid code."""
     for packing in preferred, Packing.INT16, Packing.INT24:
         invalid, top = value_range(packing)
         if invalid < lowest and highest <= top:
@@ -31,7 +31,7 @@ def _one_line(text: str) -> str:
 
 
 def _folded(comment: str) -> list[str]:
-    """A comment in lines that fit, or a reader would take the rest of one for a signal."""
+    """Wrap a comment into lines that fit, since a reader would take the overflow for a signal."""
     room = _MOST_LINE - len("# ")
     if len(comment.encode()) <= room:
         return [comment]
@@ -44,7 +44,7 @@ def _ascii_word(text: str, allowed: str) -> str:
 
 
 def record_name(name: str) -> str:
-    """The nearest name that the WFDB library accepts for a record."""
+    """Return the nearest name that the WFDB library accepts for a record."""
     word = _ascii_word(name, r"-\w")
     if len(word) > _MOST_NAME:  # long names, such as UIDs, differ at their ends
         word = word[-_MOST_NAME:]
@@ -56,7 +56,7 @@ def _decimal(value: float) -> str:
 
 
 def stored_signal(signal: Signal, packing: Packing) -> Signal:
-    """The signal as a header can describe it."""
+    """Return the signal with a name, unit, baseline and range that a header can state."""
     invalid, highest = value_range(packing)
     return replace(
         signal,
@@ -73,7 +73,7 @@ def stored_signal(signal: Signal, packing: Packing) -> Signal:
 
 
 def field_comments(details: Details) -> list[str]:
-    """The fields of the patient, the study and the device, for which a header has only comments."""
+    """Spell the patient, the study and the device as comments, which is all that a header has for them."""
     patient = details.patient
     fields = {
         "PatientID": patient.identifier,
@@ -127,7 +127,7 @@ class NewRecord:
         return round(signal.fs / self.frame_rate)
 
     def by_signal(self, values: Sequence[Sequence[int]]) -> list[int]:
-        """Values that are indexed [track][lead], put in the order of the signals."""
+        """Put values that are indexed [track][lead] in the order of the signals."""
         places = (place for track in self.record.tracks for place in track.placements)
         flat = (value for track in values for value in track)
         pairs = sorted((place.signal, value) for place, value in zip(places, flat, strict=True) if place)

@@ -26,7 +26,7 @@ def _code(prefix_bits: int, all_bits: int, mode: int, value: int, stored: int) -
 
 
 def read_tables(body: bytes) -> HuffmanTables:
-    """Raises ValueError or struct.error for malformed tables."""
+    """Parse the body of section 2. Raise ValueError or struct.error if it is malformed."""
     if body.startswith(DEFAULT_TABLE):
         return _default_tables()
     tables, offset = [], 2

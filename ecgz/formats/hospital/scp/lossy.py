@@ -12,8 +12,8 @@ from ecgz.formats.hospital.scp.sections import (
     LAST_TAG,
     POINTER,
     TAG,
-    Number,
-    Section,
+    ScpSection,
+    SectionNumber,
     checksum,
     tags_of,
 )
@@ -29,18 +29,18 @@ _LEAST_POINTERS = 12  # sections 0 to 11 are listed even if they are absent
 
 
 def lossy_files(
-    name: str, label: str, sections: dict[int, Section], waveforms: Waveforms, outcome: LossyOutcome
+    name: str, label: str, sections: dict[int, ScpSection], waveforms: Waveforms, outcome: LossyOutcome
 ) -> tuple[SourceFile, ...]:
-    """No reference beat is taken from the rhythm, and any Huffman code becomes the default one."""
+    """Write the file anew, with no reference beat subtracted and with the default Huffman table, if any."""
     assert outcome.read is not None
     if waveforms.unread:
         raise InputError(f"{label}: can only be archived losslessly, as its rhythm is not read")
     bodies = {number: section.body for number, section in sections.items()}
-    bodies[Number.HEADER] = _marked(bodies.get(Number.HEADER, b""), outcome.note)
+    bodies[SectionNumber.HEADER] = _marked(bodies.get(SectionNumber.HEADER, b""), outcome.note)
     if waveforms.is_huffman:
-        bodies[Number.HUFFMAN_TABLES] = DEFAULT_TABLE
-    leads = bodies[Number.LEADS]
-    bodies[Number.LEADS] = bytes([leads[0], leads[1] & ~SUBTRACTED]) + leads[2:]
+        bodies[SectionNumber.HUFFMAN_TABLES] = DEFAULT_TABLE
+    leads = bodies[SectionNumber.LEADS]
+    bodies[SectionNumber.LEADS] = bytes([leads[0], leads[1] & ~SUBTRACTED]) + leads[2:]
     sites: dict[int, list[Site]] = {}
     for number, placed in waveforms.placed.items():
         bodies[number], sites[number] = _waveform(
@@ -52,7 +52,7 @@ def lossy_files(
 
 
 def _marked(body: bytes, note: str) -> bytes:
-    """With a free text before the closing tag."""
+    """Return the body of section 1 with the lossy mark as a free text before the closing tag."""
     end = 0
     for number, offset, value in tags_of(body):
         is_whole = len(value) == TAG.unpack_from(body, offset)[1]
@@ -64,7 +64,7 @@ def _marked(body: bytes, note: str) -> bytes:
 def _waveform(
     body: bytes, placed: Placed, is_huffman: bool, read: ReadTrack, label: str
 ) -> tuple[bytes, list[Site]]:
-    """The body of section 5 or 6, and the places of its leads in it."""
+    """Return a new body for section 5 or 6, and the places of its leads in it."""
     _, microseconds, order, last_byte = WAVEFORM.unpack_from(body)
     # A reader takes zero bits for samples while it lacks some, but under 26 one bits are no whole code.
     fill = 0xFF if placed.is_short else 0
@@ -76,14 +76,15 @@ def _waveform(
             raise InputError(f"{label}: can only be archived losslessly, as a lead would outgrow SCP-ECG")
         if each:
             sites.append(Site(offset, Cut(scp_lead.CODING, parameters, (each,), len(code))))
-        codes.append(code + bytes([fill]) * (len(code) % 2 and len(code) < _MOST_LEAD_BYTES))
+        needs_padding = len(code) % 2 and len(code) < _MOST_LEAD_BYTES
+        codes.append(code + bytes([fill]) if needs_padding else code)
         offset += len(codes[-1])
     header = WAVEFORM.pack(placed.nanovolts, microseconds, order, last_byte)
     return header + struct.pack(f"<{len(codes)}H", *map(len, codes)) + b"".join(codes), sites
 
 
-def _assembled(sections: dict[int, Section], bodies: dict[int, bytes]) -> tuple[bytes, dict[int, int]]:
-    """The file, and the offset of each section's body."""
+def _assembled(sections: dict[int, ScpSection], bodies: dict[int, bytes]) -> tuple[bytes, dict[int, int]]:
+    """Return the whole file, and the offset of each section's body."""
     numbers = sorted({*range(_LEAST_POINTERS), *bodies})
     bodies = {**bodies, 0: bytes(POINTER.size * len(numbers))}
     pointers, offsets, offset = [], {}, FILE_HEADER.size

@@ -12,7 +12,7 @@ from ecgz.formats.fields import (
     with_comments,
     without_samples,
 )
-from ecgz.formats.hospital.scp.sections import TAG, Number, read_sections, tags_of
+from ecgz.formats.hospital.scp.sections import TAG, SectionNumber, read_sections, tags_of
 from ecgz.formats.source import Details, Patient, Source
 from ecgz.record import Annotation
 
@@ -31,7 +31,7 @@ def _bodies(source: Source) -> dict[int, bytes]:
 
 
 def _tags(bodies: dict[int, bytes]) -> list[tuple[int, bytes]]:
-    return [(number, value) for number, _, value in tags_of(bodies.get(Number.HEADER, b""))]
+    return [(number, value) for number, _, value in tags_of(bodies.get(SectionNumber.HEADER, b""))]
 
 
 def _encoding(tags: dict[int, bytes]) -> str:
@@ -74,7 +74,7 @@ def scp_details(source: Source) -> Details:
 
 def scp_annotations(source: Source) -> list[Annotation]:
     bodies = _bodies(source)
-    body, encoding = bodies.get(Number.STATEMENTS, b""), _encoding(dict(_tags(bodies)))
+    body, encoding = bodies.get(SectionNumber.STATEMENTS, b""), _encoding(dict(_tags(bodies)))
     texts, offset = [], _STATEMENTS_AT
     for _ in range(int.from_bytes(body[_STATEMENTS_AT - 1 : _STATEMENTS_AT])):
         if offset + TAG.size > len(body):

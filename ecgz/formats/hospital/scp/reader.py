@@ -8,7 +8,7 @@ from ecgz.formats.data import Data
 from ecgz.formats.entry import Request
 from ecgz.formats.held_leads import Leads, record_name
 from ecgz.formats.hospital.scp.lossy import lossy_files
-from ecgz.formats.hospital.scp.sections import Number, checksum_warnings, read_sections
+from ecgz.formats.hospital.scp.sections import SectionNumber, checksum_warnings, read_sections
 from ecgz.formats.hospital.scp.waveforms import Waveforms
 from ecgz.formats.lossy_marks import LOSSY_MARK
 from ecgz.formats.packing.cuts import cut_out
@@ -42,6 +42,7 @@ def open_scp(data: Data, request: Request) -> Source:
         read,
         (cut_out(name, Data.of_bytes(content, label), leads.sites, read.view),),
         partial(lossy_files, name, label, sections, waveforms),
-        was_lossy=Number.HEADER in sections and LOSSY_MARK.encode() in sections[Number.HEADER].body,
+        was_lossy=SectionNumber.HEADER in sections
+        and LOSSY_MARK.encode() in sections[SectionNumber.HEADER].body,
         warnings=leads.warnings,
     )

@@ -17,7 +17,7 @@ LAST_TAG = 255
 _SIGNATURE_AT = 16
 
 
-class Number(IntEnum):
+class SectionNumber(IntEnum):
     POINTERS = 0
     HEADER = 1
     HUFFMAN_TABLES = 2
@@ -28,7 +28,7 @@ class Number(IntEnum):
     STATEMENTS = 8
 
 
-class Section(NamedTuple):
+class ScpSection(NamedTuple):
     offset: int  # of its header
     whole: bytes
 
@@ -42,17 +42,17 @@ def is_scp(start: bytes, _: object) -> bool:
 
 
 def checksum(data: bytes) -> bytes:
-    """Of a file or a section, whose first two bytes are its place."""
+    """Return the CRC of a file or a section, leaving out the first two bytes, where it is stored."""
     return crc_hqx(data[2:], 0xFFFF).to_bytes(2, "little")
 
 
-def read_sections(data: bytes, label: str) -> dict[int, Section]:
-    def section(number: int, offset: int, size: int) -> Section:
+def read_sections(data: bytes, label: str) -> dict[int, ScpSection]:
+    def section(number: int, offset: int, size: int) -> ScpSection:
         if offset < FILE_HEADER.size or size < HEADER.size:
             raise InputError(f"{label}: the place of its section {number} is malformed")
         if offset + size > len(data):
             raise InputError(f"{label}: is cut short: its section {number} ends at byte {offset + size}")
-        return Section(offset, data[offset : offset + size])
+        return ScpSection(offset, data[offset : offset + size])
 
     size = HEADER.unpack_from(data, FILE_HEADER.size)[2]
     sections = {0: section(0, FILE_HEADER.size, size)}
@@ -67,17 +67,18 @@ def read_sections(data: bytes, label: str) -> dict[int, Section]:
     return sections
 
 
-def checksum_warnings(data: bytes, sections: dict[int, Section]) -> list[str]:
+def checksum_warnings(data: bytes, sections: dict[int, ScpSection]) -> list[str]:
     stated = FILE_HEADER.unpack_from(data)[1]
     wrong = [
         f"section {number}" for number, each in sections.items() if each.whole[:2] != checksum(each.whole)
     ]
-    wrong += ["the file"] * (data[:2] != checksum(data[:stated]))
+    if data[:2] != checksum(data[:stated]):
+        wrong.append("the file")
     return [f"the CRC of {', '.join(wrong)} is wrong; its content may be damaged"] if wrong else []
 
 
 def tags_of(body: bytes) -> Iterator[tuple[int, int, bytes]]:
-    """The number, offset and value of each tag of section 1, the closing one included."""
+    """Yield the number, offset and value of each tag of section 1, the closing one included."""
     offset = 0
     while offset + TAG.size <= len(body):
         number, size = TAG.unpack_from(body, offset)

@@ -11,7 +11,7 @@ import numpy as np
 from ecgz.arrays import Samples
 from ecgz.formats.held_leads import BEAT, NOT_SIMULTANEOUS, UNTESTED, Leads, Scale
 from ecgz.formats.hospital.scp.huffman import DEFAULT_TABLE, read_tables
-from ecgz.formats.hospital.scp.sections import HEADER, Number, Section
+from ecgz.formats.hospital.scp.sections import HEADER, ScpSection, SectionNumber
 from ecgz.formats.packing import scp_lead
 from ecgz.formats.packing.cuts import Site
 from ecgz.formats.packing.scp_lead import Subtraction, Zone
@@ -32,8 +32,8 @@ class UnreadError(Exception):
     """The rhythm is coded in a way that ecgz does not read."""
 
 
-class Definition(NamedTuple):
-    """A lead, as section 3 has it."""
+class LeadDefinition(NamedTuple):
+    """A lead's entry in section 3."""
 
     first: int
     last: int
@@ -45,7 +45,7 @@ class Definition(NamedTuple):
 
     @property
     def length(self) -> int:
-        """Some writers count from 0, and then give the number of samples as the last."""
+        """The number of samples. Writers that count from 0 give that number as the last sample."""
         return self.last - self.first + (self.first > 0 or self.last % 2)
 
 
@@ -57,7 +57,7 @@ class CodedLead(NamedTuple):
 
 
 class Waveform(NamedTuple):
-    """Section 5 or 6."""
+    """The decoded content of section 5 or 6."""
 
     nanovolts: int
     microseconds: int
@@ -76,14 +76,16 @@ class Placed(NamedTuple):
 
 
 class Waveforms:
-    """Raises ValueError or struct.error for a malformed section."""
+    """The decoder of a file's waveform sections. A malformed one raises ValueError or struct.error."""
 
-    def __init__(self, sections: dict[int, Section], leads: Leads) -> None:
+    def __init__(self, sections: dict[int, ScpSection], leads: Leads) -> None:
         self._sections, self._leads = sections, leads
-        body = self._body(Number.LEADS)
+        body = self._body(SectionNumber.LEADS)
         count, self._flags = body[:2].ljust(2, b"\0")
-        self._definitions = [Definition(*_LEAD.unpack_from(body, 2 + n * _LEAD.size)) for n in range(count)]
-        tables = self._body(Number.HUFFMAN_TABLES)
+        self._definitions = [
+            LeadDefinition(*_LEAD.unpack_from(body, 2 + n * _LEAD.size)) for n in range(count)
+        ]
+        tables = self._body(SectionNumber.HUFFMAN_TABLES)
         self._tables = read_tables(tables) if any(tables) else None
         self.is_huffman = self._tables is not None
         if self.is_huffman and not tables.startswith(DEFAULT_TABLE):
@@ -121,13 +123,13 @@ class Waveforms:
         return CodedLead(scp_lead.summed(words, order), offset, -(-bits // 8), fill)
 
     def _beat_length(self) -> int:
-        milliseconds = int.from_bytes(self._body(Number.QRS_LOCATIONS)[:2], "little")
-        microseconds = int.from_bytes(self._body(Number.BEAT)[2:4], "little")
+        milliseconds = int.from_bytes(self._body(SectionNumber.QRS_LOCATIONS)[:2], "little")
+        microseconds = int.from_bytes(self._body(SectionNumber.BEAT)[2:4], "little")
         return milliseconds * 1000 // microseconds if milliseconds and microseconds else scp_lead.MOST_SAMPLES
 
     def _decode_beat(self) -> Waveform | None:
         try:
-            return self._decode(Number.BEAT, [self._beat_length()] * len(self._definitions))
+            return self._decode(SectionNumber.BEAT, [self._beat_length()] * len(self._definitions))
         except (ValueError, struct.error):
             if self._flags & SUBTRACTED:  # the rhythm needs it
                 raise
@@ -136,7 +138,7 @@ class Waveforms:
 
     def add_all(self) -> None:
         beat = self._decode_beat()
-        rhythm = self._decode(Number.RHYTHM, [each.length for each in self._definitions])
+        rhythm = self._decode(SectionNumber.RHYTHM, [each.length for each in self._definitions])
         subtractions: list[Subtraction | None] = [None] * len(self._definitions)
         if rhythm:
             try:
@@ -145,13 +147,13 @@ class Waveforms:
                 self.unread, rhythm = str(exc), None
                 self._leads.warn(f"its rhythm is kept, but not read as signals: {exc}")
         if beat:
-            self._place(Number.BEAT, beat, [lead.samples for lead in beat.leads], beat.nanovolts)
-            self._cut(Number.BEAT, beat, [None] * len(beat.leads))
+            self._place(SectionNumber.BEAT, beat, [lead.samples for lead in beat.leads], beat.nanovolts)
+            self._cut(SectionNumber.BEAT, beat, [None] * len(beat.leads))
         if rhythm:
-            self._cut(Number.RHYTHM, rhythm, subtractions)
+            self._cut(SectionNumber.RHYTHM, rhythm, subtractions)
 
     def _add_rhythm(self, rhythm: Waveform, beat: Waveform | None) -> list[Subtraction | None]:
-        version = self._sections[Number.POINTERS].whole[9]
+        version = self._sections[SectionNumber.POINTERS].whole[9]
         if version >= _VERSION_3 and rhythm.is_bimodal and not self.is_huffman:
             raise UnreadError("it is in a code of version 3")
         if (
@@ -178,12 +180,15 @@ class Waveforms:
                 break
         if len({each.first for each in self._definitions}) > 1:
             self._leads.warn(NOT_SIMULTANEOUS)
-        self._place(Number.RHYTHM, rhythm, rows, nanovolts)
+        self._place(SectionNumber.RHYTHM, rhythm, rows, nanovolts)
         return subtractions
 
-    def _zones(self, lead: Definition, length: int, beat_length: int) -> tuple[Zone, ...]:
-        """The beat's fiducial point lies on that of each QRS complex of type 0. Samples count from 1."""
-        body, zones = self._body(Number.QRS_LOCATIONS).ljust(6, b"\0"), []
+    def _zones(self, lead: LeadDefinition, length: int, beat_length: int) -> tuple[Zone, ...]:
+        """Return where the reference beat was subtracted from a lead.
+
+        Its fiducial point lies on that of each QRS complex of type 0. The file counts samples from 1.
+        """
+        body, zones = self._body(SectionNumber.QRS_LOCATIONS).ljust(6, b"\0"), []
         _, beat_fiducial, count = struct.unpack_from("<3H", body)
         for n in range(count):
             kind, first, fiducial, last = _QRS.unpack_from(body, 6 + n * _QRS.size)
@@ -198,7 +203,7 @@ class Waveforms:
 
     def _place(self, number: int, waveform: Waveform, rows: list[Samples], nanovolts: int) -> None:
         fs, scale = Fraction(10**6, waveform.microseconds), Scale(Fraction(nanovolts, 1000))
-        group = BEAT if number == Number.BEAT else ""
+        group = BEAT if number == SectionNumber.BEAT else ""
         ranges = [
             self._leads.add(definition.name, fs, row, scale, group=group) if len(row) else None
             for definition, row in zip(self._definitions, rows, strict=True)
@@ -208,7 +213,7 @@ class Waveforms:
     def _cut(self, number: int, waveform: Waveform, subtractions: list[Subtraction | None]) -> None:
         for n, (lead, each) in enumerate(zip(waveform.leads, self.placed[number].ranges, strict=True)):
             if each:
-                beat = subtractions[n] and self.placed[Number.BEAT].ranges[n]
+                beat = subtractions[n] and self.placed[SectionNumber.BEAT].ranges[n]
                 parameters = scp_lead.parameters(
                     self.is_huffman, waveform.order, lead.fill, subtractions[n] if beat else None
                 )
