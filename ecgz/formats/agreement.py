@@ -13,13 +13,13 @@ _SCALE_TOLERANCE = 1e-4
 
 
 def same_units(given: str, stated: str) -> bool:
-    """Whether two spellings, such as uV and µV, name one unit."""
+    """Tell whether two spellings, such as uV and µV, name one unit."""
     first, second = (voltage_unit(units) or units.strip().casefold() for units in (given, stated))
     return first == second
 
 
 def _names_a_unit(units: object, signals: Sequence[Signal]) -> bool:
-    """One unit need not be that of every signal: an ECG often has a pressure beside it."""
+    """Tell whether the given unit is that of any signal, as an ECG often has a pressure beside it."""
     return isinstance(units, str) and any(same_units(units, signal.units) for signal in signals)
 
 
@@ -40,7 +40,10 @@ _STATED: dict[str, tuple[Callable[[Signal], Any], Callable[[Any, Any], bool]]] =
 
 
 def require_agreement(label: str, signals: Sequence[Signal], given: Mapping[str, Any], kind: str) -> None:
-    """`kind` is such as "an EDF file". The options describe the signals like the first: not median beats."""
+    """Refuse options that disagree with the file.
+
+    They describe the signals like the first, and `kind` is such as "an EDF file".
+    """
     options = ArrayOptions.of(given)
     main = [each for each in signals if (each.fs, each.length) == (signals[0].fs, signals[0].length)]
     for name in options.given():

@@ -47,7 +47,7 @@ class Format(NamedTuple):
 
 
 def lazy(module: str, function: str) -> Callable[..., Any]:
-    """A function of `ecgz.formats.<module>`, which is imported at the first call."""
+    """Return a function of `ecgz.formats.<module>`, which is imported at the first call."""
 
     @cache
     def loaded() -> Any:

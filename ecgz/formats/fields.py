@@ -20,7 +20,7 @@ _OLDEST_YEARS = 150
 
 @lru_cache(maxsize=256)  # each lead repeats the same few
 def number(text: str) -> Fraction | None:
-    """Exact, so that a rate from "0.002" is 500. The decimal mark may be a comma."""
+    """Parse a number exactly, so that a rate from "0.002" is 500. The decimal mark may be a comma."""
     text = text.strip().replace(",", ".")
     return Fraction(text) if _NUMBER.fullmatch(text) else None
 
@@ -67,7 +67,7 @@ def years_of(text: str) -> int | None:
 
 
 def decoded_text(data: bytes, encoding: str = "") -> str:
-    """As UTF-8 if it is that, since files are saved again without a change to what they declare."""
+    """Decode text as UTF-8 if it is that, since files are saved again under their old declaration."""
     for each in "utf-8", encoding:
         with suppress(ValueError, LookupError):
             return data.decode(each)
@@ -98,7 +98,7 @@ def with_comments(details: Details) -> Details:
 
 
 def without_samples(source: Source, filler: bytes = b"") -> bytes:
-    """The source's file with `filler` for each byte of its cuts, so that no sample is decoded."""
+    """Return the source's file with `filler` for each byte of its cuts, so that no sample is decoded."""
     return b"".join(
         b"".join(piece.chunks()) if isinstance(piece, Literal) else filler * piece_size(piece)
         for file in source.files[:1]

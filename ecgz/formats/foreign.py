@@ -61,7 +61,7 @@ _WRAPPERS = {
 
 
 def foreign_kind(data: Data) -> str | None:
-    """What a file that no format recognises is, as the rest of a message after its name."""
+    """Return what a file that no format recognises is, as the rest of a message after its name."""
     from ecgz.formats.dicom.recognition import other_dicom_kind
 
     start = data.read(0, _START_BYTES)
@@ -80,7 +80,7 @@ def foreign_kind(data: Data) -> str | None:
 
 
 def unwrapped_name(name: str, data: Data) -> str:
-    """A stream's name without the ending of a compression that the stream has undone, as gzip.open does."""
+    """Strip from a stream's name the ending of a compression that it has undone, as gzip.open does."""
     stem, dot, ending = name.rpartition(".")
     signature = _WRAPPERS.get(dot + ending.lower())
     return stem if stem and signature and data.read(0, len(signature)) != signature else name

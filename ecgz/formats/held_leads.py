@@ -24,8 +24,11 @@ _UNITS |= {"nanovolt": "nV", "microvolt": "uV", "millivolt": "mV", "volt": "V"}
 _LEAST_RATE, _MOST_RATE = 1e-9, 1e12
 
 
-class Scale(NamedTuple):
-    """The value of a sample is `origin` + `step` × the sample. Without a step it is not calibrated."""
+class Calibration(NamedTuple):
+    """A lead's calibration: a sample's value is `origin` + `step` × the sample.
+
+    Without a step it is not calibrated.
+    """
 
     step: Fraction | None = None
     units: str = "uV"
@@ -49,7 +52,9 @@ def _is_rate(fs: Fraction | None) -> TypeGuard[Fraction]:
     return fs is not None and _LEAST_RATE <= float(fs) <= _MOST_RATE
 
 
-def signal_of(name: str, fs: float, length: int, scale: Scale, bits: int, invalid: int | None) -> Signal:
+def signal_of(
+    name: str, fs: float, length: int, scale: Calibration, bits: int, invalid: int | None
+) -> Signal:
     gain = scale.step.denominator / scale.step.numerator if scale.step else 0.0
     baseline = float(-scale.origin / scale.step) if scale.step and scale.origin else 0
     lowest, highest = -(1 << (bits - 1)), (1 << (bits - 1)) - 1
@@ -66,7 +71,10 @@ class _Lead(NamedTuple):
 
 @dataclass
 class Leads:
-    """Leads of one group, rate and length share a track. Signals are in the order of their tracks."""
+    """The leads found so far.
+
+    Leads of one group, rate and length share a track. Signals are in the order of their tracks.
+    """
 
     label: str
     sites: list[Site] = field(default_factory=list)
@@ -83,13 +91,13 @@ class Leads:
         name: str,
         fs: Fraction | None,
         samples: Samples,
-        scale: Scale,
+        scale: Calibration,
         *,
         group: str = "",
         bits: int = 16,
         invalid: int | None = None,
     ) -> LeadRange:
-        """A signal. A group's label goes before the names of its leads."""
+        """Add a signal. A group's label goes before the names of its leads."""
         if not _is_rate(fs):
             raise InputError(f"{self.label}: states no usable sampling rate for lead {name or 'data'}")
         name = self._unique(f"{group} {lead_name(name) or f'channel {len(self._names) + 1}'}".strip())
@@ -99,8 +107,8 @@ class Leads:
         return self._place(group, _Lead(signal, samples, True))
 
     def add_hidden(self, samples: Samples, fs: Fraction | None = None, bits: int = 16) -> LeadRange:
-        """Numbers that are coded as samples are, and always exactly, but are no signal of the record."""
-        signal = signal_of("", float(fs) if _is_rate(fs) else 1.0, len(samples), Scale(), bits, None)
+        """Add numbers that are coded as samples are, and always exactly, but are no signal of the record."""
+        signal = signal_of("", float(fs) if _is_rate(fs) else 1.0, len(samples), Calibration(), bits, None)
         return self._place("", _Lead(signal, samples, False))
 
     def _unique(self, name: str) -> str:
@@ -123,7 +131,8 @@ class Leads:
             placements: list[Placement | None] = []
             for lead in leads:
                 placements.append(Placement(len(signals)) if lead.is_shown else None)
-                signals += [lead.signal] * lead.is_shown
+                if lead.is_shown:
+                    signals.append(lead.signal)
             tracks.append(Track(tuple(lead.signal for lead in leads), tuple(placements)))
             samples.append(np.array([lead.samples for lead in leads], np.int32))
         return Record(name, tuple(signals), tuple(tracks)), HeldTracks(samples)
@@ -139,5 +148,5 @@ class HeldTracks:
         return self._tracks[track][:, start:stop].copy()
 
     def view(self, track: int, start: int, stop: int) -> Samples:
-        """Without a copy, for callers that change nothing and need only each lead to be contiguous."""
+        """Read without a copy, for callers that change nothing and need only each lead to be contiguous."""
         return self._tracks[track][:, start:stop]

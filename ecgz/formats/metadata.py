@@ -16,6 +16,6 @@ def details_of(source: Source) -> Details:
 
 
 def header_text_of(source: Source) -> str:
-    """The source's header for people to read."""
+    """Return the source's header for people to read."""
     entry = format_named(source.format)
     return entry.header_text(source) if entry and entry.header_text else ""

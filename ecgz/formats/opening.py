@@ -61,7 +61,7 @@ def _open_path(path: Path, label: str, request: Request) -> Source:
 
 
 def format_of(data: Data) -> Format | None:
-    """The format of bytes that are a recording by themselves, as a part of a WFDB record is not."""
+    """Return the format of bytes that are a recording by themselves, as a part of a WFDB record is not."""
     start = data.read(0, _START_BYTES)
     return next((entry for entry in registry.formats() if entry.recognise(start, data)), None)
 

@@ -33,7 +33,7 @@ def endings() -> tuple[str, ...]:
 
 
 def titles() -> str:
-    """The formats' names for people, as "A, B or C"."""
+    """Return the formats' names for people, as "A, B or C"."""
     *others, last = dict.fromkeys(entry.title for entry in _FORMATS)
     return f"{', '.join(others)} or {last}"
 

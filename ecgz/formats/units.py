@@ -29,14 +29,14 @@ def _misreadings() -> dict[str, str]:
 
 
 def mended_units(units: str) -> str:
-    """The units, with a micro sign or Cyrillic letters that were decoded as Western text put right."""
+    """Put right a micro sign or Cyrillic letters in units that were decoded as Western text."""
     if units.isascii() or voltage_unit(units):
         return units
     return _misreadings().get(units[:-1] + units[-1].replace("v", "V"), units)
 
 
 def with_given_units(signals: Sequence[Signal], options: Mapping[str, Any]) -> tuple[Signal, ...]:
-    """The signals with `--units`, one for all or one for each, where their own are blank."""
+    """Give `--units`, one for all or one for each, to the signals whose own are blank."""
     if "units" not in options:
         return tuple(signals)
     from ecgz.formats.arrays.options import ArrayOptions

@@ -4,7 +4,10 @@ from ecgz.formats.entry import Format, lazy
 
 
 def _is_npz(start: bytes) -> bool:
-    """A ZIP file whose first member is a .npy file. Its name's length is at byte 26, and the name at 30."""
+    """Tell whether a ZIP file's first member is a .npy file.
+
+    Its name's length is at byte 26, and the name at 30.
+    """
     return start.startswith(b"PK\x03\x04") and start[30:][: int.from_bytes(start[26:28], "little")].endswith(
         b".npy"
     )

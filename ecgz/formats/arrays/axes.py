@@ -39,7 +39,7 @@ def parse_axes(text: str) -> Axes:
 
 
 def _evident_axes(shape: tuple[int, ...]) -> Axes | None:
-    """The axes, where the shape shows them: few leads, many samples, and records first."""
+    """Return the axes, where the shape shows them: few leads, many samples, and records first."""
     if len(shape) == 1:
         return ("samples",)
     *records, before, last = shape
@@ -60,7 +60,7 @@ def _assumed_axes(shape: tuple[int, ...]) -> Axes:
 
 
 def _folded(shape: tuple[int, ...], most: int) -> tuple[int, ...]:
-    """At most so many axes: those of length 1 go first, and then the leading ones are joined."""
+    """Reduce a shape to `most` axes: those of length 1 go first, and then the leading ones are joined."""
     sizes = list(shape)
     while len(sizes) > most and 1 in sizes:
         sizes.remove(1)
@@ -69,7 +69,7 @@ def _folded(shape: tuple[int, ...], most: int) -> tuple[int, ...]:
 
 
 def guess_layout(shape: tuple[int, ...]) -> tuple["AxisLayout", bool]:
-    """The likely axes of an array of any shape, and whether the shape leaves them in doubt."""
+    """Return the likely axes of an array of any shape, and whether the shape leaves them in doubt."""
     if max(shape) <= _MOST_GUESSED_LEADS:
         small = _folded(shape, len(STANDARD))
         return AxisLayout.of(STANDARD[-len(small) :] if small[1:] else ("samples",), small), False
@@ -89,7 +89,10 @@ def guess_layout(shape: tuple[int, ...]) -> tuple["AxisLayout", bool]:
 
 
 def stated_layout(text: str, shape: tuple[int, ...]) -> "AxisLayout | None":
-    """None if the axes do not fit. Those of length 1 need no name, and several may lead as records."""
+    """Apply --axes to a shape, or return None if it does not fit.
+
+    Axes of length 1 need no name, and several may lead as records.
+    """
     axes = parse_axes(text)
     unnamed = sum(size != 1 for size in shape) - len(axes)
     if len(shape) < len(axes) or (unnamed > 0 and (axes[0] != "records" or len(axes) < len(STANDARD))):
@@ -100,7 +103,7 @@ def stated_layout(text: str, shape: tuple[int, ...]) -> "AxisLayout | None":
 def with_unit_axes(
     key: tuple[slice, ...], shape: tuple[int, ...], whole: tuple[int, ...]
 ) -> tuple[slice, ...]:
-    """A key for `shape` as one for `whole`, which differs from it in axes of length 1."""
+    """Turn a key for `shape` into one for `whole`, which differs from it in axes of length 1."""
     wanted = iter([each for each, size in zip(key, shape, strict=True) if size != 1])
     return tuple(slice(0, 1) if size == 1 else next(wanted) for size in whole)
 
@@ -120,7 +123,10 @@ class _Squeezed:
 
 
 def reshaped(array: Array, shape: tuple[int, ...], order: str) -> Array | None:
-    """The array in the shape of its layout. None if axes must be joined and this kind of array cannot."""
+    """Return the array in the shape of its layout.
+
+    None if axes must be joined and this kind of array cannot.
+    """
     if array.shape == shape:
         return array
     if reshape := getattr(array, "reshape", None):
@@ -153,14 +159,14 @@ class AxisLayout:
         return tuple(parts[axis] for axis in self.axes)
 
     def take(self, array: Array, records: slice, samples: slice) -> Values:
-        """A part of the array, as records × samples × leads."""
+        """Return a part of the array, as records × samples × leads."""
         named = [*self.axes, *(axis for axis in STANDARD if axis not in self.axes)]
         part = np.asarray(array[self.key(records, samples)])
         part = part.reshape(part.shape + (1,) * (len(named) - part.ndim))
         return part.transpose([named.index(axis) for axis in STANDARD])
 
     def stretch(self, array: Array, start: int, stop: int) -> Values:
-        """Leads × samples, with the records end to end."""
+        """Return leads × samples, with the records end to end."""
         if start >= stop:
             return np.empty((self.leads, 0), array.dtype)
         records = slice(start // self.samples, -(-stop // self.samples))
@@ -170,13 +176,13 @@ class AxisLayout:
         return self.take(array, records, slice(0, self.samples)).reshape(-1, self.leads)[start:stop].T
 
     def arrange(self, part: Values) -> Values:
-        """The inverse of `take`."""
+        """Put a part that is records × samples × leads into the array's own order of axes."""
         part = part[tuple(slice(None) if axis in self.axes else 0 for axis in STANDARD)]
         named = [axis for axis in STANDARD if axis in self.axes]
         return part.transpose([named.index(axis) for axis in self.axes])
 
     def blocks(self) -> Iterator[tuple[slice, slice]]:
-        """Records and samples that cover the array in parts of bounded size."""
+        """Yield records and samples that cover the array in parts of bounded size."""
         samples = max(1, min(self.samples, _BLOCK_VALUES // self.leads))
         records = max(1, _BLOCK_VALUES // (samples * self.leads))
         for record in range(0, self.records, records):

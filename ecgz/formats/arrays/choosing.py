@@ -50,7 +50,7 @@ def _candidates(variables: Sequence[Variable], axes: str | None, label: str) -> 
 
 
 def _with_clocks(signals: list[Candidate], candidates: Sequence[Candidate], label: str) -> list[Candidate]:
-    """Waveforms of no stated rate take that of an array of times beside them."""
+    """Give waveforms of no stated rate that of an array of times beside them."""
     rates = {
         (group, clock.layout.samples): rate_of(clock, laid_out(clock.variable, clock.layout, label))
         for clock in filter(is_clock, candidates)
@@ -64,7 +64,10 @@ def _with_clocks(signals: list[Candidate], candidates: Sequence[Candidate], labe
 
 
 def _targets(name: str, values: list[Any], signals: Sequence[Candidate]) -> list[int]:
-    """The waveforms that an option is meant for. Each test narrows them, unless it would leave none."""
+    """Return the waveforms that an option is meant for.
+
+    Each test narrows them, unless it would leave none.
+    """
     numbers = list(range(len(signals)))
     tests: list[Callable[[Candidate], bool]] = [
         lambda each: each.layout.leads == len(values) or (len(values) == 1 and name != "names"),
@@ -78,7 +81,7 @@ def _targets(name: str, values: list[Any], signals: Sequence[Candidate]) -> list
 
 
 def _shares(given: ArrayOptions, signals: Sequence[Candidate]) -> list[ArrayOptions]:
-    """Each waveform's options. A list has a value for each lead of one array, or of all in turn."""
+    """Return each waveform's options. A list has a value for each lead of one array, or of all in turn."""
     shares: list[dict[str, Any]] = [{} for _ in signals]
     for name in (name for name in given.given() if name != "axes"):
         values = listed(value := getattr(given, name))
@@ -101,7 +104,7 @@ def _shares(given: ArrayOptions, signals: Sequence[Candidate]) -> list[ArrayOpti
 
 
 def _hidden(candidate: Candidate, label: str) -> tuple[ArrayLeads, Variable] | None:
-    """An array that is coded like a signal, because that is smaller, but is not shown as one."""
+    """Describe an array that is coded like a signal, because that is smaller, but is not shown as one."""
     variable = candidate.variable._replace(factor=1.0, zero=0.0)
     options = ArrayOptions(axes=",".join(candidate.layout.axes), fs=_NOMINAL_RATE, units="")
     try:
@@ -121,7 +124,10 @@ def _in_physical_units(variable: Variable, options: ArrayOptions) -> ArrayOption
 
 
 def choose(variables: Sequence[Variable], given: ArrayOptions, label: str, *, unpacks: bool) -> Choice:
-    """`unpacks` says that compressed arrays will be stored anew, so that coding them pays."""
+    """Choose the arrays that go into tracks.
+
+    `unpacks` says that compressed arrays will be stored anew, so that coding them pays.
+    """
     candidates = list(_candidates(sorted(variables, key=lambda each: each.rank), given.axes, label))
     likely = _with_clocks(waveforms(candidates), candidates, label)
     if given.axes and likely and not any(each.stated.axes == given.axes for each in likely):

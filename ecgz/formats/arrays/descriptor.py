@@ -72,7 +72,7 @@ class ArrayDescriptor:
 
     @property
     def length(self) -> int:
-        """Of each lead, with the records end to end."""
+        """The number of samples in each lead, with the records end to end."""
         return self.records * self.samples
 
     @property
@@ -90,7 +90,7 @@ class ArrayDescriptor:
         return tuple(grids) * (self.leads // len(grids))
 
     def stated(self) -> dict[str, Any]:
-        """The fields that differ from their defaults."""
+        """Return the fields that differ from their defaults."""
         return {
             field.name: getattr(self, field.name)
             for field in fields(self)
@@ -98,7 +98,7 @@ class ArrayDescriptor:
         }
 
     def text(self) -> str:
-        """The short form, which leaves the rest to the signals."""
+        """Return the descriptor's short form, which leaves the rest to the signals."""
         return to_json({name: value for name, value in self.stated().items() if name in _SHORT_KEYS})
 
 
@@ -107,7 +107,7 @@ def to_json(value: Any) -> str:
 
 
 def descriptor_text(arrays: Sequence[ArrayDescriptor], record: Record) -> str:
-    """The short form where it says everything, since release 1.0 reads no other."""
+    """Return the text that an archive stores: the short form if it can, as release 1.0 reads no other."""
     with suppress(ArchiveError):
         if len(arrays) == 1 and descriptors(short := arrays[0].text(), record) == tuple(arrays):
             return short
@@ -115,7 +115,7 @@ def descriptor_text(arrays: Sequence[ArrayDescriptor], record: Record) -> str:
 
 
 def descriptors(text: str, record: Record) -> tuple[ArrayDescriptor, ...]:
-    """The arrays of a record, in the order of their signals, each with all of its fields."""
+    """Return the arrays of a record, in the order of their signals, each with all of its fields."""
     if not text.startswith("{"):
         return _parsed(text) if text else ()
     return (_completed(_parsed(text)[0], record),)

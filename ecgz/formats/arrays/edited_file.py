@@ -11,7 +11,10 @@ _PAGE = 1 << 12
 
 
 class EditedFile(io.RawIOBase):
-    """`blanks` are rising ranges of bytes that read as zeros. Bytes equal to `placeholder` are not kept."""
+    """A writable view of an input.
+
+    `blanks` are rising ranges of bytes that read as zeros. Bytes equal to `placeholder` are not kept.
+    """
 
     def __init__(self, data: Data, blanks: Sequence[tuple[int, int]] = ()) -> None:
         self._data, self._blanks = data, blanks

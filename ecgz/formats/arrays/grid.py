@@ -52,14 +52,14 @@ class Grid:
         return np.array((0, *self.corrections, 0), np.int64)
 
     def holds(self, values: Values) -> bool:
-        """Whether these values, none of them NaN, come back as they are."""
+        """Tell whether these values, none of them NaN, come back as they are."""
         counts = self.counts(values)
         fits = np.abs(counts).max(initial=0) <= LARGEST_COUNT
         return bool(fits and np.array_equal(self.values(counts, values.dtype), values))
 
 
 def find_grid(distinct: Values) -> Grid | None:
-    """A coarse grid that holds all of these rising, finite values."""
+    """Find a coarse grid that holds all of these rising, finite values."""
     if distinct.size == 0:
         return Grid(1)
     with np.errstate(all="ignore"):
@@ -76,7 +76,7 @@ def find_grid(distinct: Values) -> Grid | None:
 
 
 def near_grid(distinct: Values) -> Grid | None:
-    """A grid that these values miss only by rounding errors, as leads do that were derived in floats."""
+    """Find a grid that these values miss only by rounding errors, as leads derived in floats do."""
     if distinct.size < _FEWEST_NEAR:
         return None
     with np.errstate(all="ignore"):
@@ -89,7 +89,7 @@ def near_grid(distinct: Values) -> Grid | None:
 
 
 def corrected(grid: Grid, distinct: Values) -> Grid | None:
-    """The grid with what it takes to hold these values, if they lie on it but for their last bits."""
+    """Return the grid with what it takes to hold these values, if they lie on it but for their last bits."""
     if grid.holds(distinct):
         return grid
     counts = grid.counts(distinct)
@@ -110,14 +110,14 @@ def _bits(values: Values) -> Indices:
 
 
 def _decimals(distinct: Values) -> int:
-    """The finest power of ten worth a try: beyond it, every float of the type would pass."""
+    """Return the finest power of ten worth a try: beyond it, every float of the type would pass."""
     largest = max(float(np.abs(distinct).max()), 1e-12)
     digits = 4 if distinct.itemsize == 2 else 6 if distinct.itemsize == 4 else 9
     return max(0, digits - int(np.floor(np.log10(largest))))
 
 
 def _fit(distinct: Floats) -> Grid | None:
-    """The coarsest grid close to the values. No two of them need be neighbours on it."""
+    """Return the coarsest grid close to the values. No two of them need be neighbours on it."""
     gaps = np.diff(distinct)
     if not gaps.size:
         return None
@@ -135,7 +135,7 @@ def _fit(distinct: Floats) -> Grid | None:
 
 
 def _refined(step: float, nearest: Sequence[Floats]) -> float:
-    """Each better step lets wider gaps be counted. NaN as soon as the gaps are no multiples of it."""
+    """Refine a step on ever wider gaps, or return NaN as soon as they are no multiples of it."""
     for near in nearest:
         counted = np.rint(ratios := near / step)
         if len(near) >= _MANY_GAPS and np.abs(ratios - counted).mean() > _RANDOM_MISS:
@@ -145,7 +145,10 @@ def _refined(step: float, nearest: Sequence[Floats]) -> float:
 
 
 def _likely_steps(gaps: Floats) -> Floats:
-    """Whole parts of the least gap that divide the gaps near it. Rescaled data leave many steps unused."""
+    """Return the whole parts of the least gap that divide the gaps near it.
+
+    Rescaled data leave many steps unused.
+    """
     least = gaps.min()
     near = np.unique(gaps[gaps <= 4 * least])
     steps = least / np.arange(1.0, _MOST_PARTS + 1)
@@ -155,14 +158,14 @@ def _likely_steps(gaps: Floats) -> Floats:
 
 
 def _polished(fit: Grid, distinct: Values) -> Iterator[Grid]:
-    """For a gain of many digits and a whole baseline: the least-squares gain, and the doubles next to it."""
+    """Yield grids with a baseline of 0 and the least-squares gain, or the doubles next to it."""
     values, counts = distinct.astype(np.float64), Grid(fit.gain).counts(distinct)
     gain = fit.gain + float(values @ (counts - values * fit.gain) / (values @ values))
     yield from (Grid(gain + away * math.ulp(gain)) for away in (0, 1, -1, 2, -2) if 0 < gain < math.inf)
 
 
 def _closest(grids: Sequence[Grid], distinct: Values) -> list[Grid]:
-    """Those that need the smallest corrections go first, and among equals the order stays."""
+    """Sort grids by the corrections that they need, keeping the order among equals."""
     values = distinct.astype(np.float64)
     errors = [float(np.abs(each.values(each.counts(values), values.dtype) - values).max()) for each in grids]
     enough = 4 * max(min(errors, default=0), float(np.spacing(np.abs(distinct).max())))
@@ -170,7 +173,7 @@ def _closest(grids: Sequence[Grid], distinct: Values) -> list[Grid]:
 
 
 def _simplified(fit: Grid) -> Iterator[Grid]:
-    """The fit with its gain or its step in few digits, as a person would have written it."""
+    """Return the fit with its gain or its step in few digits, as a person would have written it."""
     for baseline in (0, fit.baseline):
         for digits in range(1, 18):
             for gain in (float(f"{fit.gain:.{digits}g}"), 1 / float(f"{1 / fit.gain:.{digits}g}")):

@@ -40,7 +40,7 @@ def stem_of(request: Request, default: str) -> str:
 
 
 def unbroken_layout(arrays: Sequence[ArrayDescriptor]) -> ValueLayout:
-    """Of an array, or a table, that lies in one piece."""
+    """Return the layout of an array, or a table, that lies in one piece."""
     first = arrays[0]
     if first.column >= 0:
         return ValueLayout(tuple(arrays), ("samples",))
@@ -80,7 +80,7 @@ def hold(
 
 
 def _as_stored(format_name: str, label: str, request: Request, variables: Sequence[Variable]) -> Source:
-    """The record that an archive made of this file before, whatever would be chosen today."""
+    """Return the record that an archive made of this file before, whatever would be chosen today."""
     assert request.stored
     record, text = request.stored
     by_key, described, arrays = {each.key: each for each in variables}, descriptors(text, record), []
@@ -98,12 +98,15 @@ def _as_stored(format_name: str, label: str, request: Request, variables: Sequen
 
 
 def _listed(texts: Sequence[str]) -> str:
-    more = [f"and {len(texts) - _MOST_LISTED} more"] * (len(texts) > _MOST_LISTED)
+    more = [f"and {len(texts) - _MOST_LISTED} more"] if len(texts) > _MOST_LISTED else []
     return ", ".join([*texts[:_MOST_LISTED], *more]) or "none"
 
 
 def no_dataset(label: str, wanted: str, shapes: Mapping[str, tuple[tuple[int, ...], str]]) -> OptionError:
-    """`shapes` has the shape and the type's name of each array that there is."""
+    """Make the error for an unknown --dataset.
+
+    `shapes` has the shape and the type's name of each array that there is.
+    """
     largest = sorted(shapes, key=lambda path: -math.prod(shapes[path][0]))
     texts = [f"{path} ({'x'.join(map(str, shapes[path][0]))} {shapes[path][1]})" for path in largest]
     return OptionError(f"{label}: has no dataset {wanted!r}; it has {_listed(texts)}")
@@ -115,7 +118,7 @@ def shortened(omitted: list[str]) -> list[str]:
 
 
 def take_out(label: str, request: Request, variables: Sequence[Variable], paths: Iterable[str]) -> Source:
-    """The array that `--dataset` names, by itself. `paths` are those of everything in the file."""
+    """Return the array that `--dataset` names, by itself. `paths` are those of everything in the file."""
     options = ArrayOptions.of_arrays(request.options, label)
     arrays = {each.path: each for each in variables if each.column < 0}
     wanted = options.dataset or ""

@@ -28,7 +28,7 @@ class Inflater:
         self._lock = threading.Lock()
 
     def stream(self, start: int, stop: int, size: int, kind: int) -> Data:
-        """What the file's bytes from `start` to `stop` inflate to, which must be `size` bytes."""
+        """Return what the file's bytes from `start` to `stop` inflate to, which must be `size` bytes."""
         if size > _MOST_EXPANSION * (stop - start):
             raise self._damaged(start)
         return Data(size, self._data.label, partial(self._read, (start, stop, size, kind)))
@@ -66,7 +66,7 @@ class Inflater:
             content, place = self._inflate(state, place, stop, wanted + is_last, start)
             if len(content) != wanted or (is_last and not state.eof):
                 raise self._damaged(start)
-            states[page + 1 : page + 2] = [(place, state)] * (not is_last)
+            states[page + 1 : page + 2] = [] if is_last else [(place, state)]
             if page == number:
                 self._pages[start, number] = content
                 self._kept += len(content)

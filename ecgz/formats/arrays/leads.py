@@ -101,7 +101,7 @@ def leads_of(variable: Variable, options: ArrayOptions, label: str) -> ArrayLead
 
 
 def _scaled(leads: tuple[Signal, ...], variable: Variable) -> tuple[Signal, ...]:
-    """With the factor and the zero that the file states for its stored values."""
+    """Apply the factor and the zero that the file states for its stored values."""
     if (variable.factor, variable.zero) == (1, 0):
         return leads
     factors = np.broadcast_to(variable.factor, len(leads)).tolist()

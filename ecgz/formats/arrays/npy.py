@@ -33,7 +33,10 @@ _PACKINGS = {
 
 
 class NpyWriter:
-    """Every value must be assigned, by keys that are a slice for each axis of `parts` or else of `shape`."""
+    """Writes a .npy file in parts.
+
+    Every value must be assigned, by keys that are a slice for each axis of `parts` or else of `shape`.
+    """
 
     def __init__(
         self,
@@ -67,7 +70,7 @@ def read_header(data: Data) -> Extent:
 
 
 def variables_in(data: Data, extent: Extent, path: str, *, is_compressed: bool = False) -> list[Variable]:
-    """The array, or the columns of a table."""
+    """Return the array, or the columns of a table."""
     if not is_table(extent.dtype, extent.shape):
         return [Variable(path, StoredValues(data, extent), (), is_compressed, extent.order)]
     rows = StoredValues(data, extent._replace(dtype=np.dtype(f"V{extent.dtype.itemsize}"), order="C"))
@@ -80,7 +83,7 @@ def npy_pieces(data: Data, extent: Extent, values: Piece) -> tuple[Piece, ...]:
 
 
 def _values(arrays: Sequence[ArrayDescriptor]) -> Piece:
-    """Frames where they serve, since release 1.0 reads them."""
+    """Return the piece that holds the values: frames where they serve, since release 1.0 reads them."""
     layout, first = unbroken_layout(arrays), arrays[0]
     is_framed = first.dtype in _PACKINGS and first.tracks == len(arrays) == 1
     if is_framed and layout.axes in (("samples",), ("samples", "leads")):
@@ -106,7 +109,7 @@ def open_npy(data: Data, request: Request) -> Source:
     name = request.name or "array.npy"
 
     def lossy_files(outcome: LossyOutcome) -> tuple[SourceFile, ...]:
-        """NumPy ignores what follows the values."""
+        """Append the mark to the file, as NumPy ignores what follows the values."""
         return (SourceFile(name, (*pieces, Literal.of(f"\n{LOSSY_MARK} {outcome.note}\n".encode()))),)
 
     source.files, source.lossy_files = (SourceFile(name, pieces, original=data.whole),), lossy_files

@@ -135,7 +135,10 @@ class _Tail(io.BytesIO):
 def _rewritten(
     data: Data, directory: _Directory, contents: Mapping[int, Sequence[Piece]], read: ReadTrack | None
 ) -> tuple[Piece, ...]:
-    """With the members at these offsets stored anew. Their checksums are computed if `read` is given."""
+    """Return the ZIP file with the members at these offsets stored anew.
+
+    Their checksums are computed if `read` is given.
+    """
     pieces: list[Piece] = []
     infos, position = [], 0
     for old, end in _with_ends(directory):

@@ -16,7 +16,10 @@ _LIMITS = {"fs": (1e-9, 1e12), "gain": (1e-100, 1e100), "resolution": (1e-100, 1
 
 @dataclass(frozen=True)
 class ArrayOptions:
-    """`gain`, `resolution`, `baseline` and `units` are one value for all leads, or one for each."""
+    """The options that describe an array or a table.
+
+    `gain`, `resolution`, `baseline` and `units` are one value for all leads, or one for each.
+    """
 
     dataset: str | None = None
     axes: str | None = None

@@ -18,7 +18,7 @@ _MOST_WARNINGS = 4
 
 
 def open_array(given: Any, stated: Mapping[str, Any]) -> Source:
-    """`given` is an array in memory, or what NumPy can turn into one, such as a DataFrame."""
+    """Open an array in memory, or what NumPy can turn into one, such as a DataFrame."""
     label = "<array>"
     options = ArrayOptions.of_arrays(stated, label)
     if options.dataset is not None:
@@ -57,7 +57,7 @@ def array_source(
 def source_of(
     format_name: str, label: str, name: str, arrays: Sequence[ArrayLeads], variables: Sequence[Variable]
 ) -> Source:
-    """The recording that these arrays make up, as yet with no file."""
+    """Return the recording that these arrays make up, as yet with no file."""
     record, described = placed(name, arrays)
     by_key = {variable.key: variable for variable in variables}
     values = [laid_out(by_key[array.dataset, array.column], array.layout, label) for array in described]

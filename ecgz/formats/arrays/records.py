@@ -18,11 +18,11 @@ _MOST_LISTED = 6
 
 
 def _members(source: Source) -> dict[str, list[tuple[ArrayDescriptor, int]]]:
-    """By the name of a record: the arrays that it lies in, and its number in each."""
+    """Map each record's name to the arrays that it lies in, and its number in each."""
     arrays, members = signal_arrays(source), dict[str, list[tuple[ArrayDescriptor, int]]]()
     for array in arrays:
         if array.records > 1:
-            prefix = f"{array.record}/" * bool(array.record)
+            prefix = f"{array.record}/" if array.record else ""
             for number in range(array.records):
                 members.setdefault(f"{prefix}{number}", []).append((array, number))
         elif array.record:
@@ -31,7 +31,7 @@ def _members(source: Source) -> dict[str, list[tuple[ArrayDescriptor, int]]]:
 
 
 def record_names(source: Source) -> Sequence[str]:
-    """Empty unless the source holds several records. Those of a stack are named by their numbers."""
+    """List a source's records, or none if it is a single one. Those of a stack are named by their numbers."""
     return list(_members(source))
 
 
@@ -52,12 +52,14 @@ def _chosen(source: Source, which: int | str) -> tuple[str, list[tuple[ArrayDesc
         return which.strip("/"), members[which.strip("/")]
     if 0 <= number < len(names):
         return names[number], members[names[number]]
-    listed = ", ".join(names[:_MOST_LISTED]) + f", ... {names[-1]}" * (len(names) > _MOST_LISTED)
+    listed = ", ".join(names[:_MOST_LISTED])
+    if len(names) > _MOST_LISTED:
+        listed += f", ... {names[-1]}"
     raise OptionError(f"{source.label}: has no record {which!r}; it has {listed}")
 
 
 def _alone(source: Source, array: ArrayDescriptor) -> ArrayLeads:
-    """An array's leads, as long as one of its records."""
+    """Return an array's leads, as long as one of its records."""
     leads = tuple(
         replace(signal, name=signal.name.removeprefix(f"{array.record}/"), length=array.samples)
         for signal in source.record.signals[array.signal : array.signal + array.leads]
@@ -69,7 +71,7 @@ def _alone(source: Source, array: ArrayDescriptor) -> ArrayLeads:
 
 
 def one_record(source: Source, which: int | str) -> Source:
-    """A source of that record alone, by its name or its number from 0. It has no files."""
+    """Return one record, by its name or its number from 0, as a source that has no files."""
     name, members = _chosen(source, which)
     title = f"{source.record.name}_{name.replace('/', '_')}"
     record, arrays = placed(title, [_alone(source, array) for array, _ in members])

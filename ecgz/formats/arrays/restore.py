@@ -36,7 +36,7 @@ class StoredArray(NamedTuple):
         return rows
 
     def counts(self, start: int, stop: int) -> Samples:
-        """Leads × samples, with the records end to end. The range is not empty."""
+        """Return leads × samples, with the records end to end. The range is not empty."""
         array, size = self.descriptor, self.descriptor.track_length
         parts = [
             self._rows(
@@ -47,14 +47,14 @@ class StoredArray(NamedTuple):
         return parts[0] if len(parts) == 1 else np.concatenate(parts, axis=1)
 
     def stretch(self, start: int, stop: int, leads: slice = slice(0, None)) -> Values:
-        """The values of `counts`."""
+        """Return the array's own values as leads × samples, with the records end to end."""
         array = self.descriptor
         width = len(array.remainders) * array.remainder_words
         remainders = self._rows(array.remainder_track, 0, width, start, stop) if width else None
         return to_values(array, self.counts(start, stop)[leads], remainders, leads.start)
 
     def take(self, records: slice, samples: slice, leads: slice) -> Values:
-        """A part of the array, as records × samples × leads. Little else is in memory at a time."""
+        """Return a part of the array, as records × samples × leads. Little else is in memory at a time."""
         array, size = self.descriptor, self.descriptor.samples
         part = np.empty([each.stop - each.start for each in (records, samples, leads)], array.type)
         if part.shape[1] < size < _SHORT_RECORD:
@@ -84,7 +84,7 @@ def only_array(source: Source) -> StoredArray:
     arrays = signal_arrays(source)
     if len(arrays) != 1:
         paths = list(dict.fromkeys(array.dataset for array in arrays))
-        listed = ", ".join(paths[:_MOST_LISTED]) + ", ..." * (len(paths) > _MOST_LISTED)
+        listed = ", ".join(paths[:_MOST_LISTED]) + (", ..." if len(paths) > _MOST_LISTED else "")
         raise OptionError(
             f"{source.label}: holds {len(arrays)} arrays of signals ({listed or 'none'}), not one;"
             " decode it, or open it and read its leads"
@@ -102,7 +102,7 @@ def to_array(source: Source) -> Values:
 
 
 def require_fit(array: ArrayDescriptor, record: Record) -> None:
-    """The array's tracks are there, and lie end to end in its signals."""
+    """Raise ArchiveError unless the array's tracks are there, and lie end to end in its signals."""
     tracks, numbers = (
         record.tracks[array.track :][: array.tracks],
         range(array.signal, array.signal + array.leads),
@@ -122,7 +122,7 @@ def require_fit(array: ArrayDescriptor, record: Record) -> None:
 
 
 def float_columns(source: Source, numbers: Sequence[int], start: int, stop: int) -> dict[int, Floats]:
-    """The physical values, to the last bit, of the signals that were floats, by their column."""
+    """Return the physical values, to the last bit, of the signals that were floats, by their column."""
     arrays = descriptors(source.descriptor, source.record)
     wanted: dict[int, list[int]] = defaultdict(list)
     for column, number in enumerate(numbers):

@@ -23,7 +23,7 @@ from ecgz.formats.arrays.grid import (
 from ecgz.formats.arrays.values import is_missing, lead_remainders, to_counts, to_values
 
 _MOST_DISTINCT = 1 << 21  # in all leads together
-_SURVEYED_BLOCKS = 16  # spread over the array; remainders hold whatever the other blocks add
+_SCANNED_BLOCKS = 16  # spread over the array; remainders hold whatever the other blocks add
 _FEW, _SPARSE = 64, 8  # values; steps for each value
 _FINE_BITS = 23  # of the counts of floats on no grid: they fit 24-bit formats, and more gains only 1%
 
@@ -40,13 +40,13 @@ class FloatScale(NamedTuple):
 
 
 @dataclass
-class _Survey:
+class _LeadValues:
     distinct: list[Values]  # the finite values of each lead
     largest: Floats  # the magnitude in each lead
 
 
 def integer_range(array: Array, layout: AxisLayout, invalid: int | None, label: str) -> tuple[int, int, int]:
-    """An offset that brings the integers within 32 bits, and what their type holds once it is taken off."""
+    """Return an offset that brings the integers within 32 bits, and their type's range less that offset."""
     limits = np.iinfo(array.dtype)
     offset = 0
     if limits.max > LARGEST_COUNT:
@@ -61,23 +61,23 @@ def integer_range(array: Array, layout: AxisLayout, invalid: int | None, label: 
 
 
 def float_scale(array: Array, descriptor: ArrayDescriptor, stated: Sequence[Grid], label: str) -> FloatScale:
-    """Completes the descriptor of floats. `stated` has a grid for each lead, or is empty."""
+    """Complete the descriptor of floats. `stated` has a grid for each lead, or is empty."""
     descriptor = replace(descriptor, single=_were_singles(array, descriptor.layout))
-    survey = _survey(array, descriptor)
-    together = np.unique(np.concatenate(survey.distinct))
-    found = _as_stated(stated, survey, together) if stated else _find(survey, together)
-    fine = _fine_grid(survey, found, min(_FINE_BITS, np.finfo(descriptor.working_type).nmant + 1))
+    scanned = _scan(array, descriptor)
+    together = np.unique(np.concatenate(scanned.distinct))
+    found = _as_stated(stated, scanned, together) if stated else _find(scanned, together)
+    fine = _fine_grid(scanned, found, min(_FINE_BITS, np.finfo(descriptor.working_type).nmant + 1))
     grids = [grid or fine for grid in found]
-    largest = max(map(_largest_count, grids, survey.largest.tolist()))
+    largest = max(map(_largest_count, grids, scanned.largest.tolist()))
     if largest > LARGEST_COUNT:
-        raise InputError(f"{label}: at the stated resolution, {survey.largest.max():g} is beyond 32 bits")
+        raise InputError(f"{label}: at the stated resolution, {scanned.largest.max():g} is beyond 32 bits")
     shared = grids[:1] if all(grid is grids[0] for grid in grids) else grids
     scales = tuple((float(grid.gain), float(grid.baseline)) for grid in shared)
     has_corrections = any(grid.corrections for grid in shared)
     descriptor = replace(
         descriptor,
         grids=scales if len(set(scales)) > 1 else scales[:1],
-        corrections=tuple((grid.first, *grid.corrections) for grid in shared) * has_corrections,
+        corrections=tuple((grid.first, *grid.corrections) for grid in shared) if has_corrections else (),
         invalid=-(1 << (count_bits(round(largest)) - 1)),
     )
     descriptor = _with_remainders(array, descriptor, [not grid for grid in found])
@@ -96,13 +96,13 @@ def _largest_count(grid: Grid, largest: float) -> float:
 
 
 def _parts(array: Array, layout: AxisLayout) -> Iterator[Values]:
-    """All values in parts of the shape (leads, samples)."""
+    """Yield all values in parts of the shape (leads, samples)."""
     for block in layout.blocks():
         yield np.ascontiguousarray(layout.take(array, *block).reshape(-1, layout.leads).T)
 
 
 def _were_singles(array: Array, layout: AxisLayout) -> bool:
-    """Whether doubles are all singles, and some use a single's last bits, as whole numbers would not."""
+    """Tell whether doubles are all singles, and some use a single's last bits, as whole numbers would not."""
     used_bits = 0
     for part in _parts(array, layout) if array.dtype.itemsize == 8 else ():
         with np.errstate(all="ignore"):
@@ -113,47 +113,47 @@ def _were_singles(array: Array, layout: AxisLayout) -> bool:
     return bool(used_bits & 1)
 
 
-def _survey(array: Array, descriptor: ArrayDescriptor) -> _Survey:
+def _scan(array: Array, descriptor: ArrayDescriptor) -> _LeadValues:
     layout, native = descriptor.layout, descriptor.working_type
-    survey = _Survey([np.empty(0, native)] * layout.leads, np.zeros(layout.leads))
-    stride = max(1, sum(1 for _ in layout.blocks()) // _SURVEYED_BLOCKS)
+    scanned = _LeadValues([np.empty(0, native)] * layout.leads, np.zeros(layout.leads))
+    stride = max(1, sum(1 for _ in layout.blocks()) // _SCANNED_BLOCKS)
     for number, part in enumerate(_parts(array, layout)):
         is_valid = ~is_missing(part, descriptor.missing)
-        survey.largest = np.maximum(survey.largest, np.where(is_valid, np.abs(part), 0).max(axis=1))
-        if number % stride == 0 and sum(map(len, survey.distinct)) <= _MOST_DISTINCT:
-            for lead, known in enumerate(survey.distinct):
-                survey.distinct[lead] = np.unique(
+        scanned.largest = np.maximum(scanned.largest, np.where(is_valid, np.abs(part), 0).max(axis=1))
+        if number % stride == 0 and sum(map(len, scanned.distinct)) <= _MOST_DISTINCT:
+            for lead, known in enumerate(scanned.distinct):
+                scanned.distinct[lead] = np.unique(
                     np.concatenate([known, part[lead][is_valid[lead]].astype(native) + 0])
                 )
-    return survey
+    return scanned
 
 
 def _is_small(grids: Sequence[Grid | None]) -> bool:
     return sum(len(grid.corrections) for grid in grids if grid) <= 2 * MOST_CORRECTIONS
 
 
-def _as_stated(stated: Sequence[Grid], survey: _Survey, together: Values) -> Sequence[Grid | None]:
+def _as_stated(stated: Sequence[Grid], scanned: _LeadValues, together: Values) -> Sequence[Grid | None]:
     if len(set(stated)) == 1:
         return [corrected(stated[0], together) or stated[0]] * len(stated)
-    exact = list(map(corrected, stated, survey.distinct))
+    exact = list(map(corrected, stated, scanned.distinct))
     return exact if all(exact) and _is_small(exact) else stated
 
 
 def _usable(grid: Grid | None, distinct: Values, largest: float) -> Grid | None:
-    """The spacing of the floats themselves is a grid too, but one with many useless bits."""
+    """Return the grid, unless its counts overflow or it is merely the spacing of the floats themselves."""
     if grid is None or _largest_count(grid, largest) > LARGEST_COUNT:
         return None
     is_too_fine = largest * grid.gain > 2.0 ** (np.finfo(distinct.dtype).nmant + 3)
     return None if is_too_fine and distinct.size >= _FEW else grid
 
 
-def _find(survey: _Survey, together: Values) -> Sequence[Grid | None]:
-    """A grid for each lead that has one: the same for all, if possible."""
-    leads = len(survey.distinct)
-    common = _usable(find_grid(together), together, float(survey.largest.max()))
+def _find(scanned: _LeadValues, together: Values) -> Sequence[Grid | None]:
+    """Return a grid for each lead that has one: the same for all, if possible."""
+    leads = len(scanned.distinct)
+    common = _usable(find_grid(together), together, float(scanned.largest.max()))
     if common and (together.size < _FEW or np.ptp(common.counts(together)) < _SPARSE * together.size):
         return [common] * leads
-    extents = list(zip(survey.distinct, survey.largest.tolist(), strict=True))
+    extents = list(zip(scanned.distinct, scanned.largest.tolist(), strict=True))
     grids = [common if leads == 1 else _usable(find_grid(each), each, size) for each, size in extents]
     if common and not (all(grids) and _is_small(grids)):
         return [common] * leads
@@ -167,9 +167,12 @@ def _find(survey: _Survey, together: Values) -> Sequence[Grid | None]:
     ]
 
 
-def _fine_grid(survey: _Survey, found: Sequence[Grid | None], bits: int) -> Grid:
-    """For the leads that have no grid. Its step is a power of two, so that scaling rounds nothing."""
-    largest = float(survey.largest[[not grid for grid in found]].max(initial=0))
+def _fine_grid(scanned: _LeadValues, found: Sequence[Grid | None], bits: int) -> Grid:
+    """Make a grid for the leads that have none.
+
+    Its step is a power of two, so that scaling rounds nothing.
+    """
+    largest = float(scanned.largest[[not grid for grid in found]].max(initial=0))
     fraction, exponent = math.frexp(largest)
     exponent += round(math.ldexp(fraction, bits)) >> bits  # if it rounds up to the next power of two
     return Grid(math.ldexp(1.0, min(bits - exponent, 1000)))

@@ -33,14 +33,14 @@ def option_named(name: str) -> str | None:
 
 
 def holders_of(path: str) -> Iterator[str]:
-    """The path itself, and each group above it."""
+    """Yield the path itself, and each group above it."""
     yield path
     while path != (path := posixpath.dirname(path)):
         yield path
 
 
 def note_statement(statements: dict[str, list[Statement]], path: str, value: Any) -> None:
-    """A small variable speaks of the arrays beside it, if its name is that of an option."""
+    """Note a small variable as a statement about the arrays beside it, if it is named like an option."""
     holder, name = posixpath.split(path)
     if option := option_named(name):
         statements.setdefault(holder, []).append(Statement(option, value, path, holder))
@@ -52,7 +52,7 @@ def with_statements(variable: Variable, statements: Mapping[str, Sequence[Statem
 
 
 def completed(options: ArrayOptions, variable: Variable, label: str) -> tuple[ArrayOptions, list[str]]:
-    """The options with what the file states and the user does not; and where that was found."""
+    """Return the options with what the file states and the user does not; and where that was found."""
     used = []
     for option, value, where, _ in sorted(variable.stated, key=lambda each: each.option != "axes"):
         if getattr(options, option) is None:

@@ -27,7 +27,7 @@ class Extent(NamedTuple):
         return self.offset + math.prod(self.shape) * self.dtype.itemsize
 
     def runs(self, key: tuple[slice, ...], part: Values) -> Iterator[tuple[int, Values]]:
-        """Views of `part`, the array at `key`, that are unbroken in the file; and where they lie."""
+        """Yield views of `part`, the array at `key`, that are unbroken in the file; and where they lie."""
         way = -1 if self.order == "F" else 1
         shape, part = self.shape[::way], part.T if self.order == "F" else part
         strides = [math.prod(shape[axis + 1 :]) * self.dtype.itemsize for axis in range(len(shape))]
@@ -40,7 +40,7 @@ class Extent(NamedTuple):
 
 
 class StoredValues:
-    """Takes keys that are a slice for each axis, with no step."""
+    """An array in a file, which is read by keys that are a slice for each axis, with no step."""
 
     def __init__(self, data: Data, extent: Extent) -> None:
         self.data, self.extent = data, extent

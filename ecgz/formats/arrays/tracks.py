@@ -19,13 +19,13 @@ _MOST_SHARED_LEADS = 64  # in a track that several arrays share
 
 
 def _track_count(array: ArrayDescriptor, room: int) -> int:
-    """A track for each record: each is another patient, and gets its own model and its own bound."""
+    """Return how many tracks an array gets: one for each record, so that each has its own model and bound."""
     is_split = array.signal >= 0 and array.samples >= _SHORTEST_TRACK and array.records * array.leads <= room
     return array.records if is_split else 1
 
 
 def _sharing(arrays: Sequence[ArrayLeads]) -> Iterator[list[ArrayLeads]]:
-    """Neighbours of one lead each share a track, so that one lead can be predicted from the others."""
+    """Group neighbouring arrays of one lead into tracks, so that one can be predicted from the others."""
 
     def kind(each: ArrayLeads) -> object:
         array = each.descriptor
@@ -38,11 +38,12 @@ def _sharing(arrays: Sequence[ArrayLeads]) -> Iterator[list[ArrayLeads]]:
             yield group
             group = []
         group.append(each)
-    yield from [group] * bool(group)
+    if group:
+        yield group
 
 
 def placed(name: str, arrays: Sequence[ArrayLeads]) -> tuple[Record, list[ArrayDescriptor]]:
-    """The record, and the descriptors with their places in it: first those of signals, then the others."""
+    """Lay arrays out in a record, and return it with their descriptors: first those of signals."""
     signals: list[Signal] = []
     tracks: list[Track] = []
     found: list[ArrayDescriptor] = []
@@ -74,14 +75,12 @@ def placed(name: str, arrays: Sequence[ArrayLeads]) -> tuple[Record, list[ArrayD
 
 
 def tracks_of(array: ArrayDescriptor) -> list[int]:
-    return [
-        *range(array.track, array.track + array.tracks),
-        *[array.remainder_track] * bool(array.remainders),
-    ]
+    tracks = list(range(array.track, array.track + array.tracks))
+    return [*tracks, array.remainder_track] if array.remainders else tracks
 
 
 def track_reader(described: Sequence[ArrayDescriptor], arrays: Sequence[Array]) -> ReadTrack:
-    """`arrays` have the shapes of their layouts."""
+    """Return a function that reads tracks out of `arrays`, which have the shapes of their layouts."""
     holders: dict[int, list[int]] = defaultdict(list)
     for number, array in enumerate(described):
         for track in tracks_of(array):

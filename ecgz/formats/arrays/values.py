@@ -29,7 +29,7 @@ def to_counts(array: ArrayDescriptor, values: Values) -> Samples:
 
 
 def to_remainders(array: ArrayDescriptor, values: Values) -> Samples:
-    """The leads of the remainder track: for each lead that has remainders, its words from the lowest."""
+    """Return the remainder track: for each lead that has remainders, its words from the lowest."""
     words = np.empty((len(array.remainders), array.remainder_words, values.shape[1]), np.int32)
     for row, lead in zip(words, array.remainders, strict=True):
         remainders = lead_remainders(array, lead, values[lead])
@@ -46,7 +46,10 @@ def lead_remainders(array: ArrayDescriptor, lead: int, values: Values) -> Values
 
 
 def to_values(array: ArrayDescriptor, counts: Samples, remainders: Samples | None, first: int = 0) -> Values:
-    """`counts` are those of the leads from `first` on; `remainders` are those of all leads."""
+    """Turn counts back into the array's values.
+
+    `counts` are those of the leads from `first` on; `remainders` are those of all leads.
+    """
     if not array.is_float:
         shifted = counts.astype(np.uint64) + np.uint64(array.offset % 2**64) if array.offset else counts
         return shifted.astype(array.type)
@@ -69,7 +72,7 @@ def grid_values(array: ArrayDescriptor, lead: int, counts: Samples) -> Values:
 
 
 def _moved(values: Values, words: Samples) -> Values:
-    """The floats that lie so many places further on; `words` are the remainders' 32-bit parts."""
+    """Return the floats that lie so many places further on; `words` are the remainders' 32-bit parts."""
     ranks = _ranks(values) + words[0].astype(f"i{values.itemsize}")
     if len(words) > 1:
         ranks += words[1].astype(np.int64) << _WORD_BITS
@@ -83,11 +86,11 @@ def _lead_counts(array: ArrayDescriptor, lead: int, values: Values) -> Samples:
 
 
 def _ranks(values: Values) -> Values:
-    """Each float's place among all floats: neighbours differ by one, and −0 comes just before 0."""
+    """Return each float's place among all floats: neighbours differ by one, and −0 comes just before 0."""
     return _mirrored(values.view(f"i{values.itemsize}"))
 
 
 def _mirrored(bits: Values) -> Values:
-    """Sign and magnitude to two's complement, and back."""
+    """Convert sign and magnitude to two's complement, or back."""
     mirrored: Values = bits ^ ((bits >> (8 * bits.itemsize - 1)) & np.iinfo(bits.dtype).max)
     return mirrored

@@ -64,7 +64,7 @@ class _Column:
 
 
 def as_words(column: Variable) -> Variable:
-    """A table's column of integers that are too wide for counts, as pairs of 32-bit words."""
+    """View a table's column of integers that are too wide for counts, as pairs of 32-bit words."""
     array = column.array
     if not isinstance(array, _Column):
         return column
@@ -80,7 +80,10 @@ def is_table(dtype: np.dtype[Any], shape: tuple[int, ...]) -> bool:
 
 
 def columns_of(table: Variable, row_type: np.dtype[Any]) -> Iterator[Variable]:
-    """Arrays that hold every byte of a table, whose `array` gives raw rows. Text and padding are bytes."""
+    """Yield arrays that hold every byte of a table, whose `array` gives raw rows.
+
+    Text and padding are bytes.
+    """
     rows, position = table.array, 0
 
     def column(name: str, start: int, dtype: np.dtype[Any], leads: tuple[int, ...]) -> Variable:
@@ -105,7 +108,7 @@ def columns_of(table: Variable, row_type: np.dtype[Any]) -> Iterator[Variable]:
 
 
 def plain(value: Any) -> Any:
-    """An attribute as Python's own number, text or list, however its writer wrapped it."""
+    """Return an attribute as Python's own number, text or list, however its writer wrapped it."""
     if isinstance(value, np.ndarray | np.generic):
         return plain(value.item()) if value.size == 1 else [plain(each) for each in value.ravel()]
     if isinstance(value, str):

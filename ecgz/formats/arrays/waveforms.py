@@ -49,7 +49,7 @@ class Candidate(NamedTuple):
 
     @property
     def title(self) -> str:
-        """Its path, but for a last part that says nothing, as NWB's "data"."""
+        """The array's path, without a last part that says nothing, as NWB's "data"."""
         variable = self.variable
         if variable.column >= 0:
             return f"{variable.path}/{variable.name}"
@@ -72,7 +72,7 @@ class Candidate(NamedTuple):
 
 
 def course_of(array: Array, layout: AxisLayout) -> Course:
-    """Judged by the middle of the first, the middle and the last record."""
+    """Classify an array by the middle of its first, its middle and its last record."""
     start = max(0, (layout.samples - _PROBE_SAMPLES) // 2)
     window = slice(start, min(layout.samples, start + _PROBE_SAMPLES))
     records = sorted({0, layout.records // 2, layout.records - 1})
@@ -91,7 +91,10 @@ def course_of(array: Array, layout: AxisLayout) -> Course:
 
 
 def waveforms(candidates: Sequence[Candidate]) -> list[Candidate]:
-    """Those that read as signals. Any doubt costs only convenience, since the whole file is kept."""
+    """Select the arrays that read as signals.
+
+    Any doubt costs only convenience, since the whole file is kept.
+    """
     possible = [each for each in candidates if each.variable.is_signal is not False]
     long = [each for each in possible if each.layout.samples >= _LEAST_SAMPLES]
     stacks = {each.layout.records for each in long if each.layout.records > 1}
@@ -125,7 +128,7 @@ def _is_major(each: Candidate, least: float) -> bool:
 
 
 def _kind(each: Candidate) -> object:
-    """A flat or noisy lead is known by its likeness to the others."""
+    """Return what sibling leads share, so that a flat or noisy one is known by its likeness to the others."""
     return each.group, each.variable.array.shape, each.variable.array.dtype
 
 
@@ -134,7 +137,7 @@ def is_clock(each: Candidate) -> bool:
 
 
 def rate_of(clock: Candidate, array: Array) -> float | None:
-    """If the times are evenly spaced, and their unit is stated or evidently seconds."""
+    """Return the rate of evenly spaced times whose unit is stated or evidently seconds, or else None."""
     length = clock.layout.samples
     first, middle, last = (
         clock.layout.stretch(array, at, at + 1).item() for at in (0, length // 2, length - 1)
@@ -149,7 +152,7 @@ def rate_of(clock: Candidate, array: Array) -> float | None:
 
 
 def records_of(signals: Sequence[Candidate]) -> list[str]:
-    """The record that each belongs to; empty if the file seems to hold one."""
+    """Return the record that each array belongs to, or "" if the file seems to hold one."""
     names = Counter(posixpath.basename(each.title) for each in signals)
     if len({each.group for each in signals}) > 1 and max(names.values()) > 1:
         return [each.group.strip("/") or "/" for each in signals]  # a group for each record
@@ -171,19 +174,22 @@ def records_of(signals: Sequence[Candidate]) -> list[str]:
             alike > 1 and is_numbered and lengths[each.group, each.layout.samples, each.stated.fs] < alike
         )
 
-    return [each.title.strip("/") * is_record(each) for each in signals]
+    return [each.title.strip("/") if is_record(each) else "" for each in signals]
 
 
 def signal_names(
     signals: Sequence[Candidate], records: Sequence[str], given: Sequence[list[str] | None]
 ) -> list[list[str]]:
-    """As short as leaves them distinct. `given` are the names of each array's leads, where it has some."""
+    """Name each array's leads as briefly as leaves them distinct.
+
+    `given` are their names, where they have some.
+    """
 
     def named(each: Candidate, record: str, leads: list[str] | None, depth: int) -> list[str]:
         title = each.title.strip("/")
         is_whole = title == record or (len(signals) == 1 and each.layout.leads > 1)
         needs_title = not is_whole and (depth > 0 or not leads)
-        prefix = [title] if depth > 1 else [record, posixpath.basename(title) * needs_title]
+        prefix = [title] if depth > 1 else [record, posixpath.basename(title) if needs_title else ""]
         numbers = [str(n) for n in range(each.layout.leads)] if each.layout.leads > 1 or is_whole else [""]
         return ["/".join(filter(None, [*prefix, lead])) for lead in leads or numbers]
 

@@ -39,7 +39,7 @@ def open_file(data: Data) -> h5py.File:
 
 @contextmanager
 def editing(edited: EditedFile, original: Data) -> Iterator[h5py.File]:
-    """HDF5 cuts off what another program appended to its file, so that is put back."""
+    """Open a file for editing, and then put back what another program appended, which HDF5 cuts off."""
     with h5py.File(edited, "r+") as file:
         yield file
     edited.seek(0, io.SEEK_END)
@@ -47,7 +47,7 @@ def editing(edited: EditedFile, original: Data) -> Iterator[h5py.File]:
 
 
 def walk(file: h5py.File) -> Iterator[tuple[str, Any]]:
-    """Every object with its path, and for a link that is not a hard one, None."""
+    """Yield every object with its path, and for a link that is not a hard one, None."""
     yield "/", file
     seen, groups = {file.id}, [("", file)]
     for prefix, group in groups:
@@ -69,7 +69,7 @@ def attribute_of(path: str, name: str) -> str:
 
 
 def omitted(members: Mapping[str, Any], kept: Set[str]) -> list[str]:
-    """The datasets, links and attributes that are not among the kept ones."""
+    """Return the datasets, links and attributes that are not among the kept ones."""
     parts = []
     for path, member in members.items():
         parts += [] if isinstance(member, h5py.Group) else [path]
@@ -78,5 +78,5 @@ def omitted(members: Mapping[str, Any], kept: Set[str]) -> list[str]:
 
 
 def is_local(member: Any) -> bool:
-    """Whether this is a dataset whose values lie in the file itself."""
+    """Tell whether this is a dataset whose values lie in the file itself."""
     return isinstance(member, h5py.Dataset) and not (member.is_virtual or member.external)

@@ -23,7 +23,7 @@ _CACHE_BYTES = 96 << 20
 
 
 def chunk_values(data: bytes, shape: tuple[int, ...], dtype: np.dtype[Any], decode: DecodeArray) -> Values:
-    """The values of a chunk as the filter stores it."""
+    """Return the values of a chunk as the filter stores it."""
     if data.startswith(RAW_CHUNK):
         size, inflater = math.prod(shape) * dtype.itemsize, zlib.decompressobj()
         try:
@@ -40,7 +40,7 @@ def chunk_values(data: bytes, shape: tuple[int, ...], dtype: np.dtype[Any], deco
 
 
 class FilteredChunks:
-    """Takes keys that are a slice for each axis, with no step."""
+    """A dataset's decoded chunks, read by keys that are a slice for each axis, with no step."""
 
     def __init__(
         self, dataset: h5py.Dataset, filters: Sequence[int], decode: DecodeArray, label: str

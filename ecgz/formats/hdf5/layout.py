@@ -64,7 +64,7 @@ def _parts(dataset: h5py.Dataset) -> Iterator[Any]:
 
 
 def hidden_tracks(record: Record) -> list[int]:
-    """The tracks that cannot be read back out of the signals: they are rescaled, skewed or not shown."""
+    """List the tracks that cannot be read back out of the signals: rescaled, skewed or not shown."""
     hidden = {number for number, track in enumerate(record.tracks) if not all(track.placements)}
     for signal, leads in zip(record.signals, record.leads_of, strict=True):
         end, last = 0, None
@@ -85,7 +85,7 @@ def hidden_tracks(record: Record) -> list[int]:
 
 
 def describe(source: Source, embedded: Collection[int]) -> bytes:
-    """The record and how its files are made, as JSON. Literal pieces lie end to end in BYTES."""
+    """Return the record and how its files are made, as JSON. Literal pieces lie end to end in BYTES."""
     record, kinds = source.record, dict[Signal, int]()
 
     def kind(signal: Signal) -> int:

@@ -70,7 +70,7 @@ def _reader(record: Record, signals: Sequence[Array], hidden: Mapping[int, Array
 
 
 def as_described(file: h5py.File, members: Mapping[str, Any], label: str) -> Source:
-    """The recording that an unedited file was written from."""
+    """Return the recording that an unedited file was written from."""
     datasets = Datasets(file, label)
 
     def values(path: str) -> Array:
@@ -94,7 +94,7 @@ def as_described(file: h5py.File, members: Mapping[str, Any], label: str) -> Sou
 
 
 def _as_shown(file: h5py.File, variable: Variable) -> Variable | None:
-    """In an excerpt or an edited file, the signals are those that anybody sees in it."""
+    """Describe a dataset of an excerpt or an edited file by its own attributes, as anybody sees it."""
     number = layout.signal_number(variable.path)
     if number is None or variable.column >= 0:
         is_annotation = variable.path.startswith("/annotations/")  # these are read without the cuts

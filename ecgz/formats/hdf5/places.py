@@ -30,7 +30,7 @@ class Chunk(NamedTuple):
 
 @cache
 def _counts_the_user_block() -> bool:
-    """Versions of HDF5 differ in where they count a chunk's place from, so this one is tried."""
+    """Try whether this version of HDF5 includes the user block in a chunk's offset; versions differ."""
     places: list[int] = []
     with h5py.File(buffer := io.BytesIO(), "w", userblock_size=512) as file:
         dataset = file.create_dataset("probe", data=np.frombuffer(b"a chunk", np.uint8), chunks=True)
@@ -39,7 +39,7 @@ def _counts_the_user_block() -> bool:
 
 
 def chunks_of(dataset: h5py.Dataset) -> list[Chunk]:
-    """In the order of the file."""
+    """List a dataset's chunks in the order of the file."""
     found: list[Chunk] = []
 
     def note(info: h5py.h5d.StoreInfo) -> None:
@@ -59,7 +59,7 @@ def _chunk_layout(dataset: h5py.Dataset, arrays: Sequence[ArrayDescriptor]) -> V
 
 
 def _has_plain_padding(layout: ValueLayout, chunk: Chunk, data: Data) -> bool:
-    """Whether a chunk has the fill value wherever it reaches beyond the dataset."""
+    """Tell whether a chunk has the fill value wherever it reaches beyond the dataset."""
     inside = [size - at for size, at in zip(layout.shape, chunk.origin, strict=True)]
     if all(room >= size for room, size in zip(inside, layout.chunk, strict=True)):
         return True
@@ -72,7 +72,7 @@ def _has_plain_padding(layout: ValueLayout, chunk: Chunk, data: Data) -> bool:
 
 
 def _runs(layout: ValueLayout, chunks: Sequence[Chunk]) -> Iterator[tuple[int, range]]:
-    """The start and the evenly spaced numbers of chunks that follow each other in the file."""
+    """Yield the start and the evenly spaced numbers of chunks that follow each other in the file."""
     start, stop, run = 0, 0, range(0)
     for chunk in chunks:
         number = layout.number(chunk.origin)
@@ -80,14 +80,19 @@ def _runs(layout: ValueLayout, chunks: Sequence[Chunk]) -> Iterator[tuple[int, r
             step = number - run[-1]
             run = range(run.start, number + step, step)
         else:
-            yield from [(start, run)] * bool(run)
+            if run:
+                yield start, run
             start, run = chunk.offset, range(number, number + 1)
         stop = chunk.offset + chunk.size
-    yield from [(start, run)] * bool(run)
+    if run:
+        yield start, run
 
 
 def places_of(dataset: h5py.Dataset, arrays: Sequence[ArrayDescriptor], original: Data | None) -> list[Place]:
-    """Of a dataset whose values lie as they are. Given the `original`, only cuts that give its very bytes."""
+    """List the cuts of an unfiltered dataset.
+
+    Given the `original`, only those that give its very bytes are listed.
+    """
     if not dataset.chunks:
         start, cut = dataset.id.get_offset(), unbroken_layout(arrays).cut()
         return [(start, start + cut.size, cut)]
@@ -105,7 +110,7 @@ def places_of(dataset: h5py.Dataset, arrays: Sequence[ArrayDescriptor], original
 
 
 def unpacked(data: Data, chunks: Mapping[bytes, Sequence[Chunk]]) -> Data:
-    """The file with these datasets' chunks stored unfiltered, and as yet without their values.
+    """Return the file with these datasets' chunks stored unfiltered, and as yet without their values.
 
     HDF5 lets any chunk skip its dataset's filters. So the datasets stay the objects that they were, with
     their attributes, their settings and every reference to them. The old chunks are blanked.
@@ -123,6 +128,6 @@ def unpacked(data: Data, chunks: Mapping[bytes, Sequence[Chunk]]) -> Data:
             edited.placeholder = (pattern * -(-size // len(pattern)))[:size] if size >= len(pattern) else b""
             for chunk in sorted(found, key=lambda chunk: chunk.origin):
                 if chunk.size == size:  # HDF5 notes skipped filters only when a chunk's size changes
-                    dataset.id.write_direct_chunk(chunk.origin, b"\0" * (1 + (size == 1)), skipped)
+                    dataset.id.write_direct_chunk(chunk.origin, bytes(2 if size == 1 else 1), skipped)
                 dataset.id.write_direct_chunk(chunk.origin, edited.placeholder or bytes(size), skipped)
     return edited.edited()

@@ -6,7 +6,7 @@ _SIGNATURE = b"\x89HDF\r\n\x1a\n"
 
 
 def _superblock_offset(data: Data) -> int | None:
-    """The signature may follow a block of other bytes, as in MATLAB's files."""
+    """Find HDF5's signature, which may follow a block of other bytes, as in MATLAB's files."""
     offsets = (0, *(1 << power for power in range(9, data.size.bit_length())))
     return next((offset for offset in offsets if data.read(offset, len(_SIGNATURE)) == _SIGNATURE), None)
 
@@ -16,7 +16,7 @@ def is_hdf5(_start: bytes, data: Data) -> bool:
 
 
 def end_of_hdf5(data: Data) -> int:
-    """The offset of the first byte after HDF5's own, in a file that h5py has opened."""
+    """Return the offset of the first byte after HDF5's own, in a file that h5py has opened."""
     offset = _superblock_offset(data) or 0
     superblock = data.read(offset, 128)
     version = superblock[8]

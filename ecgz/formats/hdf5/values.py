@@ -28,7 +28,7 @@ def filters_of(dataset: h5py.Dataset) -> list[int]:
 
 
 def _cache_bytes(dataset: h5py.Dataset) -> int:
-    """Room for two rows of chunks across the leads: one that did not fit would be inflated at every read."""
+    """Size a cache for two rows of chunks across the leads, or a row would be inflated at every read."""
     if not dataset.chunks:
         return 0
     counts = [-(-size // step) for size, step in zip(dataset.shape, dataset.chunks, strict=True)]
@@ -48,7 +48,7 @@ class Datasets:
         self._lock = threading.Lock()
 
     def values(self, dataset: h5py.Dataset) -> "DatasetValues":
-        """A table gives its raw rows."""
+        """Return a dataset as an array, or a table as its raw rows."""
         filters = filters_of(dataset)
         for number in () if self._decode_array and FILTER_ID in filters else filters:
             self._provide_filter(number)
@@ -106,7 +106,7 @@ class DatasetValues:
 
 
 def _raw_rows(table: h5py.Dataset, rows: range, dtype: np.dtype[Any]) -> Values:
-    """In the file's own type, so that HDF5 converts nothing and the padding is kept."""
+    """Read a table's rows in the file's own type, so that HDF5 converts nothing and the padding is kept."""
     found, space = np.zeros(len(rows), dtype), table.id.get_space()
     if rows:
         space.select_hyperslab((rows.start,), (len(rows),))

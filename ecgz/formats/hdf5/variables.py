@@ -31,7 +31,7 @@ _OPENSIGNALS_KEYS = ("macaddress", "sampling rate")
 
 
 def attribute(member: Any, name: str) -> Any:
-    """None if it is absent or of a type that h5py cannot read."""
+    """Return an attribute's value, or None if it is absent or of a type that h5py cannot read."""
     with suppress(KeyError, OSError, TypeError, ValueError):
         return plain(member.attrs[name])
     return None
@@ -60,7 +60,7 @@ def _small_value(dataset: h5py.Dataset) -> Any:
 def statements_in(
     members: Iterable[tuple[str, Any]], statements: dict[str, list[Statement]]
 ) -> Iterator[tuple[str, Any]]:
-    """Passes the members on, and notes what each says under the path that it is about."""
+    """Pass the members on, and note what each says under the path that it is about."""
     for path, member in members:
         said = statements.setdefault(path, [])
         for name in getattr(member, "attrs", ()):
@@ -78,7 +78,10 @@ def statements_in(
 def with_scale(
     variable: Variable, dataset: h5py.Dataset, label: str
 ) -> tuple[Variable, list[str], list[str]]:
-    """With the factor, zero and fill value of its attributes; also where those were, and warnings."""
+    """Apply the factor, zero and fill value of a dataset's attributes.
+
+    Also return the attributes that were used, and warnings.
+    """
     used, warnings, leads = [], [], guess_layout(dataset.shape)[0].leads if dataset.shape else 1
     for name in (name for name in (*FACTORS, *ZEROS, *GAPS) if name in dataset.attrs):
         numbers = _numbers(attribute(dataset, name))
@@ -115,13 +118,13 @@ def with_scale(
 
 
 def _as_written(dataset: h5py.Dataset, name: str, numbers: list[float]) -> tuple[float, ...]:
-    """A factor of 0.001 that was stored in single precision is 0.001."""
+    """Return an attribute's numbers as they were typed: 0.001 in single precision is 0.001."""
     is_single = dataset.attrs.get_id(name).dtype == np.float32
     return tuple(float(str(np.float32(number))) if is_single else float(number) for number in numbers)
 
 
 def _is_plain(dataset: h5py.Dataset) -> bool:
-    """Whether the file has the values in the bytes that NumPy has them in."""
+    """Tell whether the file has the values in the bytes that NumPy has them in."""
     if dataset.dtype.names:
         kind = dataset.id.get_type()
         fields = (dataset.dtype[number] for number in range(kind.get_nmembers()))
@@ -161,12 +164,12 @@ def _array(dataset: h5py.Dataset, datasets: Datasets, data: Data) -> Array | Non
 
 
 def is_opensignals(member: Any) -> bool:
-    """Whether this is the group of an OpenSignals device."""
+    """Tell whether this is the group of an OpenSignals device."""
     return isinstance(member, h5py.Group) and all(key in member.attrs for key in _OPENSIGNALS_KEYS)
 
 
 def _by_convention(variable: Variable, dataset: h5py.Dataset, devices: Collection[str]) -> Variable:
-    """What OpenSignals' and MATLAB's own layouts tell."""
+    """Add to a variable what OpenSignals' and MATLAB's own layouts tell of it."""
     device = variable.path[: variable.path.find("/", 1)]
     if device in devices:
         is_raw = variable.path.startswith(f"{device}/raw/channel_")
@@ -187,7 +190,10 @@ def _by_convention(variable: Variable, dataset: h5py.Dataset, devices: Collectio
 def variables_of(
     members: Iterable[tuple[str, Any]], datasets: Datasets, data: Data, wanted: Collection[str] | None
 ) -> tuple[list[Variable], list[str]]:
-    """Each dataset of numbers and each column of a table, and warnings. With `wanted`, those paths alone."""
+    """List each dataset of numbers and each column of a table, and warnings.
+
+    With `wanted`, only those paths are read.
+    """
     found, warnings, seen, devices = list[Variable](), list[str](), set[int](), set[str]()
     statements: dict[str, list[Statement]] = {}
     for path, member in statements_in(members, statements) if wanted is None else members:

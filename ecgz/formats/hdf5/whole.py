@@ -29,7 +29,10 @@ def open_whole(
     format_name: str,
     amend: Callable[[Variable], Variable | None] = lambda variable: variable,
 ) -> Source:
-    """`amend` adds what the caller knows of the file's layout, or leaves a variable to the file's bytes."""
+    """Open an HDF5 file with all its waveforms as signals.
+
+    `amend` adds what the caller knows of the file's layout, or leaves a variable to the file's bytes.
+    """
     wanted = {array.dataset for array in descriptors(*request.stored[::-1])} if request.stored else None
     datasets = Datasets(file, data.label, request.decode_array)
     variables, warnings = variables_of(walk(file), datasets, data, wanted)
@@ -50,8 +53,10 @@ def _cut(holding: Holding, file: h5py.File, data: Data, names: Mapping[str, byte
     source, filtered, compact = holding.source, set[str](), set[str]()
     for path, inner in names.items():
         dataset = file[inner]
-        filtered.update([path] * bool(dataset.chunks and filters_of(dataset)))
-        compact.update([path] * (dataset.id.get_create_plist().get_layout() == h5py.h5d.COMPACT))
+        if dataset.chunks and filters_of(dataset):
+            filtered.add(path)
+        if dataset.id.get_create_plist().get_layout() == h5py.h5d.COMPACT:
+            compact.add(path)
     source.repacked = holding.unpacks and bool(filtered)
     base = (
         unpacked(data, {names[path]: chunks_of(file[names[path]]) for path in filtered})

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from fractions import Fraction
 
 from ecgz.formats.fields import date_of, number, sex_of, time_of
-from ecgz.formats.held_leads import BEAT, NOT_SIMULTANEOUS, Leads, Scale, unit_name
+from ecgz.formats.held_leads import BEAT, NOT_SIMULTANEOUS, Calibration, Leads, unit_name
 from ecgz.formats.hospital.xml_samples import read_numbers
 from ecgz.formats.hospital.xml_tree import Document, Element
 from ecgz.formats.source import Details, Patient
@@ -32,12 +32,12 @@ def _seconds(quantity: Element | None) -> Fraction | None:
     return None if factor is None else value * factor
 
 
-def _scale(value: Element) -> Scale:
+def _scale(value: Element) -> Calibration:
     units, origin = unit_name(value.get("scale@unit")), number(value.get("origin@value")) or Fraction(0)
     origin_units = unit_name(value.get("origin@unit"))
     if origin and units in _NANOVOLTS and origin_units in _NANOVOLTS:
         origin *= Fraction(_NANOVOLTS[origin_units], _NANOVOLTS[units])
-    return Scale(number(value.get("scale@value")), units, origin)
+    return Calibration(number(value.get("scale@value")), units, origin)
 
 
 def _is_beat(series: Element) -> bool:

@@ -5,15 +5,17 @@ from fractions import Fraction
 import numpy as np
 
 from ecgz.formats.fields import calendar_date, clock_time, number, sex_of, statements_of, years_of
-from ecgz.formats.held_leads import BEAT, UNTESTED, Leads, Scale
+from ecgz.formats.held_leads import BEAT, UNTESTED, Calibration, Leads
 from ecgz.formats.hospital.xml_samples import check_count, read_numbers, word_edges
 from ecgz.formats.hospital.xml_tree import Document, Element
 from ecgz.formats.source import Details, Patient
 from ecgz.record import Annotation
 
 
-def _scale(block: Element) -> Scale:
-    return Scale(number(block.get("Resolution")), block.get("Resolution@units").partition("per")[0] or "uV")
+def _scale(block: Element) -> Calibration:
+    return Calibration(
+        number(block.get("Resolution")), block.get("Resolution@units").partition("per")[0] or "uV"
+    )
 
 
 def find_leads(document: Document, leads: Leads) -> None:

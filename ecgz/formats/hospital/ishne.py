@@ -17,7 +17,7 @@ from ecgz.formats.fields import (
     terminated_text,
     with_comments,
 )
-from ecgz.formats.held_leads import Scale, record_name, signal_of
+from ecgz.formats.held_leads import Calibration, record_name, signal_of
 from ecgz.formats.lossy_marks import LOSSY_MARK
 from ecgz.formats.packing.stored import StoredFrames, cut_file, reader_of
 from ecgz.formats.source import (
@@ -67,7 +67,7 @@ def _signals(data: Data, header: bytes) -> tuple[Signal, ...]:
     length, names = (data.size - len(header)) // (2 * count), list[str]()
     for number, code in enumerate(fields[:count], 1):
         names.append(_NAMES[code] if code in _NAMES and _NAMES[code] not in names else f"channel {number}")
-    scales = (Scale(Fraction(step, 1000) if step > 0 else None) for step in fields[_MOST_LEADS:])
+    scales = (Calibration(Fraction(step, 1000) if step > 0 else None) for step in fields[_MOST_LEADS:])
     return tuple(
         signal_of(name, float(fs), length, scale, 16, _LEAD_FAULT)
         for name, scale in zip(names, scales, strict=False)

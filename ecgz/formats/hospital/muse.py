@@ -4,7 +4,7 @@ import zlib
 from fractions import Fraction
 
 from ecgz.formats.fields import date_of, number, sex_of, statements_of, time_of, years_of
-from ecgz.formats.held_leads import BEAT, NOT_SIMULTANEOUS, Leads, Scale
+from ecgz.formats.held_leads import BEAT, NOT_SIMULTANEOUS, Calibration, Leads
 from ecgz.formats.hospital.xml_samples import check_count, integer_site, integers_of, read_base64
 from ecgz.formats.hospital.xml_tree import Document, Element
 from ecgz.formats.packing import checksum_text
@@ -41,7 +41,7 @@ def _add_lead(document: Document, lead: Element, leads: Leads, group: str, fs: F
         return
     samples = integers_of(document, found, f"lead {shown}", size)
     check_count(leads, shown, lead.get("LeadSampleCountTotal"), len(samples))
-    scale = Scale(number(lead.get("LeadAmplitudeUnitsPerBit")), lead.get("LeadAmplitudeUnits") or "uV")
+    scale = Calibration(number(lead.get("LeadAmplitudeUnitsPerBit")), lead.get("LeadAmplitudeUnits") or "uV")
     each = leads.add(name, fs, samples, scale, group=group, bits=8 * size)
     leads.sites.append(integer_site(found, [each], size))
     if (checksum := lead.first("LeadDataCRC32")) and (stated := number(checksum.text())) is not None:

@@ -3,7 +3,7 @@
 from fractions import Fraction
 
 from ecgz.formats.fields import date_of, number, sex_of, statements_of, time_of, years_of
-from ecgz.formats.held_leads import BEAT, Leads, Scale, lead_name
+from ecgz.formats.held_leads import BEAT, Calibration, Leads, lead_name
 from ecgz.formats.hospital.xml_samples import integer_site, integers_of, read_base64, read_numbers, word_edges
 from ecgz.formats.hospital.xml_tree import Document, Element
 from ecgz.formats.packing import xli
@@ -40,7 +40,7 @@ def _add_rhythm(document: Document, rhythm: Element, leads: Leads) -> None:
     root = document.root
     fs = number(rhythm.get("@samplespersecond") or root.get(f"{_CHARACTERISTICS}/samplingrate"))
     step = root.get(f"{_CHARACTERISTICS}/signalresolution", f"{_CHARACTERISTICS}/resolution")
-    scale, names = Scale(number(rhythm.get("@resolution") or step)), _names(root, rhythm)
+    scale, names = Calibration(number(rhythm.get("@resolution") or step)), _names(root, rhythm)
     method = rhythm.get("@compression", "@compressmethod").upper()
     is_compressed = (
         method not in ("", "NONE", "UNCOMPRESSED") and rhythm.get("@compressflag").lower() != "false"
@@ -70,7 +70,12 @@ def _lead_length(document: Document, rhythm: Element, total: int, count: int, fs
 
 
 def _add_decimal(
-    document: Document, rhythm: Element, leads: Leads, names: list[str], fs: Fraction | None, scale: Scale
+    document: Document,
+    rhythm: Element,
+    leads: Leads,
+    names: list[str],
+    fs: Fraction | None,
+    scale: Calibration,
 ) -> None:
     offset, text = rhythm.content()
     if not text.isascii() or "<" in text or "&" in text:
@@ -83,7 +88,12 @@ def _add_decimal(
 
 
 def _add_xli(
-    document: Document, rhythm: Element, leads: Leads, names: list[str], fs: Fraction | None, scale: Scale
+    document: Document,
+    rhythm: Element,
+    leads: Leads,
+    names: list[str],
+    fs: Fraction | None,
+    scale: Calibration,
 ) -> None:
     """Add the leads of an XLI rhythm. It has 16 chunks, and the unnamed ones are not always empty."""
     found = read_base64(document, rhythm, "the rhythm")
@@ -114,7 +124,7 @@ def _add_beats(document: Document, beats: Element, leads: Leads) -> None:
             continue
         samples = integers_of(document, found, f"the beat of {name}")
         if fs and step:
-            each = leads.add(name, fs, samples, Scale(step), group=BEAT, invalid=_PADDING)
+            each = leads.add(name, fs, samples, Calibration(step), group=BEAT, invalid=_PADDING)
         else:
             leads.warn("its representative beats have no rate or scale; they are kept, but not as signals")
             each = leads.add_hidden(samples)

@@ -1,7 +1,7 @@
 """Schiller SEMA XML: each lead is a list of integers and commas."""
 
 from ecgz.formats.fields import date_of, number, sex_of, statements_of, time_of
-from ecgz.formats.held_leads import BEAT, Leads, Scale
+from ecgz.formats.held_leads import BEAT, Calibration, Leads
 from ecgz.formats.hospital.xml_samples import check_count, read_numbers
 from ecgz.formats.hospital.xml_tree import Document, Element
 from ecgz.formats.source import Details, Patient
@@ -16,7 +16,7 @@ def find_leads(document: Document, leads: Leads) -> None:
     for waves in sorted(document.root.below("wavedata"), key=_is_beat):
         group = BEAT if _is_beat(waves) else ""
         fs = number(waves.get("resolution/samplerate/value"))  # the exponent beside it is not to be applied
-        scale = Scale(
+        scale = Calibration(
             number(waves.get("resolution/yres/unitperbit")), waves.get("resolution/yres/units") or "uV"
         )
         for channel in waves.all("channel"):

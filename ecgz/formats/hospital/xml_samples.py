@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ecgz.arrays import Indices, Samples
-from ecgz.formats.held_leads import Leads, Scale
+from ecgz.formats.held_leads import Calibration, Leads
 from ecgz.formats.hospital.xml_tree import Document, Element, unescaped
 from ecgz.formats.packing import base64_text, integer_list
 from ecgz.formats.packing.base64_text import LONGEST_BREAK, LONGEST_LINE, Lines
@@ -82,7 +82,9 @@ class NumberList(NamedTuple):
         is_narrow = self.samples.min() >= -(2**15) and self.samples.max() < 2**15
         return 16 if is_narrow else 32
 
-    def add_to(self, leads: Leads, name: str, fs: Fraction | None, scale: Scale, group: str = "") -> None:
+    def add_to(
+        self, leads: Leads, name: str, fs: Fraction | None, scale: Calibration, group: str = ""
+    ) -> None:
         if self.invalid is not None:
             leads.warn(f"lead {name} has words that are no numbers, which are read as invalid samples")
         if scale.step and self.gain != 1:

@@ -26,7 +26,7 @@ _MOST_DEPTH, _MOST_AXES = 32, 32
 _MOST_NAME_BYTES = 1 << 20
 
 
-class Element(NamedTuple):
+class MatElement(NamedTuple):
     kind: int
     start: int  # of its data
     size: int
@@ -47,9 +47,8 @@ class MatFile:
     data: Data
     byte_order: str
     variables: dict[str, Variable] = field(default_factory=dict)
-    places: dict[str, tuple[TopElement, int]] = field(
-        default_factory=dict
-    )  # each array's start in its content
+    # Each array's variable, and its start in that variable's content
+    places: dict[str, tuple[TopElement, int]] = field(default_factory=dict)
     paths: list[str] = field(default_factory=list)  # of everything but structs and cells
     statements: dict[str, list[Statement]] = field(default_factory=dict)
     starts: set[int] = field(default_factory=set)  # of the variables
@@ -59,20 +58,20 @@ class MatFile:
     def _malformed(self, what: str) -> InputError:
         return InputError(f"{self.data.label}: is not readable as a MATLAB file: {what}")
 
-    def _element(self, data: Data, start: int, stop: int) -> Element:
+    def _element(self, data: Data, start: int, stop: int) -> MatElement:
         if start + TAG_BYTES > stop:
             raise self._malformed("it is cut short")
         kind, size = struct.unpack(f"{self.byte_order}II", data.read(start, TAG_BYTES))
         if kind >> 16:  # up to four bytes share the tag
-            return Element(kind & 0xFFFF, start + 4, min(kind >> 16, 4), start + TAG_BYTES)
+            return MatElement(kind & 0xFFFF, start + 4, min(kind >> 16, 4), start + TAG_BYTES)
         end = start + TAG_BYTES + size
         if end > stop:
             raise self._malformed("it is cut short")
-        return Element(
+        return MatElement(
             kind, start + TAG_BYTES, size, end if kind == _COMPRESSED else min(stop, end + -size % 8)
         )
 
-    def _elements(self, data: Data, start: int, stop: int) -> Iterator[Element]:
+    def _elements(self, data: Data, start: int, stop: int) -> Iterator[MatElement]:
         while start + TAG_BYTES <= stop:
             yield (element := self._element(data, start, stop))
             start = element.stop
@@ -91,21 +90,21 @@ class MatFile:
             if kind == _MATRIX:
                 self._matrix(top, self._element(top.content, origin, top.content.size), None, 0)
 
-    def _bytes(self, top: TopElement, element: Element) -> bytes:
+    def _bytes(self, top: TopElement, element: MatElement) -> bytes:
         if element.size > _MOST_NAME_BYTES:
             raise self._malformed("a name or a shape is too long")
         return top.content.read(element.start, element.size)
 
-    def _integers(self, top: TopElement, element: Element) -> list[int]:
+    def _integers(self, top: TopElement, element: MatElement) -> list[int]:
         content = self._bytes(top, element)
         return [
             each for (each,) in struct.iter_unpack(f"{self.byte_order}I", content[: len(content) // 4 * 4])
         ] or [0]
 
     def _matrix(
-        self, top: TopElement, matrix: Element, path: str | None, depth: int
+        self, top: TopElement, matrix: MatElement, path: str | None, depth: int
     ) -> str | list[str] | None:
-        """Notes the arrays in it. Returns its text, if that is what it holds."""
+        """Note the arrays in a matrix element, and return its text if that is what it holds."""
         parts = self._elements(top.content, matrix.start, matrix.start + matrix.size)
         head = [next(parts, None) for _ in range(3)]
         if matrix.kind != _MATRIX or not (head[0] and head[1] and head[2]) or depth > _MOST_DEPTH:
@@ -131,19 +130,26 @@ class MatFile:
         return None
 
     def _struct(
-        self, top: TopElement, parts: Iterator[Element], path: str, count: int, depth: int, *, is_object: bool
+        self,
+        top: TopElement,
+        parts: Iterator[MatElement],
+        path: str,
+        count: int,
+        depth: int,
+        *,
+        is_object: bool,
     ) -> None:
         *_, width, names = (next(parts, None) for _ in range(2 + is_object))
         step, text = (self._integers(top, width)[0], self._bytes(top, names)) if width and names else (0, b"")
         fields = [
             text[at : at + step].partition(b"\0")[0].decode("latin-1")
-            for at in range(0, len(text) * bool(step), step or 1)
+            for at in (range(0, len(text), step) if step else ())
         ]
         for number, member in enumerate(parts) if fields else ():
-            item = f"/{number // len(fields) + 1}" * (count > 1)
+            item = f"/{number // len(fields) + 1}" if count > 1 else ""
             self._matrix(top, member, f"{path}{item}/{fields[number % len(fields)]}", depth + 1)
 
-    def _text(self, top: TopElement, values: Element, path: str, rows: int) -> str | list[str] | None:
+    def _text(self, top: TopElement, values: MatElement, path: str, rows: int) -> str | list[str] | None:
         if values.size > MOST_STATED_BYTES or not 0 < rows <= values.size:
             return None
         ending = "-le" if self.byte_order == "<" else "-be"
@@ -159,7 +165,7 @@ class MatFile:
         return found
 
     def _numbers(
-        self, top: TopElement, values: Element, path: str, shape: tuple[int, ...], is_float: bool
+        self, top: TopElement, values: MatElement, path: str, shape: tuple[int, ...], is_float: bool
     ) -> None:
         if values.kind not in _NUMBERS or path in self.places or len(shape) > _MOST_AXES:
             return
@@ -177,7 +183,7 @@ class MatFile:
 
 
 def text_variable(name: str, text: str, byte_order: str) -> bytes:
-    """A row of characters as an element of the file."""
+    """Return a row of characters as an element of the file."""
 
     def element(kind: int, content: bytes) -> bytes:
         return struct.pack(f"{byte_order}II", kind, len(content)) + content + bytes(-len(content) % 8)

@@ -20,7 +20,7 @@ _OBJECTS_AT = 116  # the header's offset of MATLAB's data for its objects, which
 def _pieces(
     file: MatFile, cuts: Mapping[str, Cut], added: bytes = b"", *, drops_mark: bool = False
 ) -> tuple[Piece, ...]:
-    """The file with the variables that have cuts uncompressed, and with an element added."""
+    """Return the file with the variables that have cuts uncompressed, and with an element added."""
     data, inside = file.data, defaultdict[int, list[tuple[int, int, Cut]]](list)
     tops: dict[int, TopElement] = {}
     for path, cut in cuts.items():

@@ -58,7 +58,7 @@ class ValueLayout:
         return to_json([arrays, self.axes, self.chunk, self.fill.hex() if any(self.fill) else ""]).encode()
 
     def origin(self, number: int) -> list[int]:
-        """Of a chunk. They are numbered with the last axis varying fastest."""
+        """Return the first index of a chunk. Chunks are numbered with the last axis varying fastest."""
         origin = []
         for count, step in zip(self.chunk_counts[::-1], self.chunk[::-1], strict=True):
             number, place = divmod(number, count)
@@ -87,7 +87,10 @@ class ValueLayout:
         return self.number([at.get(axis, 0) for axis in self.axes])
 
     def cut(self, chunks: range = range(1), *, is_complete: bool = True) -> Cut:
-        """`is_complete` is for one cut of an array that is wholly in cuts: it spares the digest a pass."""
+        """Return the cut of these chunks.
+
+        `is_complete` is for one cut of an array that is wholly in cuts: it spares the digest a pass.
+        """
         ranges = [self._corner(n) for n in (chunks[0], chunks[:2][-1], chunks[-1])] if self.chunk else []
         for array in self.arrays if is_complete else ():
             leads = range(array.lead, array.lead + array.leads)
@@ -110,7 +113,7 @@ class ValueLayout:
         return chunks
 
     def boxes(self, cut: Cut) -> Iterator[Box]:
-        """The cut's bytes in order, as parts of chunks of bounded size."""
+        """Yield the cut's bytes in order, as parts of chunks of bounded size."""
         sizes = self.chunk or self.shape
         split = next(
             n
@@ -133,7 +136,7 @@ class ValueLayout:
         return math.prod(sizes) * self.element_bytes
 
     def batches(self, cut: Cut) -> Iterator[tuple[Box, list[Box]]]:
-        """Successive boxes, with the smallest box that holds them all."""
+        """Yield successive boxes, with the smallest box that holds them all."""
         around: Box = ()
         batch: list[Box] = []
         for box in self.boxes(cut):
@@ -154,7 +157,7 @@ class ValueLayout:
         return is_whole and [self.axes[n] for n in long] in (["samples"], ["samples", "leads"], [*STANDARD])
 
     def elements(self, box: Box, read: ReadTrack) -> Values:
-        """The box's bytes, with an axis more for those of each element."""
+        """Return the box's bytes, with an axis more for those of each element."""
         sizes = [stop - start for start, stop in box]
         inside = [slice(a, max(a, min(b, size))) for (a, b), size in zip(box, self.shape, strict=True)]
         filled = [each.stop - each.start for each in inside]

@@ -38,7 +38,7 @@ class Lines(NamedTuple):
         raise ArchiveError("the layout of a file's lines of samples is malformed")
 
     def write(self, parts: Iterable[bytes]) -> Iterator[bytes]:
-        """The base64 text of the joined parts. No break follows the last line."""
+        """Return the base64 text of the joined parts. No break follows the last line."""
         room = self.first
         for text in _base64(parts):
             if self.width:
@@ -64,7 +64,7 @@ def _base64(parts: Iterable[bytes]) -> Iterator[bytes]:
 
 
 def sample_bytes(cut: Cut, read: ReadTrack) -> Iterator[bytes]:
-    """The ranges in turn, as integers of as many bytes as the first parameter says."""
+    """Yield the ranges in turn, as integers of as many bytes as the first parameter says."""
     if not cut.parameters or cut.parameters[0] not in SAMPLE_BYTES:
         raise ArchiveError("a file's samples have no known size")
     dtype = f"<i{cut.parameters[0]}"

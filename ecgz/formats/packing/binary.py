@@ -63,13 +63,13 @@ def sample_bits(packing: Packing) -> int:
 
 
 def value_range(packing: Packing) -> tuple[int, int]:
-    """The lowest and the highest sample."""
+    """Return the lowest and the highest sample."""
     half = 1 << (sample_bits(packing) - 1)
     return (-half, half - 1) if _GROUPINGS[packing].is_signed else (0, 2 * half - 1)
 
 
 def group_length(packing: Packing) -> int:
-    """How many values share their bytes."""
+    """Return how many values share their bytes."""
     return len(_GROUPINGS[packing].sizes)
 
 
@@ -80,14 +80,14 @@ def packed_size(packing: Packing, count: int) -> int:
 
 
 def values_in(packing: Packing, size: int) -> int:
-    """How many whole values so many bytes hold."""
+    """Return how many whole values so many bytes hold."""
     sizes = _GROUPINGS[packing].sizes
     groups, rest = divmod(size, sizes[-1])
     return groups * len(sizes) + sum(needed <= rest for needed in sizes)
 
 
 def _kernel_packing(packing: Packing) -> int:
-    """The kernel moves differences as plain bytes; the caller takes and sums them."""
+    """Return the packing for the kernel, which moves differences as plain bytes for the caller to sum."""
     return Packing.INT8 if packing == Packing.DIFFERENCE8 else packing
 
 
@@ -129,7 +129,7 @@ def pack(packing: Packing, slots: Sequence[Samples], frames: int) -> bytes:
 
 
 def spare_bits(packing: Packing, data: bytes, count: int) -> int:
-    """The bits of a last group of `count` values that belong to no value."""
+    """Return the bits of a last group of `count` values that belong to no value."""
     packed = pack(packing, [unpack(packing, data, count)], 1)
     return int.from_bytes(data, "little") ^ int.from_bytes(packed, "little")
 

@@ -43,20 +43,20 @@ class Edit(NamedTuple):
 
 
 def samples_of(each: LeadRange, read: ReadTrack, step: int = _STEP_SAMPLES) -> Iterator[Samples]:
-    """A range's samples, at most `step` at a time."""
+    """Yield a range's samples, at most `step` at a time."""
     stop = each.start + each.length
     for start in range(each.start, stop, step):
         yield read(each.track, start, min(stop, start + step))[each.lead]
 
 
 def rebuild(cut: Cut, read: ReadTrack) -> Iterator[bytes]:
-    """The cut's bytes with these samples, whatever size they come to."""
+    """Yield the cut's bytes with these samples, whatever size they come to."""
     parts: Iterator[bytes] = import_module(f"{__package__}.{CODINGS[cut.coding]}").rebuild(cut, read)
     return parts
 
 
 def restore_cut(cut: Cut, read: ReadTrack) -> Iterator[bytes]:
-    """The cut's bytes, which must come to its size."""
+    """Yield the cut's bytes, which must come to its size."""
     left = cut.size
     for part in rebuild(cut, read):
         left -= len(part)
@@ -68,12 +68,12 @@ def restore_cut(cut: Cut, read: ReadTrack) -> Iterator[bytes]:
 
 
 def resized(cut: Cut, read: ReadTrack) -> Cut:
-    """The cut with the size that these samples give it."""
+    """Return the cut with the size that these samples give it."""
     return replace(cut, size=sum(map(len, rebuild(cut, read))))
 
 
 def rebuilds(data: Data, site: Site, read: ReadTrack) -> bool:
-    """Whether the samples give the very bytes that the file has there."""
+    """Tell whether the samples give the very bytes that the file has there."""
     position = site.offset
     try:
         for part in restore_cut(site.cut, read):
@@ -86,7 +86,7 @@ def rebuilds(data: Data, site: Site, read: ReadTrack) -> bool:
 
 
 def cut_out(name: str, data: Data, sites: Iterable[Site], read: ReadTrack) -> SourceFile:
-    """The file as its cuts and the bytes around them. A cut that does not rebuild stays as bytes."""
+    """Return the file as its cuts and the bytes around them. A cut that does not rebuild stays as bytes."""
     exact = [(at, at + cut.size, cut) for at, cut in sites if rebuilds(data, Site(at, cut), read)]
     return SourceFile(name, pieces_of(data, exact), original=data.whole)
 
@@ -94,7 +94,7 @@ def cut_out(name: str, data: Data, sites: Iterable[Site], read: ReadTrack) -> So
 def refilled(
     name: str, data: Data, sites: Iterable[Site], read: ReadTrack, edits: Iterable[Edit] = ()
 ) -> SourceFile:
-    """The lossy file: other samples at every site, whether or not it rebuilt, and the edits made."""
+    """Return the lossy file: other samples at every site, whether or not it rebuilt, and the edits made."""
     places: list[tuple[int, int, Literal | Cut]] = [
         (offset, offset + cut.size, resized(cut, read)) for offset, cut in sites
     ]
@@ -103,7 +103,7 @@ def refilled(
 
 
 def pieces_of(data: Data, places: Iterable[tuple[int, int, Literal | Cut]]) -> tuple[Piece, ...]:
-    """The file with these pieces in the place of its bytes from each start to each stop."""
+    """Return the file with these pieces in the place of its bytes from each start to each stop."""
     pieces: list[Literal | Cut] = []
     position = 0
     for start, stop, piece in sorted(places, key=lambda place: place[:2]):

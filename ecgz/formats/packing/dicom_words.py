@@ -48,7 +48,7 @@ class Words(NamedTuple):
         fixed = self.size, self.order, self.law, bool(self.gap), self.offset % 2**64, invalid, padding % 2**64
         spares = set(self.spares)
         return _FIXED.pack(*fixed) + bytes(
-            bits | _HAS_SPARE * (n in spares) for n, bits in enumerate(self.bits)
+            bits | _HAS_SPARE if n in spares else bits for n, bits in enumerate(self.bits)
         )
 
     @classmethod
@@ -65,11 +65,14 @@ class Words(NamedTuple):
         )
 
     def spare_shifts(self) -> NDArray[np.uint64]:
-        """Where each channel's spare bits begin. Companding leaves only the sign of zero open."""
+        """Return the bit where each channel's spare bits begin.
+
+        Companding leaves only the sign of zero open.
+        """
         return np.array([_SIGN_BIT if self.law else bits for bits in self.bits], np.uint64)
 
     def of_samples(self, samples: NDArray[Any]) -> NDArray[np.uint64]:
-        """The words of (samples, channels), before any spare bits are added."""
+        """Return the words of (samples, channels), before any spare bits are added."""
         values = samples.astype(np.int64)
         words = (_companded(values, self.law) if self.law else values).view(np.uint64) + np.uint64(
             self.offset % 2**64
@@ -80,14 +83,14 @@ class Words(NamedTuple):
         return words
 
     def cut(self, track: int, length: int, spare_track: int = 0) -> Cut:
-        """The cut of a whole track, whose spare bits are the leads of another."""
+        """Return the cut of a whole track, whose spare bits are the leads of another."""
         ranges = [LeadRange(track, lead, 0, length) for lead in range(len(self.bits))]
         ranges += [LeadRange(spare_track, lead, 0, length) for lead in range(len(self.spares))]
         return Cut(CODING, self.parameters(), tuple(ranges), length * len(self.bits) * self.size)
 
 
 def expanded(codes: NDArray[Any], law: Law) -> Indices:
-    """G.711 to 16 bits. DICOM stores A-law without the inversion of every second bit."""
+    """Expand G.711 codes to 16 bits. DICOM stores A-law without the inversion of every second bit."""
     codes = codes.astype(np.int64)
     magnitude = ~codes & 0x7F if law == Law.MU else codes & 0x7F
     segment, step = magnitude >> 4, magnitude & 15
@@ -100,7 +103,7 @@ def expanded(codes: NDArray[Any], law: Law) -> Indices:
 
 
 def _companded(values: Indices, law: Law) -> Indices:
-    size = np.minimum(np.abs(values) + 132 * (law == Law.MU), 32767)
+    size = np.minimum(np.abs(values) + (132 if law == Law.MU else 0), 32767)
     segment = np.searchsorted(256 << np.arange(7), size, "right")
     shift = segment + 3 if law == Law.MU else np.maximum(segment, 1) + 3
     magnitude = (segment << 4) | ((size >> shift) & 15)

@@ -61,7 +61,7 @@ def _block(number: int, channels: Sequence[Samples], bits: int) -> bytes:
 
 
 def stream_blocks(packing: Packing, channels: Sequence[Samples], first: int) -> bytes:
-    """The samples from number `first` on, which is a multiple of BLOCK."""
+    """Return the samples from number `first` on, which is a multiple of BLOCK."""
     return b"".join(
         _block(
             (first + start) // BLOCK, [row[start : start + BLOCK] for row in channels], sample_bits(packing)

@@ -92,7 +92,7 @@ def _transposed(frames: Frames, read: ReadTrack) -> Iterator[bytes]:
 
 
 def _step_frames(frames: Frames) -> int:
-    """A power of two, as the lengths of blocks are."""
+    """Return how many frames to take at a time: a power of two, as the lengths of blocks are."""
     return min(_STEP_FRAMES, 1 << (max(1, _STEP_VALUES // frames.width).bit_length() - 1))
 
 
@@ -116,7 +116,7 @@ def _narrow_parts(frames: Frames, slots: _Slots) -> Iterator[bytes]:
 
 
 def _wide_parts(frames: Frames, slots: _Slots) -> Iterator[bytes]:
-    """Packs frames too large to hold, such as the one frame of a file that stores lead after lead."""
+    """Pack frames too large to hold, such as the one frame of a file that stores lead after lead."""
     waiting = np.empty(0, np.int32)
     for values in slots.one_by_one():
         waiting = np.concatenate([waiting, values])

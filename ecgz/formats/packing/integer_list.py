@@ -27,7 +27,7 @@ _LONGEST_VALUE = 12  # characters, with its sign and separator
 _SEPARATOR, _GAP = re.compile(rb"[^-0-9]"), re.compile(rb"[^-0-9]+")
 
 
-class Layout(NamedTuple):
+class ListLayout(NamedTuple):
     separator: int
     by_width: bool  # whether the lines' sizes count characters, and not values
     lines: Lines
@@ -36,7 +36,7 @@ class Layout(NamedTuple):
         return _RULE.pack(self.separator, self.by_width) + self.lines.stored()
 
     def write(self, parts: Iterable[Samples]) -> Iterator[bytes]:
-        """The text, with a byte for each character."""
+        """Yield the text, with a byte for each character."""
         line_break, room = np.frombuffer(self.lines.line_break, np.uint8), None
         rule = self.separator, self.by_width, self.lines.width, line_break, len(line_break)
         for part in parts:
@@ -52,22 +52,22 @@ class Layout(NamedTuple):
 
 
 def parse(text: bytes) -> Samples | None:
-    """The integers between commas and white space, or None if there is anything else."""
+    """Parse the integers between commas and white space, or return None if there is anything else."""
     values = np.empty((len(text) + 1) // 2, np.int32)
     count = _parse(np.frombuffer(text, np.uint8), len(text), values)
     return values[:count].copy() if count > 0 else None
 
 
-def layout_of(text: bytes, values: Samples, encoding: str) -> Layout | None:
-    """A layout that gives the text, which begins and ends with a value."""
+def layout_of(text: bytes, values: Samples, encoding: str) -> ListLayout | None:
+    """Return a layout that gives the text, which begins and ends with a value."""
     return next((each for each in _guesses(text, encoding) if b"".join(each.write([values])) == text), None)
 
 
-def _guesses(text: bytes, encoding: str) -> Iterator[Layout]:
+def _guesses(text: bytes, encoding: str) -> Iterator[ListLayout]:
     found = _SEPARATOR.search(text)
     separator = found[0] if found else b" "
     if (end := max(text.find(b"\n"), text.find(b"\r"))) < 0:
-        yield Layout(separator[0], False, Lines(encoding))
+        yield ListLayout(separator[0], False, Lines(encoding))
         return
     gap = _GAP.search(text, len(text[:end].rstrip(b", \t\r\n")))
     if gap and len(gap[0]) <= LONGEST_BREAK:
@@ -75,12 +75,12 @@ def _guesses(text: bytes, encoding: str) -> Iterator[Layout]:
         counts = first.count(separator) + 1, later[0].count(separator) + 1
         for by_width, sizes in (False, counts), (True, (len(first), max(map(len, later)))):
             if 0 < min(sizes) <= max(sizes) <= LONGEST_LINE:
-                yield Layout(separator[0], by_width, Lines(encoding, sizes[0], sizes[1], gap[0]))
+                yield ListLayout(separator[0], by_width, Lines(encoding, sizes[0], sizes[1], gap[0]))
 
 
 def rebuild(cut: Cut, read: ReadTrack) -> Iterator[bytes]:
     lines = Lines.parse(cut.parameters[_RULE.size :])
     if cut.parameters[1] > 1:
         raise ArchiveError("the layout of a file's list of integers is malformed")
-    layout = Layout(cut.parameters[0], bool(cut.parameters[1]), lines)
+    layout = ListLayout(cut.parameters[0], bool(cut.parameters[1]), lines)
     return map(lines.encoded, layout.write(part for each in cut.ranges for part in samples_of(each, read)))

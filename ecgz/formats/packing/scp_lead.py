@@ -48,7 +48,7 @@ def parameters(is_huffman: bool, order: int, fill: int = 0, subtraction: Subtrac
 
 
 def summed(differences: NDArray[np.int16], order: int) -> Samples:
-    """The samples, of which the first `order` are stored as they are."""
+    """Return the samples, of which the first `order` are stored as they are."""
     values = differences.astype(np.int32)
     if order == 2 and len(values) > 1:
         values[1] -= 2 * values[0]

@@ -70,7 +70,7 @@ class StoredFrames:
         return self.offset + frames_size(self.frames)
 
     def _bytes(self, first: int, stop: int) -> tuple[bytes, int]:
-        """The groups with these values, and how many values come before the first of them."""
+        """Return the groups with these values, and how many values come before the first of them."""
         skipped = first % group_length(self._packing)
         start = packed_size(self._packing, first - skipped)
         return self.data.read(self.offset + start, packed_size(self._packing, stop) - start), skipped
@@ -88,7 +88,7 @@ class StoredFrames:
                 self._fill_by_frames(columns, start, out)
 
     def _fill_at_once(self, start: int, out: Samples) -> None:
-        """One NumPy assignment costs less than a call of the kernel for each lead."""
+        """Fill all leads by one NumPy assignment, which costs less than a call of the kernel for each."""
         for first in range(0, out.shape[1], self._step):
             part = out[:, first : first + self._step]
             position = (start + first) * self._width
@@ -110,7 +110,7 @@ class StoredFrames:
     def _fill_by_frames(self, columns: Sequence[_Column], start: int, out: Samples) -> None:
         count, stop, sums = columns[0].count, start + out.shape[1], self._packing == Packing.DIFFERENCE8
         first, end = start // count, -(-stop // count)
-        for frame in range(first - first % self._step * sums, end, self._step):
+        for frame in range(first - first % self._step if sums else first, end, self._step):
             last = min(end, frame + self._step)
             data, skipped = self._bytes(frame * self._width, last * self._width)
             low, high = max(start, frame * count), min(stop, last * count)
@@ -136,7 +136,7 @@ class StoredFrames:
             return self._levels[step]
 
     def as_piece(self) -> Frames | Literal:
-        """The frames, or literal bytes if a file in format 310 or 311 has set bits that no sample holds."""
+        """Return the frames, or literal bytes if format 310 or 311 has set bits that no sample holds."""
         packing, count = self._packing, self.frames.count * self._width
         rest = count % group_length(packing)
         if packing in (Packing.WFDB_310, Packing.WFDB_311):
@@ -151,7 +151,7 @@ class StoredFrames:
 
 
 def reader_of(record: Record, stores: Iterable[Store]) -> ReadTrack:
-    """Reads tracks from stores that, between them, hold every lead of every track."""
+    """Return a function that reads tracks from stores that, between them, hold every lead."""
     by_track: dict[int, list[Store]] = defaultdict(list)
     for store in stores:
         for track in {slot.track for slot in store.frames.slots}:
@@ -169,7 +169,7 @@ def reader_of(record: Record, stores: Iterable[Store]) -> ReadTrack:
 
 
 def cut_file(name: str, data: Data, stores: Iterable[StoredFrames]) -> SourceFile:
-    """The file as its frames, which must not overlap, and the bytes around them."""
+    """Return the file as its frames, which must not overlap, and the bytes around them."""
     pieces: list[Frames | Literal] = []
     position = 0
     for store in sorted(stores, key=lambda store: store.offset):

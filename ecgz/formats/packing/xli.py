@@ -25,7 +25,7 @@ _LEAST_SAMPLES = 3
 
 
 def _limb_prediction(leads: Sequence[Samples], number: int) -> Samples:
-    """III, aVR, aVL or aVF, from the leads before it."""
+    """Return iII, aVR, aVL or aVF, from the leads before it."""
     one, two = leads[0], leads[1]
     if number == 2:
         return two - one
@@ -35,7 +35,7 @@ def _limb_prediction(leads: Sequence[Samples], number: int) -> Samples:
 
 
 def _other_form(leads: Sequence[Samples], number: int, values: Samples) -> Samples:
-    """A derived limb lead's residual from its samples, or its samples from its residual."""
+    """Return a derived limb lead's residual from its samples, or its samples from its residual."""
     return (_limb_prediction(leads, number) - values).astype(np.int16).astype(np.int32)
 
 
@@ -57,7 +57,7 @@ def _samples(planes: NDArray[np.uint8], first_difference: int) -> Samples:
 
 
 def decode(data: bytes, has_residuals: bool) -> list[Samples]:
-    """The samples of each chunk. Raises ValueError, with the cause, for a malformed code."""
+    """Return the samples of each chunk. Raises ValueError, with the cause, for a malformed code."""
     leads: list[Samples] = []
     position = 0
     while any(data[position : position + _HEADER.size]):  # zeros are padding

@@ -23,7 +23,10 @@ class Cells(NamedTuple):
     counts: Indices  # of each line's cells
 
     def column(self, number: int) -> tuple[Indices, Indices]:
-        """In a line that is too short, the cell is an empty one at its end."""
+        """Return where a column's cells start and stop.
+
+        In a line that is too short, the cell is an empty one at its end.
+        """
         is_there = self.counts > number
         if is_there.all():
             return self.starts[self.firsts + number], self.stops[self.firsts + number]
@@ -49,7 +52,7 @@ def split_cells(text: bytes, separator: bytes) -> Cells:
 
 
 def _line_ends(text: bytes, characters: NDArray[np.uint8]) -> Mask:
-    """A carriage return ends a line only where no line feed does."""
+    """Mark the ends of lines. A carriage return ends a line only where no line feed does."""
     is_end: Mask = characters == _LINE_FEED
     if _RETURN in text:
         returns = np.flatnonzero(characters == _RETURN)
@@ -62,7 +65,7 @@ def _line_ends(text: bytes, characters: NDArray[np.uint8]) -> Mask:
 def _separators(
     text: bytes, characters: NDArray[np.uint8], separator: bytes, line_starts: Indices
 ) -> Indices:
-    """Those outside quotes. Quotes are paired within a line, so a stray one spoils no other."""
+    """Find the separators outside quotes. Quotes are paired within a line, so a stray one spoils no other."""
     places = np.flatnonzero(characters == separator[0])
     if _QUOTE not in text:
         return places

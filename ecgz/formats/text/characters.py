@@ -15,7 +15,7 @@ _LONGEST_LINE = 1 << 24
 
 @dataclass(frozen=True)
 class Characters:
-    """UTF-16 and UTF-32 are turned into UTF-8. Any other encoding counts as UTF-8, and stays as it is."""
+    """A file's text, with UTF-16 and UTF-32 turned into UTF-8 and any other encoding left as it is."""
 
     data: Data
     encoding: str
@@ -26,7 +26,10 @@ class Characters:
         return cls(data, *encoding_of(data.read(0, 4)))
 
     def read(self, offset: int, count: int) -> bytes:
-        """The text in these bytes of the file. Both numbers are multiples of the size of a code unit."""
+        """Return the text in these bytes of the file.
+
+        Both numbers are multiples of the size of a code unit.
+        """
         raw = self.data.read(offset, count)
         return raw if self.encoding == "utf-8" else raw.decode(self.encoding, "replace").encode()
 
@@ -41,11 +44,14 @@ class Characters:
         return text if self.encoding == "utf-8" else text.decode("utf-8", "replace").encode(self.encoding)
 
     def offset_of(self, before: bytes) -> int:
-        """Where the file is after this much of its text."""
+        """Return where the file is after this much of its text."""
         return self.start + len(self.in_file(before))
 
     def chunks(self, offset: int, ends: bytes) -> Iterator[tuple[int, bytes, bool]]:
-        """(offset, text, is_last) of stretches that stop after one of `ends`. The last is never short."""
+        """Yield (offset, text, is_last) of stretches that stop after one of `ends`.
+
+        The last is never short.
+        """
         count = _CHUNK
         while self.data.size - offset > 2 * count:
             text = self.read(offset, count)

@@ -16,7 +16,7 @@ from ecgz.formats.packing.decimal_text.clocks import fit_clock
 from ecgz.formats.packing.decimal_text.fitting import Fit, encoding_number, layout_of
 from ecgz.formats.packing.decimal_text.layout import build_layout
 from ecgz.formats.packing.decimal_text.rules import INVALID, Rule
-from ecgz.formats.packing.decimal_text.scales import Scale, Survey
+from ecgz.formats.packing.decimal_text.scales import CountScale, NumberStatistics
 from ecgz.formats.source import Cut, LeadRange, LossyOutcome, Source, SourceFile
 from ecgz.formats.text.characters import Characters
 from ecgz.formats.text.spool import Spool
@@ -44,17 +44,20 @@ class Block(NamedTuple):
     series: Sequence[Series]  # from left to right, with at least one lead
 
 
-class Lead(NamedTuple):
+class ScannedLead(NamedTuple):
     """What the first pass over the blocks finds of a lead."""
 
-    scale: Scale
+    scale: CountScale
     length: int
     readings: int
     peak: float
     invalid: int | None
 
     def signal(self, name: str, fs: float, units: str, gain: float = 1.0, baseline: float = 0.0) -> Signal:
-        """The written numbers are `gain` × physical value + `baseline`. A gain of 0 is uncalibrated."""
+        """Describe the lead as a signal.
+
+        The written numbers are `gain` × physical value + `baseline`. A gain of 0 is uncalibrated.
+        """
         largest = self.peak * self.scale.gain + abs(self.scale.baseline)
         return Signal(
             name,
@@ -69,23 +72,23 @@ class Lead(NamedTuple):
         )
 
 
-def survey_leads(blocks: Iterable[Block]) -> list[Lead]:
-    surveys: dict[int, Survey] = defaultdict(Survey)
+def scan_leads(blocks: Iterable[Block]) -> list[ScannedLead]:
+    scanned: dict[int, NumberStatistics] = defaultdict(NumberStatistics)
     lengths: Counter[int] = Counter()
     for block in blocks:
         for numbers, _, lead in block.series:
             if lead is not None:
-                surveys[lead].add(numbers)
+                scanned[lead].add(numbers)
                 lengths[lead] += len(numbers.starts)
     return [
-        Lead(
-            survey.scale(),
+        ScannedLead(
+            statistics.scale(),
             lengths[lead],
-            survey.readings,
-            survey.peak,
-            INVALID if survey.readings < lengths[lead] else None,
+            statistics.readings,
+            statistics.peak,
+            INVALID if statistics.readings < lengths[lead] else None,
         )
-        for lead, survey in sorted(surveys.items())
+        for lead, statistics in sorted(scanned.items())
     ]
 
 
@@ -98,14 +101,13 @@ class _Stored(NamedTuple):
 
 
 class _Cutter:
-    def __init__(self, characters: Characters, scales: Sequence[Scale], rounded: Sequence[bool]) -> None:
+    def __init__(self, characters: Characters, scales: Sequence[CountScale], rounded: Sequence[bool]) -> None:
         self._characters, self._scales, self._rounded = characters, scales, rounded
         self._positions = [0] * len(scales)
         self._clock_rules: dict[int, Rule] = {}
         self.spool = Spool()
-        self.cuts: list[
-            tuple[Site, int, list[tuple[_Stored, int]]]
-        ] = []  # with the rows, and the ranges' starts
+        # Each cut with its number of rows, and the start of each of its ranges
+        self.cuts: list[tuple[Site, int, list[tuple[_Stored, int]]]] = []
 
     def add(self, block: Block) -> None:
         beside = next(series.lead for series in block.series if series.lead is not None)
@@ -140,7 +142,7 @@ class _Cutter:
 
 
 def _with_remainders(record: Record, remainders: Iterable[_Stored]) -> tuple[Record, list[list[_Stored]]]:
-    """Remainders get tracks of their own, so that reading a signal does not decode them."""
+    """Add tracks for the remainders, apart from the signals so that reading those does not decode them."""
     tracks = list(record.tracks)
     stored = [[_Stored(place.signal) for place in track.placements if place] for track in tracks]
     groups: dict[tuple[float, int, bool], list[_Stored]] = defaultdict(list)
@@ -155,7 +157,7 @@ def _with_remainders(record: Record, remainders: Iterable[_Stored]) -> tuple[Rec
 
 
 def _affordable(sites: Iterable[Site]) -> Iterable[Site]:
-    """The list of files has a limit, which a column of free text in a large table would pass."""
+    """Drop cuts that would pass the file table's limit, as a column of free text in a large table does."""
     total = 0
     for site in sites:
         size = len(site.cut.parameters)
@@ -168,11 +170,14 @@ def text_source(
     characters: Characters,
     request: Request,
     blocks: Iterable[Block],
-    leads: Sequence[Lead],
+    leads: Sequence[ScannedLead],
     signals: Sequence[Signal],
     marked: Callable[[str], Iterable[Edit]],
 ) -> Source:
-    """`marked` gives the edits that mark the file as lossy, from a note of the bound."""
+    """Cut the blocks out of a text file, and return its Source.
+
+    `marked` gives the edits that mark the file as lossy, from a note of the bound.
+    """
     data, name = characters.data, request.name or f"record.{'json' if kind == 'fhir' else 'csv'}"
     rounded = [
         request.bounds is not None and signal.microvolts_per_count is not None and not lead.scale.is_decimal
@@ -211,7 +216,7 @@ def text_source(
 
 
 def _rounding_warnings(
-    label: str, leads: Sequence[Lead], signals: Sequence[Signal], *, is_lossy: bool
+    label: str, leads: Sequence[ScannedLead], signals: Sequence[Signal], *, is_lossy: bool
 ) -> list[str]:
     steps = [1 / lead.scale.gain for lead in leads if not lead.scale.is_exact]
     outcome = "errors and bounds count from those" if is_lossy else "the file comes back with all of them"

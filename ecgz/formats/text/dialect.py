@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from ecgz.formats.text.cells import BLANKS, PADDING, WHITE_SPACE
 from ecgz.formats.text.characters import Characters
-from ecgz.formats.text.spelling import is_plain, may_be_grouped, undressed
+from ecgz.formats.text.spelling import is_plain, may_be_grouped, normalised
 
 HEAD_BYTES = 1 << 16
 LINE = re.compile(rb"[^\r\n]*(?:\r*\n|\r)|[^\r\n]+")
@@ -25,7 +25,7 @@ _SCORED_CELLS = 32
 _TELLING_LINES = 100  # among so many fractions, one begins with a zero
 
 
-class Kind(Enum):
+class CellKind(Enum):
     NUMBER = "number"
     STAMP = "date or time"
     MISSING = "missing"  # such as NaN
@@ -33,13 +33,13 @@ class Kind(Enum):
     WORD = "word"
 
 
-_WEIGHTS = {Kind.NUMBER: 0.8, Kind.STAMP: 0.5}
+_WEIGHTS = {CellKind.NUMBER: 0.8, CellKind.STAMP: 0.5}
 
 
 class Dialect(NamedTuple):
     separator: bytes
     mark: bytes
-    kinds: tuple[Kind, ...] = ()  # of the columns
+    kinds: tuple[CellKind, ...] = ()  # of the columns
     doubt: str = ""  # what cannot be told without knowing the decimal mark
 
     def cells(self, line: bytes) -> list[bytes]:
@@ -53,35 +53,41 @@ class Dialect(NamedTuple):
             cells = line.split(self.separator)
         return [cell.strip(PADDING) for cell in cells]
 
-    def kind_of(self, cell: bytes) -> Kind:
+    def kind_of(self, cell: bytes) -> CellKind:
         if not cell:
-            return Kind.EMPTY
-        if is_plain(cell, self.mark) or undressed(cell, self.mark):
-            return Kind.NUMBER
+            return CellKind.EMPTY
+        if is_plain(cell, self.mark) or normalised(cell, self.mark):
+            return CellKind.NUMBER
         return (
-            Kind.MISSING if MISSING.fullmatch(cell) else Kind.STAMP if _STAMP.fullmatch(cell) else Kind.WORD
+            CellKind.MISSING
+            if MISSING.fullmatch(cell)
+            else CellKind.STAMP
+            if _STAMP.fullmatch(cell)
+            else CellKind.WORD
         )
 
     def value_of(self, cell: bytes) -> float:
-        cell = cell if is_plain(cell, self.mark) else undressed(cell, self.mark)
+        cell = cell if is_plain(cell, self.mark) else normalised(cell, self.mark)
         return float(cell.replace(self.mark, b".").replace("\N{MINUS SIGN}".encode(), b"-"))
 
     def is_row(self, line: bytes) -> bool:
-        """Whether a line has a number or NaN, and no word, in the columns of numbers."""
+        """Tell whether a line has a number or NaN, and no word, in the columns of numbers."""
         pairs = zip(self.kinds, self.cells(line), strict=False)
-        found = [(kind, self.kind_of(cell)) for kind, cell in pairs if kind in (Kind.NUMBER, Kind.STAMP)]
-        fit = all(own in (kind, Kind.MISSING, Kind.EMPTY) for kind, own in found)
-        return fit and any(own != Kind.EMPTY for _, own in found) and not COMMENT.match(line)
+        found = [
+            (kind, self.kind_of(cell)) for kind, cell in pairs if kind in (CellKind.NUMBER, CellKind.STAMP)
+        ]
+        fit = all(own in (kind, CellKind.MISSING, CellKind.EMPTY) for kind, own in found)
+        return fit and any(own != CellKind.EMPTY for _, own in found) and not COMMENT.match(line)
 
 
-class Sample(NamedTuple):
+class SampledLines(NamedTuple):
     """Whole lines from the start of a file, and from its middle if it is longer than that."""
 
     head: list[bytes]
     middle: list[bytes]
 
     @classmethod
-    def of(cls, characters: Characters) -> "Sample":
+    def of(cls, characters: Characters) -> "SampledLines":
         size, head = characters.data.size - characters.start, LINE.findall(characters.head(HEAD_BYTES))
         if size <= HEAD_BYTES:
             return cls(head, [])
@@ -92,7 +98,7 @@ class Sample(NamedTuple):
 
     @property
     def lines(self) -> list[bytes]:
-        """Those that may be rows."""
+        """The sampled lines that may be rows."""
         lines = self.head[len(self.head) // 2 :] + self.middle if self.middle else self.head
         return [line for line in lines if line.strip(PADDING + b",;|") and not COMMENT.match(line)]
 
@@ -101,8 +107,8 @@ def spread(lines: Sequence[bytes]) -> Sequence[bytes]:
     return lines[:: len(lines) // _SAMPLED_LINES | 1]
 
 
-def find_dialect(sample: Sample, mark: bytes | None = None) -> Dialect | None:
-    """None if the lines have no column of numbers."""
+def find_dialect(sample: SampledLines, mark: bytes | None = None) -> Dialect | None:
+    """Find how a table is written, or return None if the lines have no column of numbers."""
     lines = sample.lines
     some = spread([line for line in lines[-4000:] if re.search(rb"\d", line)])
     text = b"".join(some)
@@ -122,7 +128,7 @@ def find_dialect(sample: Sample, mark: bytes | None = None) -> Dialect | None:
     best = best._replace(kinds=_kinds(best, some))
     if not mark and (doubt := _grouping_doubt(best, some)):
         best = best._replace(doubt=doubt)
-    return best if Kind.NUMBER in best.kinds else None
+    return best if CellKind.NUMBER in best.kinds else None
 
 
 def _grouping_doubt(dialect: Dialect, lines: Sequence[bytes]) -> str:
@@ -137,7 +143,10 @@ def _grouping_doubt(dialect: Dialect, lines: Sequence[bytes]) -> str:
 
 
 def _score(dialect: Dialect, lines: Sequence[bytes]) -> float:
-    """The share of the runs of digits that lie in numbers. Those in dates and dressed numbers count less."""
+    """Return the share of the runs of digits that lie in numbers.
+
+    Those in dates and formatted numbers count less.
+    """
     known = runs = 0.0
     for cell in (cell for line in lines for cell in dialect.cells(line)[:_SCORED_CELLS]):
         count = len(_DIGITS.findall(cell))
@@ -146,8 +155,8 @@ def _score(dialect: Dialect, lines: Sequence[bytes]) -> float:
     return round(known / max(1, runs), 2)
 
 
-def _one_column_or_two(two: Dialect, sample: Sample, lines: Sequence[bytes]) -> Dialect:
-    """24,307 is one number or two."""
+def _one_column_or_two(two: Dialect, sample: SampledLines, lines: Sequence[bytes]) -> Dialect:
+    """Decide whether the comma in lines such as 24,307 is a decimal mark or a separator."""
     one = Dialect(WHITE_SPACE, b",")
     matches = [_ONE_DECIMAL.fullmatch(line.strip(BLANKS)) for line in lines]
     rows = [match for match in matches if match]
@@ -173,9 +182,9 @@ def _one_column_or_two(two: Dialect, sample: Sample, lines: Sequence[bytes]) -> 
     return two._replace(doubt=f"{rows[0][0].decode()!r} may be one number or two")
 
 
-def _kinds(dialect: Dialect, lines: Sequence[bytes]) -> tuple[Kind, ...]:
+def _kinds(dialect: Dialect, lines: Sequence[bytes]) -> tuple[CellKind, ...]:
     rows = [[*map(dialect.kind_of, dialect.cells(line))] for line in lines]
-    rows = [row for row in rows if Kind.NUMBER in row]
+    rows = [row for row in rows if CellKind.NUMBER in row]
     if not rows:
         return ()
     if len(rows) < _SAMPLED_LINES // 2:  # in a short table, lines of the header could outnumber the rows
@@ -184,14 +193,16 @@ def _kinds(dialect: Dialect, lines: Sequence[bytes]) -> tuple[Kind, ...]:
     kinds = []
     for column in zip(*(row for row in rows if len(row) == width), strict=True):
         counts = Counter(column)
-        filled = max((Kind.NUMBER, Kind.STAMP, Kind.WORD), key=counts.__getitem__)
-        kinds.append(filled if counts[filled] else Kind.MISSING if counts[Kind.MISSING] else Kind.EMPTY)
+        filled = max((CellKind.NUMBER, CellKind.STAMP, CellKind.WORD), key=counts.__getitem__)
+        kinds.append(
+            filled if counts[filled] else CellKind.MISSING if counts[CellKind.MISSING] else CellKind.EMPTY
+        )
     return tuple(kinds)
 
 
 def first_row(dialect: Dialect, lines: Sequence[bytes]) -> int | None:
-    """The first line of the table proper: a row that is as wide as the rest, and that others follow."""
-    needed = max(number for number, kind in enumerate(dialect.kinds) if kind == Kind.NUMBER)
+    """Find the first line of the table proper: a row that is as wide as the rest, and that others follow."""
+    needed = max(number for number, kind in enumerate(dialect.kinds) if kind == CellKind.NUMBER)
     for number, line in enumerate(lines):
         cells = dialect.cells(line)
         is_too_wide = any(cells[len(dialect.kinds) :]) and needed <= _SCORED_CELLS
@@ -207,16 +218,16 @@ def first_row(dialect: Dialect, lines: Sequence[bytes]) -> int | None:
 
 
 def _is_spoilt_row(dialect: Dialect, line: bytes) -> bool:
-    """Unlike a key and its value, it has digits wherever the table has numbers."""
+    """Tell a damaged row from a key and its value: it has digits wherever the table has numbers."""
     cells = dialect.cells(line)
-    numbers = [cell for cell, kind in zip(cells, dialect.kinds, strict=False) if kind == Kind.NUMBER]
+    numbers = [cell for cell, kind in zip(cells, dialect.kinds, strict=False) if kind == CellKind.NUMBER]
     fits = len(cells) == len(dialect.kinds) and all(map(_DIGITS.search, numbers))
-    has_number = Kind.NUMBER in map(dialect.kind_of, numbers)
+    has_number = CellKind.NUMBER in map(dialect.kind_of, numbers)
     return fits and has_number and not COMMENT.match(line) and not _numbers_columns(cells, ())
 
 
 def _numbers_columns(cells: Sequence[bytes], following: Sequence[Sequence[bytes]]) -> bool:
-    """pandas titles its columns 0, 1, 2 and so on, after an empty title for its index.
+    """Tell whether a line is pandas' titles 0, 1, 2 and so on, after an empty title for its index.
 
     Just "0,1" could be a row, unless all that follow it have longer numbers.
     """

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from ecgz.formats.fields import decoded_text
 from ecgz.formats.lossy_marks import LOSSY_WORDS
 from ecgz.formats.text.cells import PADDING, WHITE_SPACE
-from ecgz.formats.text.dialect import COMMENT, Dialect, Kind
+from ecgz.formats.text.dialect import COMMENT, CellKind, Dialect
 from ecgz.formats.units import mended_units
 from ecgz.leads import TWELVE_LEADS
 from ecgz.record import voltage_unit
@@ -44,14 +44,14 @@ class Title(NamedTuple):
 
 
 def known_units(text: str) -> str:
-    """A unit of voltage or time in its usual spelling, or nothing."""
+    """Return a unit of voltage or time in its usual spelling, or nothing."""
     word = text.strip(" ()[]").casefold()
     singular = word.removesuffix("s") if len(word) > 3 else word
     return voltage_unit(mended_units(text)) or _TIME_UNITS.get(word) or _TIME_UNITS.get(singular, "")
 
 
 def lead_name(text: str) -> str:
-    """ "Lead II" and "AVR" in their standard spellings, and any other name as it is."""
+    """Spell "Lead II" and "AVR" in the standard way, and leave any other name as it is."""
     found = _LEAD.fullmatch(text)
     return _LEADS.get(found[1].lower(), text) if found else text
 
@@ -66,7 +66,7 @@ def parse_title(cell: str) -> Title:
 
 
 def bare(line: bytes) -> bytes:
-    """Without the sign of a comment."""
+    """Strip the sign of a comment from a line."""
     found = COMMENT.match(line)
     return line[found.end() :].lstrip(b"#% ") if found else line
 
@@ -87,7 +87,7 @@ class Header:
         self.fields = [(field[1], (field[2] or "").strip()) for field in fields]
 
     def values(self, key: str) -> list[str]:
-        """Of the fields whose names match this pattern."""
+        """List the values of the fields whose names match this pattern."""
         return [value for name, value in self.fields if value and re.fullmatch(key, name, re.IGNORECASE)]
 
     def value(self, key: str) -> str:
@@ -114,7 +114,7 @@ def number_in(text: str) -> float:
 
 
 def _titles(lines: Sequence[bytes], dialect: Dialect) -> tuple[list[Title], int]:
-    """The title of each column, and how many of the last lines they take."""
+    """Return the title of each column, and how many of the last lines they take."""
     width = len(dialect.kinds)
     last = _title_cells(lines[-1], dialect) if lines else None
     if last is None:
@@ -142,7 +142,7 @@ def _title_cells(line: bytes, dialect: Dialect) -> list[str] | None:
         if (
             len(cells) == width - 1 > 0
         ):  # R leaves out the title of its row names; others end rows with a separator
-            cells.insert(width if dialect.kinds[-1] == Kind.EMPTY else 0, b"")
+            cells.insert(width if dialect.kinds[-1] == CellKind.EMPTY else 0, b"")
         if len(cells) >= width and not any(cells[width:]) and (width == 1 or any(cells[1:])):
             return [decoded_text(cell.strip(PADDING)) for cell in cells[:width]]
     return None

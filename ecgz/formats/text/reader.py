@@ -17,8 +17,8 @@ from ecgz.formats.packing.cuts import Edit
 from ecgz.formats.source import Source
 from ecgz.formats.text.cells import PADDING
 from ecgz.formats.text.characters import Characters
-from ecgz.formats.text.cutting import Lead, survey_leads, text_source
-from ecgz.formats.text.dialect import COMMENT, LINE, Kind
+from ecgz.formats.text.cutting import ScannedLead, scan_leads, text_source
+from ecgz.formats.text.dialect import COMMENT, LINE, CellKind
 from ecgz.formats.text.header import parse_title
 from ecgz.formats.text.rows import LeadsInLines, Rows
 from ecgz.formats.text.signals import describe_signals
@@ -50,7 +50,7 @@ def open_table(kind: str, table: Table, request: Request, marked: Callable[[str]
     clocks = [] if in_lines else [Clock(table, number) for number in table.having(Role.CLOCK)]
     if not clocks:
         _rate(table, options, best_rate(clocks))  # before a large file is read in vain
-    leads = survey_leads(watched(rows, clocks))
+    leads = scan_leads(watched(rows, clocks))
     if not leads:
         raise InputError(f"{table.label}: has no rows of numbers")
     if options.invalid is not None:
@@ -62,15 +62,15 @@ def open_table(kind: str, table: Table, request: Request, marked: Callable[[str]
     fs, remark = _rate(table, options, best_rate(clocks))
     signals, guessed_units = describe_signals(table.label, columns, leads, fs, options)
     source = text_source(kind, table.characters, request, rows, leads, signals, marked)
-    is_cut = table.stated_rows not in (None, leads[0].length)
-    sparse = sum(4 * lead.readings < 3 * lead.length for lead in leads)
-    remarks = [
-        remark,
-        f"has {leads[0].length} rows, and its header states {table.stated_rows}" * is_cut,
-        f"{sparse} of its signals lack over a quarter of their samples; all are read at {fs:g} Hz"
-        * bool(sparse),
-        "no --units were given, so the values are taken as mV" * guessed_units,
-    ]
+    remarks = [remark]
+    if table.stated_rows not in (None, leads[0].length):
+        remarks.append(f"has {leads[0].length} rows, and its header states {table.stated_rows}")
+    if sparse := sum(4 * lead.readings < 3 * lead.length for lead in leads):
+        remarks.append(
+            f"{sparse} of its signals lack over a quarter of their samples; all are read at {fs:g} Hz"
+        )
+    if guessed_units:
+        remarks.append("no --units were given, so the values are taken as mV")
     source.warnings += rows.oddities.messages(table.label) + [
         f"{table.label}: {each}" for each in remarks if each
     ]
@@ -78,15 +78,15 @@ def open_table(kind: str, table: Table, request: Request, marked: Callable[[str]
     return source
 
 
-def _with_invalid(rows: Rows, leads: list[Lead], code: float) -> list[Lead]:
-    """A signal has one code for gaps: the given one if possible, so that no lossy sample takes it."""
+def _with_invalid(rows: Rows, leads: list[ScannedLead], code: float) -> list[ScannedLead]:
+    """Make a number the code for gaps, as its own count if possible so that no lossy sample takes it."""
     if all(
         lead.invalid is None and lead.scale.is_decimal and abs(code) * lead.scale.gain < 2**31
         for lead in leads
     ):
         return [lead._replace(invalid=round(code * lead.scale.gain)) for lead in leads]
     rows.invalid = code
-    return survey_leads(rows)
+    return scan_leads(rows)
 
 
 def _has_leads_in_lines(table: Table, options: ArrayOptions) -> bool:
@@ -143,13 +143,13 @@ def _column_number(table: Table, given: str | int) -> int:
             column.name or str(number) for number, column in enumerate(table.columns[:MOST_LEADS])
         )
         raise OptionError(f"{table.label}: has no column {given!r}; it has {known}")
-    if table.dialect.kinds[number] in (Kind.WORD, Kind.STAMP):
+    if table.dialect.kinds[number] in (CellKind.WORD, CellKind.STAMP):
         raise OptionError(f"{table.label}: the column {given!r} does not hold numbers")
     return number
 
 
 def _rate(table: Table, options: ArrayOptions, timed: Rate | str) -> tuple[float, str]:
-    """The rate, and a remark on it. Whoever names the columns as well may overrule the file."""
+    """Choose the rate, with a remark on it. Whoever names the columns as well may overrule the file."""
     given, from_clock = options.fs, timed if isinstance(timed, Rate) else None
     stated = table.fs or (from_clock.fs if from_clock and from_clock.is_certain else None)
     if given and stated and not math.isclose(given, stated, rel_tol=RATE_TOLERANCE) and not options.columns:
@@ -170,7 +170,10 @@ def _rate(table: Table, options: ArrayOptions, timed: Rate | str) -> tuple[float
 
 
 def comment_mark(table: Table, note: str) -> list[Edit]:
-    """A comment in an empty line of the header, so that rows keep their line numbers, or else at the top."""
+    """Return the edit that marks a table as lossy with a comment.
+
+    It goes in an empty line of the header, so that rows keep their numbers, or else at the top.
+    """
     characters, mark = table.characters, f"# {LOSSY_MARK} {note}".encode()
     lines = LINE.findall(table.header.text)
     for number, line in enumerate(lines):

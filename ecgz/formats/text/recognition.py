@@ -8,7 +8,7 @@ from ecgz.arrays import Floats
 from ecgz.formats.data import Data
 from ecgz.formats.text.cells import split_cells
 from ecgz.formats.text.characters import Characters
-from ecgz.formats.text.dialect import Kind, Sample, spread
+from ecgz.formats.text.dialect import CellKind, SampledLines, spread
 from ecgz.formats.text.header import SECONDS
 from ecgz.formats.text.table import MOST_LEADS, Column, Role, Table, find_table, values_in
 from ecgz.formats.text.timing import FASTEST, SLOWEST
@@ -29,14 +29,14 @@ _ECG = re.compile(r"e[ck]g[ _]?\d*|ml(?:i|ii|iii)", re.IGNORECASE)
 
 
 def _table(data: Data) -> Table | None:
-    """One that most lines are rows of."""
+    """Return the file's table, if most of its lines are rows of it."""
     characters = Characters.of(data)
     table = None if _STRUCTURED.match(characters.head(1024)) else find_table(characters)
     if table is None:
         return None
-    dialect, lines = table.dialect, spread(Sample.of(characters).lines[-len(table.rows) :])
+    dialect, lines = table.dialect, spread(SampledLines.of(characters).lines[-len(table.rows) :])
     has_structure = dialect.separator or table.header.title_lines
-    is_prose = not has_structure and 2 * dialect.kinds.count(Kind.WORD) >= len(dialect.kinds)
+    is_prose = not has_structure and 2 * dialect.kinds.count(CellKind.WORD) >= len(dialect.kinds)
     return None if is_prose or 2 * sum(map(dialect.is_row, lines)) < len(lines) else table
 
 
@@ -45,7 +45,7 @@ def is_table(_start: bytes, data: Data) -> bool:
 
 
 def holds_waveform(_start: bytes, data: Data) -> bool:
-    """Whether a table is long, and either is timed like an ECG or has a lead that is shaped like one."""
+    """Tell whether a table is long, and either is timed like an ECG or has a lead that is shaped like one."""
     table = _table(data)
     if table is None:
         return False
@@ -64,7 +64,7 @@ def _may_be_ecg(column: Column) -> bool:
 
 
 def _has_many_days(table: Table) -> bool:
-    """Whether the first rows have several dates, as a list of patients does."""
+    """Tell whether the first rows have several dates, as a list of patients does."""
     for number in table.having(Role.CLOCK):
         cells = (row[number] for row in table.rows if number < len(row))
         if len({date[0] for cell in cells if (date := re.search(rb"\d+[-./]\d+[-./]\d+", cell))}) > 2:
@@ -84,7 +84,7 @@ def _is_timed(table: Table) -> bool:
 
 
 def _has_waveform(table: Table, leads: list[int], share: float) -> bool:
-    """Looks at the rows after this share of the table, since a recording can begin with a flat line."""
+    """Look for a waveform after this share of the table, since a recording can begin with a flat line."""
     offset = table.offset + int((table.characters.data.size - table.offset) * share) // 4 * 4
     text = table.characters.read(offset, _LOOKED_AT * min(len(table.columns), 16))
     cells = split_cells(text, table.dialect.separator)

@@ -9,7 +9,7 @@ from ecgz.arrays import Indices, Mask
 from ecgz.formats.fields import decoded_text
 from ecgz.formats.text.cells import PADDING, WHITE_SPACE, Cells, split_cells
 from ecgz.formats.text.cutting import Block, Series
-from ecgz.formats.text.dialect import COMMENT, LINE, MISSING, Kind
+from ecgz.formats.text.dialect import COMMENT, LINE, MISSING, CellKind
 from ecgz.formats.text.spelling import parse_cells
 from ecgz.formats.text.table import Role, Table
 from ecgz.kernels.decimal import NO_NUMBER, Numbers, Spans, parse_numbers
@@ -42,7 +42,7 @@ _LONG = "rows have more cells than the table has columns, and the rest is kept a
 
 
 class Rows:
-    """Each iteration is a pass over the file."""
+    """A table's rows as blocks of numbers. Each iteration is a pass over the file."""
 
     def __init__(self, table: Table) -> None:
         self._table, self._mark = table, table.dialect.mark[0]
@@ -95,7 +95,7 @@ class Rows:
             yield Block(offset, text[: cells.line_stops[lines[-1]] + 1] if is_last else text, series)
 
     def _clock(self, text: bytes, number: int, starts: Indices, stops: Indices) -> Iterator[Series]:
-        """A date and time is a series for each number in it."""
+        """Yield the series of a column that is no lead. A date and time has one for each number in it."""
         column = self._table.columns[number]
         if not column.stamp_parts:
             yield Series(parse_cells(text, starts, stops, self._table.dialect.mark), self._mark, None)
@@ -105,7 +105,7 @@ class Rows:
             starts = numbers.stops
 
     def _are_rows(self, text: bytes, cells: Cells, is_whole: Mask, is_last: bool) -> Mask:
-        """Only lines that are not plainly rows are looked at one by one."""
+        """Mark the lines that are rows. Only those that are not plainly rows are looked at one by one."""
         all_lines = Spans(text, cells.line_starts, cells.line_stops - cells.line_starts)
         are_rows = is_whole.copy()
         is_marked = np.isin(np.frombuffer(text, np.uint8)[cells.line_starts], list(b"#%/"))
@@ -128,7 +128,7 @@ class Rows:
     def _without_times(
         self, text: bytes, cells: Cells, doubted: Indices, are_rows: Mask, end: int
     ) -> Indices:
-        """A line that begins with a digit and has its time is a row, whatever its leads hold."""
+        """Accept the doubted lines that begin with a digit and have their time, and return the others."""
         starts, stops = (each[doubted] for each in cells.column(self._table.having(Role.CLOCK)[0]))
         has_time = parse_numbers(text, starts, stops, self._mark).spellings["sign"] != NO_NUMBER
         first = np.frombuffer(text, np.uint8)[cells.line_starts[doubted]]
@@ -138,7 +138,7 @@ class Rows:
         return others
 
     def _end(self, lines: Spans) -> int:
-        """After the last row come totals, notes and empty lines."""
+        """Return the number of lines before the totals, notes and empty lines that follow the last row."""
         end = len(lines.starts)
         while end and not self._table.dialect.is_row(lines.listed(np.array([end - 1]))[0]):
             end -= 1
@@ -150,8 +150,8 @@ class Rows:
             return False
         kinds = [*map(dialect.kind_of, dialect.cells(line))]
         if table.having(Role.CLOCK) or len(kinds) < len(table.columns):
-            return Kind.NUMBER in kinds or Kind.STAMP in kinds
-        return len(kinds) == 1 or Kind.NUMBER in kinds or Kind.WORD not in kinds
+            return CellKind.NUMBER in kinds or CellKind.STAMP in kinds
+        return len(kinds) == 1 or CellKind.NUMBER in kinds or CellKind.WORD not in kinds
 
     def _note_widths(self, text: bytes, cells: Cells, lines: Indices) -> None:
         width, counts = len(self._table.columns), cells.counts[lines]
@@ -189,13 +189,14 @@ class LeadsInLines(Rows):
         if not cells.text.strip(PADDING) or (is_new and COMMENT.match(cells.text)):
             return None
         first, last = (cell.strip(PADDING) for cell in cells.listed(np.array([0, -1])))
-        is_named = is_new and self._table.dialect.kind_of(first) == Kind.WORD
+        is_named = is_new and self._table.dialect.kind_of(first) == CellKind.WORD
         which = slice(int(is_named), len(cells.starts) - (not last))
         cells = Spans(cells.text, cells.starts[which], cells.sizes[which])
         numbers = self._samples(cells.text, cells.starts, cells.starts + cells.sizes)
         if is_new and not numbers.are_readings.any():
             self.oddities.note(_SKIPPED, self._line + line, cells.text)
             return None
-        self.names += [decoded_text(first) * is_named] * is_new
+        if is_new:
+            self.names.append(decoded_text(first) if is_named else "")
         self._note_words(cells, numbers, np.full(len(cells.starts), line))
         return numbers if len(cells.starts) else None

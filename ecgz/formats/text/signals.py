@@ -7,7 +7,7 @@ from ecgz.errors import OptionError
 from ecgz.formats.agreement import same_units
 from ecgz.formats.arrays.options import ArrayOptions
 from ecgz.formats.packing.decimal_text.rules import Scaled
-from ecgz.formats.text.cutting import Lead
+from ecgz.formats.text.cutting import ScannedLead
 from ecgz.formats.text.table import Column
 from ecgz.record import Signal, voltage_unit
 
@@ -15,9 +15,9 @@ _USUAL_UNITS = "mV"
 
 
 def describe_signals(
-    label: str, columns: Sequence[Column], leads: Sequence[Lead], fs: float, options: ArrayOptions
+    label: str, columns: Sequence[Column], leads: Sequence[ScannedLead], fs: float, options: ArrayOptions
 ) -> tuple[tuple[Signal, ...], bool]:
-    """The signals, and whether their unit is a guess.
+    """Return the signals, and whether their unit is a guess.
 
     As in an array, whole numbers are counts that --gain calibrates, and decimals are physical values.
     """
@@ -45,7 +45,7 @@ def describe_signals(
 
 
 def _units(label: str, columns: Sequence[Column], options: ArrayOptions) -> list[str | None]:
-    """None stands for a voltage in an unknown unit, and "" for a signal that is no voltage."""
+    """List each lead's unit: None for a voltage in an unknown unit, and "" for what is no voltage."""
     given = options.for_leads("units", len(columns), "", label)
     is_for_each = len(columns) == 1 or not isinstance(options.units, str | None)
     stated = [column.units for column in columns if voltage_unit(column.units)]

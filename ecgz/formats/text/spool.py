@@ -21,7 +21,7 @@ class Spool:
         self._stretches: dict[Hashable, list[tuple[int, int, int]]] = defaultdict(list)
 
     def add(self, lead: Hashable, start: int, samples: Samples) -> None:
-        """A lead's stretches come in order. What lies between them is 0."""
+        """Add a stretch of a lead, after its earlier ones. What lies between them is 0."""
         self._stretches[lead].append((start, start + len(samples), self._size))
         with writing_to("the temporary folder"):
             self._size += self._file.write(samples.tobytes())

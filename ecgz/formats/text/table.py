@@ -10,7 +10,7 @@ import numpy as np
 
 from ecgz.arrays import Floats, Mask
 from ecgz.formats.text.characters import Characters
-from ecgz.formats.text.dialect import Dialect, Kind, Sample, find_dialect, first_row, spread
+from ecgz.formats.text.dialect import CellKind, Dialect, SampledLines, find_dialect, first_row, spread
 from ecgz.formats.text.header import SECONDS, Header, Title, known_units, lead_name
 from ecgz.leads import TWELVE_LEADS
 from ecgz.record import voltage_unit
@@ -79,7 +79,7 @@ class Table:
 
     @property
     def offset(self) -> int:
-        """Of the first row, in the file."""
+        """The position of the first row in the file."""
         return self.characters.offset_of(self.header.text)
 
     @property
@@ -94,7 +94,7 @@ class Table:
 def find_table(characters: Characters, mark: bytes | None = None) -> Table | None:
     if not characters.is_text():
         return None
-    sample = Sample.of(characters)
+    sample = SampledLines.of(characters)
     dialect = find_dialect(sample, mark)
     first = first_row(dialect, sample.head) if dialect else None
     if dialect is None or first is None:
@@ -104,7 +104,7 @@ def find_table(characters: Characters, mark: bytes | None = None) -> Table | Non
     later = [dialect.cells(line) for line in spread(sample.head[first:] + sample.middle)]
     columns = [_column(dialect, number, title, rows, later) for number, title in enumerate(header.titles)]
     if not any(column.role == Role.LEAD for column in columns) and not header.title_lines:
-        last = max(number for number, kind in enumerate(dialect.kinds) if kind == Kind.NUMBER)
+        last = max(number for number, kind in enumerate(dialect.kinds) if kind == CellKind.NUMBER)
         columns[last] = Column(Role.LEAD)  # a slope, unless there is a title to say otherwise
     counted = re.match(r"\d{1,15}", header.value(f"{_GE_TITLE}|samples per channel"))
     described = _with_named_leads(columns, header)
@@ -115,21 +115,21 @@ def find_table(characters: Characters, mark: bytes | None = None) -> Table | Non
 
 def values_in(dialect: Dialect, rows: Cells, column: int) -> Floats:
     cells = (row[column] for row in rows if column < len(row))
-    values = np.array([dialect.value_of(cell) for cell in cells if dialect.kind_of(cell) == Kind.NUMBER])
+    values = np.array([dialect.value_of(cell) for cell in cells if dialect.kind_of(cell) == CellKind.NUMBER])
     usable: Floats = values[np.abs(values) < 1e100]
     return usable
 
 
 def _column(dialect: Dialect, number: int, title: Title, rows: Cells, later: Cells) -> Column:
     kind, (name, units) = dialect.kinds[number], title
-    if kind == Kind.STAMP:
+    if kind == CellKind.STAMP:
         cells = (row[number] for row in rows if number < len(row))
-        stamp = next((cell for cell in cells if dialect.kind_of(cell) == Kind.STAMP), b"")
+        stamp = next((cell for cell in cells if dialect.kind_of(cell) == CellKind.STAMP), b"")
         mark = b"," if re.search(rb":\d\d,\d", stamp) else b"."
         parts = len(re.findall(rb"\d+(?:[%s]\d+)?" % mark, stamp))
         return Column(Role.CLOCK if parts else Role.TEXT, name, stamp_parts=parts, stamp_mark=mark)
-    is_blank = kind != Kind.NUMBER and b"nan" not in b"".join(rows[0][number : number + 1]).lower()
-    if kind == Kind.WORD or (is_blank and not units and name not in TWELVE_LEADS):
+    is_blank = kind != CellKind.NUMBER and b"nan" not in b"".join(rows[0][number : number + 1]).lower()
+    if kind == CellKind.WORD or (is_blank and not units and name not in TWELVE_LEADS):
         return Column(Role.TEXT, name)
     is_plain_lead = name in TWELVE_LEADS or voltage_unit(units) or (number >= _CLOCKS_AMONG and not name)
     values = (values_in(dialect, each, number) for each in (rows, later))
@@ -138,7 +138,10 @@ def _column(dialect: Dialect, number: int, title: Title, rows: Cells, later: Cel
 
 
 def _role(title: Title, number: int, values: Floats, later: Floats) -> Role:
-    """A title alone does not make a counter, since "samples" can be a lead's; nor does a rising start."""
+    """Tell a lead from a clock or a counter.
+
+    A title alone does not make a counter, since "samples" can be a lead's; nor does a rising start.
+    """
     steps = np.diff(values)
     keeps_rising = _mostly(np.diff(later) >= 0) and _mostly(steps >= 0)
     counts = len(steps) > _FEW_ROWS and _mostly(steps == 1)  # perhaps up to a limit, and then from 0 again
@@ -161,7 +164,7 @@ def _mostly(holds: Mask) -> bool:
 
 
 def _with_named_leads(columns: Sequence[Column], header: Header) -> tuple[Column, ...]:
-    """Names and units from the lines above: a list of labels, one for each channel, or GE's fixed order."""
+    """Take names and units from the lines above: a list of labels, one a channel, or GE's fixed order."""
     leads = [number for number, column in enumerate(columns) if column.role == Role.LEAD]
     names: Sequence[str] = header.values("labels?|leads?|channel names?")
     if len(names) == 1 < len(leads):
@@ -176,7 +179,7 @@ def _with_named_leads(columns: Sequence[Column], header: Header) -> tuple[Column
         described[number] = replace(
             column,
             name=column.name or lead_name(named.get(number, "")),
-            units=column.units or units * column.is_voltage,
-            usual_units="uV" * is_ge,
+            units=column.units or (units if column.is_voltage else ""),
+            usual_units="uV" if is_ge else "",
         )
     return tuple(described)

@@ -73,7 +73,7 @@ class Clock:
         self._steps, self._time = self._steps + len(steps), float(course[-1])
 
     def rate(self) -> Rate | str:
-        """The rate, or why there is none."""
+        """Return the rate, or why there is none."""
         if self._time <= 0:
             return f"{self.title} does not rise"
         if not self._units and self._resolution == 1 == self._usual:
@@ -107,17 +107,20 @@ class Clock:
             return f"{self.title} is too coarse"
         precision = min(precision, _LEAST_PRECISION / 10) if is_even else precision
         fs = next(each for digits in range(20) if abs((each := round(fs, digits)) / fs - 1) <= precision)
-        remarks = [
-            f"{self.title} has no unit, and is taken as {units}, which gives {fs:g} Hz (see --fs)"
-            * (not self._units and units != "s"),
-            f"{self.title} jumps at {jumps} of its rows, but the samples are read as evenly spaced"
-            * bool(jumps),
-        ]
-        return Rate(fs, bool(self._units), precision, jumps, "; ".join(filter(None, remarks)))
+        remarks = []
+        if not self._units and units != "s":
+            remarks.append(
+                f"{self.title} has no unit, and is taken as {units}, which gives {fs:g} Hz (see --fs)"
+            )
+        if jumps:
+            remarks.append(
+                f"{self.title} jumps at {jumps} of its rows, but the samples are read as evenly spaced"
+            )
+        return Rate(fs, bool(self._units), precision, jumps, "; ".join(remarks))
 
 
 def _time_of_day(table: Table, number: int) -> range:
-    """Which of a stamp's numbers are its hours, minutes and seconds."""
+    """Return which of a stamp's numbers are its hours, minutes and seconds."""
     pattern = rb"\d+(?:[%s]\d+)?" % table.columns[number].stamp_mark
     cells = (row[number] for row in table.rows if number < len(row))
     found = next(filter(None, (re.search(rb"\d+:(?:\d+:)?%s" % pattern, cell) for cell in cells)), None)
@@ -135,7 +138,7 @@ def watched(blocks: Iterable[Block], clocks: Sequence[Clock]) -> Iterator[Block]
 
 
 def best_rate(clocks: Sequence[Clock]) -> Rate | str:
-    """Of the steadiest clock, and among those of the finest."""
+    """Return the rate of the steadiest clock, and among those of the finest, or why there is none."""
     found = [clock.rate() for clock in clocks]
     rates = [rate for rate in found if isinstance(rate, Rate)]
     if rates:

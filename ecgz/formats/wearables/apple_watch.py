@@ -15,7 +15,7 @@ from ecgz.formats.packing.cuts import Edit
 from ecgz.formats.source import Details, Source
 from ecgz.formats.text.cells import PADDING
 from ecgz.formats.text.characters import Characters
-from ecgz.formats.text.dialect import LINE, Dialect, Kind
+from ecgz.formats.text.dialect import LINE, CellKind, Dialect
 from ecgz.formats.text.header import Header, known_units, number_in
 from ecgz.formats.text.metadata import date_in, named_patient, start_of, time_in
 from ecgz.formats.text.reader import comment_mark, open_table
@@ -86,7 +86,7 @@ def open_apple_watch(data: Data, request: Request) -> Source:
     if not re.search(rb"\d[.,]\d", body):  # a flat beginning; the rate is spelled as the samples are
         has_commas = "," in head.field(0).value
     separator = b"\t" if b"\t" in body else b";" if has_commas or b";" in body else b","
-    dialect = Dialect(separator, b"," if has_commas else b".", (Kind.NUMBER,))
+    dialect = Dialect(separator, b"," if has_commas else b".", (CellKind.NUMBER,))
     if not head.rate:
         raise InputError(f"{data.label}: states no sampling rate")
     column = Column(Role.LEAD, "I", known_units(head.fields[-1].value) or "uV")

@@ -14,7 +14,7 @@ from ecgz.errors import InputError
 from ecgz.formats.data import Data
 from ecgz.formats.entry import Request
 from ecgz.formats.fields import described, terminated_text, without_samples
-from ecgz.formats.held_leads import BEAT, Leads, Scale
+from ecgz.formats.held_leads import BEAT, Calibration, Leads
 from ecgz.formats.lossy_marks import LOSSY_MARK
 from ecgz.formats.source import (
     Details,
@@ -124,14 +124,14 @@ def open_atc(data: Data, request: Request) -> Source:
     return Source("atc", data.label, record, read, (file,), lossy_files, was_lossy, leads.warnings)
 
 
-def _format(blocks: Sequence[_Block], label: str) -> tuple[Fraction, Scale]:
+def _format(blocks: Sequence[_Block], label: str) -> tuple[Fraction, Calibration]:
     body = next((block.body for block in blocks if block.name == b"fmt "), b"")
     if len(body) < _FORMAT.size:
         raise InputError(f"{label}: has no block 'fmt ', which gives the rate and the scale")
     kind, fs, nanovolts = _FORMAT.unpack_from(body)
     if kind != 1:
         raise InputError(f"{label}: has samples of the unknown kind {kind}")
-    return Fraction(fs), Scale(Fraction(nanovolts, 1000))
+    return Fraction(fs), Calibration(Fraction(nanovolts, 1000))
 
 
 def _pieces(

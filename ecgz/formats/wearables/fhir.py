@@ -17,7 +17,7 @@ from ecgz.formats.packing.cuts import Edit
 from ecgz.formats.packing.decimal_text.lists import split_words
 from ecgz.formats.source import Source
 from ecgz.formats.text.characters import Characters
-from ecgz.formats.text.cutting import Block, Lead, Series, survey_leads, text_source
+from ecgz.formats.text.cutting import Block, ScannedLead, Series, scan_leads, text_source
 from ecgz.formats.text.header import SECONDS, known_units, lead_name
 from ecgz.formats.text.timing import FASTEST, SLOWEST
 from ecgz.formats.wearables.fhir_document import DataString, FhirDocument, parts_of, title_of
@@ -57,7 +57,7 @@ def open_fhir(data: Data, request: Request) -> Source:
     if not pieces:
         raise InputError(f"{data.label}: has no Observation with samples in a valueSampledData")
     blocks = [_block(piece, data.label) for piece in pieces]
-    leads = survey_leads(blocks)
+    leads = scan_leads(blocks)
     signals = [*_signals(channels, leads, options.units if isinstance(options.units, str) else "")]
     require_agreement(data.label, signals, request.options, "a FHIR Observation")
     source = text_source(
@@ -147,7 +147,9 @@ def _block(piece: _Piece, label: str) -> Block:
     return Block(piece.string.offset, text, series)
 
 
-def _signals(channels: Sequence[_Channel], leads: Sequence[Lead], given_units: str) -> Iterator[Signal]:
+def _signals(
+    channels: Sequence[_Channel], leads: Sequence[ScannedLead], given_units: str
+) -> Iterator[Signal]:
     seen: Counter[str] = Counter()
     for channel, lead in zip(channels, leads, strict=True):
         seen[channel.name] += 1

@@ -16,7 +16,7 @@ from ecgz.formats.lossy_marks import LOSSY_MARK
 from ecgz.formats.packing.cuts import Edit
 from ecgz.formats.source import Details, Source
 from ecgz.formats.text.characters import Characters
-from ecgz.formats.text.dialect import HEAD_BYTES, Kind
+from ecgz.formats.text.dialect import HEAD_BYTES, CellKind
 from ecgz.formats.text.metadata import date_in, start_of, time_in
 from ecgz.formats.text.reader import comment_mark, open_table
 from ecgz.formats.text.table import Column, Role, Table, find_table
@@ -61,7 +61,7 @@ def open_opensignals(data: Data, request: Request) -> Source:
         raise InputError(f"{data.label}: the JSON of its header is cut short or malformed")
     if table is None:
         raise InputError(f"{data.label}: has no rows of numbers")
-    width = sum(kind != Kind.EMPTY for kind in table.dialect.kinds)
+    width = sum(kind != CellKind.EMPTY for kind in table.dialect.kinds)
     if width != len(columns):
         raise InputError(f"{data.label}: has {width} columns, and its header names {len(columns)}")
     columns += [Column(Role.TEXT)] * (len(table.columns) - width)

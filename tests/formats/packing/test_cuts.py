@@ -63,9 +63,9 @@ def test_base64_and_its_checksum_follow_the_spec(rows, layout, size):
 
 @given(st.lists(values | st.integers(1 - 2**31, 2**31 - 1), min_size=1, max_size=30), lines, st.booleans())
 def test_a_list_of_integers_follows_the_spec_and_its_layout_is_found_again(row, layout, by_width):
-    assert rebuilt(5, integer_list.Layout(32, by_width, layout).parameters(), [row, row])
+    assert rebuilt(5, integer_list.ListLayout(32, by_width, layout).parameters(), [row, row])
     wide = Lines("latin-1", 30 + layout.first, 30 + layout.width, b",\r\n\t")
-    text = rebuilt(5, integer_list.Layout(44, by_width, wide).parameters(), [row * 3])
+    text = rebuilt(5, integer_list.ListLayout(44, by_width, wide).parameters(), [row * 3])
     assert integer_list.parse(text).tolist() == row * 3
     assert integer_list.layout_of(text, np.array(row * 3), "latin-1")
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ecgz.errors import ArchiveError
 from ecgz.formats.packing.decimal_text import rebuild
-from ecgz.formats.packing.decimal_text.layout import Column, Exceptions, Layout, build_layout
+from ecgz.formats.packing.decimal_text.layout import Exceptions, PrintedColumn, TextLayout, build_layout
 from ecgz.formats.packing.decimal_text.rules import FROM_COLUMN, Binary, Ramp, Rule, Scaled
 from ecgz.formats.packing.decimal_text.wrapping import Wrapping
 from ecgz.formats.source import Cut, LeadRange
@@ -25,7 +25,7 @@ def _integer(chance: Random, bits: int) -> int:
     return chance.choice([-1, 1]) * chance.getrandbits(chance.choice([1, 4, 10, bits]))
 
 
-def _rule(chance: Random, earlier: list[Column]) -> Rule:
+def _rule(chance: Random, earlier: list[PrintedColumn]) -> Rule:
     decimals = chance.choice([0, 1, 3, 9, -2, 45, -400, 400])
     origin, rise = _integer(chance, 63), _integer(chance, 63)
     bases = [0, 1, *(FROM_COLUMN + at for at, column in enumerate(earlier) if isinstance(column.rule, Ramp))]
@@ -63,16 +63,20 @@ def _exceptions(chance: Random, cells: int) -> Exceptions:
 
 def random_cut(chance: Random) -> tuple[bytes, list[list[int]]]:
     """Parameters, of which some are malformed, and the samples of each range."""
-    rows, columns = chance.randrange(12), list[Column]()
+    rows, columns = chance.randrange(12), list[PrintedColumn]()
     for _ in range(chance.randrange(1, 4)):
         columns.append(
-            Column(_rule(chance, columns), _style(chance), chance.randrange(len(_TEXTS)), chance.randrange(3))
+            PrintedColumn(
+                _rule(chance, columns), _style(chance), chance.randrange(len(_TEXTS)), chance.randrange(3)
+            )
         )
     gaps, spellings = (_exceptions(chance, rows * len(columns)) for _ in range(2))
     wrapping = Wrapping(chance.randrange(1, 30), chance.randrange(1, 30), b"\n ", b"\n")
     counts = np.array(chance.choices([0, 1], k=len(spellings.cells)))
     encoding = chance.choice([0, 0, 0, 1, 2, 3, 4])
-    layout = Layout(encoding, _TEXTS, columns, gaps, spellings, counts, chance.choice([None, None, wrapping]))
+    layout = TextLayout(
+        encoding, _TEXTS, columns, gaps, spellings, counts, chance.choice([None, None, wrapping])
+    )
     samples = [
         [chance.choice([chance.choice(_COUNTS), _integer(chance, 31)]) for _ in range(rows)]
         for _ in range(max(1, layout.range_count))

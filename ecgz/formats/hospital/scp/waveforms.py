@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ecgz.arrays import Samples
-from ecgz.formats.held_leads import BEAT, NOT_SIMULTANEOUS, UNTESTED, Leads, Scale
+from ecgz.formats.held_leads import BEAT, NOT_SIMULTANEOUS, UNTESTED, Calibration, Leads
 from ecgz.formats.hospital.scp.huffman import DEFAULT_TABLE, read_tables
 from ecgz.formats.hospital.scp.sections import HEADER, ScpSection, SectionNumber
 from ecgz.formats.packing import scp_lead
@@ -202,7 +202,7 @@ class Waveforms:
         return tuple(zones)
 
     def _place(self, number: int, waveform: Waveform, rows: list[Samples], nanovolts: int) -> None:
-        fs, scale = Fraction(10**6, waveform.microseconds), Scale(Fraction(nanovolts, 1000))
+        fs, scale = Fraction(10**6, waveform.microseconds), Calibration(Fraction(nanovolts, 1000))
         group = BEAT if number == SectionNumber.BEAT else ""
         ranges = [
             self._leads.add(definition.name, fs, row, scale, group=group) if len(row) else None

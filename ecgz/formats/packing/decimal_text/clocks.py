@@ -18,7 +18,10 @@ _LARGEST_RISE = 1 << 40
 
 
 def fit_clock(numbers: Numbers, mark: int, earlier: Sequence[Fit], before: Rule | None = None) -> Fit:
-    """`earlier` are the columns to its left, and `before` is its rule in the rows above."""
+    """Find the cheapest rule for a column that is no lead.
+
+    `earlier` are the columns to its left, and `before` is its rule in the rows above.
+    """
     rows = np.arange(len(numbers.starts))
     fit = _as_ramp(numbers, mark, rows)
     if not fit.remainders.any() or not numbers.are_readings.all():
@@ -57,7 +60,7 @@ def _as_ramp(numbers: Numbers, mark: int, rows: Indices) -> Fit:
 
 
 def _modulus(integers: Indices, decimals: int) -> int:
-    """Where a counter starts again, or 60 for the seconds of a clock. 0 for any other column."""
+    """Return where a counter starts again, or 60 for the seconds of a clock. 0 for any other column."""
     steps, top = np.diff(integers), int(integers.max())
     falls = steps[steps < 0]
     if not len(falls) or integers.min() < 0 or top > _LARGEST_RISE or 2 * (steps > 0).sum() <= len(steps):
@@ -67,7 +70,7 @@ def _modulus(integers: Indices, decimals: int) -> int:
 
 
 def _ramp(integers: Indices, rows: Indices) -> Ramp:
-    """The straight line whose rounded values these are, or else the one with their usual step."""
+    """Return the straight line whose rounded values these are, or else the one with their usual step."""
     origin, steps = int(integers[0]), np.diff(integers)
     if not len(steps):
         return Ramp(origin=origin)
@@ -83,7 +86,7 @@ def _ramp(integers: Indices, rows: Indices) -> Ramp:
 
 
 def _float_rules(floats: Binary, numbers: Numbers, earlier: Sequence[Fit]) -> Iterator[Binary]:
-    """The ways in which programs compute a time: from the row's number, or from a finer clock."""
+    """Yield the ways in which programs compute a time: from the row's number, or from a finer clock."""
     first, last = float(numbers.values[0]), float(numbers.values[-1])
     step = (last - first) / max(1, len(numbers.values) - 1)
     if not 1e-30 < step < 1e30 or abs(first / step) > _LARGEST:

@@ -41,7 +41,7 @@ _FIELDS = Struct(
 )
 
 
-class Column(NamedTuple):
+class PrintedColumn(NamedTuple):
     rule: Rule
     style: Style
     gap: int  # the text that usually follows a cell
@@ -55,10 +55,10 @@ class Exceptions(NamedTuple):
     texts: Indices
 
 
-class Layout(NamedTuple):
+class TextLayout(NamedTuple):
     encoding: int
     texts: Sequence[bytes]  # the first precedes all cells
-    columns: Sequence[Column]
+    columns: Sequence[PrintedColumn]
     gaps: Exceptions
     spellings: Exceptions
     spelt_counts: Indices  # a lead's cell has its odd spelling only while it has this count
@@ -69,8 +69,8 @@ class Layout(NamedTuple):
         return sum(column.limbs + (column.rule.basis == FROM_LEAD) for column in self.columns)
 
 
-def build_layout(layout: Layout) -> bytes:
-    """A layout beyond the limits gives no bytes, with which no cut rebuilds."""
+def build_layout(layout: TextLayout) -> bytes:
+    """Serialise a layout. One beyond the limits gives no bytes, with which no cut rebuilds."""
     if max(len(layout.gaps.cells), len(layout.spellings.cells)) > MOST_EXCEPTIONS:
         return b""
     numbers = [layout.encoding, len(layout.columns), len(layout.gaps.cells), len(layout.spellings.cells)]
@@ -102,7 +102,7 @@ def require(holds: object) -> None:
 
 
 def _parse_fields(data: bytes) -> tuple[list[int], list[bytes], bytes]:
-    """By hand, since construct takes a varint of any length, and in quadratic time."""
+    """Parse _FIELDS by hand, since construct takes a varint of any length, and in quadratic time."""
     place = 0
 
     def varint() -> int:
@@ -123,19 +123,19 @@ def _parse_fields(data: bytes) -> tuple[list[int], list[bytes], bytes]:
     return numbers, texts, data[place:]
 
 
-def parse_layout(data: bytes, rows: int) -> Layout:
+def parse_layout(data: bytes, rows: int) -> TextLayout:
     listed, texts, code = _parse_fields(data)
     numbers, text_count = iter(listed), len(texts)
     encoding, column_count, *counts = _take(numbers, 4)
     require(0 <= encoding < len(ENCODINGS) and 0 < column_count <= MOST_COLUMNS)
-    columns: list[Column] = []
+    columns: list[PrintedColumn] = []
     for _ in range(column_count):
         columns.append(_column(numbers, columns, text_count))
     wrapping = _wrapping(list(numbers), texts)
     cell_count, stream = rows * column_count, StreamReader(code)
     gaps, spellings = (_exceptions(stream, count, cell_count, text_count) for count in counts)
     spelt_counts = stream.integers(counts[1]) if counts[1] else spellings.cells
-    return Layout(encoding, texts, columns, gaps, spellings, spelt_counts, wrapping)
+    return TextLayout(encoding, texts, columns, gaps, spellings, spelt_counts, wrapping)
 
 
 def _wrapping(widths: Sequence[int], texts: Sequence[bytes]) -> Wrapping | None:
@@ -152,7 +152,7 @@ def _take(numbers: Iterator[int], count: int) -> list[int]:
     return taken
 
 
-def _column(numbers: Iterator[int], earlier: Sequence[Column], text_count: int) -> Column:
+def _column(numbers: Iterator[int], earlier: Sequence[PrintedColumn], text_count: int) -> PrintedColumn:
     kind, gap, limbs = _take(numbers, 3)
     require(0 <= kind < len(_RULES) and 0 <= gap < text_count and 0 <= limbs <= 2)
     style = Style(*_take(numbers, len(Style._fields)))
@@ -169,10 +169,10 @@ def _column(numbers: Iterator[int], earlier: Sequence[Column], text_count: int) 
         require(abs(rule.decimals) <= MOST_DECIMALS and rule.run > 0 and rule.modulus >= 0)
     else:
         rule = _binary(fields, earlier)
-    return Column(rule, style, gap, limbs)
+    return PrintedColumn(rule, style, gap, limbs)
 
 
-def _binary(fields: Sequence[int], earlier: Sequence[Column]) -> Binary:
+def _binary(fields: Sequence[int], earlier: Sequence[PrintedColumn]) -> Binary:
     doubles = struct.unpack("<3d", struct.pack("<3q", *fields[-_DOUBLE_FIELDS:]))
     rule = Binary._make([*fields[:-_DOUBLE_FIELDS], *doubles])
     require(rule.size in (4, 8) and 0 <= rule.printing < len(Printing) and all(map(math.isfinite, doubles)))

@@ -9,7 +9,7 @@ from ecgz.errors import InputError
 from ecgz.formats.packing.decimal_text.fitting import Fit, encoding_number, layout_of
 from ecgz.formats.packing.decimal_text.layout import build_layout
 from ecgz.formats.packing.decimal_text.rules import INVALID
-from ecgz.formats.packing.decimal_text.scales import Survey
+from ecgz.formats.packing.decimal_text.scales import NumberStatistics
 from ecgz.formats.packing.decimal_text.wrapping import unwrapped
 from ecgz.kernels.decimal import parse_numbers
 
@@ -24,7 +24,7 @@ class NumberList(NamedTuple):
 
 
 def split_words(text: bytes, separators: bytes = b" \t\r\n,;") -> tuple[Indices, Indices]:
-    """Where each word starts and stops."""
+    """Return where each word starts and stops."""
     table = bytes(code not in separators for code in range(256))
     is_word = np.frombuffer(b"\0" + text.translate(table) + b"\0", bool)
     edges = np.flatnonzero(is_word[1:] != is_word[:-1])
@@ -32,24 +32,27 @@ def split_words(text: bytes, separators: bytes = b" \t\r\n,;") -> tuple[Indices,
 
 
 def read_list(data: bytes, label: str, encoding: str = "utf-8", leads: int = 1) -> NumberList:
-    """The words are samples of `leads` leads in turn. White space, commas and semicolons part them."""
+    """Read a list whose words are samples of `leads` leads in turn.
+
+    White space, commas and semicolons part them.
+    """
     number = encoding_number(encoding)
     text, wrapping = unwrapped(data.decode(encoding, "replace").encode() if number else data)
     numbers = parse_numbers(text, *split_words(text), _MARK)
-    survey = Survey()
-    survey.add(numbers)
-    if not survey.readings:
+    statistics = NumberStatistics()
+    statistics.add(numbers)
+    if not statistics.readings:
         raise InputError(f"{label}: a list of samples holds no numbers")
     if len(numbers.starts) % leads:
         raise InputError(
             f"{label}: a list of {len(numbers.starts)} samples does not hold {leads} equal leads"
         )
-    scale = survey.scale(decimal_gain=True).without_remainders()
+    scale = statistics.scale(decimal_gain=True).without_remainders()
     fits = [
         Fit.of_lead(numbers.chosen(slice(lead, None, leads)), _MARK, scale, has_remainders=False)
         for lead in range(leads)
     ]
     samples = np.array([fit.integers for fit in fits], np.int32)
-    invalid = INVALID if survey.readings < samples.size else None
+    invalid = INVALID if statistics.readings < samples.size else None
     parameters = build_layout(layout_of(text, fits, number)._replace(wrapping=wrapping))
     return NumberList(samples, parameters, scale.gain, invalid)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ecgz.arrays import Indices, ReadTrack
 from ecgz.errors import ArchiveError
-from ecgz.formats.packing.decimal_text.layout import ENCODINGS, Exceptions, Layout, parse_layout, require
+from ecgz.formats.packing.decimal_text.layout import ENCODINGS, Exceptions, TextLayout, parse_layout, require
 from ecgz.formats.packing.decimal_text.rules import FROM_COLUMN, FROM_LEAD, FROM_ROW, Ramp, numbers_of
 from ecgz.formats.source import Cut, LeadRange
 from ecgz.kernels.decimal import Spans, print_numbers
@@ -49,7 +49,7 @@ def _read_ranges(ranges: Sequence[LeadRange], read: ReadTrack, start: int, stop:
 
 
 class _Printer:
-    def __init__(self, layout: Layout, rows: int) -> None:
+    def __init__(self, layout: TextLayout, rows: int) -> None:
         self._layout, self._rows = layout, rows
         self._texts = Spans.end_to_end(b"".join(layout.texts), np.array([*map(len, layout.texts)], np.int64))
         self._sums = [0] * len(layout.columns)  # of the remainders of the rows that are done
@@ -66,7 +66,7 @@ class _Printer:
                 yield Spans(text, starts[first : first + count], sizes[first : first + count]).joined()
 
     def _spans(self, rows: Indices, leads: Iterator[Indices]) -> Spans:
-        """Each cell and the gap after it, in the order of the text."""
+        """Return each cell and the gap after it, in the order of the text."""
         layout, texts = self._layout, self._texts
         starts, sizes = np.empty((2, len(rows), len(layout.columns), 2), np.int64)
         pool, used = [texts.text], len(texts.text)
@@ -102,7 +102,7 @@ class _Printer:
         return Spans(b"".join(pool), starts.ravel(), sizes.ravel())
 
     def _among(self, exceptions: Exceptions, column: int, rows: Indices) -> tuple[slice, Indices]:
-        """The exceptions in these rows of a column, and their places among the rows."""
+        """Return the exceptions in these rows of a column, and their places among the rows."""
         first = column * self._rows + int(rows[0])
         which = slice(*exceptions.cells.searchsorted((first, first + len(rows))))
         return which, exceptions.cells[which] - first

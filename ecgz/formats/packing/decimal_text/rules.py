@@ -100,7 +100,7 @@ class Binary(NamedTuple):
         return self.digits(self.predicted(integers) + remainders)
 
     def digits(self, patterns: Indices) -> Decimals:
-        """Each distinct float is printed once, since a recording repeats its values."""
+        """Return the digits of the floats with these bit patterns, printing each distinct one only once."""
         distinct, places = np.unique(patterns.astype(f"i{self.size}"), return_inverse=True)
         values = distinct.view(f"f{self.size}")
         words = self._words(values)
@@ -110,7 +110,7 @@ class Binary(NamedTuple):
         return Decimals._make(field[places] for field in numbers)
 
     def _words(self, values: NDArray[Any]) -> list[str]:
-        """Infinities and NaN have no digits, so they parse as no number."""
+        """Print floats by this rule. Infinities and NaN have no digits, so they parse as no number."""
         if self.printing == Printing.SHORTEST and self.size == 4:
             return [np.format_float_scientific(value, unique=True, trim="-") for value in values]
         if self.printing == Printing.SIGNIFICANT:

@@ -12,17 +12,16 @@ from ecgz.kernels.decimal import NEGATIVE, Decimals, Numbers
 
 _LARGEST_COUNT = 2**31 - 2
 _MOST_DECIMALS = 300
-_COUNTS_IN_SPREAD = (
-    1e5  # at least, between the 5th and the 95th percentile, where digits are left to a remainder
-)
+# The least between the 5th and the 95th percentile, where digits are left to a remainder
+_COUNTS_IN_SPREAD = 1e5
 _MOST_DISTINCT = 1 << 16
 _SAMPLE = 256
 _MOST_MISSES = 0.05
 _SINGLE_DIGITS, _DOUBLE_DIGITS = 8, 16  # with so many digits, text holds more bits than the float did
 
 
-class Scale(NamedTuple):
-    """A number is (count − baseline) / gain: exactly, or else to half a count."""
+class CountScale(NamedTuple):
+    """A lead's counts and their rule: a number is (count − baseline) / gain, exactly or to half a count."""
 
     rule: Scaled | Binary
     gain: float
@@ -31,7 +30,7 @@ class Scale(NamedTuple):
 
     @property
     def is_decimal(self) -> bool:
-        """Whether the counts are the written numbers, with the decimal mark moved."""
+        """Tell whether the counts are the written numbers, with the decimal mark moved."""
         return self.is_exact and isinstance(self.rule, Scaled)
 
     def counts(self, numbers: Numbers) -> Indices:
@@ -50,13 +49,13 @@ class Scale(NamedTuple):
             return np.zeros_like(counts)
         return np.where(counts == INVALID, 0, remainders)
 
-    def without_remainders(self) -> "Scale":
-        """The same counts, printed as what they are."""
+    def without_remainders(self) -> "CountScale":
+        """Return the same counts, printed as what they are."""
         return self if self.is_exact else self._replace(rule=Scaled(round(math.log10(self.gain))))
 
 
 def integers_of(numbers: Numbers, decimals: int | Indices) -> tuple[Indices, Mask]:
-    """The numbers in units of 10^−decimals, and which of them are whole and fit 64 bits."""
+    """Return the numbers in units of 10^−decimals, and which of them are whole and fit 64 bits."""
     shifts = numbers.spellings["exponent"].astype(np.int64) + decimals
     powers = POWERS[np.clip(shifts, 0, MOST_DIGITS)]
     fit = (
@@ -71,7 +70,7 @@ def integers_of(numbers: Numbers, decimals: int | Indices) -> tuple[Indices, Mas
 
 
 def misses(printed: Decimals, numbers: Numbers) -> Mask:
-    """Which numbers differ in value or sign. Both sides are without trailing zeros."""
+    """Return which numbers differ in value or sign. Both sides are without trailing zeros."""
     differ: Mask = (printed.magnitudes != numbers.magnitudes) | (printed.signs != numbers.spellings["sign"])
     differ |= printed.exponents != numbers.spellings["exponent"]
     return differ
@@ -96,7 +95,7 @@ def sample_of(numbers: Numbers) -> Numbers:
 
 
 def printed_floats(sample: Numbers) -> Binary | None:
-    """The kind of float and of printing that gave these numbers, if that says more than their digits do."""
+    """Find the kind of float and of printing that gave these numbers, if that says more than their digits."""
     digits = int(sample.spellings["digits"].max(initial=0))
     nearly = None
     for size, enough in ((4, _SINGLE_DIGITS), (8, _DOUBLE_DIGITS)):
@@ -111,7 +110,7 @@ def printed_floats(sample: Numbers) -> Binary | None:
     return nearly
 
 
-class Survey:
+class NumberStatistics:
     """What all the numbers of a lead are like. It sees them a part at a time, in bounded memory."""
 
     def __init__(self) -> None:
@@ -144,11 +143,11 @@ class Survey:
             distinct = np.union1d(self._distinct, numbers.values)
             self._distinct = distinct if len(distinct) <= _MOST_DISTINCT else None
 
-    def scale(self, *, decimal_gain: bool = False) -> Scale:
-        """With `decimal_gain` the gain is a power of ten, and the baseline is 0."""
+    def scale(self, *, decimal_gain: bool = False) -> CountScale:
+        """Choose the lead's counts. With `decimal_gain` the gain is a power of ten, and the baseline is 0."""
         finest = math.floor(math.log10(_LARGEST_COUNT) - math.log10(self.peak)) if self.peak else 0
         finest = min(finest, _MOST_DECIMALS)
-        exact = Scale(Scaled(self._decimals), 10.0 ** min(self._decimals, _MOST_DECIMALS))
+        exact = CountScale(Scaled(self._decimals), 10.0 ** min(self._decimals, _MOST_DECIMALS))
         if self._decimals == 0 <= finest:
             return exact
         self._look_closer()
@@ -165,12 +164,12 @@ class Survey:
         decimals = min(ample, finest)
         gain = 10.0**decimals
         if floats:
-            return Scale(floats._replace(divisor=gain), gain, is_exact=False)
+            return CountScale(floats._replace(divisor=gain), gain, is_exact=False)
         further = min(self._decimals - decimals, MOST_DIGITS)
-        return Scale(Scaled(decimals, min(self._digits, MOST_DIGITS), further), gain, is_exact=False)
+        return CountScale(Scaled(decimals, min(self._digits, MOST_DIGITS), further), gain, is_exact=False)
 
-    def _on_grid(self, floats: Binary | None, sample: Numbers) -> Scale | None:
-        """Counts of an ADC, if a program scaled such counts and printed the result."""
+    def _on_grid(self, floats: Binary | None, sample: Numbers) -> CountScale | None:
+        """Recover the counts of an ADC, if a program scaled such counts and printed the result."""
         from ecgz.formats.arrays.grid import find_grid
 
         if self._distinct is None or 4 * len(self._distinct) > 3 * self.readings or self.peak > 1e30:
@@ -178,7 +177,7 @@ class Survey:
         grid = find_grid(np.unique(self._distinct.astype(f"f{floats.size if floats else 8}")))
         if grid is None:
             return None
-        scale = Scale(Binary(), grid.gain, grid.baseline)
+        scale = CountScale(Binary(), grid.gain, grid.baseline)
         counts = scale.counts(sample)
         rules = list(self._grid_rules(floats, grid.gain, -grid.baseline / grid.gain + 0.0))
         shares = [misses(rule.digits(rule.predicted(counts)), sample).mean() for rule in rules]

@@ -38,7 +38,7 @@ def style_of(numbers: Numbers, mark: int) -> Style:
 
 
 def _sample(numbers: Numbers) -> Numbers:
-    """Some of the numbers, evenly spread, and some of those with an exponent, which may be few."""
+    """Return some of the numbers, evenly spread, and some of those with an exponent, which may be few."""
     count, letters = len(numbers.starts), numbers.spellings["letter"]
     which = np.arange(0, count, (count // _SAMPLE) | 1)
     if letters.any():
@@ -54,7 +54,7 @@ def _signs(spellings: NDArray[Any]) -> int:
 
 
 def _leading(spellings: NDArray[Any]) -> NDArray[Any]:
-    """The place of each number's first digit; 0 for zero."""
+    """Return the place of each number's first digit; 0 for zero."""
     places: NDArray[Any] = spellings["exponent"] + np.maximum(spellings["digits"], 1) - 1
     return places
 
@@ -65,7 +65,7 @@ def _whole_digits(spellings: NDArray[Any]) -> NDArray[Any]:
 
 
 def _least(written: NDArray[Any], needed: NDArray[Any], default: int = 0) -> int:
-    """The least number of digits to which most numbers were filled with zeros."""
+    """Return the least number of digits to which most numbers were filled with zeros."""
     written, size = np.minimum(written, MOST_PLACES), MOST_PLACES + 1
     is_filled = written > needed
     unfilled = np.bincount(written[~is_filled], minlength=size)
@@ -75,7 +75,10 @@ def _least(written: NDArray[Any], needed: NDArray[Any], default: int = 0) -> int
 
 
 def _width(numbers: Numbers) -> int:
-    """Where numbers are aligned to the right, their width. One space stays in the gap, to part wider ones."""
+    """Return the width of numbers that are aligned to the right, or 0.
+
+    One space stays in the gap, to part wider ones.
+    """
     spaces = numbers.spellings["spaces"].astype(np.int64)
     if (spaces.max() < 2 and 4 * spaces.sum() > 3 * len(spaces)) or not spaces.any():
         return 0

@@ -29,7 +29,7 @@ class Wrapping(NamedTuple):
 
 
 def unwrapped(text: bytes) -> tuple[bytes, Wrapping | None]:
-    """The text as one line, if filling lines gives it back and they differ in their counts of words."""
+    """Join a text into one line, if filling lines gives it back and their counts of words differ."""
     body = text.rstrip()
     indent = len(body) - len(body.lstrip())
     found = _LINE_BREAK.search(body, indent)
