@@ -2,20 +2,22 @@
 
 import datetime
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Self
 
 from numpy.typing import NDArray
 
 from ecgz.errors import InputError, naming
 from ecgz.formats.packing.frames import whole_file
-from ecgz.quality.report import Report
+from ecgz.formats.source import Source
+from ecgz.quality.metrics import Errors
+from ecgz.quality.report import Report, report_on
 from ecgz.record import Annotation, Signal
 from ecgz.signals.limb_leads import select_leads
 from ecgz.signals.reading import read_table, table_signals
 from ecgz.signals.selection import Leads
 from ecgz.store.digest import Digest
-from ecgz.store.read.archive_source import ArchiveSource
+from ecgz.store.read.archive_reader import ArchiveReader
 from ecgz.system.locations import Location
 
 if TYPE_CHECKING:
@@ -23,11 +25,32 @@ if TYPE_CHECKING:
     from ecgz.formats.source import Details
 
 
+class _Opened:
+    """What an `Archive` holds until it is closed."""
+
+    def __init__(self, reader: ArchiveReader, samples: Source, is_whole: bool) -> None:
+        self.reader, self.is_whole = reader, is_whole
+        self.samples = samples  # quick to open and to read: it has no files, and may give read-only views
+
+    @cached_property
+    def source(self) -> Source:
+        return self.reader.source() if self.is_whole else self.samples
+
+
+def _report_on_part(part: Source) -> Report:
+    """Report on one record of a stack. If that is lossy, the errors were measured only over all records."""
+    is_lossy = part.bounds is not None
+    errors = [Errors.unknown() if is_lossy else Errors.of_exact(signal) for signal in part.record.signals]
+    return report_on(part, errors, lossy=is_lossy, bounds=part.bounds or {})
+
+
 class Archive:
     """What `ecgz.open` returns. Any number of threads may read from one at a time."""
 
-    def __init__(self, source: ArchiveSource) -> None:
-        self._opened: ArchiveSource | None = source
+    def __init__(self, reader: ArchiveReader, part: Source | None = None) -> None:
+        """Show the whole of an opened archive, or the `part` that is one record of its stack."""
+        source = part or reader.source(partial(reader.read, copy=False), with_files=False)
+        self._opened: _Opened | None = _Opened(reader, source, part is None)
         self._label = source.label
         self.name: str = source.record.name
         self.signals: tuple[Signal, ...] = table_signals(source.record)
@@ -35,14 +58,18 @@ class Archive:
         self.lost: tuple[str, ...] = tuple(source.lost)  # what salvage could not recover
 
     @property
-    def _source(self) -> ArchiveSource:
+    def _open(self) -> _Opened:
         if self._opened is None:
             raise InputError(f"{self._label}: the archive is closed")
         return self._opened
 
     @property
+    def _source(self) -> Source:
+        return self._open.source
+
+    @property
     def duration(self) -> float:
-        """Of the longest signal, in seconds."""
+        """The length of the longest signal, in seconds."""
         return max((signal.length / signal.fs for signal in self.signals), default=0.0)
 
     def read(
@@ -60,7 +87,7 @@ class Archive:
         signal's units and NaN where a sample is invalid.
         """
         with naming(self._label):
-            return read_table(self._source, start, stop, leads, physical)
+            return read_table(self._open.samples, start, stop, leads, physical)
 
     @cached_property
     def annotations(self) -> tuple[Annotation, ...]:
@@ -104,9 +131,10 @@ class Archive:
         source, digest = self._source, Digest()
         with naming(self._label):
             files = {file.name: whole_file(file, source.read) for file in source.files}
-        if not source.lost:
+        if self._open.is_whole and not source.lost:
             digest.add(files.values())
-            source.require_intact(digest.finish(source.record, source.files, source.read, source.embedded))
+            found = digest.finish(source.record, source.files, source.read, source.embedded)
+            self._open.reader.require_intact(found)
         return files
 
     def to_wfdb(self, start: float | None = None, stop: float | None = None, leads: Leads = None) -> Any:
@@ -117,12 +145,15 @@ class Archive:
 
     def info(self) -> Report:
         """The bounds asked for, the errors achieved and the bytes of each section. It reads every byte."""
-        return replace(self._source.report(), sections=self._source.section_sizes())
+        if not self._open.is_whole:
+            return _report_on_part(self._source)
+        reader = self._open.reader
+        return replace(reader.report(), sections=reader.section_sizes())
 
     def close(self) -> None:
-        source, self._opened = self._opened, None
-        if source:
-            source.close()
+        opened, self._opened = self._opened, None
+        if opened:
+            opened.reader.close()
 
     def __enter__(self) -> Self:
         return self
@@ -136,4 +167,4 @@ class Archive:
 
 def open(archive: Location, *, salvage: bool = False, threads: int | None = None) -> Archive:
     """Open a path, a URL, bytes or a binary file. With `salvage`, what is damaged reads as invalid."""
-    return Archive(ArchiveSource(archive, threads, salvage=salvage))
+    return Archive(ArchiveReader(archive, threads, salvage=salvage))

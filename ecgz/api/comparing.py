@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ecgz.api.inputs import open_inputs
+from ecgz.api.inputs import open_inputs, reading_ahead
 from ecgz.arrays import Floats
 from ecgz.errors import InputError
 from ecgz.formats.source import Source
@@ -16,7 +16,7 @@ from ecgz.quality.metrics import Accumulator, Errors
 from ecgz.quality.report import Report, report_on, source_size
 from ecgz.record import Signal, count_ratio
 from ecgz.signals.selection import read_counts
-from ecgz.store.read.archive_source import ArchiveSource
+from ecgz.store.read.archive_reader import archive_of
 from ecgz.system.threads import Progress
 
 _STEP_SAMPLES = 1 << 20
@@ -122,11 +122,12 @@ def _report(reference: Source, other: Source, pairs: list[Pair]) -> Report:
         for pair in pairs
         if pair.ours.name.strip().casefold() != pair.theirs.name.strip().casefold()
     ]
+    archive = archive_of(other)
     return replace(
         report_on(reference, errors),
         output=other.label,
         lossy=bool(differences) or any(pair.accumulator.max_error for pair in pairs),
-        archive_bytes=other.container.storage.size if isinstance(other, ArchiveSource) else None,
+        archive_bytes=archive.container.storage.size if archive else None,
         source_bytes=source_size(reference),
         warnings=(*reference.warnings, *other.warnings, *by_position, *differences),
     )
@@ -137,10 +138,8 @@ def compare(reference: Any, other: Any, *, progress: Progress | None = None, **a
 
     The report's `lossy` says whether they differ. `array_options` describe whichever is an array.
     """
-    with open_inputs([reference, other], annotations=False, **array_options) as (ours, theirs):
-        for source in ours, theirs:
-            if isinstance(source, ArchiveSource):
-                source.read_through(None)
+    with open_inputs([reference, other], annotations=False, **array_options) as sources:
+        ours, theirs = map(reading_ahead, sources)
         pairs = pair_signals(ours, theirs)
         _measure(ours, theirs, pairs, progress)
         return _report(ours, theirs, pairs)

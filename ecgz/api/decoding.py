@@ -16,7 +16,7 @@ from ecgz.formats.packing.frames import file_size, restore
 from ecgz.quality.report import Decoded, Report
 from ecgz.signals.selection import Leads
 from ecgz.store.digest import Digest
-from ecgz.store.read.archive_source import ArchiveSource
+from ecgz.store.read.archive_reader import ArchiveReader
 from ecgz.store.read.diagnosis import explained
 from ecgz.system.locations import Location, label_of, local_path
 from ecgz.system.outputs import require_space, staged_folder, write_parts
@@ -24,24 +24,24 @@ from ecgz.system.threads import Progress
 
 
 @contextmanager
-def _opened(archive: Location, threads: int | None, salvage: bool = False) -> Iterator[ArchiveSource]:
-    with closing(ArchiveSource(archive, threads, salvage=salvage)) as source, naming(source.label):
+def _opened(archive: Location, threads: int | None, salvage: bool = False) -> Iterator[ArchiveReader]:
+    with closing(ArchiveReader(archive, threads, salvage=salvage)) as reader, naming(reader.label):
         try:
-            yield source
+            yield reader
         except DamageError as exc:
-            raise explained(exc, source.container.storage) from None
+            raise explained(exc, reader.container.storage) from None
 
 
-def _restore(source: ArchiveSource, folder: Path, force: bool) -> list[Path]:
-    digest = Digest()
-    with staged_folder(folder, force, source.paths) as stage:
-        paths = [stage.add(file.name) for file in source.files]
-        stage.attributes.update(source.attributes())
-        require_space(stage.path, sum(map(file_size, source.files)))
-        for file, path in zip(source.files, paths, strict=True):
-            write_parts(path, digest.passing(restore(file, source.read)))
-        if not source.lost:
-            source.require_intact(digest.finish(source.record, source.files, source.read, source.embedded))
+def _restore(reader: ArchiveReader, folder: Path, force: bool, progress: Progress | None) -> list[Path]:
+    digest, read = Digest(), reader.in_order(progress, copy=False)
+    with staged_folder(folder, force, reader.paths) as stage:
+        paths = [stage.add(file.name) for file in reader.files]
+        stage.attributes.update(reader.attributes())
+        require_space(stage.path, sum(map(file_size, reader.files)))
+        for file, path in zip(reader.files, paths, strict=True):
+            write_parts(path, digest.passing(restore(file, read)))
+        if not reader.lost:
+            reader.require_intact(digest.finish(reader.record, reader.files, read, reader.embedded))
     return stage.published
 
 
@@ -70,13 +70,11 @@ def decode(
     if local_path(output) is None:
         raise OptionError(f"{label_of(output)}: the output of decoding must be a local path")
     asked = Export(output, to, start, stop, leads, signals_only)
-    with _opened(archive, threads, salvage) as source:
+    with _opened(archive, threads, salvage) as reader:
+        source = reader.source(reader.in_order(progress, passes=2) if asked.is_whole else None)
         if asked.restores_files_of(source):
-            source.read_through(progress, views=True)
-            decoded = Decoded(source.label, tuple(_restore(source, Path(output), force)))
+            decoded = Decoded(source.label, tuple(_restore(reader, Path(output), force, progress)))
         else:
-            if asked.is_whole:
-                source.read_through(progress, 2)
             decoded = export_signals(source, asked, force)
     losses = (f"{source.label}: lost {loss}" for loss in source.lost)
     return Decoded(
@@ -86,14 +84,14 @@ def decode(
 
 def decompress(archive: Location, *, threads: int | None = None) -> NDArray[Any]:
     """The array that `compress` took, in its type and shape. A recording gives (samples, leads) integers."""
-    with _opened(archive, threads) as source:
-        if source.descriptor:
+    with _opened(archive, threads) as reader:
+        if reader.description.descriptor:
             from ecgz.formats.arrays.restore import to_array
 
-            array = to_array(source)
+            array = to_array(reader.source())
         else:
-            array = Archive(source).read()
-        source.require_intact()
+            array = Archive(reader).read()
+        reader.require_intact()
     return array
 
 
@@ -101,8 +99,7 @@ def verify(archive: Location, *, threads: int | None = None, progress: Progress 
     """Check every byte and decode every block. An ArchiveError names what is damaged."""
     from ecgz.store.read.beat_index import check_beat_index
 
-    with _opened(archive, threads) as source:
-        source.read_through(progress, views=True)
-        source.require_intact()
-        check_beat_index(source.container)
-        return source.report()
+    with _opened(archive, threads) as reader:
+        reader.require_intact(read=reader.in_order(progress, copy=False))
+        check_beat_index(reader.container)
+        return reader.report()

@@ -1,14 +1,13 @@
 """Recordings and arrays to archives."""
 
 import io
-import itertools
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, nullcontext
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any, Unpack
 
-from ecgz.api.inputs import is_archive, open_requested, request_of
+from ecgz.api.inputs import is_archive, open_requested, reading_ahead, request_of
 from ecgz.api.origin import Statuses, origin_of, require_unchanged, statuses_of
 from ecgz.codecs.contract import Level, Method
 from ecgz.container.provenance import Provenance
@@ -20,7 +19,7 @@ from ecgz.formats.source import Recording, Source
 from ecgz.quality.bounds import Bounds
 from ecgz.quality.goals import require_meaning
 from ecgz.quality.report import Report, report_on, source_size
-from ecgz.store.read.archive_source import ArchiveSource
+from ecgz.store.read.archive_reader import archive_of
 from ecgz.store.read.embedded import restored_folder, stored_options
 from ecgz.store.read.replacing import refuse_to_replace
 from ecgz.store.write.choice import write_archive
@@ -35,31 +34,38 @@ class _OwnBuffer(io.BytesIO):
     """An output that nobody sees unless encoding ends well, so that it needs no staging."""
 
 
+def _checked(source: Source, request: Request) -> Source:
+    """Check an input that is itself an archive, and leave out its annotation files if that is asked for."""
+    if (archive := archive_of(source)) is None:
+        return source
+    archive.require_intact()
+    files = tuple(file for file in source.files if request.annotations or not file.is_annotation)
+    return replace(reading_ahead(source), files=files)
+
+
+def _needs_own_reader(source: Source, request: Request) -> bool:
+    """Whether an archive or an export carries files that only their format's reader can mark or repack."""
+    is_carrier = source.lossy_files is None and any(not file.is_annotation for file in source.files)
+    return is_carrier and (request.bounds is not None or (request.repack and bool(source.embedded)))
+
+
 @contextmanager
 def _opened(given: Recording, request: Request) -> Iterator[tuple[Source, Origin, Statuses]]:
-    with ExitStack() as stack:
-        with noting_files() as noted:
-            source = stack.enter_context(closing(open_requested(given, request)))
-        statuses = statuses_of(source, noted)
-        if isinstance(source, ArchiveSource):
-            source.read_through(None)
-            source.require_intact()
+    with noting_files() as noted:
+        opened = open_requested(given, request)
+    with closing(opened):
+        statuses, source = statuses_of(opened, noted), _checked(opened, request)
         origin = origin_of(source, statuses, request.options)
-        if isinstance(source, ArchiveSource) and not request.annotations:
-            kept = [not file.is_annotation for file in source.files]
-            source.files = tuple(itertools.compress(source.files, kept))
-            origin = origin._replace(attributes=list(itertools.compress(origin.attributes, kept)))
-        # Only a format's own reader can mark its files as lossy, or repack them.
-        needs_reader = request.bounds is not None or (request.repack and bool(source.embedded))
-        is_carrier = source.lossy_files is None and any(not file.is_annotation for file in source.files)
-        if needs_reader and is_carrier:
-            request = request._replace(
-                options=stored_options(origin.options), stored=(source.record, source.descriptor)
-            )
-            source = stack.enter_context(_restored(source, request))
-            if source.repacked and request.repack:
+        if not _needs_own_reader(source, request):
+            yield source, origin, statuses
+            return
+        stored = source.record, source.descriptor
+        with _restored(
+            source, request._replace(options=stored_options(origin.options), stored=stored)
+        ) as own:
+            if own.repacked and request.repack:
                 origin = origin._replace(provenance=max(origin.provenance, Provenance.REPACKED))
-        yield source, origin, statuses
+            yield own, origin, statuses
 
 
 @contextmanager

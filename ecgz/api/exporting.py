@@ -9,7 +9,7 @@ from ecgz.formats.source import Source
 from ecgz.quality.report import Decoded
 from ecgz.signals.limb_leads import WithLimbLeads, select_leads
 from ecgz.signals.selection import Leads, Selection
-from ecgz.store.read.archive_source import ArchiveSource
+from ecgz.store.read.archive_reader import archive_of
 from ecgz.system.locations import is_folder
 from ecgz.system.outputs import is_plain_name, staged_folder
 
@@ -76,7 +76,7 @@ def _beat_table(source: Source) -> "BeatTable":
     return BeatTable(source)
 
 
-def _selected(source: ArchiveSource, asked: Export, to: str) -> tuple[Source, Selection, list[str]]:
+def _selected(source: Source, asked: Export, to: str) -> tuple[Source, Selection, list[str]]:
     """The source with any leads that are derived, what is chosen of it, and a warning that names them."""
     shown, selection = select_leads(source, asked.start, asked.stop, asked.leads, twelve=True)
     if not isinstance(shown, WithLimbLeads):
@@ -88,7 +88,7 @@ def _selected(source: ArchiveSource, asked: Export, to: str) -> tuple[Source, Se
     return shown, selection, [f"{source.label}: computed from leads I and II{rounding}: {', '.join(derived)}"]
 
 
-def export_name(source: ArchiveSource, asked: Export, stem: str) -> str:
+def export_name(source: Source, asked: Export, stem: str) -> str:
     """The name that an export would have if the record were called `stem`."""
     from ecgz import exports
 
@@ -115,14 +115,15 @@ def _array_count(source: Source) -> int:
     return len(signal_arrays(source))
 
 
-def export_signals(source: ArchiveSource, asked: Export, force: bool) -> Decoded:
+def export_signals(source: Source, asked: Export, force: bool) -> Decoded:
     """With no format and no part asked for, an array comes back as it came."""
     from ecgz import exports
     from ecgz.exports.signals_only import SignalsOnly
 
     if source.lost and not source.record.signals:
         raise ArchiveError(f"damaged: no signal can be recovered, as it has lost {source.lost[0]}")
-    is_salvaged_file = bool(source.lost and source.descriptor and source.container.description.has_files)
+    archive = archive_of(source)
+    is_salvaged_file = bool(source.lost and source.descriptor and archive and archive.description.has_files)
     has_several = is_salvaged_file and _array_count(source) > 1
     to = asked.to or ("hdf5" if has_several else _NEAREST_EXPORT.get(source.format, "wfdb"))
     shown, selection, warnings = _selected(source, asked, to)
@@ -141,6 +142,6 @@ def export_signals(source: ArchiveSource, asked: Export, force: bool) -> Decoded
         else:
             warnings += _joined_records(source)
             warnings += exports.export(shown, to, selection, stage.path / path.name, _beat_table)
-        if asked.is_whole and not source.lost:
-            source.require_intact()
+        if archive and asked.is_whole and not source.lost:
+            archive.require_intact(read=source.read)
     return Decoded(source.label, tuple(stage.published), tuple(warnings))

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
 
@@ -13,7 +14,7 @@ from ecgz.formats.data import read_at
 from ecgz.formats.entry import Request
 from ecgz.formats.opening import open_source
 from ecgz.formats.source import Recording, Source
-from ecgz.store.read.archive_source import ArchiveSource, decode_array
+from ecgz.store.read.archive_reader import archive_of, decode_array, open_archive
 from ecgz.system.locations import PATH_TYPES, Location, is_url, label_of
 
 
@@ -59,7 +60,13 @@ def open_requested(source: Recording, request: Request) -> Source:
         raise OptionError(
             f"{label_of(source)}: {flags} cannot be used with an archive, which describes itself"
         )
-    return ArchiveSource(cast(Location, source))
+    return open_archive(cast(Location, source))
+
+
+def reading_ahead(source: Source) -> Source:
+    """The same source for a caller who reads it from end to end, which an archive can prepare for."""
+    archive = archive_of(source)
+    return replace(source, read=archive.in_order()) if archive else source
 
 
 def open_input(

@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 from ecgz.container.provenance import Attributes, Provenance
 from ecgz.formats.data import changed, reading
 from ecgz.formats.source import Source
-from ecgz.store.read.archive_source import ArchiveSource
+from ecgz.store.read.archive_reader import archive_of
 from ecgz.store.write.job import Origin
 
 Statuses: TypeAlias = Mapping[Path, os.stat_result]
@@ -44,10 +44,11 @@ def _provenance(source: Source) -> Provenance:
 
 
 def origin_of(source: Source, statuses: Statuses, options: Mapping[str, Any]) -> Origin:
-    """An archive hands on what it noted of its own source."""
-    if isinstance(source, ArchiveSource):
-        text, provenance = source.container.description.options, source.provenance
-        return Origin(text, list(source.attributes().values()), provenance)
+    """What a new archive is to note of its input. An archive hands on what it noted of its own."""
+    if archive := archive_of(source):
+        stored = archive.attributes()
+        kept = [stored[file.name] for file in source.files if file.name in stored]
+        return Origin(archive.description.options, kept, archive.provenance)
     by_name = {path.name: Attributes(s.st_mode & 0o777, s.st_mtime_ns) for path, s in statuses.items()}
     first = next(iter(by_name.values()), None)
     attributes = [by_name.get(file.name, first) for file in source.files] if first else []

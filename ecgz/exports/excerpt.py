@@ -25,7 +25,7 @@ WINDOW_VALUES = 1 << 20
 
 def lossy_note(source: Source) -> str:
     """The bound of a source's lossy coding, in words; empty if none is known of."""
-    bounds = getattr(origin_of(source), "bounds", None)
+    bounds = origin_of(source).bounds
     return Bounds(**bounds).note() if bounds else "bound unknown" * source.was_lossy
 
 
@@ -58,7 +58,7 @@ class Excerpt:
     @property
     def is_damaged(self) -> bool:
         """Whether the source is a salvaged archive, whose exports must not pass for whole."""
-        return bool(getattr(origin_of(self.source), "lost", ()))
+        return bool(origin_of(self.source).lost)
 
     def _holds_everything(self) -> bool:
         """Whether the first columns are the stored signals, whole and in order."""

@@ -24,7 +24,7 @@ from ecgz.formats.source import Literal, Source
 from ecgz.record import Signal
 from ecgz.signals.selection import Selection, physical_gain
 from ecgz.store.digest import digest_of
-from ecgz.store.read.archive_source import ArchiveSource
+from ecgz.store.read.archive_reader import archive_of
 from ecgz.system.outputs import require_space
 
 _TEXT = h5py.string_dtype()
@@ -50,16 +50,16 @@ def write_hdf5(source: Source, selection: Selection, path: Path, find_beats: Fin
         _write_beats(file.create_group("beats"), excerpt, find_beats)
         with suppress(MissingExtraError):  # said with the annotations
             file.create_dataset("header", data=_text(header_text_of(source)), dtype=_TEXT)
-        is_complete = excerpt.is_whole and not getattr(source, "lost", ())
+        is_complete = excerpt.is_whole and not source.lost
         if is_complete:
             _write_source(file, source)
         members = contents(file)
         file.attrs.update(
             {layout.stamp(part): layout.fingerprint(members, part) for part in layout.FINGERPRINTED}
         )
-        if is_complete and isinstance(source, ArchiveSource):  # the way back is tried before it is relied on
+        if is_complete and (archive := archive_of(source)):  # the way back is tried before it is relied on
             back = as_described(file, members, source.label)
-            source.require_intact(digest_of(back.record, back.files, back.read, source.embedded))
+            archive.require_intact(digest_of(back.record, back.files, back.read, source.embedded))
     return excerpt.warnings
 
 
@@ -138,7 +138,8 @@ def _write_beats(group: h5py.Group, excerpt: Excerpt, find_beats: FindBeats) -> 
 def _write_source(file: h5py.File, source: Source) -> None:
     """What it takes to make the source's files again."""
     # Where the archive fell back on xz, the next encoder decides afresh.
-    is_solid = isinstance(source, ArchiveSource) and source.container.description.embedding.solid_bytes
+    archive = archive_of(source)
+    is_solid = archive and archive.description.embedding.solid_bytes
     embedded = () if is_solid else source.embedded
     file[layout.DESCRIPTION] = np.frombuffer(layout.describe(source, embedded), np.uint8)
     literals = [piece for each in source.files for piece in each.pieces if isinstance(piece, Literal)]

@@ -2,7 +2,7 @@
 
 import datetime
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import cached_property
@@ -11,7 +11,7 @@ from typing import IO, Any, NamedTuple, Protocol, TypeAlias
 
 from numpy.typing import ArrayLike
 
-from ecgz.arrays import ReadTrack, Samples
+from ecgz.arrays import ReadTrack
 from ecgz.record import Record
 
 
@@ -187,7 +187,7 @@ class Details(NamedTuple):
 
 @dataclass
 class Source:
-    """An opened input. An opened archive is one too, so whatever takes a Source takes both."""
+    """An opened input: a recording's file, an object in memory, or the contents of an archive."""
 
     format: str  # a name in the registry
     label: str  # for messages: the path as the user gave it
@@ -206,7 +206,6 @@ class Source:
     repacked: bool = False  # `files` have the input's samples and metadata, in other bytes
     rounded: bool = False  # the user asked for floats to be rounded, and that changes some
     audit: Callable[[], list[str]] = list  # warnings that take a pass over the samples to find
-
-    def peek(self, track: int, start: int, stop: int) -> Samples:
-        """As `read`, for a caller who copies the samples anyway: they may come as a read-only view."""
-        return self.read(track, start, stop)
+    bounds: Mapping[str, float] | None = None  # those of the lossy archive that it comes from
+    lost: Sequence[str] = ()  # what that archive lacks, if it was salvaged
+    archive: object = None  # its reader, which only higher layers know: see `archive_of`

@@ -19,7 +19,7 @@ from ecgz.formats.arrays.restore import to_array
 from ecgz.formats.hdf5.filtered import chunk_values
 from ecgz.plugins.fill import LossyChunks, guessed_fill, looks_unfinished, where_fill
 from ecgz.quality.bounds import Bounds
-from ecgz.store.read.archive_source import ArchiveSource
+from ecgz.store.read.archive_reader import ArchiveReader
 from ecgz.store.write.settings import codec_settings
 
 _BOUNDS = ("preset", *(field.name for field in fields(Bounds)))
@@ -79,10 +79,10 @@ def encode_chunk(chunk: Values, options: Mapping[str, Any], fill: Any) -> bytes:
 
 
 def decode_archive(data: bytes, fill: Any) -> Values:
-    with closing(ArchiveSource(data, 1)) as source, naming(source.label):
-        chunk = to_array(source)
-        source.require_intact()
-    if source.bounds is not None:
+    with closing(ArchiveReader(data, 1)) as reader, naming(reader.label):
+        chunk = to_array(reader.source())
+        reader.require_intact()
+    if reader.bounds is not None:
         _decoded_lossy.remember(chunk, fill)
     return chunk
 

@@ -147,7 +147,7 @@ def _read_plain(
     table = np.empty((stop - start, len(signals)), np.float64 if physical else np.int32)
     step = max(1, _STEP_SAMPLES // width)
     for first in range(start, stop, step):
-        samples = source.peek(0, first, min(stop, first + step))[rows]
+        samples = source.read(0, first, min(stop, first + step))[rows]
         table[first - start : first - start + step] = (
             _physical(source, samples, signals) if physical else samples
         ).T

@@ -11,9 +11,9 @@ from ecgz.api import archive as archives
 from ecgz.api import decoding
 from ecgz.api.exporting import ENDINGS, Export, export_signals
 from ecgz.errors import ArchiveError, OptionError, naming, require_choice
+from ecgz.formats.source import Source
 from ecgz.quality.report import Decoded, Report
 from ecgz.signals.selection import Leads
-from ecgz.store.read.archive_source import ArchiveSource
 from ecgz.system.locations import Location, label_of, require_local, rewindable
 from ecgz.system.threads import Progress
 from ecgz.vault.recognising import holds_many
@@ -43,7 +43,7 @@ def open(
     """
     archive = _rereadable(archive)
     if record is not None or holds_many(archive):
-        return archives.Archive(_chosen(archive, record, salvage).source(threads, salvage))
+        return _chosen(archive, record, salvage).open(threads, salvage)
     return archives.open(archive, salvage=salvage, threads=threads)
 
 
@@ -67,7 +67,7 @@ def _decode_vault(
     )
 
 
-def _export(source: ArchiveSource, asked: Export, force: bool) -> Decoded:
+def _export(source: Source, asked: Export, force: bool) -> Decoded:
     """One record of a stack has no files of its own, so it is always exported."""
     if asked.to is not None:
         require_choice("--to", asked.to, ENDINGS)

@@ -13,7 +13,7 @@ from ecgz.api.archive import Archive
 from ecgz.errors import ArchiveError, EcgzError
 from ecgz.exports.spreadsheets import guarded, unguarded
 from ecgz.quality.bounds import Bounds
-from ecgz.store.read.archive_source import ArchiveSource
+from ecgz.store.read.archive_reader import ArchiveReader
 from ecgz.vault.batch.running import Runner
 from ecgz.vault.members import Member, PlacedPack, Vault, record_name
 from ecgz.vault.packs.layout import Kind
@@ -51,8 +51,8 @@ def _beat_facts(archive: Archive) -> Row:
     }
 
 
-def row_of(name: str, source: ArchiveSource) -> Row:
-    archive, report = Archive(source), source.report()
+def row_of(name: str, reader: ArchiveReader) -> Row:
+    archive, report = Archive(reader), reader.report()
     start, names = archive.start_time, [signal.name for signal in archive.signals]
     row = dict.fromkeys(COLUMNS) | {
         "name": name,
@@ -102,8 +102,8 @@ def _stored_rows(part: PlacedPack) -> list[Row] | None:
 
 
 def _describe(member: Member) -> Row:
-    with closing(member.source(1)) as source:
-        return row_of(member.name, source)
+    with closing(member.reader(1)) as reader:
+        return row_of(member.name, reader)
 
 
 def _described(vault: Vault, numbers: range, runner: Runner) -> Iterator[Row | EcgzError]:

@@ -39,21 +39,21 @@ def _sha256(parts: Iterable[bytes]) -> bytes:
 
 def _decode_into(copies: dict[str, Copy], member: Member, threads: int) -> None:
     """Its files are first entered as damaged, so that they are known by name if decoding fails."""
-    with closing(member.source(threads)) as source, naming(source.label):
-        if all(file.is_annotation for file in source.files):  # then decoding exports, and restores no file
-            source.require_intact()
+    with closing(member.reader(threads)) as reader, naming(reader.label):
+        if all(file.is_annotation for file in reader.files):  # then decoding exports, and restores no file
+            reader.require_intact()
             return
         report, digest, names = (
-            source.report(),
+            reader.report(),
             Digest(),
-            [joined(member.place, f.name) for f in source.files],
+            [joined(member.place, f.name) for f in reader.files],
         )
         bounds = Bounds(**report.bounds).note() if report.lossy else ""
         copy = Copy(member.label, None, report.fidelity, bounds, member.kind != Kind.RECORD)
         copies |= dict.fromkeys(names, copy)
-        source.read_through(None, views=True)
-        hashes = [_sha256(digest.passing(restore(file, source.read))) for file in source.files]
-        source.require_intact(digest.finish(source.record, source.files, source.read, source.embedded))
+        read = reader.in_order(copy=False)
+        hashes = [_sha256(digest.passing(restore(file, read))) for file in reader.files]
+        reader.require_intact(digest.finish(reader.record, reader.files, read, reader.embedded))
     copies |= {name: copy._replace(content=sha256) for name, sha256 in zip(names, hashes, strict=True)}
 
 

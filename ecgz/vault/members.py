@@ -11,7 +11,8 @@ from typing import NamedTuple, TypeAlias
 from ecgz.api.archive import Archive
 from ecgz.container.chunks import MAGIC
 from ecgz.errors import EcgzError, InputError, OptionError
-from ecgz.store.read.archive_source import ArchiveSource
+from ecgz.formats.source import Source
+from ecgz.store.read.archive_reader import ArchiveReader, open_archive
 from ecgz.system.locations import Location, is_url, label_of, open_storage, rewindable
 from ecgz.vault.batch.outcome import Outcome, failed
 from ecgz.vault.batch.running import Runner
@@ -61,11 +62,14 @@ class Member(NamedTuple):
             return self.home.archive(self.packed[1], salvage)
         return self.home
 
-    def source(self, threads: int | None = None, *, salvage: bool = False) -> ArchiveSource:
-        return ArchiveSource(self.location(salvage), threads, salvage=salvage)
+    def reader(self, threads: int | None = None, *, salvage: bool = False) -> ArchiveReader:
+        return ArchiveReader(self.location(salvage), threads, salvage=salvage)
+
+    def source(self, threads: int | None = None, *, salvage: bool = False) -> Source:
+        return open_archive(self.location(salvage), threads, salvage=salvage)
 
     def open(self, threads: int | None = None, *, salvage: bool = False) -> Archive:
-        return Archive(self.source(threads, salvage=salvage))
+        return Archive(self.reader(threads, salvage=salvage))
 
 
 def record_name(archive_name: str) -> str:

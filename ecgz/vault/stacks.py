@@ -1,57 +1,42 @@
 """What `--record` picks: a record of a vault, one within an archive of several, or both as NAME:NUMBER."""
 
 from contextlib import ExitStack, closing
-from dataclasses import fields, replace
-from typing import NamedTuple, cast
+from dataclasses import replace
+from typing import NamedTuple
 
+from ecgz.api.archive import Archive
 from ecgz.errors import OptionError, naming
 from ecgz.formats.arrays import records
 from ecgz.formats.source import Source
-from ecgz.quality.metrics import Errors
-from ecgz.quality.report import Report, report_on
-from ecgz.store.read.archive_source import ArchiveSource
+from ecgz.store.read.archive_reader import ArchiveReader
 from ecgz.system.locations import Location
 from ecgz.vault.members import Member, Vault
 from ecgz.vault.recognising import holds_many
 
 
-class _InnerRecord(Source):
-    """One record of a stack, with as much of an ArchiveSource as reading and exporting need."""
-
-    def __init__(self, whole: ArchiveSource, which: str) -> None:
-        if not whole.descriptor:
-            raise OptionError(f"{whole.label}: holds one record, so --record has no meaning")
-        with naming(whole.label):
-            part = records.one_record(whole, which)
-        super().__init__(**{field.name: getattr(part, field.name) for field in fields(part)})
-        self._whole, self.lost, self.close = whole, whole.lost, whole.close
-
-    def require_intact(self, digest: bytes | None = None) -> None:
-        """Each block was checked as it was read. The SHA-256 is of all records, and so of no use."""
-
-    def section_sizes(self) -> dict[str, int]:
-        return {}
-
-    def report(self) -> Report:
-        """The errors of a lossy stack were measured over all its records, so one record's are unknown."""
-        bounds = self._whole.bounds
-        errors = [Errors.of_exact(s) if bounds is None else Errors.unknown() for s in self.record.signals]
-        return replace(report_on(self, errors), lossy=bounds is not None, bounds=bounds or {})
+def _record_within(reader: ArchiveReader, which: str) -> Source:
+    """One record of a stack. Closing it closes the reader, and so does a refusal."""
+    with ExitStack() as on_refusal, naming(reader.label):
+        on_refusal.callback(reader.close)
+        if not reader.description.descriptor:
+            raise OptionError(f"{reader.label}: holds one record, so --record has no meaning")
+        part = records.one_record(reader.source(), which)
+        on_refusal.pop_all()
+    return replace(part, bounds=reader.bounds, lost=reader.lost, close=reader.close)
 
 
 class Choice(NamedTuple):
     member: Member
     inner: str | None  # a record within the member's archive
 
-    def source(self, threads: int | None, salvage: bool) -> ArchiveSource:
-        whole = self.member.source(threads, salvage=salvage)
+    def source(self, threads: int | None, salvage: bool) -> Source:
         if self.inner is None:
-            return whole
-        with ExitStack() as on_refusal:
-            on_refusal.enter_context(closing(whole))
-            inner = _InnerRecord(whole, self.inner)
-            on_refusal.pop_all()
-        return cast(ArchiveSource, inner)
+            return self.member.source(threads, salvage=salvage)
+        return _record_within(self.member.reader(threads, salvage=salvage), self.inner)
+
+    def open(self, threads: int | None, salvage: bool) -> Archive:
+        reader = self.member.reader(threads, salvage=salvage)
+        return Archive(reader, None if self.inner is None else _record_within(reader, self.inner))
 
 
 def _has_inner(member: Member, record: str, salvage: bool) -> bool:

@@ -8,7 +8,7 @@ from ecgz.api.beat_table import BeatTable
 from ecgz.arrays import Floats, Indices
 from ecgz.codecs.models.vq.model import VqModel
 from ecgz.record import count_ratio
-from ecgz.store.read.archive_source import ArchiveSource
+from ecgz.store.read.archive_reader import archive_of
 from ecgz.view.leads import Lead
 
 _BEFORE, _AFTER = 0.25, 0.45  # seconds of a typical beat
@@ -29,12 +29,12 @@ class Codebook:
 
 def stored_codebooks(lead: Lead) -> list[Codebook]:
     source, codebooks = lead.source, []
-    if not isinstance(source, ArchiveSource):
+    if (archive := archive_of(source)) is None:
         return []
     for track, row in source.record.shown[lead.number]:
         signal, place = source.record.tracks[track].leads[row], source.record.tracks[track].placements[row]
         origin = place.start if place else 0
-        for span in source.models(track):
+        for span in archive.models(track):
             shapes, model = span.model.codebook_waveforms(), span.model
             if len(shapes) and 0 <= row - span.first_lead < shapes.shape[1]:
                 own = shapes[:, row - span.first_lead] * count_ratio(signal, lead.signal) * lead.per_count

@@ -15,7 +15,7 @@ from ecgz.formats.metadata import annotations_of
 from ecgz.formats.source import Source
 from ecgz.signals.limb_leads import WithLimbLeads
 from ecgz.signals.selection import choose_signals
-from ecgz.store.read.archive_source import ArchiveSource
+from ecgz.store.read.archive_reader import archive_of
 from ecgz.system.threads import Once
 from ecgz.view.codebooks import Codebook, found_codebook, stored_codebooks
 from ecgz.view.heading import recorded_at
@@ -69,7 +69,8 @@ class Recording:
         }
 
     def sections(self) -> Answer:
-        sizes = self.source.section_sizes() if isinstance(self.source, ArchiveSource) else {}
+        archive = archive_of(self.source)
+        sizes = archive.section_sizes() if archive else {}
         return {"sections": sorted(sizes.items(), key=lambda section: section[1])}
 
     def notes(self, start: float, stop: float) -> Answer:

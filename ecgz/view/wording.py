@@ -3,7 +3,6 @@
 from pathlib import PurePath
 
 from ecgz.formats.source import Source
-from ecgz.store.read.archive_source import ArchiveSource
 
 _BOUNDS = {
     "prd": "PRD {:g}%",
@@ -38,11 +37,11 @@ def title_of(source: Source) -> str:
 
 def fidelity_of(source: Source) -> str:
     """Whoever looks at a lossy ECG must be told so."""
-    if isinstance(source, ArchiveSource) and source.bounds:
+    if source.bounds:
         return "lossy: " + ", ".join(_BOUNDS[name].format(value) for name, value in source.bounds.items())
     if source.was_lossy:
         return "has been through lossy coding"
-    return "lossless archive" if isinstance(source, ArchiveSource) else ""
+    return "lossless archive" if source.archive else ""
 
 
 def shortened(text: str, most: int) -> str:

@@ -20,7 +20,7 @@ from ecgz.codecs.contract import Section
 from ecgz.hermite.expansion import without_baseline
 from ecgz.kernels import binding
 from ecgz.record import Placement, Signal, Track
-from ecgz.store.read.archive_source import ArchiveSource
+from ecgz.store.read.archive_reader import open_archive
 from ecgz.store.read.beat_index import IndexReader
 from spec.reference import beat_index as reference
 from spec.reference import decode
@@ -35,7 +35,7 @@ MILLIVOLTS = {"gain": 200, "units": "mV"}
 
 
 def index_of(blob):
-    return stored_index(ArchiveSource(blob, 1))
+    return stored_index(open_archive(blob, 1))
 
 
 def index_bytes(blob):
@@ -111,7 +111,7 @@ def test_lead_ii_is_found_in_a_later_channel_group():
 def test_a_gap_has_no_beats_and_a_complex_that_it_touches_has_no_shape(tmp_path):
     samples, peaks = ecg(20), np.rint(360 * beat_times(20)).astype(int)
     samples[peaks[10] + 100 : peaks[14] - 100] = samples[peaks[3], 0] = -32768
-    source = ArchiveSource(ecgz.compress(write_record(tmp_path, samples)))
+    source = open_archive(ecgz.compress(write_record(tmp_path, samples)))
     for index in stored_index(source), computed_index(source):
         assert index.sample == pytest.approx(np.delete(peaks, [11, 12, 13]), abs=2)
         assert np.flatnonzero(np.isnan(index.coefficients).any(axis=1)).tolist() == [3]

@@ -18,7 +18,7 @@ from ecgz.formats.source import Source
 from ecgz.hermite.complexes import PERIOD
 from ecgz.kernels.beat_index import COEFFICIENTS, ORDERS, SCALE, SHIFT, WIDE
 from ecgz.record import Record, count_ratio
-from ecgz.store.read.archive_source import ArchiveSource
+from ecgz.store.read.archive_reader import ArchiveReader, archive_of
 from ecgz.store.read.beat_index import IndexReader
 
 _NO_BEATS: tuple[NDArray[Any], ...] = (
@@ -43,10 +43,10 @@ def stored_index(source: Source, start: float = 0, stop: float = math.inf) -> Be
     It has at least the beats from `start` to `stop` seconds.
     """
     signal = rhythm_lead(source.record.signals)
-    if signal is None or not isinstance(source, ArchiveSource):
+    if signal is None or (archive := archive_of(source)) is None:
         return None
     with naming(source.label):
-        index = _assemble(source.record, signal, _stored_runs(source, signal, start, stop))
+        index = _assemble(source.record, signal, _stored_runs(archive, signal, start, stop))
     return index if len(index) else None
 
 
@@ -72,8 +72,8 @@ def _track_range(segment: LeadSegment, fs: float, start: float, stop: float) -> 
     return first, last
 
 
-def _stored_runs(source: ArchiveSource, signal: int, start: float, stop: float) -> Iterator[_Run]:
-    container, record, reader = source.container, source.record, IndexReader(source.container)
+def _stored_runs(archive: ArchiveReader, signal: int, start: float, stop: float) -> Iterator[_Run]:
+    container, record, reader = archive.container, archive.record, IndexReader(archive.container)
     groups = {(group.track, group.first_lead): number for number, group in enumerate(container.head.groups)}
     for segment in choose_segments(record, signal, stand_ins=True):
         first_lead = segment.lead - segment.lead % GROUP_LEADS

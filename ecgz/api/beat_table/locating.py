@@ -10,7 +10,7 @@ from ecgz.arrays import Indices, Mask, Samples
 from ecgz.beats.detection import bridge_gaps, detect_beats
 from ecgz.codecs.beat_index.leads import ecg_leads
 from ecgz.formats.source import Source
-from ecgz.store.read.archive_source import ArchiveSource
+from ecgz.store.read.archive_reader import archive_of
 
 PIECE_VALUES = 1 << 21  # read at a time
 _OVERLAP = 5.0  # seconds that the detector sees beyond a piece
@@ -59,7 +59,8 @@ def locate(source: Source, segment: LeadSegment) -> Beats:
 
 def _stored(source: Source, segment: LeadSegment) -> list[tuple[int, int, Indices, Indices]]:
     """Each modelled span's start, stop, beats and codewords."""
-    models = source.models(segment.track) if isinstance(source, ArchiveSource) else ()
+    archive = archive_of(source)
+    models = archive.models(segment.track) if archive else ()
     spans = [(one.start, one.stop, one.start + one.model.positions, one.model.codewords) for one in models]
     return sorted(spans, key=lambda span: span[0])
 

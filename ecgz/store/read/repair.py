@@ -3,6 +3,7 @@
 import io
 from collections.abc import Sequence
 from contextlib import closing
+from functools import partial
 from typing import IO, NamedTuple
 
 from ecgz.container.chunks import LOCATED_KINDS, parse_chunk
@@ -12,7 +13,7 @@ from ecgz.container.writer import ContainerWriter
 from ecgz.errors import ArchiveError
 from ecgz.quality.metrics import Errors
 from ecgz.store.digest import digest_of
-from ecgz.store.read.archive_source import ArchiveSource
+from ecgz.store.read.archive_reader import ArchiveReader
 from ecgz.store.read.track_reader import MOST_THREADS, TrackReader
 from ecgz.store.write.stream_coder import stream_tail
 from ecgz.system.locations import label_of
@@ -45,7 +46,7 @@ def _finish_stream(
     container = Container(Storage.of_file(file), head, writer.directory(), {})
     record = container.description.record
     with closing(TrackReader(container, label_of(file), thread_count(threads, MOST_THREADS))) as reader:
-        digest = digest_of(record, (), reader.read_on)
+        digest = digest_of(record, (), partial(reader.read, ahead=True))
     # The errors of a lossy stream were being summed in the memory of the process that died.
     errors = [Errors.of_exact(each) if head.bounds is None else Errors.unknown() for each in record.signals]
     file.seek(0, io.SEEK_END)
@@ -66,16 +67,15 @@ def repair_into(
         if whole_bytes is not None:
             _finish_stream(storages, whole_bytes, file, threads)
         file.flush()
-        with closing(ArchiveSource(file, threads)) as source:
-            source.read_through(progress, views=True)
-            source.require_intact()
+        with closing(ArchiveReader(file, threads)) as archive:
+            archive.require_intact(read=archive.in_order(progress, copy=False))
     except ArchiveError as exc:
         cause = str(exc).removeprefix(f"{label_of(file)}: ")
         raise ArchiveError(
             f"cannot be repaired: its checksums can be made to agree, but then: {cause}"
         ) from exc
-    duration = max((signal.length / signal.fs for signal in source.record.signals), default=0.0)
+    duration = max((signal.length / signal.fs for signal in archive.record.signals), default=0.0)
     dropped = None if whole_bytes is None else max(0, max(each.size for each in storages) - whole_bytes)
     return RepairResult(
-        rebuild.mended, source.container.digest, source.container.storage.size, duration, dropped
+        rebuild.mended, archive.container.digest, archive.container.storage.size, duration, dropped
     )

@@ -7,11 +7,11 @@ from ecgz.errors import EcgzError, OutputError
 from ecgz.formats.packing.frames import file_size
 from ecgz.formats.source import Source
 from ecgz.store.digest import digest_of
-from ecgz.store.read.archive_source import ArchiveSource
+from ecgz.store.read.archive_reader import ArchiveReader
 from ecgz.system.locations import Target, is_url, label_of
 
 
-def holds(archive: ArchiveSource, source: Source) -> bool:
+def holds(archive: ArchiveReader, source: Source) -> bool:
     """Whether the archive was made from the source as it is now."""
     # A lossy record can have more files than its source, where segments shared one.
     has_files = {file.name for file in source.files} <= {file.name for file in archive.files}
@@ -24,7 +24,7 @@ def holds(archive: ArchiveSource, source: Source) -> bool:
     )
 
 
-def _surplus(archive: ArchiveSource, source: Source) -> str | None:
+def _surplus(archive: ArchiveReader, source: Source) -> str | None:
     """What the archive has and the source lacks, if anything plainly is."""
     kept, given = archive.record.sample_count, source.record.sample_count
     if kept > given:
@@ -44,7 +44,7 @@ def _advice(surplus: str | None) -> str:
     return f"it {surplus}, so keep it and choose another output" if surplus else "use --force to replace it"
 
 
-def replacement_advice(archive: ArchiveSource, source: Source) -> str:
+def replacement_advice(archive: ArchiveReader, source: Source) -> str:
     """`--force` is advised only where it would not lose a part of the recording."""
     return _advice(_surplus(archive, source))
 
@@ -54,7 +54,7 @@ def refuse_to_replace(target: Target, source: Source) -> None:
     if not isinstance(target, str | os.PathLike) or not (is_url(target) or os.path.isfile(target)):  # noqa: PTH113
         return
     surplus = None
-    with suppress(EcgzError), closing(ArchiveSource(target, 1)) as archive:
+    with suppress(EcgzError), closing(ArchiveReader(target, 1)) as archive:
         surplus = _surplus(archive, source)
     if surplus:
         raise OutputError(f"{label_of(target)}: exists already; {_advice(surplus)}")

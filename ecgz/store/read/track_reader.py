@@ -64,23 +64,22 @@ class TrackReader:
             self._pool.shutdown(cancel_futures=True)
         self._start_afresh()
 
-    def read(self, track: int, start: int, stop: int) -> Samples:
-        view = self._view(track, start, stop, 0)
-        return self._read(track, start, stop, 0) if view is None else view.copy()
+    def read(self, track: int, start: int, stop: int, *, ahead: bool = False, copy: bool = True) -> Samples:
+        """A range of a track's samples, as (leads, samples).
 
-    def peek(self, track: int, start: int, stop: int) -> Samples:
-        """As `read`, but what lies within one block comes as a read-only view of it."""
-        view = self._view(track, start, stop, 0)
-        return self._read(track, start, stop, 0) if view is None else view
+        With `ahead`, the blocks after the range are decoded meanwhile. Without `copy`, what lies within
+        one block comes as a read-only view of it, which is contiguous only within a lead.
+        """
+        following = 2 * self._threads if ahead else 0
+        if (view := self._view(track, start, stop, following)) is None:
+            return self._read(track, start, stop, following)
+        return view.copy() if copy else view
 
     def read_on(self, track: int, start: int, stop: int) -> Samples:
-        """As `read`, for a caller who will go on: the blocks after the range are decoded meanwhile."""
-        return self._read(track, start, stop, 2 * self._threads)
+        return self.read(track, start, stop, ahead=True)
 
     def lend(self, track: int, start: int, stop: int) -> Samples:
-        """As `read_on`, but what lies within one block comes as a read-only view of it."""
-        view = self._view(track, start, stop, 2 * self._threads)
-        return self.read_on(track, start, stop) if view is None else view
+        return self.read(track, start, stop, ahead=True, copy=False)
 
     def _view(self, track: int, start: int, stop: int, ahead: int) -> Samples | None:
         """The samples, if one block holds them all."""

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 
 from ecgz.api.encoding import encode
 from ecgz.api.inputs import open_input
+from ecgz.container.provenance import Provenance
 from ecgz.errors import ArchiveError, EcgzError, OptionError, OutputError, naming
 from ecgz.formats.arrays.descriptor import descriptors
 from ecgz.formats.arrays.keywords import ArrayKeywords
@@ -20,7 +21,7 @@ from ecgz.formats.foreign import foreign_kind
 from ecgz.formats.wfdb.folder import listing_once
 from ecgz.quality.bounds import Bounds
 from ecgz.quality.report import Report, source_size
-from ecgz.store.read.archive_source import ArchiveSource
+from ecgz.store.read.archive_reader import ArchiveReader
 from ecgz.store.read.replacing import holds, replacement_advice
 from ecgz.store.write.settings import codec_settings
 from ecgz.system.locations import exists, is_folder, is_url, label_of, local_path
@@ -82,27 +83,31 @@ class Comparison(NamedTuple):
     advice: str
 
 
-def _has_only_an_array(archive: ArchiveSource) -> bool:
+def _has_only_an_array(archive: ArchiveReader) -> bool:
     """Release 1.0 took the array out of an HDF5 or .npy file, and kept neither the file nor a note of it."""
-    described = archive.container.description
+    described = archive.description
     return bool(described.descriptor) and not (described.has_files or described.provenance)
 
 
-def _readings(archive: ArchiveSource, options: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
+def _readings(archive: ArchiveReader, options: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
     """The ways in which the input may have been opened, since bounds can change how floats are read."""
-    reading = reading_options(options) | {"repack": archive.repacked}
+    reading = reading_options(options) | {"repack": archive.description.provenance == Provenance.REPACKED}
     if archive.bounds is None:
         yield reading
     if bounds := archive.bounds or _bounds_in(options).given():
         yield reading | {"bounds": bounds}
     if archive.bounds is not None:
         yield reading | {"bounds": {}}
-    if _has_only_an_array(archive) and archive.format == "hdf5" and options.get("dataset") is None:
-        dataset = descriptors(archive.descriptor, archive.record)[0].dataset
+    if (
+        _has_only_an_array(archive)
+        and archive.description.format == "hdf5"
+        and options.get("dataset") is None
+    ):
+        dataset = descriptors(archive.description.descriptor, archive.record)[0].dataset
         yield from _readings(archive, {**options, "dataset": dataset})
 
 
-def compare_with(archive: ArchiveSource, name: str, options: Mapping[str, Any]) -> Comparison:
+def compare_with(archive: ArchiveReader, name: str, options: Mapping[str, Any]) -> Comparison:
     with naming(archive.label):
         archive.container.check_unread()
         report = archive.report()
@@ -136,7 +141,7 @@ def _encode_or_skip(options: Mapping[str, Any], batch: int, task: _Task) -> Outc
             report = encode(task.input, task.output, **options)
             return Outcome(task.label, "done", outputs, report, (*report.warnings, *_omissions(report)))
         try:
-            with closing(ArchiveSource(task.output, 1)) as archive:
+            with closing(ArchiveReader(task.output, 1)) as archive:
                 report, conflict, advice = compare_with(archive, task.input, options)
         except ArchiveError as exc:
             raise OutputError(f"{exc}; replace it only if {task.label} is known to be whole") from exc

@@ -14,7 +14,7 @@ from ecgz.errors import OptionError
 from ecgz.formats.arrays.keywords import ArrayKeywords
 from ecgz.formats.wfdb.folder import listing_once
 from ecgz.quality.report import Report
-from ecgz.store.read.archive_source import ArchiveSource
+from ecgz.store.read.archive_reader import ArchiveReader
 from ecgz.vault.batch.encoding import compare_with, reading_options
 from ecgz.vault.batch.running import ExecutorError
 from ecgz.vault.catalogue import Row, row_of
@@ -87,15 +87,15 @@ def _stands_for_its_files(task: Task, report: Report, options: Mapping[str, Any]
 def _encode(task: Task, options: Mapping[str, Any], spool: str | None) -> Encoded:
     output = _Overflow(spool)
     report = encode(task.path, cast(IO[bytes], output), **options)
-    with closing(ArchiveSource(content := output.content(), 1)) as source:
-        row = row_of(record_name(task.name), source)
+    with closing(ArchiveReader(content := output.content(), 1)) as reader:
+        row = row_of(record_name(task.name), reader)
     if _stands_for_its_files(task, report, options):
         return Encoded(Kind.RECORD, report.files, content, row, report)
     return Encoded(Kind.EXTRA_RECORD, (), content, row, report)
 
 
 def _compare(task: Task, options: Mapping[str, Any], earlier: Member) -> Encoded:
-    with closing(earlier.source(1)) as archive:
+    with closing(earlier.reader(1)) as archive:
         report, conflict, _ = compare_with(archive, task.path, options)
     files = report.files if earlier.kind == Kind.RECORD else ()
     return Encoded(Kind(earlier.kind), files, report=report, conflict=conflict)
@@ -106,8 +106,8 @@ def run_task(options: Mapping[str, Any], spool: str | None, batch: int, task: Ta
     if not os.path.lexists(task.path):
         raise ExecutorError(f"{task.path}: no such file; every worker needs the tree under the same path")
     if task.is_archive:
-        with closing(ArchiveSource(task.path, 1)) as source:
-            return Encoded(Kind.KEPT_ARCHIVE, (), row=row_of(record_name(task.name), source))
+        with closing(ArchiveReader(task.path, 1)) as reader:
+            return Encoded(Kind.KEPT_ARCHIVE, (), row=row_of(record_name(task.name), reader))
     refusals = []
     with listing_once(batch):
         for fitting in _option_sets(options):

@@ -9,7 +9,7 @@ import ecgz
 from ecgz.formats.metadata import details_of, header_text_of
 from ecgz.formats.opening import open_source
 from ecgz.formats.source import Cut, Frames
-from ecgz.store.read.archive_source import ArchiveSource
+from ecgz.store.read.archive_reader import open_archive
 from tests import hospital_checks as checks
 from tests.hospital_files import STATEMENT, WRITERS
 
@@ -46,12 +46,12 @@ def test_the_file_comes_back_and_no_sample_is_kept_as_text(kind, data, blob, rhy
 
 
 def test_an_archive_knows_the_time_the_patient_the_device_and_the_statements(kind, blob):
-    archive, details = ecgz.open(blob), details_of(ArchiveSource(blob))
+    archive, details = ecgz.open(blob), details_of(open_archive(blob))
     assert archive.start_time == datetime.datetime(2021, 4, 5, 10, 20, 30)
     assert details.patient[:5] == ("T1", "Test", "", datetime.date(1970, 2, 3), "F")
     assert details.model == "Cart"
     assert [each.text for each in archive.annotations][:1] == [STATEMENT] * (kind != "ishne")
-    assert "Cart" in header_text_of(ArchiveSource(blob))
+    assert "Cart" in header_text_of(open_archive(blob))
 
 
 def test_a_lossy_file_is_marked_valid_and_within_its_bound(kind, data, tmp_path):

@@ -9,7 +9,7 @@ import numpy as np
 import ecgz
 from ecgz.api.beat_table.indexing import stored_index
 from ecgz.codecs.contract import Section, Sections
-from ecgz.store.read.archive_source import ArchiveSource
+from ecgz.store.read.archive_reader import open_archive
 from tests.archives import rebuilt
 
 GOLDEN = sorted(Path(__file__).parents[3].glob("tests/golden/beat-index-*.ecgz"))
@@ -36,7 +36,7 @@ def run(_folder: Path, chance: random.Random) -> None:
     with ecgz.open(blob) as archive, ecgz.open(original) as sound:
         if not np.array_equal(archive.read(), sound.read()):
             raise AssertionError("the index changed the samples")
-    if index := stored_index(ArchiveSource(blob, 1)):
+    if index := stored_index(open_archive(blob, 1)):
         if not (np.diff([-1, *index.sample, index.signals[0].length]) > 0).all():
             raise AssertionError("a beat is out of place")
         index.most_like(chance.randrange(len(index)))
