@@ -1,6 +1,7 @@
 """Small records for tests of the library, and tools to take archives apart and put them together."""
 
 import io
+from contextlib import ExitStack
 from unittest import mock
 
 import numpy as np
@@ -67,6 +68,14 @@ def rebuilt(blob, chunks=list, tail=dict, description=None, file_table=None):
 def short_spans(length):
     """Within this context a short record has many spans."""
     return mock.patch("ecgz.codecs.span_length", return_value=length)
+
+
+def always_solid():
+    """Within this context every lossless archive of files is stored under LZMA2."""
+    stack = ExitStack()
+    stack.enter_context(mock.patch("ecgz.store.write.lossless.is_worth_trying", return_value=True))
+    stack.enter_context(mock.patch("ecgz.store.write.solid._LEAST_SAVING", -100))
+    return stack
 
 
 def noise(samples, leads=2):

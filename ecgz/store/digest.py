@@ -6,17 +6,24 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 import numpy as np
 
 from ecgz.arrays import ReadTrack, Samples
+from ecgz.container.sample_checksums import range_length
 from ecgz.formats.packing.frames import restore
 from ecgz.formats.source import Cut, Frames, LeadRange, Piece, SourceFile
-from ecgz.record import Record
+from ecgz.record import Record, Track
 
 _STEP_SAMPLES = 1 << 19
 _EMPTY_HASH = hashlib.sha256()  # copied, as OpenSSL searches for the algorithm whenever one is made
 
 
 def hashed_form(samples: Samples) -> bytes:
-    """Samples as the digest takes them: interleaved, so that block boundaries do not matter."""
+    """Return samples as the digest takes them: interleaved, so that block boundaries do not matter."""
     return np.asarray(samples, "<i4").T.tobytes()
+
+
+def steps_through(track: Track, values: int = _STEP_SAMPLES) -> Iterator[tuple[int, int]]:
+    """Yield the start and stop of successive ranges that hold about `values` samples in all leads."""
+    step = range_length(values, len(track.leads))
+    return ((start, min(track.length, start + step)) for start in range(0, track.length, step))
 
 
 def _filed_ranges(pieces: Iterable[Piece]) -> Iterator[LeadRange]:
@@ -28,7 +35,7 @@ def _filed_ranges(pieces: Iterable[Piece]) -> Iterator[LeadRange]:
 
 
 def _loose_tracks(record: Record, files: Sequence[SourceFile], embedded: Collection[int]) -> list[int]:
-    """The tracks with a lead that the files do not hold from end to end."""
+    """Return the tracks with a lead that the files do not hold from end to end."""
     pieces = [piece for file in files for piece in file.pieces]
     whole = {piece.whole_track(record) for piece in pieces if isinstance(piece, Frames)}
     if not (others := [n for n in range(len(record.tracks)) if n not in whole and n not in embedded]):
@@ -60,12 +67,11 @@ class Digest:
     def finish(
         self, record: Record, files: Sequence[SourceFile], read: ReadTrack, embedded: Collection[int] = ()
     ) -> bytes:
-        """The digest, once the bytes of all files have been added."""
+        """Add the samples that no file is made of, after the bytes of all files, and return the digest."""
         for number in _loose_tracks(record, files, embedded):
-            track, samples = record.tracks[number], hashlib.sha256()
-            step = max(1, _STEP_SAMPLES // len(track.leads))
-            for start in range(0, track.length, step):
-                samples.update(hashed_form(read(number, start, min(track.length, start + step))))
+            samples = hashlib.sha256()
+            for start, stop in steps_through(record.tracks[number]):
+                samples.update(hashed_form(read(number, start, stop)))
             self._hash.update(samples.digest())
         return self._hash.digest()
 
@@ -73,7 +79,7 @@ class Digest:
 def digest_of(
     record: Record, files: Sequence[SourceFile], read: ReadTrack, embedded: Collection[int] = ()
 ) -> bytes:
-    """The digest of a record. A file that is still on disk is read from there, and any other is rebuilt."""
+    """Compute a record's digest. A file that is still on disk is read from there, and any other rebuilt."""
     digest = Digest()
     for file in files:
         digest.add(file.original() if file.original else restore(file, read))

@@ -34,7 +34,7 @@ def test_the_reference_decoder_gives_the_same_sums_and_the_files_cover_the_forma
         *(
             f"section-{features.SECTIONS[part]}"
             for part in (*Section, *ContainerSection)
-            if part not in (ContainerSection.PADDING, Section.HERMITE_INDEX)
+            if part <= ContainerSection.OFFSET  # each later section has a golden file named for it
         ),
         *(f"chunk-{features.CHUNKS[kind]}" for kind in Kind if kind < Kind.BLOCK),
         *(f"packing-{features.PACKINGS[packing]}" for packing in Packing),

@@ -5,19 +5,23 @@ import os
 import shutil
 import tempfile
 import weakref
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ecgz.arrays import ReadTrack
+from ecgz.arrays import ReadTrack, Samples
 from ecgz.container.reader import Container
-from ecgz.errors import ArchiveError, InputError, OptionError
+from ecgz.errors import ArchiveError, InputError, OptionError, naming
 from ecgz.formats import registry
 from ecgz.formats.data import Data, spooled
 from ecgz.formats.entry import Request
 from ecgz.formats.packing.frames import file_size, restore
 from ecgz.formats.source import Literal, Source, SourceFile
+from ecgz.record import Record
+from ecgz.store.digest import steps_through
+from ecgz.store.read.embedded_samples import EmbeddedSamples
 from ecgz.system.outputs import writing_to
 
 
@@ -46,7 +50,7 @@ def _remove(folder: Path, owner: int) -> None:
 
 @contextmanager
 def restored_folder(files: Sequence[SourceFile], read: ReadTrack) -> Iterator[Path]:
-    """A private temporary folder with these files."""
+    """Restore these files to a private temporary folder."""
     with writing_to("a temporary folder"):
         folder = _PrivateFolder()
     try:
@@ -60,7 +64,7 @@ def restored_folder(files: Sequence[SourceFile], read: ReadTrack) -> Iterator[Pa
 
 
 def _data_of(file: SourceFile, container: Container, read: ReadTrack, label: str, stack: ExitStack) -> Data:
-    """A file that is the whole literal stream is read in place, and any other from a copy."""
+    """Open a stored file: in place if it is the whole literal stream, and otherwise as a copy."""
     size, is_solid = file_size(file), container.description.embedding.solid_bytes is not None
     if is_solid or size != container.literal_bytes or not all(isinstance(p, Literal) for p in file.pieces):
         return Data.of_file(stack.enter_context(spooled(restore(file, read))), label)
@@ -73,7 +77,7 @@ def _data_of(file: SourceFile, container: Container, read: ReadTrack, label: str
 def reopened(
     container: Container, files: Sequence[SourceFile], read: ReadTrack, label: str, request: Request
 ) -> Iterator[Source]:
-    """The source whose files an archive holds, as its format reads them."""
+    """Open the files that an archive holds with their format's reader, whose samples are then checked."""
     described = container.description
     entry, own = registry.format_named(described.format), [file for file in files if not file.is_annotation]
     if entry is None:
@@ -94,11 +98,17 @@ def reopened(
         except (InputError, OptionError) as exc:
             raise ArchiveError(f"the file that holds its signals cannot be read ({exc})") from exc
         stack.enter_context(closing(source))
-        tracks = described.record.tracks
-        shapes = [(len(track.leads), track.length) for track in source.record.tracks]
-        if any(
-            shapes[n : n + 1] != [(len(tracks[n].leads), tracks[n].length)]
-            for n in described.embedding.tracks
-        ):
-            raise ArchiveError("the file that holds its signals does not agree with the description")
-        yield source
+        samples = EmbeddedSamples(container, source.record, source.read)
+
+        def read_embedded(track: int, start: int, stop: int) -> Samples:
+            with naming(label):
+                return samples.read(track, start, stop)
+
+        yield replace(source, read=read_embedded)
+
+
+def read_whole(record: Record, tracks: Collection[int], read: ReadTrack) -> None:
+    """Read these tracks from end to end, so that whatever checks a read checks all of them."""
+    for number in sorted(tracks):
+        for start, stop in steps_through(record.tracks[number]):
+            read(number, start, stop)

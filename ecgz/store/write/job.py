@@ -19,7 +19,6 @@ from ecgz.errors import ArchiveError, EcgzError
 from ecgz.formats.packing.frames import restore
 from ecgz.formats.source import Source, SourceFile
 from ecgz.quality.metrics import Errors
-from ecgz.record import Record
 from ecgz.store.digest import digest_of
 from ecgz.store.file_table import stored_files
 from ecgz.store.read.beat_index import check_beat_index
@@ -30,7 +29,7 @@ from ecgz.system.threads import Meter, thread_count
 
 
 def bytes_of(file: SourceFile, read: ReadTrack) -> Iterable[bytes]:
-    """From the disk, if the file is there."""
+    """Yield a source file's bytes: from disk, or rebuilt from its pieces."""
     return file.original() if file.original else restore(file, read)
 
 
@@ -55,6 +54,8 @@ class Written(NamedTuple):
 
 @dataclass(frozen=True)
 class Job:
+    """One source on its way into one archive file."""
+
     source: Source
     file: IO[bytes]
     settings: Settings
@@ -68,7 +69,7 @@ class Job:
     def description(self) -> Description:
         source = self.source
         return Description(
-            Record(source.record.name, (), ()) if self.embedding.is_undescribed else source.record,
+            source.record,
             source.format,
             bool(source.files),
             source.was_lossy,
@@ -105,7 +106,7 @@ class Job:
         return Storage.of_file(self.file)
 
     def reopened(self) -> Container:
-        """The finished file, as any reader will find it."""
+        """Open the finished file as any reader will, and require the description that was meant."""
         container = read_container(self.written_so_far())
         if container.description != self.description:
             raise ArchiveError("the description differs")
@@ -127,7 +128,7 @@ class Job:
                 " if the source did not change meanwhile, this is a fault in ecgz or in the disk"
             ) from exc
 
-    def check(self, digest: bytes) -> None:
+    def check(self, digest: bytes) -> Container:
         """Read the finished file as any reader will, and compare what it gives with the source."""
         with self.checking():
             container = self.reopened()
@@ -141,3 +142,4 @@ class Job:
                 raise ArchiveError("the names of the files differ")
             container.check_unread()
             check_beat_index(container)
+        return container

@@ -13,25 +13,24 @@ from ecgz.container.chunks import ContainerSection
 from ecgz.container.embedding import Embedding
 from ecgz.container.head import build_head
 from ecgz.container.metrics import build_quality
+from ecgz.container.sample_checksums import SAMPLE_CHECKSUMS
 from ecgz.container.writer import ContainerWriter
-from ecgz.formats.packing.frames import file_size
 from ecgz.formats.source import Source
 from ecgz.quality.metrics import Accumulator, Errors
 from ecgz.record import Record, Signal
 from ecgz.store.digest import Digest
 from ecgz.store.file_table import FileTable
 from ecgz.store.spans import SpanRange, chunks_of, cut_into_spans
-from ecgz.store.write.embedded_index import embedded_index
+from ecgz.store.write.embedded import check_embedded, embedded_index, sample_checksums
 from ecgz.store.write.job import Job, Written, bytes_of
 from ecgz.store.write.measuring import Accumulators, accumulate_extremes, merge_into
-from ecgz.store.write.solid import write_solid
-from ecgz.store.write.xz_estimate import XzEstimate
+from ecgz.store.write.solid import is_worth_trying, write_solid
 from ecgz.system.threads import in_order, meanwhile, stoppable, thread_count
 
 PASSES = 3  # for progress: coding counts twice, and checking once
 _MOST_THREADS = 4
 _INDEX_SHARE = 0.01  # the most that embedded tracks' index may add, as xz is no larger than they are
-_GLANCE = 16  # samples of each lead
+_PROBE_SAMPLES = 16  # of each lead
 
 
 class TooLargeError(Exception):
@@ -39,15 +38,15 @@ class TooLargeError(Exception):
 
 
 def _all_leads_vary(record: Record, span_range: SpanRange, samples: Samples) -> bool:
-    """Whether a glance shows two valid values in each signal, so that all its measures are defined."""
+    """Tell from a few samples whether each signal has two valid values, which defines all its measures."""
     leads, places = span_range.track
     if not record.is_plain and not all(
         place and not place.start and record.signals[place.signal] == lead
         for lead, place in zip(leads, places, strict=True)
     ):
         return False
-    glance = samples[:, :: max(1, samples.shape[1] // _GLANCE)].tolist()
-    return all(len({*values, lead.invalid}) > 2 for values, lead in zip(glance, leads, strict=True))
+    probe = samples[:, :: max(1, samples.shape[1] // _PROBE_SAMPLES)].tolist()
+    return all(len({*values, lead.invalid}) > 2 for values, lead in zip(probe, leads, strict=True))
 
 
 def _encode(job: Job, read: ReadTrack, span_range: SpanRange) -> tuple[Span, Accumulators | None]:
@@ -64,7 +63,7 @@ def _encode(job: Job, read: ReadTrack, span_range: SpanRange) -> tuple[Span, Acc
 
 
 def _quality_section(signals: Sequence[Signal], errors: Sequence[Errors]) -> bytes:
-    """Empty where it would say only that ordinary signals are exact."""
+    """Build the quality section, or nothing if it would say only that ordinary signals are exact."""
     return b"" if list(errors) == [Errors.of_exact(signal) for signal in signals] else build_quality(errors)
 
 
@@ -90,20 +89,20 @@ def _write_spans(job: Job, writer: ContainerWriter, largest: float) -> list[Erro
     ]
 
 
-def _source_digest(source: Source, estimate: XzEstimate) -> bytes:
+def _source_digest(source: Source) -> bytes:
     digest, read = Digest(), stoppable(source.read)
     for file in source.files:
-        digest.add(estimate.passing(bytes_of(file, read)))
+        digest.add(bytes_of(file, read))
     return digest.finish(source.record, source.files, read, source.embedded)
 
 
-def _write_coded(job: Job, largest: float, estimate: XzEstimate) -> tuple[Written, int]:
-    """Also the bytes that the literal stream took."""
+def _write_coded(job: Job, largest: float) -> tuple[Written, int]:
+    """Write the archive with its samples coded. Return it, and the bytes that its literal stream takes."""
     source, record = job.source, job.source.record
     file_table = FileTable.of(record, source.files)
     files_section = file_table.section()
     writer = job.start(build_head(job.description, None, files_section))
-    with meanwhile(partial(_source_digest, source, estimate), job.is_threaded) as hashed:
+    with meanwhile(partial(_source_digest, source), job.is_threaded) as hashed:
         head_end = writer.size
         writer.add_literals(file_table.stream())
         literal_bytes = writer.size - head_end
@@ -113,22 +112,24 @@ def _write_coded(job: Job, largest: float, estimate: XzEstimate) -> tuple[Writte
         {
             ContainerSection.DIGEST: digest,
             ContainerSection.QUALITY: _quality_section(record.signals, errors),
+            SAMPLE_CHECKSUMS: sample_checksums(job),
             Section.HERMITE_INDEX: embedded_index(job, _INDEX_SHARE * writer.size),
         }
     )
     if writer.size > largest:
         raise TooLargeError
-    job.check(digest)
+    container = job.check(digest)
+    with job.checking():
+        check_embedded(job, container)
     return Written(writer.size, errors, digest, source.files), literal_bytes
 
 
 def write_lossless(job: Job, largest: float = math.inf) -> Written:
-    """With its samples coded, or where xz would make the files smaller, as xz would."""
+    """Write a lossless archive; fall back to LZMA2 if that is smaller."""
     source = job.source
     if source.embedded:
         job = replace(job, embedding=Embedding(source.embedded))
-    estimate = XzEstimate(sum(map(file_size, source.files)))
-    written, literal_bytes = _write_coded(job, largest, estimate)
-    if source.files and estimate.may_beat(written.size, literal_bytes):
+    written, literal_bytes = _write_coded(job, largest)
+    if is_worth_trying(source, written.size, literal_bytes):
         return write_solid(job, written)
     return written

@@ -7,26 +7,36 @@ import wfdb
 
 import ecgz
 from ecgz.container.solid import SolidStream, compressed
-from ecgz.store.write import lossless
-from ecgz.store.write.xz_estimate import XzEstimate
-from tests.archives import container_of, contents, rebuilt, write_record
+from ecgz.store.read.embedded_samples import EmbeddedSamples
+from ecgz.store.write import lossless, solid
+from tests.archives import always_solid, container_of, contents, rebuilt, write_record
 from tests.synthetic import ecg
 
 RANDOM = np.random.default_rng(3)
+# Frames of noise, some of which recur: too many values for a table, and no period.
+RECURRING = RANDOM.integers(-30000, 30000, (9000, 7))[RANDOM.integers(0, 9000, 9000)].reshape(-1, 2)
 KINDS = {
     "a short period": np.resize(RANDOM.integers(-30000, 30000, 211), (6000, 2)),
     "a long period": np.resize(RANDOM.integers(-30000, 30000, 70001), (80000, 2)),
-    "words from a small set": RANDOM.integers(-30000, 30000, (300, 7))[RANDOM.integers(0, 300, 6000)].reshape(
-        -1, 2
-    ),
+    "recurring noise": RECURRING,
     "noise": RANDOM.integers(-32767, 32767, (20000, 2)),
     "zeros": np.zeros((20000, 2), int),
     "one frame": np.array([[3, 4]]),
 }
+SHORT = ecg(2, 360, 2)
+
+
+def is_solid(blob):
+    return container_of(blob).description.embedding.solid_bytes is not None
+
+
+def solid_archive(source):
+    with always_solid():
+        return ecgz.compress(source)
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_no_archive_is_much_larger_than_xz_makes_its_files_and_it_still_reads(kind, tmp_path):
+def test_what_the_codecs_cannot_shrink_takes_no_more_than_under_xz_and_still_reads(kind, tmp_path):
     header = write_record(tmp_path / "in", KINDS[kind])
     files = contents(header.parent)
     blob = ecgz.compress(header)
@@ -66,29 +76,46 @@ def test_an_ordinary_ecg_is_not_given_to_xz(tmp_path, monkeypatch):
     assert ecgz.encode(write_record(tmp_path, ecg(60, 360, 3)), tmp_path / "a.ecgz").size_ratio > 2
 
 
-def test_long_steady_noise_is_not_given_to_xz(tmp_path, monkeypatch):
-    monkeypatch.setattr(lossless, "write_solid", None)
-    header = write_record(tmp_path, np.random.default_rng(0).integers(-9, 9, (2_000_000, 2)))
-    assert ecgz.encode(header, tmp_path / "a.ecgz").size_ratio > 3.5  # the entropy allows 3.84
+def test_xz_is_not_tried_where_the_codecs_do_well_even_if_it_would_do_better(tmp_path):
+    """The rule's known limit: these samples spell counting numbers."""
+    text = " ".join(map(str, range(3000, 9001))).encode()[:30000]
+    blob = ecgz.compress(write_record(tmp_path, np.frombuffer(text, "<i2").reshape(-1, 2)))
+    assert not is_solid(blob)
+    assert len(lzma.compress(text)) < len(blob) < 0.1 * len(text)
+
+
+@pytest.mark.parametrize(("most_bytes", "expected"), [(200_000, True), (100_000, False)])
+def test_xz_is_tried_only_on_a_small_source(most_bytes, expected, tmp_path, monkeypatch):
+    monkeypatch.setattr(solid, "_MOST_BYTES", most_bytes)
+    assert is_solid(ecgz.compress(write_record(tmp_path, RECURRING))) == expected
 
 
 def test_a_solid_archive_is_coded_again_losslessly_and_with_a_bound(tmp_path):
-    samples = KINDS["words from a small set"][:9000]
-    blob = ecgz.compress(write_record(tmp_path, samples))
-    assert container_of(blob).description.embedding.solid_bytes
+    blob = solid_archive(write_record(tmp_path, SHORT))
+    assert is_solid(blob)
     assert ecgz.open(ecgz.compress(blob)).files() == contents(tmp_path)
-    assert np.abs(ecgz.decompress(ecgz.compress(blob, max_error=50)) - samples).max() <= 10
+    assert 0 < np.abs(ecgz.decompress(ecgz.compress(blob, max_error=50)) - SHORT).max() <= 10
 
 
-def test_an_object_that_its_files_do_not_describe_keeps_its_samples(tmp_path):
-    write_record(tmp_path, KINDS["words from a small set"])
+def test_a_source_whose_files_read_as_other_samples_is_not_stored_under_xz(tmp_path, monkeypatch):
+    header = write_record(tmp_path, SHORT)
+    assert is_solid(solid_archive(header))
+    monkeypatch.setattr(EmbeddedSamples, "_rescaled", lambda self, *where: self._read(*where) + 1)
+    blob = solid_archive(header)
+    assert not is_solid(blob)
+    assert np.array_equal(ecgz.decompress(blob), SHORT)
+
+
+def test_an_object_keeps_its_samples_under_xz(tmp_path):
+    write_record(tmp_path, SHORT)
     record = wfdb.rdrecord(str(tmp_path / "rec"), physical=False)
-    assert np.array_equal(ecgz.decompress(ecgz.compress(record)), record.d_signal)
+    assert is_solid(blob := solid_archive(record))
+    assert np.array_equal(ecgz.decompress(blob), record.d_signal)
 
 
 @pytest.mark.parametrize("change", [-1, 1])
 def test_a_solid_stream_of_another_length_is_refused(tmp_path, change):
-    blob = ecgz.compress(write_record(tmp_path, KINDS["words from a small set"]))
+    blob = solid_archive(write_record(tmp_path, SHORT))
     described = container_of(blob).description
     embedding = described.embedding._replace(solid_bytes=described.embedding.solid_bytes + change)
     with pytest.raises(ecgz.ArchiveError, match="literal"):
@@ -103,24 +130,8 @@ def test_a_solid_stream_is_read_in_any_order():
         assert b"".join(stream.read(start, stop)) == data[start:stop]
 
 
-def test_a_distant_repeat_is_noticed_and_noise_is_not():
-    noise = RANDOM.bytes(1 << 20)
-    for parts, expected in ([noise, b"x" + noise], True), ([noise, noise[::-1]], False):
-        estimate = XzEstimate(size := sum(map(len, parts)))
-        assert list(estimate.passing(parts)) == parts
-        assert estimate.may_beat(size + 200) == expected
-
-
-@pytest.mark.parametrize(("mebibytes", "expected"), [(63, True), (82, False)])
-def test_only_repeats_within_the_reach_of_xz_make_it_worth_trying(mebibytes, expected):
-    estimate = XzEstimate(size := 2 * mebibytes << 20)
-    parts = (np.random.default_rng(number % mebibytes).bytes(1 << 20) for number in range(2 * mebibytes))
-    assert sum(map(len, estimate.passing(parts))) == size
-    assert estimate.may_beat(int(0.6 * size) if expected else size) == expected
-
-
 def test_an_archive_that_is_dropped_unclosed_leaves_no_copy_of_its_files(tmp_path, monkeypatch):
-    blob = ecgz.compress(write_record(tmp_path / "in", KINDS["words from a small set"]))
+    blob = solid_archive(write_record(tmp_path / "in", SHORT))
     (tmp_path / "scratch").mkdir()
     monkeypatch.setattr("tempfile.tempdir", str(tmp_path / "scratch"))
     archive = ecgz.open(blob)

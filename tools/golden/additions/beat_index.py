@@ -3,14 +3,12 @@
 from pathlib import Path
 from unittest import mock
 
-import numpy as np
+import wfdb
 
 import ecgz
 from ecgz.codecs.span_input import SpanInput
-from ecgz.store.write.embedded_index import embedded_index
 from spec.reference import beat_index
 from spec.reference.container import archive, chunks
-from tests.archives import write_record
 from tests.spec.features import watching
 from tools.golden.signals import beats
 
@@ -44,13 +42,12 @@ def _over_blocks(_: Path, seed: int) -> bytes:
 
 
 def _embedded(folder: Path, seed: int) -> bytes:
-    """Noisy beats that repeat exactly, which a general compressor takes better than any codec."""
-    samples = np.tile(beats(seed, 10, gain=8000, noise=300, ectopic=5, notches=4), (8, 1))
-    with (  # the index of so short a record would not fit beside xz's size
-        mock.patch("ecgz.store.write.solid.is_close_enough", return_value=True),
-        mock.patch("ecgz.store.write.solid.embedded_index", lambda job, _: embedded_index(job, np.inf)),
-    ):
-        return ecgz.compress(write_record(folder, samples, fs=125), level="fast")
+    """Archive a FLAC record, with an index although that is large beside so short a record."""
+    samples = beats(seed, 40, gain=8000, noise=300, ectopic=5, notches=4).astype(int)
+    scales = {"fmt": ["516"], "adc_gain": [200], "baseline": [0]}
+    wfdb.wrsamp("rec", 125, ["mV"], ["II"], d_signal=samples, write_dir=str(folder), **scales)
+    with mock.patch("ecgz.store.write.lossless._INDEX_SHARE", 1):
+        return ecgz.compress(folder / "rec.hea", level="fast")
 
 
 RECIPES = {

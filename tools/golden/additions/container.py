@@ -58,5 +58,5 @@ RECIPES = {
     "embedded-tracks": _flac,
     "file-attributes": lambda folder, seed: _archived(write_record(folder, ecg(1, 360, 1, seed=seed))),
     "embedded-solid": lambda folder, seed: _repeating(folder, seed, 2, 60),
-    "embedded-undescribed": lambda folder, seed: _repeating(folder, seed, 60, 9),
+    "embedded-undescribed": lambda folder, seed: _repeating(folder, seed, 60, 9),  # only release 1.1 wrote it
 }
