@@ -1,16 +1,27 @@
 """Chunks: the checksummed units of an archive, each a list of sections."""
 
-import io
 import zlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import IO, NamedTuple
+from typing import IO, Any, NamedTuple
 
-from construct import ConstructError
+from construct import Byte, If, IfThenElse, RepeatUntil, Struct, len_, list_, obj_, this
 
 from ecgz.container import limits
-from ecgz.container.fields import LONGEST_VARINT, Round, Varint, take
+from ecgz.container.fields import (
+    LONGEST_VARINT,
+    ConstructType,
+    Counted,
+    Field,
+    HasMore,
+    Rest,
+    Round,
+    Varint,
+    build,
+    parse,
+    take,
+)
 from ecgz.errors import ArchiveError
 
 MAGIC = b"\x89ECGZ"
@@ -26,7 +37,7 @@ _MORE, _SKIPPABLE = 0x80, 0x40
 
 
 class Kind(IntEnum):
-    """Kinds below HEAD may be skipped. The last three have a codec or a model kind added."""
+    """The first byte of a chunk. Those below HEAD may be skipped; the last three add a codec or model."""
 
     HEAD = 0x80
     LITERALS = 0x81
@@ -60,6 +71,11 @@ class ContainerSection(IntEnum):
     FILE_ATTRIBUTES = _SKIPPABLE + 2
     PROVENANCE = _SKIPPABLE + 3
     OPTIONS = _SKIPPABLE + 4
+    SAMPLE_CHECKSUMS = _SKIPPABLE + 5
+    CAVEATS = _SKIPPABLE + 6
+
+
+_TITLES: dict[int, str] = {tag: f"the {tag.name.lower()} section" for tag in ContainerSection}
 
 
 class ChannelGroup(NamedTuple):
@@ -86,18 +102,54 @@ class Prefix(NamedTuple):
     chunk_size: int
 
 
+_IS_LOCATED = (this.kind >= LOCATED_KINDS.start) & (this.kind < LOCATED_KINDS.stop)
+_HAS_RANGE = _IS_LOCATED | (this.kind == int(Kind.LITERALS))
+_IS_LAST_SECTION = (obj_.tag < _MORE) | (len_(list_) > _MORE)  # of so many, two must have one tag
+
+_SECTION = Struct(
+    "tag" / Byte,
+    "data" / IfThenElse(this.tag & _MORE, Counted, Rest),
+)
+_PREFIX = Struct(
+    "kind" / Byte,
+    "size" / Varint,
+    "guard" / If(this.size >= _GUARDED_SIZE, Byte),
+)
+_CONTENT = Struct(
+    "group" / If(_IS_LOCATED & (this._params.groups > 1), Varint),
+    "start" / If(_HAS_RANGE, Round),
+    "length" / If(_HAS_RANGE, Round),
+    "has_sections" / HasMore,
+    "sections" / If(this.has_sections, RepeatUntil(_IS_LAST_SECTION, _SECTION)),
+)
+# A chunk up to its checksum. It is built in two parts, since the prefix states the size of the content.
+_CHUNK, _PREFIX, _CONTENT = (layout.compile() for layout in (_PREFIX + _CONTENT, _PREFIX, _CONTENT))
+
+
 def too_new(what: str) -> ArchiveError:
     return ArchiveError(f"{what} is unknown to this version of ecgz: the archive needs a newer one")
 
 
-def _guard(kind: int, size: int) -> bytes:
-    if size < _GUARDED_SIZE:
-        return b""
-    return bytes([zlib.crc32(bytes([kind]) + size.to_bytes(4, "little")) & 0xFF])
+def known_flags(what: str, count: int) -> Field:
+    """Return a byte of flags, of which any above the lowest `count` needs a newer reader."""
+
+    def read(stream: IO[bytes]) -> int:
+        if (flags := take(stream, 1)[0]) >> count:
+            raise too_new(what)
+        return flags
+
+    return Field(read, lambda flags: bytes([flags]))
+
+
+def _guard(kind: int, size: int) -> int:
+    return zlib.crc32(bytes([kind]) + size.to_bytes(4, "little")) & 0xFF
 
 
 def read_prefix(data: bytes) -> Prefix | None:
-    """The start of a chunk, if these bytes can be one: its kind, its size as a varint, and the guard."""
+    """Return the prefix with which these bytes start, or None if they cannot start a chunk.
+
+    A search of a damaged file asks this at millions of places, so it does without the layout.
+    """
     size, end = 0, 1
     for byte in data[1 : 1 + LONGEST_VARINT]:
         size |= (byte & 127) << (7 * (end - 1))
@@ -107,7 +159,7 @@ def read_prefix(data: bytes) -> Prefix | None:
     else:
         return None
     if size >= _GUARDED_SIZE:
-        if size > limits.CHUNK_BYTES or data[end : end + 1] != _guard(data[0], size):
+        if size > limits.CHUNK_BYTES or data[end : end + 1] != bytes([_guard(data[0], size)]):
             return None
         end += 1
     return Prefix(data[0], end, end + size + CHECKSUM_BYTES)
@@ -122,37 +174,25 @@ def is_intact(encoded: bytes, seed: int) -> bool:
 
 
 def build_chunk(chunk: Chunk, seed: int, groups: Sequence[ChannelGroup] = ()) -> bytes:
-    kind, is_located, parts = chunk.kind, chunk.kind in LOCATED_KINDS, []
-    if is_located and len(groups) > 1:
-        parts.append(Varint.write(chunk.group))
-    if is_located or kind == Kind.LITERALS:
-        ends_group = is_located and chunk.start + chunk.length == groups[chunk.group].length
-        parts += Round.write(chunk.start), Round.write(0 if ends_group else chunk.length)
+    kind = chunk.kind
+    ends_group = kind in LOCATED_KINDS and chunk.start + chunk.length == groups[chunk.group].length
     # The longest section goes last, where it needs no size.
-    filled = sorted([(len(data), tag) for tag, data in chunk.sections.items() if data])
-    for size, tag in filled:
-        is_last = tag == filled[-1][1]
-        parts += bytes([tag]) if is_last else bytes([tag | _MORE]) + Varint.write(size), chunk.sections[tag]
-    size = limits.require(sum(map(len, parts)), limits.CHUNK_BYTES, "bytes in a chunk")
-    body = b"".join([bytes([kind]), Varint.write(size), _guard(kind, size), *parts])
+    tags = [tag for _, tag in sorted((len(data), tag) for tag, data in chunk.sections.items() if data)]
+    sections = [{"tag": tag if tag == tags[-1] else tag | _MORE, "data": chunk.sections[tag]} for tag in tags]
+    place = {
+        "kind": kind,
+        "group": chunk.group,
+        "start": chunk.start,
+        "length": 0 if ends_group else chunk.length,
+    }
+    content = build(_CONTENT, {**place, "has_sections": bool(tags), "sections": sections}, groups=len(groups))
+    size = limits.require(len(content), limits.CHUNK_BYTES, "bytes in a chunk")
+    body = build(_PREFIX, {"kind": kind, "size": size, "guard": _guard(kind, size)}) + content
     return body + zlib.crc32(body, seed).to_bytes(CHECKSUM_BYTES, "little")
 
 
-def _read_sections(stream: IO[bytes], end: int) -> dict[int, bytes]:
-    sections: dict[int, bytes] = {}
-    more = end - stream.tell()
-    while more:
-        more, tag = divmod(take(stream, 1)[0], _MORE)
-        size = Varint.read(stream) if more else end - stream.tell()
-        if tag in sections or not 0 <= size <= end - stream.tell():
-            raise ArchiveError("a list of sections is malformed")
-        sections[tag] = stream.read(size)
-    sections.pop(_SKIPPABLE, None)  # padding
-    return sections
-
-
 def _length_within(groups: Sequence[ChannelGroup], number: int, start: int, length: int) -> int:
-    """A chunk's length spelt out, if it lies within its channel group and the limits."""
+    """Return a chunk's length with 0 spelt out, or refuse a range beyond its group or the limits."""
     if number >= len(groups):
         raise ArchiveError("a chunk names a track that is not there")
     group = groups[number]
@@ -164,26 +204,23 @@ def _length_within(groups: Sequence[ChannelGroup], number: int, start: int, leng
 
 
 def parse_chunk(encoded: bytes, groups: Sequence[ChannelGroup] = ()) -> Chunk:
-    """The content of a chunk whose checksum has been checked."""
+    """Parse a chunk whose checksum has been checked."""
     prefix = read_prefix(encoded)
     if prefix is None or prefix.chunk_size != len(encoded):
         raise ArchiveError("a chunk's size is wrong")
-    kind, is_located = prefix.kind, prefix.kind in LOCATED_KINDS
+    kind = prefix.kind
     if kind not in KNOWN_KINDS:
         if kind < Kind.HEAD:
             return Chunk(kind)
         raise too_new(f"chunk kind {kind}")
-    stream = io.BytesIO(encoded)
-    stream.seek(prefix.size)
-    try:
-        group = Varint.read(stream) if is_located and len(groups) > 1 else 0
-        start, length = (
-            (Round.read(stream), Round.read(stream)) if is_located or kind == Kind.LITERALS else (0, 0)
-        )
-        sections = _read_sections(stream, len(encoded) - CHECKSUM_BYTES)
-    except ConstructError as exc:
-        raise ArchiveError("a chunk is malformed") from exc
-    if is_located:
+    fields = parse(_CHUNK, encoded[:-CHECKSUM_BYTES], "a chunk", groups=len(groups))
+    listed = fields["sections"] or ()
+    sections = {section["tag"] & ~_MORE: section["data"] for section in listed}
+    if len(sections) < len(listed):
+        raise ArchiveError("a list of sections is malformed")
+    sections.pop(ContainerSection.PADDING, None)
+    group, start, length = fields["group"] or 0, fields["start"] or 0, fields["length"] or 0
+    if kind in LOCATED_KINDS:
         length = _length_within(groups, group, start, length)
     elif kind == Kind.LITERALS:
         limits.require(length, limits.LITERAL_BYTES, "literal bytes in a chunk")
@@ -191,7 +228,20 @@ def parse_chunk(encoded: bytes, groups: Sequence[ChannelGroup] = ()) -> Chunk:
     return Chunk(kind, sections, group, start, length)
 
 
-def require_known(sections: Mapping[int, bytes], known: Sequence[int]) -> None:
+def require_known(sections: Mapping[int, bytes], known: Collection[int]) -> None:
     for tag in sections:
         if tag not in known and not tag & _SKIPPABLE:
             raise too_new(f"section {tag}")
+
+
+class SectionLayouts(dict[int, ConstructType]):
+    """The sections of one kind of chunk: for each tag, the layout of its data."""
+
+    def parse(self, sections: Mapping[int, bytes]) -> dict[int, Any]:
+        """Parse the listed sections that are present. Any other must be skippable."""
+        require_known(sections, self)
+        return {tag: parse(self[tag], data, _TITLES[tag]) for tag, data in sections.items() if tag in self}
+
+    def build(self, values: Mapping[int, Any]) -> dict[int, bytes]:
+        """Build a section for each value that is not None."""
+        return {tag: build(self[tag], value) for tag, value in values.items() if value is not None}

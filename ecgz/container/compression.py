@@ -20,7 +20,7 @@ _THOROUGH_BYTES = 1 << 18
 
 
 def spelt_dictionary(name: str) -> bytes:
-    """The bytes that a file of this package spells with escapes."""
+    """Return the bytes that a file of this package spells with escapes."""
     lines = Path(__file__).with_name(name).read_bytes().splitlines()
     return b"".join(lines).decode("unicode_escape").encode("latin-1")
 
@@ -70,7 +70,7 @@ def decompress(data: bytes, limit: int, what: str, history: bytes = b"") -> byte
 
 
 def inflate(data: bytes, limit: int, what: str, dictionary: zstandard.ZstdCompressionDict) -> bytes:
-    """The content of a Zstandard frame that lacks its magic number."""
+    """Decompress a Zstandard frame that lacks its magic number."""
     frame = zstandard.FRAME_HEADER + data
     try:
         size = limits.require(zstandard.frame_content_size(frame), limit, f"bytes in {what}")

@@ -40,7 +40,7 @@ class Run:
     """The chunks of one sort, in the order of channel group and time."""
 
     def __init__(self, ranges: list[tuple[int, int, int]]) -> None:
-        """`ranges` are (group and start as one key, length, chunk number)."""
+        """Sort `ranges`, which are (group and start as one key, length, chunk number)."""
         self.numbers, self._starts, self._stops = array("q"), array("q"), array("q")
         reached = 0
         for key, length, number in sorted(ranges):
@@ -52,13 +52,13 @@ class Run:
             self._stops.append(reached)
 
     def within(self, group: int, start: int, stop: int) -> list[int]:
-        """The numbers of the chunks that overlap a range."""
+        """Return the numbers of the chunks that overlap a range."""
         base = group << _LENGTH_BITS
         first = bisect_right(self._stops, base + start)
         return self.numbers[first : bisect_left(self._starts, base + stop)].tolist() if start < stop else []
 
     def after(self, group: int, start: int, count: int) -> list[int]:
-        """The next chunks from `start` on, running over into the next groups."""
+        """Return the numbers of the next chunks from `start` on, running over into the next groups."""
         first = bisect_left(self._starts, (group << _LENGTH_BITS) + start)
         return self.numbers[first : first + count].tolist()
 
@@ -70,7 +70,7 @@ class _Progress(dict[int, int]):
     """How far each channel group, and the literal stream, have come."""
 
     def start_of(self, kind: int, group: int, length: int) -> int:
-        """A block or a model starts where the blocks before it in its group end."""
+        """Return where the next chunk starts, which is where the earlier blocks of its group end."""
         if kind == Kind.LITERALS:
             group = _LITERAL_STREAM
         elif not Kind.BLOCK <= kind <= Kind.MODEL + VARIANT:
@@ -108,7 +108,7 @@ class Directory:
         return self._entries[number]
 
     def model_of(self, block: Entry) -> int | None:
-        """The number of the model whose span holds this block."""
+        """Return the number of the model whose span holds this block."""
         for number in self.models.within(block.group, block.start, block.start + 1):
             if self[number].stop >= block.stop:
                 return number
@@ -134,7 +134,7 @@ def build_index(entries: Sequence[Entry] | Indices) -> bytes:
 
 
 def parse_index(data: bytes, body: range, groups: Sequence[ChannelGroup]) -> Directory:
-    """`body` is the part of the file that the index must account for."""
+    """Parse the index section, which must account for all of the `body` of the file."""
     most = min(limits.CHUNKS, len(body) // _SMALLEST_CHUNK)
     planes = np.frombuffer(compression.decompress(data, most * _ENTRY_BYTES, "the index"), np.uint8)
     if len(planes) % _ENTRY_BYTES:

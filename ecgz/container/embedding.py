@@ -1,12 +1,12 @@
 """The embedded section, which says whose samples lie inside the source's own files."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from construct import Array, Byte, If, Struct, Terminated, this
+from construct import Array, If, Struct, Terminated, this
 
 from ecgz.container import limits
-from ecgz.container.chunks import too_new
-from ecgz.container.fields import count_of, parse
+from ecgz.container.chunks import known_flags
+from ecgz.container.fields import count_of
 from ecgz.errors import ArchiveError
 
 _IS_SOLID, _IS_UNDESCRIBED = 1, 2
@@ -20,8 +20,8 @@ class Embedding(NamedTuple):
     is_undescribed: bool = False  # the description lists no signals; the files say what they are
 
 
-_EMBEDDED = Struct(
-    "flags" / Byte,
+EMBEDDED = Struct(
+    "flags" / known_flags("a flag of the embedded section", 2),
     "solid_bytes" / If(this.flags & _IS_SOLID, count_of("literal bytes", limits.LENGTH)),
     "count" / count_of("tracks", limits.LEADS),
     "runs" / Array(this.count, Array(2, count_of("tracks", limits.LEADS))),
@@ -29,9 +29,10 @@ _EMBEDDED = Struct(
 )
 
 
-def build_embedding(embedding: Embedding) -> bytes:
+def embedding_fields(embedding: Embedding) -> dict[str, Any] | None:
+    """Return the fields of the embedded section, or None if the archive needs none."""
     if embedding == Embedding():
-        return b""
+        return None
     runs: list[list[int]] = []  # tracks skipped, then tracks taken
     reached = 0
     for track in sorted(embedding.tracks):
@@ -40,13 +41,11 @@ def build_embedding(embedding: Embedding) -> bytes:
         runs[-1][1], reached = runs[-1][1] + 1, track + 1
     flags = 0 if embedding.solid_bytes is None else _IS_SOLID
     flags |= _IS_UNDESCRIBED if embedding.is_undescribed else 0
-    return bytes(_EMBEDDED.build({**embedding._asdict(), "flags": flags, "count": len(runs), "runs": runs}))
+    return {"flags": flags, "solid_bytes": embedding.solid_bytes, "count": len(runs), "runs": runs}
 
 
-def parse_embedding(data: bytes, track_count: int) -> Embedding:
-    if data[0] >= 2 * _IS_UNDESCRIBED:
-        raise too_new("a flag of the embedded section")
-    fields, tracks, reached = parse(_EMBEDDED, data, "the embedded section"), set[int](), 0
+def embedding_of(fields: Any, track_count: int) -> Embedding:
+    tracks, reached = set[int](), 0
     for skipped, taken in fields.runs:
         reached += skipped + taken
         if reached > track_count:

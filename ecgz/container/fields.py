@@ -24,7 +24,7 @@ _FOUR_DIGITS = Context(prec=4, rounding=ROUND_DOWN)
 
 
 class Field(Construct):  # type: ignore[misc]
-    """A field given by a pair of plain functions, which a loop over many values may call itself."""
+    """A construct field given by two plain functions, which a loop over a long table may call itself."""
 
     def __init__(self, read: Callable[[IO[bytes]], Any], write: Callable[[Any], bytes]) -> None:
         super().__init__()
@@ -147,26 +147,43 @@ def _write_text(text: str) -> bytes:
     return _write_varint(len(data)) + data
 
 
+def _has_more(stream: IO[bytes]) -> bool:
+    following = stream.read(1)
+    stream.seek(-len(following), io.SEEK_CUR)
+    return bool(following)
+
+
 Varint = Field(_read_varint, _write_varint)
 Signed = Field(lambda stream: _unfold(_read_varint(stream)), lambda value: _write_varint(_fold(value)))
 Round = Field(_read_round, _write_round)  # short for multiples of large powers of two
 Number = Field(_read_number, _write_number)  # any finite double, exactly; short for short decimals
 Metric = Field(_read_metric, _write_metric)  # a measure to four digits, or None
 Text = Field(_read_text, _write_text)
+Counted = Field(
+    lambda stream: take(stream, _read_varint(stream)), lambda data: _write_varint(len(data)) + data
+)
+Rest = Field(lambda stream: stream.read(), bytes)
+HasMore = Field(_has_more, lambda _: b"")  # takes no bytes, and says whether any follow
 
 
 def count_of(what: str, limit: int) -> Field:
-    """A varint that is refused above a limit."""
+    """Return a varint field that refuses values above a limit."""
     return Field(
         lambda stream: limits.require(_read_varint(stream), limit, what),
         lambda value: _write_varint(limits.require(value, limit, what)),
     )
 
 
+# `_root=None` keeps a Struct's context from referring to itself, which would keep its data in memory.
 def parse(layout: ConstructType, data: bytes, what: str, **context: Any) -> Any:
+    """Parse bytes by a layout, or raise an ArchiveError that says that `what` is malformed."""
     try:
-        if isinstance(layout, Field):  # it needs no context, which is slow to make and to collect
+        if isinstance(layout, Field):
             return layout.read(io.BytesIO(data))
-        return layout.parse(data, **context)
-    except ConstructError as exc:
+        return layout.parse(data, _root=None, **context)
+    except (ConstructError, struct.error) as exc:  # a compiled layout lets the second through
         raise ArchiveError(f"{what} is malformed") from exc
+
+
+def build(layout: ConstructType, value: Any, **context: Any) -> bytes:
+    return layout.write(value) if isinstance(layout, Field) else layout.build(value, _root=None, **context)

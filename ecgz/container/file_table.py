@@ -4,7 +4,7 @@ from itertools import chain
 from typing import IO, NamedTuple
 
 from ecgz.container import limits
-from ecgz.container.fields import Field, Signed, Varint, take
+from ecgz.container.fields import Counted, Field, Signed, Text, Varint, take
 
 # A file's flags
 IS_ANNOTATION, HAS_STEM = 1, 2
@@ -28,7 +28,7 @@ class PieceFields(NamedTuple):
 
 
 class CutFields(NamedTuple):
-    """Stored column by column, since neighbours are alike."""
+    """The cuts of all files, stored column by column since neighbours are alike."""
 
     layouts: list[tuple[int, bytes]]  # coding and parameters
     sizes: list[int]
@@ -51,14 +51,6 @@ def _read_count(stream: IO[bytes], what: str) -> range:
     return range(limits.require(Varint.read(stream), limits.LEADS, what))
 
 
-def _read_bytes(stream: IO[bytes]) -> bytes:
-    return take(stream, Varint.read(stream))
-
-
-def _write_bytes(data: bytes) -> bytes:
-    return Varint.write(len(data)) + data
-
-
 def _read_piece(stream: IO[bytes]) -> PieceFields:
     tag, number = take(stream, 1)[0], Varint.read(stream)
     if tag < FRAMES:
@@ -69,7 +61,7 @@ def _read_piece(stream: IO[bytes]) -> PieceFields:
 def _read_cuts(stream: IO[bytes], count: int) -> CutFields:
     if not count:
         return NO_CUTS
-    layouts = [(Varint.read(stream), _read_bytes(stream)) for _ in _read_count(stream, "layouts of cuts")]
+    layouts = [(Varint.read(stream), Counted.read(stream)) for _ in _read_count(stream, "layouts of cuts")]
     sizes, range_counts = ([Varint.read(stream) for _ in range(count)] for _ in range(2))
     ranges = range(limits.require(sum(range_counts), limits.LEADS, "ranges of samples"))
     return CutFields(layouts, sizes, range_counts, [[Signed.read(stream) for _ in ranges] for _ in range(4)])
@@ -81,17 +73,14 @@ def _write_cuts(cuts: CutFields) -> list[bytes]:
     limits.require(sum(cuts.range_counts), limits.LEADS, "ranges of samples")
     return [
         Varint.write(len(cuts.layouts)),
-        *(Varint.write(coding) + _write_bytes(parameters) for coding, parameters in cuts.layouts),
+        *(Varint.write(coding) + Counted.write(parameters) for coding, parameters in cuts.layouts),
         *map(Varint.write, cuts.sizes + cuts.range_counts),
         *map(Signed.write, chain(*cuts.range_steps)),
     ]
 
 
 def _read(stream: IO[bytes]) -> FileTableFields:
-    files = [
-        FileFields(Varint.read(stream), _read_bytes(stream).decode("utf-8", "surrogateescape"))
-        for _ in _read_count(stream, "files")
-    ]
+    files = [FileFields(Varint.read(stream), Text.read(stream)) for _ in _read_count(stream, "files")]
     count = limits.require(sum(file.shape >> FLAG_BITS for file in files), limits.LEADS, "pieces")
     pieces = [_read_piece(stream) for _ in range(count)]
     slots = [
@@ -107,7 +96,7 @@ def _write(table: FileTableFields) -> bytes:
         limits.require(len(items), limits.LEADS, what)
     parts = [Varint.write(len(table.files))]
     for file in table.files:
-        parts += Varint.write(file.shape), _write_bytes(file.name.encode("utf-8", "surrogateescape"))
+        parts += Varint.write(file.shape), Text.write(file.name)
     for piece in table.pieces:
         parts += bytes([piece.tag]), *map(Varint.write, piece[1 : 4 if piece.tag >= FRAMES else 2])
     for *numbers, initial in table.slots:

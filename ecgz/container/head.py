@@ -10,23 +10,29 @@ from ecgz.container.chunks import (
     Chunk,
     ContainerSection,
     Kind,
+    SectionLayouts,
     build_chunk,
     checksum_of,
     parse_chunk,
-    require_known,
 )
 from ecgz.container.description import Description, build_description, channel_groups_of, parse_description
-from ecgz.container.embedding import build_embedding, parse_embedding
-from ecgz.container.metrics import build_bounds, parse_bounds
-from ecgz.container.provenance import Provenance
+from ecgz.container.embedding import EMBEDDED, embedding_fields, embedding_of
+from ecgz.container.fields import Field, Rest
+from ecgz.container.metrics import BOUNDS
+from ecgz.container.provenance import PROVENANCE
 from ecgz.errors import ArchiveError
 
 _SHORT_SAMPLES = 1 << 23
-_HEAD_SECTIONS = (
-    ContainerSection.DESCRIPTION,
-    ContainerSection.BOUNDS,
-    ContainerSection.FILES,
-    ContainerSection.EMBEDDED,
+_HEAD = SectionLayouts(
+    {
+        ContainerSection.DESCRIPTION: Rest,  # compressed, as is the next
+        ContainerSection.FILES: Rest,
+        ContainerSection.BOUNDS: BOUNDS,
+        ContainerSection.EMBEDDED: EMBEDDED,
+        ContainerSection.PROVENANCE: PROVENANCE,
+        ContainerSection.OPTIONS: Field(lambda stream: stream.read().decode(errors="replace"), str.encode),
+        ContainerSection.PADDING: Rest,
+    }
 )
 
 
@@ -41,11 +47,11 @@ class Head:
 
     @property
     def seed(self) -> int:
-        """Every other checksum starts from the head's, so another archive's chunks are not taken for ours."""
+        """The start of every other chunk's checksum, so that another archive's are not taken for ours."""
         return checksum_of(self.encoded)
 
     def compress_file_table(self, file_table: bytes) -> bytes:
-        """The files section, for a tail."""
+        """Return the files section for a tail."""
         return file_table and compression.compress(
             file_table, self.history, use_text_model=is_short(self.description)
         )
@@ -59,36 +65,35 @@ def is_short(description: Description) -> bool:
 def build_head(description: Description, bounds: Mapping[str, float] | None, file_table: bytes = b"") -> Head:
     history, use_text_model = build_description(description), is_short(description)
     described = compression.compress(history, use_text_model=use_text_model)
-    sections: dict[int, bytes] = {
-        ContainerSection.DESCRIPTION: described,
-        ContainerSection.PADDING: bytes(max(0, limits.least_file_size(len(history)) - len(described))),
-        ContainerSection.OPTIONS: description.options.encode(),
-        ContainerSection.EMBEDDED: build_embedding(description.embedding),
-        ContainerSection.PROVENANCE: bytes([description.provenance]) if description.provenance else b"",
-    }
-    if bounds is not None:
-        sections[ContainerSection.BOUNDS] = build_bounds(bounds)
-    if file_table:
-        sections[ContainerSection.FILES] = compression.compress(
-            file_table, history, use_text_model=use_text_model
-        )
+    files = compression.compress(file_table, history, use_text_model=use_text_model) if file_table else None
+    sections = _HEAD.build(
+        {
+            ContainerSection.DESCRIPTION: described,
+            ContainerSection.FILES: files,
+            ContainerSection.BOUNDS: bounds,
+            ContainerSection.EMBEDDED: embedding_fields(description.embedding),
+            ContainerSection.PROVENANCE: description.provenance,
+            ContainerSection.OPTIONS: description.options,
+            ContainerSection.PADDING: bytes(max(0, limits.least_file_size(len(history)) - len(described))),
+        }
+    )
     encoded = build_chunk(Chunk(Kind.HEAD, sections), SIGNATURE_SEED)
     return Head(description, bounds, encoded, sections, history, channel_groups_of(description))
 
 
 def parse_head(encoded: bytes, file_size: int) -> Head:
     sections = parse_chunk(encoded).sections
-    require_known(sections, _HEAD_SECTIONS)
-    described = sections.get(ContainerSection.DESCRIPTION, b"")
+    fields = _HEAD.parse(sections)
+    described = fields.get(ContainerSection.DESCRIPTION, b"")
     history = compression.decompress(described, limits.section_bytes(file_size), "the description")
     description = parse_description(history)
-    if data := sections.get(ContainerSection.EMBEDDED):
+    if embedded := fields.get(ContainerSection.EMBEDDED):
         if not description.has_files or description.is_stream:
             raise ArchiveError("tracks are embedded, but there are no files to hold them")
-        description = description._replace(embedding=parse_embedding(data, len(description.record.tracks)))
-    if data := sections.get(ContainerSection.PROVENANCE):  # a kind from a later release is at least not exact
-        description = description._replace(provenance=Provenance(min(data[0], Provenance.PARTIAL)))
-    if data := sections.get(ContainerSection.OPTIONS):
-        description = description._replace(options=data.decode(errors="replace"))
-    bounds = parse_bounds(sections[ContainerSection.BOUNDS]) if ContainerSection.BOUNDS in sections else None
+        description = description._replace(embedding=embedding_of(embedded, len(description.record.tracks)))
+    if provenance := fields.get(ContainerSection.PROVENANCE):
+        description = description._replace(provenance=provenance)
+    if options := fields.get(ContainerSection.OPTIONS):
+        description = description._replace(options=options)
+    bounds = fields.get(ContainerSection.BOUNDS)
     return Head(description, bounds, encoded, sections, history, channel_groups_of(description))

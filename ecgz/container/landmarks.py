@@ -15,7 +15,8 @@ from ecgz.container.chunks import (
     parse_chunk,
     read_prefix,
 )
-from ecgz.container.reader import DIGEST_BYTES, POINTER_BYTES, chunk_at
+from ecgz.container.reader import chunk_at
+from ecgz.container.tail import DIGEST_BYTES, POINTER_BYTES
 from ecgz.errors import ArchiveError
 from ecgz.system.storage import Storage
 
@@ -26,7 +27,7 @@ _MOST_WASTE = 16 * limits.CHUNK_BYTES  # checksummed in vain; more needs a craft
 
 
 def _backwards(storage: Storage, kind: int, reach: int) -> Iterator[range]:
-    """Where a chunk of this kind could lie, judged by its prefix, from the end of the file on."""
+    """Yield the places where a prefix of this kind fits, from the end of the file backwards."""
     for stop in range(storage.size, max(0, storage.size - reach), -WINDOW):
         base = max(0, stop - WINDOW)
         window, place = storage.read(base, WINDOW + LONGEST_PREFIX), stop - base
@@ -44,7 +45,7 @@ def _stated_tail_offset(storage: Storage) -> int | None:
 
 
 def spare_head_offsets(storage: Storage, reach: int = _SPARE_HEAD_REACH) -> list[int]:
-    """Where the spare head starts; if it is damaged, wherever it may."""
+    """Return the offset of the spare head, or if it is damaged, every offset that it may have."""
     tail, suspects, wasted = _stated_tail_offset(storage), [], 0
     for place in _backwards(storage, Kind.HEAD, reach):
         if chunk_at(storage, place.start, SIGNATURE_SEED):

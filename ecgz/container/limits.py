@@ -19,7 +19,7 @@ _EXPANSION = 64
 
 
 def section_bytes(file_size: int) -> int:
-    """The most that a description or a list of files may decompress to: a small file cannot claim much."""
+    """Return the largest size of a description or a list of files: a small file cannot claim much."""
     return min(SECTION_BYTES, _FREE_BYTES + _EXPANSION * file_size)
 
 

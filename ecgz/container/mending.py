@@ -66,7 +66,7 @@ def _prefixes(starts: Iterable[bytes]) -> dict[bytes, Prefix]:
 def _attempts(
     versions: Sequence[bytes], prefix: Prefix, offset: int, seed: int, may_flip: bool
 ) -> Iterator[bytes | None]:
-    """What each method makes of the versions, from the one that is least likely to be wrong."""
+    """Yield what each method makes of the versions, starting with the least likely to be wrong."""
     base = consensus(versions)
     if len(base) < prefix.chunk_size:
         return
@@ -81,7 +81,7 @@ def _attempts(
 
 
 def mended_chunks(copies: Sequence[Copy], offset: int, seed: int) -> Iterator[bytes]:
-    """Chunks with a right checksum that the bytes at this offset can be made into, the likeliest first.
+    """Yield the intact chunks that the bytes at this offset can be made into, the likeliest first.
 
     The prefix says where the checksum is, so each one that a copy states is tried, and then each that
     is one bit away.
@@ -103,7 +103,7 @@ def _mended_head(copies: Sequence[Copy]) -> bytes | None:
 
 
 def recover_head(storages: Sequence[Storage]) -> bytes | None:
-    """The head's bytes, from its place in any copy or from the spare heads."""
+    """Recover the head's bytes from its place in any copy or from the spare heads."""
     copies = [Copy(storage) for storage in storages]
     if encoded := _mended_head(copies):
         return encoded

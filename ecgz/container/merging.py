@@ -13,7 +13,7 @@ _SECTOR = 512
 
 
 def consensus(versions: Sequence[bytes]) -> bytes:
-    """Each byte by majority vote. Blank stretches count only where nothing else is known."""
+    """Choose each byte by majority vote. Blank stretches count only where nothing else is known."""
     if len(versions) == 1:
         return versions[0]
     rows = [np.frombuffer(version, np.uint8) for version in versions]
@@ -34,7 +34,7 @@ def consensus(versions: Sequence[bytes]) -> bytes:
 
 
 def _differences(base: bytes, version: bytes, offset: int, most: int) -> list[slice]:
-    """At most so many stretches that cover the differing bytes, cut at the widest gaps and at sectors."""
+    """Cover the differing bytes with at most `most` stretches, cut at the widest gaps and at sectors."""
     differs = np.frombuffer(base, np.uint8, len(version)) != np.frombuffer(version, np.uint8)
     places = np.flatnonzero(differs).astype(np.int32)
     if not len(places):
@@ -47,7 +47,7 @@ def _differences(base: bytes, version: bytes, offset: int, most: int) -> list[sl
 
 
 def spliced(base: bytes, versions: Sequence[bytes], seed: int, offset: int, choices: int) -> bytes | None:
-    """`base`, with those stretches of the versions that make it intact. It lies at `offset` in its file.
+    """Patch `base`, which lies at `offset` in its file, with stretches of the versions that make it intact.
 
     Each stretch is one unknown in 32 linear equations, and uses up one bit of the checksum's evidence.
     So there are at most `choices` of them.

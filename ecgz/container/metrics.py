@@ -1,33 +1,29 @@
 """The bounds that were asked for, and the errors that were achieved."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
-from construct import Array, Byte, If, Struct, Terminated, this
+from construct import Array, ExprAdapter, If, Struct, Terminated, this
 
-from ecgz.container.chunks import too_new
+from ecgz.container.chunks import known_flags
 from ecgz.container.fields import Metric, Number, parse
 
 _BOUND_NAMES = ("prd", "prdn", "rms", "cr", "max_error")
-_BOUNDS = Struct(
-    "mask" / Byte,
-    *(name / If(this.mask & (1 << bit), Number) for bit, name in enumerate(_BOUND_NAMES)),
-    Terminated,
+BOUNDS = ExprAdapter(  # to and from a dict of the bounds that are set
+    Struct(
+        "mask" / known_flags("a kind of bound", len(_BOUND_NAMES)),
+        *(name / If(this.mask & (1 << bit), Number) for bit, name in enumerate(_BOUND_NAMES)),
+        Terminated,
+    ),
+    lambda fields, _: {name: float(fields[name]) for name in _BOUND_NAMES if fields[name] is not None},
+    lambda bounds, _: {
+        "mask": sum(1 << _BOUND_NAMES.index(name) for name in bounds),
+        **dict.fromkeys(_BOUND_NAMES),
+        **bounds,
+    },
 )
 _QUALITY = Struct("rows" / Array(this._params.signals, Array(5, Metric)), Terminated)
 
 Errors = Sequence[float | None]  # PRD, PRDN, NMAE, RMS µV, largest µV
-
-
-def build_bounds(bounds: Mapping[str, float]) -> bytes:
-    mask = sum(1 << _BOUND_NAMES.index(name) for name in bounds)
-    return bytes(_BOUNDS.build({"mask": mask, **dict.fromkeys(_BOUND_NAMES), **bounds}))
-
-
-def parse_bounds(data: bytes) -> dict[str, float]:
-    if data and data[0] >> len(_BOUND_NAMES):
-        raise too_new("a kind of bound")
-    fields = parse(_BOUNDS, data, "the bounds section")
-    return {name: float(fields[name]) for name in _BOUND_NAMES if fields[name] is not None}
 
 
 def build_quality(rows: Sequence[Errors]) -> bytes:

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 from enum import IntEnum
 from functools import reduce
 from operator import and_
-from typing import NamedTuple
+from typing import IO, NamedTuple
 
 from construct import GreedyRange, Struct, Terminated
 
-from ecgz.container.fields import Signed, Varint, parse
+from ecgz.container.fields import Field, Signed, Varint, parse
 
 _SECOND = 10**9
 _ATTRIBUTES = Struct(
@@ -22,6 +22,14 @@ class Provenance(IntEnum):
     EXACT = 0
     REPACKED = 1
     PARTIAL = 2
+
+
+def _read_provenance(stream: IO[bytes]) -> Provenance:
+    code = int.from_bytes(stream.read(1), "little")
+    return Provenance(min(code, Provenance.PARTIAL))  # a kind from a later release is at least not exact
+
+
+PROVENANCE = Field(_read_provenance, lambda provenance: bytes([provenance]) if provenance else b"")
 
 
 class Attributes(NamedTuple):

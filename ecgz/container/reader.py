@@ -4,8 +4,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
-from construct import Int64ul
-
 from ecgz.container import compression, limits
 from ecgz.container.chunks import (
     KNOWN_KINDS,
@@ -26,8 +24,9 @@ from ecgz.container.chunks import (
 )
 from ecgz.container.description import Description, with_length
 from ecgz.container.directory import Directory, Entry, parse_index
-from ecgz.container.fields import count_of, parse
+from ecgz.container.fields import parse
 from ecgz.container.head import Head, parse_head
+from ecgz.container.tail import DIGEST_BYTES, POINTER_BYTES, STREAM_LENGTH, parse_pointer, parse_tail
 from ecgz.container.xml_compression import decompress_xml
 from ecgz.errors import ArchiveError
 from ecgz.system.storage import Storage
@@ -35,24 +34,13 @@ from ecgz.system.storage import Storage
 if TYPE_CHECKING:
     from ecgz.container.solid import SolidStream
 
-POINTER_BYTES = 15
-DIGEST_BYTES = 32
-STREAM_LENGTH = count_of("samples", limits.LENGTH)
-TAIL_SECTIONS = (
-    ContainerSection.FILES,
-    ContainerSection.QUALITY,
-    ContainerSection.DIGEST,
-    ContainerSection.INDEX,
-    ContainerSection.LENGTH,
-)
-
 
 class DamageError(ArchiveError):
     """Bytes are missing or fail their checksum, so that salvage may help."""
 
 
 def chunk_at(storage: Storage, offset: int, seed: int) -> bytes | None:
-    """The intact chunk that starts here, if there is one."""
+    """Return the intact chunk that starts at this offset, or None."""
     prefix = read_prefix(storage.read(offset, LONGEST_PREFIX))
     if prefix is None or offset + prefix.chunk_size > storage.size:
         return None
@@ -79,6 +67,8 @@ def _literals_in(chunk: Chunk) -> bytes:
 
 
 class Container:
+    """An open archive: its head, its tail, and its chunks by number."""
+
     def __init__(
         self,
         storage: Storage,
@@ -87,8 +77,7 @@ class Container:
         tail: Mapping[int, bytes],
         parsed: Sequence[Chunk] = (),
     ) -> None:
-        """`parsed` has every chunk of a small archive, which opening has checked already."""
-        self._parsed = parsed
+        self._parsed = parsed  # every chunk of a small archive, which opening has checked already
         self.storage = storage
         self.head = head
         self.directory = directory
@@ -100,7 +89,7 @@ class Container:
 
     @cached_property
     def description(self) -> Description:
-        """A stream's: the head's, with the length filled in."""
+        """The head's description, with a stream's length filled in."""
         described = self.head.description
         if ContainerSection.LENGTH in self.tail:
             return with_length(
@@ -111,12 +100,12 @@ class Container:
 
     @property
     def digest(self) -> bytes:
-        """Of what decoding must give; empty if the tail is lost."""
+        """The SHA-256 of what decoding must give, or no bytes if the tail is lost."""
         return self.tail.get(ContainerSection.DIGEST, b"")[:DIGEST_BYTES]
 
     @property
     def source_digest(self) -> bytes:
-        """As much as is known of the digest of what was encoded, from its start."""
+        """The first bytes of the SHA-256 of what was encoded; all of them if that was lossless."""
         return (
             self.digest
             if self.head.bounds is None
@@ -124,12 +113,12 @@ class Container:
         )
 
     def group_lengths(self) -> list[int]:
-        """The samples that the blocks of each channel group must hold."""
+        """Return the number of samples that the blocks of each channel group must hold."""
         tracks = self.description.record.tracks
         return [min(group.length, tracks[group.track].length) for group in self.head.groups]
 
     def time_range(self, group: int, start: int, stop: int) -> str:
-        """Samples of a group as times in the record, with its signals where there are others."""
+        """Spell a range of a channel group as times, and name its leads if there are other groups."""
         number, first, count, _ = self.head.groups[group]
         track = self.description.record.tracks[number]
         shift = next((place.start for place in track.placements if place), 0)
@@ -175,7 +164,7 @@ class Container:
         )
 
     def _literal_chunk(self, number: int) -> bytes:
-        """The last one is kept, since many small files may share it."""
+        """Decompress a literal chunk. The last is kept, since many small files may share it."""
         kept, data = self._last_literals
         if kept != number:
             data = _literals_in(self.chunk(number))
@@ -196,7 +185,7 @@ class Container:
         )
 
     def literals(self, start: int, stop: int) -> Iterator[bytes]:
-        """A range of the literal stream."""
+        """Yield a range of the literal stream, in pieces."""
         is_solid = self.head.description.embedding.solid_bytes is not None
         return self._solid.read(start, stop) if is_solid else self._stored_literals(start, stop)
 
@@ -226,26 +215,16 @@ def read_head(storage: Storage) -> Head:
     return parse_head(encoded, storage.size)
 
 
-def _parse_tail(encoded: bytes) -> Mapping[int, bytes]:
-    sections = parse_chunk(encoded).sections
-    require_known(sections, TAIL_SECTIONS)
-    if not DIGEST_BYTES <= len(sections.get(ContainerSection.DIGEST, b"")) <= 2 * DIGEST_BYTES:
-        raise ArchiveError("the tail has no SHA-256")
-    return sections
-
-
 def read_indexed(storage: Storage, head: Head) -> Container:
     end, body_start = storage.size - POINTER_BYTES, len(SIGNATURE) + len(head.encoded)
     pointer = storage.read(end, POINTER_BYTES)
     if pointer[0] != Kind.POINTER or not is_intact(pointer, head.seed):
         raise DamageError("damaged: the file is cut short, or its last bytes are wrong")
-    offset = parse(
-        Int64ul, parse_chunk(pointer).sections.get(ContainerSection.OFFSET, b""), "the pointer to the tail"
-    )
+    offset = parse_pointer(pointer)
     encoded = chunk_at(storage, offset, head.seed) if body_start <= offset < end else None
     if encoded is None or encoded[0] != Kind.TAIL or offset + len(encoded) != end:
         raise DamageError("damaged: the tail, which holds the index, fails its checksum")
-    tail = _parse_tail(encoded)
+    tail = parse_tail(encoded)
     directory = parse_index(tail.get(ContainerSection.INDEX, b""), range(body_start, offset), head.groups)
     return Container(storage, head, directory, tail)
 
@@ -259,14 +238,14 @@ def _read_unindexed(storage: Storage, head: Head) -> Container:
         offset += len(encoded)
     if encoded is None:
         raise DamageError(f"damaged: the chunk at byte {offset} is cut short or fails its checksum")
-    tail = _parse_tail(encoded)
+    tail = parse_tail(encoded)
     if offset + len(encoded) != storage.size or ContainerSection.INDEX in tail:
         raise DamageError("damaged: the file does not end where its tail says")
     return Container(storage, head, Directory(entries), tail, chunks)
 
 
 def read_container(storage: Storage) -> Container:
-    """A small archive is read whole; of a larger one only the head and the tail are."""
+    """Open an archive. A small one is read whole; of a larger one only the head and the tail are."""
     if storage.size <= limits.UNINDEXED_BYTES:
         storage = Storage(storage.size, Storage.of_bytes(storage.read(0, storage.size)).read, storage.close)
         container = _read_unindexed(storage, read_head(storage))

@@ -10,7 +10,6 @@ from ecgz.container.chunks import (
     Chunk,
     ContainerSection,
     Kind,
-    build_chunk,
     parse_chunk,
 )
 from ecgz.container.head import Head, parse_head
@@ -18,6 +17,7 @@ from ecgz.container.landmarks import is_newer, resembles_archive
 from ecgz.container.mending import Copy, mended_chunks, recover_head
 from ecgz.container.reader import chunk_at, read_head
 from ecgz.container.scan import next_intact
+from ecgz.container.tail import build_pointer
 from ecgz.errors import ArchiveError
 from ecgz.system.storage import Storage
 
@@ -54,7 +54,7 @@ class Rebuild:
         self._span_end = self._literal_end = 0
 
     def parts(self) -> Iterator[bytes]:
-        """The signature and then each chunk. Checksums are right; the SHA-256 is the caller's to check."""
+        """Yield the signature and then each chunk, with right checksums. The caller checks the SHA-256."""
         yield self._passed(SIGNATURE)
         yield (encoded := self._passed(self.head.encoded))
         whole_bytes, chunk = self.offset, Chunk(Kind.HEAD)
@@ -68,8 +68,7 @@ class Rebuild:
             if chunk.kind in LOCATED_KINDS and min(self._block_ends) == self._span_end:
                 whole_bytes = self.offset
         if ContainerSection.INDEX in chunk.sections:
-            pointer = Chunk(Kind.POINTER, {ContainerSection.OFFSET: tail_offset.to_bytes(8, "little")})
-            yield self._passed(build_chunk(pointer, self.head.seed))
+            yield self._passed(build_pointer(tail_offset, self.head.seed))
 
     def _passed(self, encoded: bytes) -> bytes:
         start, self.offset = self.offset, self.offset + len(encoded)
@@ -87,7 +86,7 @@ class Rebuild:
                 self._block_ends[chunk.group] += chunk.length
 
     def _if_next(self, encoded: bytes) -> tuple[bytes, Chunk] | None:
-        """A faulty copy can have an intact chunk in another's place."""
+        """Accept a chunk only if it is the one due: a faulty copy can have an intact one out of place."""
         chunk = parse_chunk(encoded, self.head.groups)
         if chunk.kind in LOCATED_KINDS:
             fits = chunk.start == self._block_ends[chunk.group]
@@ -113,7 +112,7 @@ class Rebuild:
         return self._spare_head()
 
     def _spare_head(self) -> tuple[bytes, Chunk] | None:
-        """The head, if it would just fill the space up to the tail. The index will confirm it."""
+        """Return the head if it would just fill the space up to the tail. The index will confirm it."""
         following = mended_chunks(self._copies, self.offset + len(self.head.encoded), self.head.seed)
         is_spare = any(encoded[0] == Kind.TAIL for encoded in following)
         return (self.head.encoded, Chunk(Kind.HEAD)) if is_spare else None

@@ -18,7 +18,8 @@ from ecgz.container.directory import Directory, Entry
 from ecgz.container.head import Head, parse_head
 from ecgz.container.landmarks import WINDOW, is_newer, resembles_archive
 from ecgz.container.mending import recover_head
-from ecgz.container.reader import TAIL_SECTIONS, Container, DamageError, chunk_at, read_head
+from ecgz.container.reader import Container, DamageError, chunk_at, read_head
+from ecgz.container.tail import TAIL
 from ecgz.errors import ArchiveError
 from ecgz.system.storage import Storage
 
@@ -33,7 +34,7 @@ class Findings:
 
 
 def next_intact(storage: Storage, start: int, kinds: Iterable[int], seed: int) -> int:
-    """The offset of the next intact chunk of these kinds, or the size of the file."""
+    """Return the offset of the next intact chunk of these kinds, or the size of the file."""
     pattern, wasted = re.compile(b"[%s]" % re.escape(bytes(kinds))), 0
     for base in range(start, storage.size, WINDOW):
         window = storage.read(base, WINDOW + LONGEST_PREFIX)
@@ -51,7 +52,7 @@ def next_intact(storage: Storage, start: int, kinds: Iterable[int], seed: int) -
 
 
 def _resynchronise(storage: Storage, offset: int, seed: int) -> int:
-    """The offset of the next intact chunk. Most damage spares a chunk's size, which leads straight there."""
+    """Find the next intact chunk. Most damage spares a chunk's size, which leads straight there."""
     prefix = read_prefix(storage.read(offset, LONGEST_PREFIX))
     if prefix and prefix.kind in KNOWN_KINDS and chunk_at(storage, offset + prefix.chunk_size, seed):
         return offset + prefix.chunk_size
@@ -59,7 +60,7 @@ def _resynchronise(storage: Storage, offset: int, seed: int) -> int:
 
 
 def _find_head(storage: Storage) -> tuple[Head, bool]:
-    """The head, and whether it was intact in its own place."""
+    """Return the head, and whether it was intact in its own place."""
     try:
         return read_head(storage), True
     except ArchiveError:
@@ -89,7 +90,7 @@ def scan(storage: Storage) -> Findings:
     for offset, encoded in _intact_chunks(storage, head.seed, bad_bytes):
         chunk = parse_chunk(encoded, head.groups)
         if chunk.kind == Kind.TAIL:
-            require_known(tail := chunk.sections, TAIL_SECTIONS)
+            require_known(tail := chunk.sections, TAIL)
         elif chunk.length:
             limits.require(len(entries) + 1, limits.CHUNKS, "chunks")
             entries.setdefault((chunk.kind, chunk.group, chunk.start), Entry.of(chunk, offset, len(encoded)))

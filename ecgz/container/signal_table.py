@@ -1,10 +1,12 @@
 """A table of signals: for each the fields in which it differs from a forerunner, as a mask and columns."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import compress, repeat
 from operator import ne
 from typing import IO, Any, NamedTuple
+
+from construct import Construct
 
 from ecgz.container import limits
 from ecgz.container.fields import Field, Number, Signed, Text, Varint, count_of, take
@@ -39,8 +41,6 @@ _COLUMNS = (
 )
 _BITS = [1 << column for column in range(len(_COLUMNS))]
 _MARKED = [[column for column, bit in enumerate(_BITS) if mask & bit] for mask in range(256)]
-_NAMES = (*((name,) for name in Signal.__match_args__[:-3]), Signal.__match_args__[-3:])  # in each column
-_MARKED_NAMES = [[name for column in columns for name in _NAMES[column]] for columns in _MARKED]
 
 
 class SignalTable(NamedTuple):
@@ -49,7 +49,7 @@ class SignalTable(NamedTuple):
 
     @classmethod
     def of(cls, signals: Sequence[Signal], models: Sequence[Signal | None]) -> "SignalTable":
-        """Each signal against its model, or without one against the signal before it."""
+        """Compare each signal with its model, or if it has none, with the signal before it."""
         columns: list[list[Any]] = [[] for _ in _COLUMNS]
         masks, row = bytearray(), _row(_FIRST_SIGNAL)
         for signal, model in zip(signals, models, strict=True):
@@ -61,41 +61,22 @@ class SignalTable(NamedTuple):
         return cls(bytes(masks), columns)
 
     def signals(self, models: Sequence[Signal | None]) -> Iterator[Signal]:
-        """In a long table equal rows give one object, as a stack of records has thousands of them."""
-        names, rates, lengths, units, gains, baselines, resolutions, codes = self.columns
-        unzipped = (
-            names,
-            map(float, rates),
-            lengths,
-            units,
-            map(float, gains),
-            baselines,
-            resolutions,
-            *zip(*codes, strict=True),
-        )
-        values = dict(zip(Signal.__match_args__, map(iter, unzipped), strict=False))
-        signal, is_long = _FIRST_SIGNAL, len(self.masks) > limits.GROUP_LEADS
+        """Yield the rows as signals. Equal rows give one object, as a stack of records has thousands."""
+        columns, row = [iter(column) for column in self.columns], _row(_FIRST_SIGNAL)
         made: dict[tuple[Any, ...], Signal] = {}
         for mask, model in zip(self.masks, models, strict=True):
-            signal = model or signal
-            if mask or signal is _FIRST_SIGNAL:
-                fields = signal.__dict__.copy()
-                for name in _MARKED_NAMES[mask]:
-                    fields[name] = next(values[name])
-                if is_long:
-                    key = tuple(fields.values())
-                    signal = made.get(key) or made.setdefault(key, _signal_of(fields))
-                else:
-                    signal = _signal_of(fields)
+            if model:
+                row = _row(model)
+                made.setdefault(tuple(row), model)
+            for column in _MARKED[mask]:
+                row[column] = next(columns[column])
+            if (signal := made.get(key := tuple(row))) is None:
+                name, fs, length, units, gain, baseline, resolution, codes = row
+                signal = made[key] = Signal(
+                    name, float(fs), length, units, float(gain), baseline, resolution, *codes
+                )
+                check_signal(signal)
             yield signal
-
-
-def _signal_of(fields: dict[str, Any]) -> Signal:
-    """Several times as quick as `Signal(**fields)`, which sets the frozen fields one by one."""
-    signal = object.__new__(Signal)
-    object.__setattr__(signal, "__dict__", fields)
-    check_signal(signal)
-    return signal
 
 
 def _row(s: Signal) -> list[Any]:
@@ -121,16 +102,24 @@ def check_signal(signal: Signal) -> None:
         raise ArchiveError(f"signal {signal.name!r} has an impossible range")
 
 
-def read_table(stream: IO[bytes], count: int) -> SignalTable:
-    masks, sizes = take(stream, count), [0] * len(_COLUMNS)
-    for mask in set(masks):
-        times = masks.count(mask)
-        for column in _MARKED[mask]:
-            sizes[column] += times
-    columns = zip(_COLUMNS, sizes, strict=True)
-    return SignalTable(masks, [[*map(field.read, repeat(stream, size))] for field, size in columns])
+class SignalRows(Construct):  # type: ignore[misc]
+    """The layout of a signal table. It is one field, since a table can have two million rows."""
 
+    def __init__(self, count: Callable[[Any], int]) -> None:
+        super().__init__()
+        self._count = count
 
-def write_table(table: SignalTable) -> bytes:
-    columns = zip(_COLUMNS, table.columns, strict=True)
-    return table.masks + b"".join([field.write(value) for field, values in columns for value in values])
+    def _parse(self, stream: IO[bytes], context: Any, path: str) -> SignalTable:
+        masks, sizes = take(stream, self._count(context)), [0] * len(_COLUMNS)
+        for mask in set(masks):
+            times = masks.count(mask)
+            for column in _MARKED[mask]:
+                sizes[column] += times
+        columns = zip(_COLUMNS, sizes, strict=True)
+        return SignalTable(masks, [[*map(field.read, repeat(stream, size))] for field, size in columns])
+
+    def _build(self, table: SignalTable, stream: IO[bytes], context: Any, path: str) -> SignalTable:
+        stream.write(table.masks)
+        for field, values in zip(_COLUMNS, table.columns, strict=True):
+            stream.writelines(map(field.write, values))
+        return table

@@ -15,7 +15,7 @@ def _filters(size: int) -> list[dict[str, int]]:
 
 
 def compressed(parts: Iterable[bytes], size: int) -> Iterator[bytes]:
-    """The code of `size` bytes, in pieces of which some are empty."""
+    """Yield the LZMA2 code of `size` bytes, in pieces of which some are empty."""
     compressor = lzma.LZMACompressor(lzma.FORMAT_RAW, filters=_filters(size))
     for part in parts:
         for start in range(0, len(part), _STEP):
@@ -37,7 +37,7 @@ def _expanded(code: Iterable[bytes], size: int) -> Iterator[bytes]:
 
 
 class SolidStream:
-    """Reads are quick in rising order; any other starts the stream again."""
+    """Reads ranges of an LZMA2 stream. A range before the last one starts the stream again."""
 
     def __init__(self, code: Callable[[], Iterable[bytes]], size: int) -> None:
         self._code, self._size, self._lock = code, size, threading.Lock()

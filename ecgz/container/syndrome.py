@@ -13,7 +13,7 @@ _ONES = 0xFFFFFFFF  # zlib inverts the register before and after
 
 
 def syndrome_of(encoded: bytes, seed: int) -> int:
-    """Zero for an intact chunk."""
+    """Return a chunk's syndrome, which is zero if the chunk is intact."""
     return zlib.crc32(memoryview(encoded)[:-CHECKSUM_BYTES], seed) ^ checksum_of(encoded)
 
 
@@ -22,7 +22,7 @@ def _advanced(register: int, zeros: bytes) -> int:
 
 
 def with_bit_corrected(encoded: bytes, seed: int) -> bytes | None:
-    """The intact chunk that differs in one bit, if there is one. No chunk is long enough to have two.
+    """Return the intact chunk that differs in one bit, or None. No chunk is long enough to have two.
 
     A wrong bit b, d bytes before the checksum, gives the syndrome 2^b advanced over d zero bytes.
     Baby-step giant-step finds d in about the square root of the chunk's length.
@@ -45,7 +45,7 @@ def with_bit_corrected(encoded: bytes, seed: int) -> bytes | None:
 
 
 def subset_with_xor(values: Sequence[int], target: int) -> list[int] | None:
-    """The indices of values whose XOR is `target`, by Gaussian elimination over GF(2)."""
+    """Find the indices of values whose XOR is `target`, by Gaussian elimination over GF(2)."""
     basis: list[tuple[int, int]] = []  # a value, and the mask of the indices that make it
 
     def reduced(value: int, members: int) -> tuple[int, int]:

@@ -3,12 +3,11 @@
 from collections.abc import Iterable, Mapping
 from typing import IO
 
-from construct import Int64ul
-
 from ecgz.container import compression, limits
 from ecgz.container.chunks import SIGNATURE, Chunk, ContainerSection, Kind, build_chunk
 from ecgz.container.directory import Directory, Entry, build_index
 from ecgz.container.head import Head, is_short
+from ecgz.container.tail import build_pointer
 from ecgz.container.xml_compression import compress_xml, is_xml
 from ecgz.system.storage import write_all
 
@@ -24,7 +23,7 @@ class ContainerWriter:
         *,
         thoroughly: bool = False,
     ) -> None:
-        """`tail` has the sections of the tail that are known at once; `thoroughly` gives text more time."""
+        """Write the head. `tail` has the sections known already; `thoroughly` gives XML more time."""
         self.head = head
         self.size = 0
         self._file, self._tail = file, tail or {}
@@ -75,7 +74,7 @@ class ContainerWriter:
         self._literal_bytes += len(data)
 
     def directory(self) -> Directory:
-        """What has been written so far."""
+        """Return the directory of the chunks written so far."""
         return Directory(self._entries[:])
 
     def finish(self, sections: Mapping[int, bytes]) -> None:
@@ -85,6 +84,6 @@ class ContainerWriter:
             self._write(tail)
             return
         self._add_encoded(Chunk(Kind.HEAD), self.head.encoded)
-        pointer = Chunk(Kind.POINTER, {ContainerSection.OFFSET: Int64ul.build(self.size)})
+        pointer = build_pointer(self.size, self.head.seed)
         indexed = Chunk(Kind.TAIL, {**sections, ContainerSection.INDEX: build_index(self._entries)})
-        self._write(build_chunk(indexed, self.head.seed) + build_chunk(pointer, self.head.seed))
+        self._write(build_chunk(indexed, self.head.seed) + pointer)

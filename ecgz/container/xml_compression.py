@@ -42,7 +42,7 @@ def is_xml(start: bytes) -> bool:
 
 
 def compress_xml(data: bytes, thoroughly: bool) -> bytes:
-    """UTF-16 and CRLF are taken out first, as the dictionary has neither."""
+    """Return the XML literals section. UTF-16 and CRLF are taken out, as the dictionary has neither."""
     in_planes = 3 * data.count(0, 0, _SNIFFED_BYTES) > min(len(data), _SNIFFED_BYTES)
     if in_planes:
         data = data[::2] + data[1::2]
@@ -50,7 +50,8 @@ def compress_xml(data: bytes, thoroughly: bool) -> bytes:
         data = data.replace(b"\r\n", b"\n")
     dictionary, parameters = _prepared(thoroughly)
     frame = zstandard.ZstdCompressor(dict_data=dictionary, compression_params=parameters).compress(data)
-    return bytes([_IN_PLANES * in_planes | _HAS_CRLF * has_crlf]) + frame.removeprefix(zstandard.FRAME_HEADER)
+    flags = (_IN_PLANES if in_planes else 0) | (_HAS_CRLF if has_crlf else 0)
+    return bytes([flags]) + frame.removeprefix(zstandard.FRAME_HEADER)
 
 
 def decompress_xml(section: bytes, length: int) -> bytes:

@@ -14,7 +14,7 @@ from ecgz.container.chunks import ContainerSection
 from ecgz.container.description import Description, with_length
 from ecgz.container.head import build_head
 from ecgz.container.metrics import build_quality
-from ecgz.container.reader import STREAM_LENGTH
+from ecgz.container.tail import STREAM_LENGTH
 from ecgz.container.writer import ContainerWriter
 from ecgz.errors import EcgzError
 from ecgz.quality.bounds import Bounds
