@@ -64,7 +64,7 @@ class Pair:
 
 
 def pair_signals(reference: Source, other: Source) -> list[Pair]:
-    """By name; and by position if there are as many signals and no name is in both."""
+    """Pair signals by name, or by position if there are as many and no name is in both."""
     ours, theirs = reference.record.signals, other.record.signals
     named: dict[str, list[int]] = defaultdict(list)
     for number, signal in enumerate(theirs):

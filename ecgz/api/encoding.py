@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
-from typing import IO, Any, Unpack
+from typing import IO, Any, NamedTuple, Unpack
 
 from ecgz.api.inputs import is_archive, open_requested, reading_ahead, request_of
 from ecgz.api.origin import Statuses, origin_of, require_unchanged, statuses_of
@@ -23,11 +23,13 @@ from ecgz.store.read.archive_reader import archive_of
 from ecgz.store.read.embedded import restored_folder, stored_options
 from ecgz.store.read.replacing import refuse_to_replace
 from ecgz.store.write.choice import write_archive
-from ecgz.store.write.job import Origin
+from ecgz.store.write.job import Origin, Written
 from ecgz.store.write.settings import codec_settings
 from ecgz.system.locations import Target, is_folder, is_url, label_of, require_distinct, staged_archive
 from ecgz.system.outputs import is_plain_name
 from ecgz.system.threads import Progress, thread_count
+
+BOUND_OPTIONS = ("preset", "prd", "prdn", "rms", "max_error", "cr")
 
 
 class _OwnBuffer(io.BytesIO):
@@ -70,7 +72,7 @@ def _opened(given: Recording, request: Request) -> Iterator[tuple[Source, Origin
 
 @contextmanager
 def _restored(carrier: Source, request: Request) -> Iterator[Source]:
-    """The record whose files an archive or an HDF5 export holds."""
+    """Restore the files that an archive or an HDF5 export holds, and open those."""
     with (
         restored_folder(carrier.files, carrier.read) as folder,
         closing(open_requested(folder / carrier.files[0].name, request)) as source,
@@ -136,11 +138,43 @@ def encode(
     and `prdn` are percent, `rms` and `max_error` microvolts. The archive is decoded and checked before
     it gets its name. `array_options` describe an array or an HDF5 dataset: `fs`, `gain`, `units` and more.
     """
-    bounds = Bounds.asked(preset, prd=prd, prdn=prdn, rms=rms, max_error=max_error, cr=cr)
+    bounds = {"preset": preset, "prd": prd, "prdn": prdn, "rms": rms, "max_error": max_error, "cr": cr}
+    coding = {"level": level, "codec": codec, "codebook_size": codebook_size, "beat_index": beat_index}
+    running = {"threads": threads, "force": force, "progress": progress}
+    options: dict[str, Any] = {**bounds, **coding, **running, **array_options}
+    with encoding(source, output, annotations=annotations, repack=repack, **options) as done:
+        return done.report
+
+
+class Encoding(NamedTuple):
+    """A finished archive's report, and the input that it was made from."""
+
+    report: Report
+    source: Source
+
+
+@contextmanager
+def encoding(
+    source: Recording,
+    output: Target | None,
+    *,
+    level: Level = "default",
+    codec: Method = "auto",
+    codebook_size: int | None = None,
+    annotations: bool = True,
+    beat_index: bool | None = None,
+    repack: bool = False,
+    threads: int | None = None,
+    force: bool = False,
+    progress: Progress | None = None,
+    **options: Any,
+) -> Iterator[Encoding]:
+    """Do what `encode` does, and keep the input open for a caller who has more to ask of it."""
+    bounds = Bounds.asked(**{name: options.pop(name, None) for name in BOUND_OPTIONS})
     thread_count(threads, 1)
     is_lossy = bool(bounds.given()) or codec == "vq"
     settings = codec_settings(level, codec, codebook_size, bool(beat_index))
-    request = request_of(array_options, annotations, bounds.given() if is_lossy else None, repack)
+    request = request_of(options, annotations, bounds.given() if is_lossy else None, repack)
     with _opened(source, request) as (opened, origin, statuses), naming(opened.label):
         require_meaning(opened.label, opened.record, bounds)
         if bounds.in_microvolts and opened.guessed_units:
@@ -154,23 +188,28 @@ def encode(
                 opened, file, bounds if is_lossy else None, settings, threads, progress, origin, beat_index
             )
             require_unchanged(statuses)
-        return report_on(
-            opened,
-            written.errors,
-            written.files,
-            output=label_of(target),
-            lossy=written.bounds is not None,
-            repacked=origin.provenance == Provenance.REPACKED,
-            partial=origin.provenance == Provenance.PARTIAL,
-            archive_bytes=written.size,
-            source_bytes=sum(each.st_size for each in statuses.values())
-            if opened.repacked and statuses
-            else source_size(opened),
-            bounds=written.bounds or {},
-            omitted=tuple(opened.omitted),
-            warnings=(*opened.warnings, *written.warnings),
-            sha256=written.digest.hex(),
-        )
+        yield Encoding(_report(opened, written, target, origin, statuses), opened)
+
+
+def _report(source: Source, written: Written, target: Target, origin: Origin, statuses: Statuses) -> Report:
+    has_other_bytes = source.repacked and statuses
+    return report_on(
+        source,
+        written.errors,
+        written.files,
+        output=label_of(target),
+        lossy=written.bounds is not None,
+        repacked=origin.provenance == Provenance.REPACKED,
+        partial=origin.provenance == Provenance.PARTIAL,
+        archive_bytes=written.size,
+        source_bytes=sum(each.st_size for each in statuses.values())
+        if has_other_bytes
+        else source_size(source),
+        bounds=written.bounds or {},
+        omitted=tuple(source.omitted),
+        warnings=(*source.warnings, *written.warnings),
+        sha256=written.digest.hex(),
+    )
 
 
 def compress(source: Recording, **options: Any) -> bytes:

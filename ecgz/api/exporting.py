@@ -104,9 +104,9 @@ def _joined_records(source: Source) -> list[str]:
     from ecgz.formats.arrays.records import record_names
 
     count = len(record_names(source))
-    return [f"{source.label}: its {count} records are joined into one; export each with --record"] * (
-        count > 1
-    )
+    if count < 2:
+        return []
+    return [f"{source.label}: its {count} records are joined into one; export each with --record"]
 
 
 def _array_count(source: Source) -> int:
@@ -116,7 +116,7 @@ def _array_count(source: Source) -> int:
 
 
 def export_signals(source: Source, asked: Export, force: bool) -> Decoded:
-    """With no format and no part asked for, an array comes back as it came."""
+    """Write signals in another format. With no format and no part asked for, an array is as it came."""
     from ecgz import exports
     from ecgz.exports.signals_only import SignalsOnly
 
@@ -133,7 +133,8 @@ def export_signals(source: Source, asked: Export, force: bool) -> Decoded:
     path = Path(asked.output)
     if not asked.names_a_file(to):
         stem = shown.file_stem() if isinstance(shown, SignalsOnly) else source.record.name
-        stem += "-salvaged" * is_salvaged_file  # or it would pass for the file that it came from
+        if is_salvaged_file:  # or it would pass for the file that it came from
+            stem += "-salvaged"
         path /= _file_name(stem, to, exports.needs_bdf(shown, selection))
     with staged_folder(path.parent, force, source.paths) as stage:
         stage.require_free(path.name)

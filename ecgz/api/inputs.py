@@ -25,7 +25,7 @@ def _is_archive_file(path: str) -> bool:
 
 
 def is_archive(source: Any) -> bool:
-    """By content. A file with the ending counts too, so that one damaged at its start is called so."""
+    """Whether an input starts as an archive does, or has the ending, as one damaged at its start may."""
     if isinstance(source, bytes | bytearray | memoryview):
         return bytes(source[: len(MAGIC)]) == MAGIC
     with suppress(OSError, ValueError, AttributeError):
@@ -84,7 +84,7 @@ def open_input(
 def open_inputs(
     inputs: Iterable[Recording], *, annotations: bool = True, **array_options: Any
 ) -> Iterator[list[Source]]:
-    """Inputs that share array options. Those that describe themselves do without, unless all do."""
+    """Open inputs that share array options. Those that describe themselves do without, unless all do."""
     sources, refusals = [], []
     with ExitStack() as stack:
         for given in inputs:

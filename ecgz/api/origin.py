@@ -36,7 +36,7 @@ def require_unchanged(statuses: Statuses) -> None:
 
 
 def _provenance(source: Source) -> Provenance:
-    """A file that is read as an array, and not kept as a file, does not come back byte for byte."""
+    """Whether the input comes back exactly, which a file that is kept only as an array does not."""
     if source.descriptor and not source.files and source.omitted:
         return Provenance.PARTIAL
     is_taken_out = not source.files and (source.format == "hdf5" or bool(source.paths))

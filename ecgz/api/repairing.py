@@ -61,7 +61,9 @@ def repair(
             result = repair_into(file, storages, threads, progress)
     warnings = []
     if result.dropped_bytes is not None:
-        dropped = f"; its last {result.dropped_bytes} bytes held no whole span" * bool(result.dropped_bytes)
+        dropped = (
+            f"; its last {result.dropped_bytes} bytes held no whole span" if result.dropped_bytes else ""
+        )
         warnings.append(
             f"{labels[0]}: the stream had no end, so it was finished rather than proven: it holds"
             f" {result.duration:.10g} s, and any later samples are lost{dropped}"

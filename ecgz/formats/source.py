@@ -184,6 +184,12 @@ class Details(NamedTuple):
     manufacturer: str = ""
     model: str = ""  # of the device
 
+    @property
+    def start(self) -> datetime.datetime | datetime.date | datetime.time | None:
+        """The date and the time of day, or the one of them that is known."""
+        time, date = self.time, self.date
+        return datetime.datetime.combine(date, time) if date and time is not None else date or time
+
 
 @dataclass
 class Source:

@@ -21,7 +21,7 @@ def _give_up_control() -> None:
 
 
 class _SharedLimit:
-    """The limit is the whole process's, so the first encoder sets it and the last one lifts it."""
+    """The process's limit on BLAS threads, which the first encoder sets and the last one lifts."""
 
     def __init__(self) -> None:
         self._users, self._limit = 0, ExitStack()

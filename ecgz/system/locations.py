@@ -134,7 +134,7 @@ def files_below(url: str) -> list[str]:
 
 
 def is_remote_folder(url: str) -> bool:
-    """A name with an archive's or a pack's ending is taken for a file, which saves a request."""
+    """Whether a URL is a folder. One with an archive's or a pack's ending is not, which saves a request."""
     if label_of(url).lower().endswith((".ecgz", ".zip")) or _is_web(url):
         return False
     with suppress(Exception):  # opening it will tell what is wrong

@@ -161,7 +161,7 @@ class Stage:
         require_free(self._folder / name, self._force, self._protected)
 
     def add(self, name: str) -> Path:
-        """Where to write a file. What a kill leaves there does not look like a finished one."""
+        """The path to write a file to. What a kill leaves there does not look like a finished one."""
         self.require_free(name)
         if self._force:
             _drop_from_cache(self._folder / name)
@@ -235,7 +235,7 @@ def _staging(stage: Stage, label: Path) -> Iterator[None]:
 
 @contextmanager
 def staged_folder(folder: Path, force: bool, protected: Sequence[Path] = ()) -> Iterator[Stage]:
-    """All files that the block leaves in `stage.path` move to `folder`, or none do."""
+    """A stage from which all files move to `folder` when the block ends well, or none do."""
     if os.path.lexists(folder) and not os.path.isdir(folder):  # noqa: PTH112 (Path.is_dir can raise)
         raise OutputError(f"{folder}: is not a folder")
     stage = Stage(folder, force, protected)

@@ -21,7 +21,7 @@ _worker = threading.local()
 
 
 def thread_count(asked: int | None, most: int) -> int:
-    """What was asked for, or else one for each core up to `most`, since each thread holds memory."""
+    """The threads asked for, or else one for each core up to `most`, since each holds memory."""
     if asked is None:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         return min(cores or 1, most)
@@ -50,7 +50,7 @@ def stoppable(read: ReadTrack) -> ReadTrack:
 
 @contextmanager
 def _pool(threads: int) -> Iterator[ThreadPoolExecutor]:
-    """Its threads end with the block. After Ctrl-C or a signal they are told to, but not waited for."""
+    """A pool whose threads end with the block. After Ctrl-C or a signal they are not waited for."""
     ended, is_urgent = threading.Event(), False
     pool = ThreadPoolExecutor(threads, "ecgz", partial(setattr, _worker, "ended", ended))
     try:

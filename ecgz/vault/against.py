@@ -33,7 +33,7 @@ def _within(progress: Progress | None, start: float, stop: float) -> Progress | 
     if progress is None:
         return None
     return lambda done: progress(
-        Done.of(start + done * (stop - start), getattr(done, "items", 0) * (not start))
+        Done.of(start + done * (stop - start), 0 if start else getattr(done, "items", 0))
     )
 
 
@@ -71,7 +71,8 @@ class Proof:
     def _is_vault(self, path: str) -> bool:
         namesakes = self._own.get(path.rpartition(os.sep)[2])
         is_own = namesakes is not None and _real_place(path) in map(_real_place, namesakes)
-        self._inside += [path] * is_own
+        if is_own:
+            self._inside.append(path)
         return is_own
 
     def _source_files(self) -> Iterator[_SourceFile]:
@@ -154,7 +155,8 @@ class Proof:
             error = problem.error or f"{problem.input}: {problem.reason}"
             yield Outcome(problem.input, "failed", error=error, reason="unreadable")
         if not self._files:
-            yield from [failed(self._source, f"{self._source}: holds no files")] * (not self._tree.problems)
+            if not self._tree.problems:
+                yield failed(self._source, f"{self._source}: holds no files")
             return
         yield from self._decode_vault()
         self._hash_sources()
@@ -163,7 +165,7 @@ class Proof:
             yield self._judge(file, sha256, joined(prefix, file.name))
 
     def notes(self) -> list[str]:
-        more = f" and {len(self._inside) - 1} more" * (len(self._inside) > 1)
+        more = f" and {len(self._inside) - 1} more" if len(self._inside) > 1 else ""
         inside = "is part of the vault and lies within the source, so do not delete it with the rest"
         return [f"{name}{more}: {inside}" for name in self._inside[:1]]
 

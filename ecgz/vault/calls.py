@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 
 def _rereadable(archive: Location) -> Location:
-    """A pipe is copied, since its first bytes are looked at before it is read."""
+    """The location itself, or a copy of a pipe, whose first bytes are looked at before it is read."""
     return rewindable(archive) if hasattr(archive, "read") else archive
 
 
@@ -68,7 +68,7 @@ def _decode_vault(
 
 
 def _export(source: Source, asked: Export, force: bool) -> Decoded:
-    """One record of a stack has no files of its own, so it is always exported."""
+    """Export one record of a stack, which has no files of its own to restore."""
     if asked.to is not None:
         require_choice("--to", asked.to, ENDINGS)
     require_local(asked.output)
@@ -123,7 +123,8 @@ def _summary(label: str, outcomes: Iterable["Outcome"], warnings: Iterable[str])
 
     failures, files, is_lossy, samples, bits = [], [], False, 0, 0
     for outcome in outcomes:
-        failures += [outcome] * (outcome.status == "failed")
+        if outcome.status == "failed":
+            failures.append(outcome)
         files.append(outcome.input)
         if report := outcome.report:
             is_lossy, samples, bits = (

@@ -9,9 +9,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ecgz.api.archive import Archive
+from ecgz.api.beat_table.index import BeatIndex
+from ecgz.api.beat_table.indexing import stored_index
+from ecgz.api.encoding import Encoding
 from ecgz.errors import ArchiveError, EcgzError
 from ecgz.exports.spreadsheets import guarded, unguarded
+from ecgz.formats.metadata import details_of
 from ecgz.quality.bounds import Bounds
 from ecgz.store.read.archive_reader import ArchiveReader
 from ecgz.vault.batch.running import Runner
@@ -40,8 +43,8 @@ _MOST_LEAD_NAMES = 64
 _WORTH_PROCESSES = 2000  # archives: describing fewer takes less time than starting workers
 
 
-def _beat_facts(archive: Archive) -> Row:
-    if (index := archive.beat_index) is None:
+def _beat_facts(index: BeatIndex | None) -> Row:
+    if index is None:
         return {}
     intervals = index.rr[np.isfinite(index.rr)]
     return {
@@ -51,22 +54,24 @@ def _beat_facts(archive: Archive) -> Row:
     }
 
 
-def row_of(name: str, reader: ArchiveReader) -> Row:
-    archive, report = Archive(reader), reader.report()
-    start, names = archive.start_time, [signal.name for signal in archive.signals]
+def row_of(name: str, reader: ArchiveReader, encoded: Encoding | None = None) -> Row:
+    """Describe an archive. If it has just been `encoded`, its stored files need not be parsed again."""
+    report, source = encoded or (reader.report(), reader.source())
+    signals, start = reader.record.signals, details_of(source).start
+    names = [signal.name for signal in signals[:_MOST_LEAD_NAMES]]
     row = dict.fromkeys(COLUMNS) | {
         "name": name,
         "format": report.format,
         "start": start and start.isoformat(),
-        "duration": round(archive.duration, 6),
-        "leads": len(names),
-        "lead_names": ";".join(names[:_MOST_LEAD_NAMES] + ["..."] * (len(names) > _MOST_LEAD_NAMES)),
-        "rate": max((float(signal.fs) for signal in archive.signals), default=None),
-        "fidelity": "lossy" if archive.lossy else report.fidelity,
+        "duration": round(max((signal.length / signal.fs for signal in signals), default=0.0), 6),
+        "leads": len(signals),
+        "lead_names": ";".join(names if len(names) == len(signals) else [*names, "..."]),
+        "rate": max((float(signal.fs) for signal in signals), default=None),
+        "fidelity": "lossy" if reader.was_lossy else report.fidelity,
         "bounds": Bounds(**report.bounds).note() if report.lossy else None,
         "bytes": report.archive_bytes,
         "sha256": report.sha256,
-        **_beat_facts(archive),
+        **_beat_facts(stored_index(reader.source(with_files=False))),
     }
     return {column: None if value == "" else value for column, value in row.items()}
 
@@ -92,7 +97,7 @@ def _parsed(data: bytes) -> Iterator[Row]:
 
 
 def _stored_rows(part: PlacedPack) -> list[Row] | None:
-    """None if the pack has no catalogue that is intact and lists just its records."""
+    """The rows of a pack's catalogue, or None unless it is intact and lists just the pack's records."""
     with suppress(ArchiveError, ValueError, csv.Error):
         for entry in part.pack.entries({Kind.CATALOGUE}):
             rows = list(_parsed(b"".join(part.pack.file.chunks(entry))))
@@ -114,7 +119,7 @@ def _described(vault: Vault, numbers: range, runner: Runner) -> Iterator[Row | E
 
 
 def rows_of(vault: Vault, runner: Runner) -> Generator[Row | EcgzError, None, None]:
-    """For each record in order: from its pack's catalogue, or else from the archive itself."""
+    """Yield each record's row in order, from its pack's catalogue or else from the archive itself."""
     runner, given, position = vault.prepared(runner), 0, 0
     for part in vault.parts:
         if isinstance(part, PlacedPack) and (rows := _stored_rows(part)) is not None:

@@ -38,7 +38,7 @@ def _sha256(parts: Iterable[bytes]) -> bytes:
 
 
 def _decode_into(copies: dict[str, Copy], member: Member, threads: int) -> None:
-    """Its files are first entered as damaged, so that they are known by name if decoding fails."""
+    """Enter a record's files with their hashes. If decoding fails, they stay entered as damaged."""
     with closing(member.reader(threads)) as reader, naming(reader.label):
         if all(file.is_annotation for file in reader.files):  # then decoding exports, and restores no file
             reader.require_intact()

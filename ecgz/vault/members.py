@@ -47,7 +47,7 @@ class Member(NamedTuple):
 
     @property
     def path(self) -> str:
-        """Of a pack's member, in the restored tree."""
+        """The path of a pack's member in the restored tree."""
         return joined(self.place, self.packed[1].name.rpartition("/")[2])
 
     @property
@@ -57,7 +57,7 @@ class Member(NamedTuple):
         return self.home, self.entry
 
     def location(self, salvage: bool = False) -> Location:
-        """What `decode`, `verify` and `open_input` take. It serves for one call."""
+        """The archive as `decode`, `verify` and `open_input` take it, for one call."""
         if isinstance(self.home, PackFile):
             return self.home.archive(self.packed[1], salvage)
         return self.home
@@ -160,7 +160,7 @@ class Vault:
             self.failures.append(failed(label_of(location), exc))
 
     def _unique_names(self) -> list[str]:
-        """A name that an earlier record has gives way to the whole label, such as "2020.zip/7"."""
+        """Name the records. One whose name is taken gets its whole label, such as "2020.zip/7"."""
         names: list[str] = []
         for part in self.parts:
             if isinstance(part, Member):
@@ -201,7 +201,7 @@ class Vault:
         return replace(runner, jobs=1, executor=None) if self._is_in_memory or is_small else runner
 
     def members(self, kinds: Collection[int]) -> Iterator[Member]:
-        """Of these kinds, records or not. An archive outside a pack has the kind RECORD."""
+        """Yield the members of these kinds. An archive outside a pack has the kind RECORD."""
         for part in self.parts:
             if isinstance(part, PlacedPack):
                 yield from map(part.member, part.pack.entries(kinds))
@@ -209,14 +209,14 @@ class Vault:
                 yield part
 
     def count(self, kinds: Collection[int]) -> int:
-        loose = (len(self.parts) - len(self.packs)) * (Kind.RECORD in kinds)
+        loose = len(self.parts) - len(self.packs) if Kind.RECORD in kinds else 0
         return loose + sum(kind in kinds for part in self.packs for kind in part.pack.kinds)
 
     def __len__(self) -> int:
         return len(self.names)
 
     def __getitem__(self, number: int) -> Member:
-        """`number` counts from 0."""
+        """The record of this number, counted from 0."""
         index = bisect_right(self._ends, number)
         part, name = self.parts[index], self.names[number]
         if isinstance(part, Member):

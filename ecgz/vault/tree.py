@@ -71,7 +71,7 @@ class Tree:
             self._walk(TreeFolder(path, place, [], []), os.path.realpath(path))
 
     def _add_named(self, names: Sequence[str]) -> None:
-        """Named files lie at the top, unless their names would clash there."""
+        """Add files that were named themselves. They lie at the top, unless their names would clash there."""
         groups: dict[str, TreeFolder] = {}
         for path in distinct(file for name in names for file in _with_companions(name)):
             parent, name = os.path.split(path)

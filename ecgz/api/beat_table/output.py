@@ -24,7 +24,7 @@ _LONGEST_SKIP = 2**31 - 1
 
 
 def write_csv(file: TextIO, columns: Mapping[str, NDArray[Any]]) -> None:
-    """An unknown value is an empty field; the coefficients are the columns c0, c1 and so on."""
+    """Write beats as CSV, with unknown values empty and the coefficients as c0, c1 and so on."""
     names, formats = [], []
     for name, values in columns.items():
         headings = [name] if values.ndim == 1 else [f"c{order}" for order in range(values.shape[1])]
@@ -38,7 +38,7 @@ def write_csv(file: TextIO, columns: Mapping[str, NDArray[Any]]) -> None:
 
 
 def annotation_file(samples: Indices, wide: Mask, fs: float) -> bytes:
-    """The file states its own rate, which for a lead of several samples a frame is not the header's."""
+    """Beats as a WFDB annotation file. It states the lead's rate, which need not be the header's."""
     words = [_word(_NOTE) + _note(f"## time resolution: {fs:.12g}")] if len(samples) else []
     for interval, is_wide in zip(np.diff(samples, prepend=0).tolist(), wide.tolist(), strict=True):
         while interval >= 1 << 10:

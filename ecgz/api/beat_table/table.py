@@ -53,7 +53,7 @@ def known_column(name: str) -> str:
 
 
 class BeatTable:
-    """Columns as arrays, `table.time` or `table["time"]`, and rows as named tuples, `table[0]`.
+    """A recording's beats. `table.time` or `table["time"]` is a column, and `table[0]` a named tuple.
 
     `sample`, `time`, `rr` and `codeword` come from an archive's side streams where it has them. The
     other columns read the signal of `lead`, so the archive must still be open; they are NaN for a
@@ -126,7 +126,7 @@ class BeatTable:
 
     @cached_property
     def coefficients(self) -> Floats:
-        """(beats, 31). The complex is Σ c[n]·φn(t − shift, scale) in the lead's units, t in milliseconds."""
+        """The (beats, 31) weights c of Σ c[n]·φn(t − shift, scale), in the lead's units, with t in ms."""
         return self._in_rows(self._expansion.coefficients * np.sqrt(complexes.PERIOD), np.nan)
 
     @cached_property

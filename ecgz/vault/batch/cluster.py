@@ -22,7 +22,7 @@ def _patience() -> float:
 
 
 class Cluster(Executor):
-    """Work is sent even while there are no workers, since an adaptive cluster starts them only then."""
+    """An executor on a Dask cluster. It sends work even with no workers, so that adaptive ones start."""
 
     def __init__(self, client: Any, address: str, warn: Callable[[str], None]) -> None:
         self._client, self._executor = client, client.get_executor(pure=False)
@@ -34,7 +34,7 @@ class Cluster(Executor):
         return future
 
     def require_workers(self) -> None:
-        """To be called while no result comes. It warns at once, and gives up after a while."""
+        """Warn if the cluster has no workers, and raise once it has had none for a while."""
         try:
             has_workers = bool(self._client.nthreads())
         except Exception as exc:

@@ -34,7 +34,7 @@ _NOT_FILES = {Kind.EXTRA_RECORD, Kind.FOLDER, Kind.LINK, Kind.CATALOGUE}
 
 
 def _distinct_name(member: Member, options: Mapping[str, Any]) -> str:
-    """For the export of rec.edf.ecgz, which would clash with that of rec.ecgz. Empty for any other."""
+    """A name for the export of rec.edf.ecgz, which would clash with that of rec.ecgz; else empty."""
     own = member.name.rpartition("/")[2]
     if "." not in own or options.get("to") not in ENDINGS or options.get("signals_only"):
         return ""
@@ -132,7 +132,7 @@ def _damaged_directories(vault: Vault) -> Iterator[Outcome]:
 
 
 def _decode_tree(vault: Vault, root: Path, options: Mapping[str, Any], runner: Runner) -> Iterator[Outcome]:
-    """Links come last, so that nothing is written through one."""
+    """Restore a vault's tree. Links come last, so that nothing is written through one."""
     work, folders = partial(_decode_member, root, options), Folders()
     for member in vault.members({Kind.FOLDER}):
         try:

@@ -10,7 +10,7 @@ from inspect import signature
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from ecgz.api.encoding import encode
+from ecgz.api.encoding import BOUND_OPTIONS, encode
 from ecgz.api.inputs import open_input
 from ecgz.container.provenance import Provenance
 from ecgz.errors import ArchiveError, EcgzError, OptionError, OutputError, naming
@@ -32,7 +32,6 @@ from ecgz.vault.batch.privacy import private_folders
 from ecgz.vault.batch.running import Runner
 from ecgz.vault.batch.walking import Found, empty_folders, identity_of, require_folder, walk
 
-_BOUNDS = ("preset", "prd", "prdn", "rms", "max_error", "cr")
 _CODING = ("level", "codec", "codebook_size", "beat_index", "threads", "force")
 
 
@@ -46,12 +45,12 @@ class _Task(NamedTuple):
 
 
 def _bounds_in(options: Mapping[str, Any]) -> Bounds:
-    return Bounds.asked(**{name: options.get(name) for name in _BOUNDS})
+    return Bounds.asked(**{name: options.get(name) for name in BOUND_OPTIONS})
 
 
-def reading_options(options: Mapping[str, Any]) -> dict[str, Any]:
-    """Those of `encode`'s options that `open_input` takes."""
-    return {name: value for name, value in options.items() if name not in (*_BOUNDS, *_CODING)}
+def _reading_options(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Pick the options of `encode` that `open_input` takes."""
+    return {name: value for name, value in options.items() if name not in (*BOUND_OPTIONS, *_CODING)}
 
 
 def check_options(options: Mapping[str, Any]) -> None:
@@ -76,7 +75,7 @@ def _serves(report: Report, options: Mapping[str, Any]) -> bool:
 
 
 class Comparison(NamedTuple):
-    """An archive that exists, beside the input that is asked for."""
+    """How an archive that exists compares with the input that is asked for."""
 
     report: Report  # the archive's, with what only the input can tell
     conflict: str | None  # None if it is intact and holds the input as it is now, with the quality asked for
@@ -84,14 +83,14 @@ class Comparison(NamedTuple):
 
 
 def _has_only_an_array(archive: ArchiveReader) -> bool:
-    """Release 1.0 took the array out of an HDF5 or .npy file, and kept neither the file nor a note of it."""
+    """Whether it is an array that release 1.0 took out of an HDF5 or .npy file, without noting that."""
     described = archive.description
     return bool(described.descriptor) and not (described.has_files or described.provenance)
 
 
 def _readings(archive: ArchiveReader, options: Mapping[str, Any]) -> Iterator[dict[str, Any]]:
     """The ways in which the input may have been opened, since bounds can change how floats are read."""
-    reading = reading_options(options) | {"repack": archive.description.provenance == Provenance.REPACKED}
+    reading = _reading_options(options) | {"repack": archive.description.provenance == Provenance.REPACKED}
     if archive.bounds is None:
         yield reading
     if bounds := archive.bounds or _bounds_in(options).given():
@@ -189,7 +188,7 @@ def _reason(found: Found) -> str:
 def encode_all(
     inputs: Sequence[str], output: str, options: Mapping[str, Any], runner: Runner
 ) -> Generator[Outcome, None, None]:
-    """In the order of the inputs, and then every file that is in no archive."""
+    """Archive the inputs, and yield an outcome for each recording and then for each file left out."""
     check_options(options)
     files, problems = walk(inputs)
     chosen = recordings_among(files)

@@ -13,7 +13,7 @@ _MOST_NAMED = 5
 
 @dataclass(frozen=True)
 class Outcome:
-    """`status` is "done", "skipped" (there already), "failed", or "ignored" (a file that no record holds)."""
+    """What became of an input: "done", "skipped" (there already), "failed", or "ignored" (in no record)."""
 
     input: str
     status: Literal["done", "skipped", "failed", "ignored"]
@@ -54,7 +54,7 @@ def outcomes_of(
 
 
 def raise_failures(outcomes: Iterable[Outcome], error: type[EcgzError]) -> None:
-    """One error that names the first few failures, if there are any."""
+    """Raise one error that names the first few failures, if there are any."""
     if causes := [outcome.error for outcome in outcomes if outcome.error]:
-        more = [f"and {len(causes) - _MOST_NAMED} more"] * (len(causes) > _MOST_NAMED)
+        more = [f"and {len(causes) - _MOST_NAMED} more"] if len(causes) > _MOST_NAMED else []
         raise error("; ".join(causes[:_MOST_NAMED] + more))

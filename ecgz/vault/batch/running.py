@@ -40,7 +40,7 @@ class Done(float):
 
 def _described(item: object, exc: BaseException) -> str:
     if isinstance(exc, OSError) and exc.strerror:
-        return f"{item}: {exc.strerror}" + f": {exc.filename}" * bool(exc.filename)
+        return f"{item}: {exc.strerror}" + (f": {exc.filename}" if exc.filename else "")
     return f"{item}: {type(exc).__name__}: {exc}".removesuffix(": ")
 
 
@@ -81,7 +81,7 @@ def _next_finished(finished: SimpleQueue[int], executor: Executor) -> int:
 
 @dataclass(frozen=True)
 class Runner:
-    """`jobs` processes, by default one for each core, or the workers of `executor`."""
+    """Shares work among `jobs` processes, by default one for each core, or the workers of `executor`."""
 
     jobs: int | None = None
     executor: Executor | None = None
@@ -144,7 +144,7 @@ def _shared(
     ahead: int,
     tick: Callable[[], None],
 ) -> Iterator[tuple[Item, Result | EcgzError]]:
-    """In the order of the items, though a slow one does not keep the later ones from starting."""
+    """Yield results in order, though a slow item does not keep the later ones from starting."""
     finished: SimpleQueue[int] = SimpleQueue()
     running: dict[int, tuple[Item, Future[Any]]] = {}
     waiting: dict[int, tuple[Item, Result | EcgzError]] = {}

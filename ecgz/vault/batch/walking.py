@@ -65,7 +65,7 @@ def places_of(inputs: Sequence[str]) -> list[str]:
     places = []
     for name, path in zip(inputs, paths, strict=True):
         parts = path.parent.parts[shared:] if counts[path.name.casefold()] > 1 else ()
-        own = [path.name] * (len(inputs) > 1 and _is_folder(name))
+        own = [path.name] if len(inputs) > 1 and _is_folder(name) else []
         places.append("/".join(part for part in (*parts, *own) if part not in ("", "..")))
     return places
 

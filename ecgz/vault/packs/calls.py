@@ -34,7 +34,7 @@ class Packed:
 
 
 def run_packer(packer: Packer, runner: Runner, see: Callable[[Outcome], None]) -> Packed:
-    """`see` gets each outcome as it comes. The result's warnings are only those about the whole run."""
+    """Pack, and show each outcome to `see`. The result's warnings are only those about the whole run."""
     records = files = skipped = 0
     unread, left_out = [], []
     with closing(packer.outcomes(runner)) as outcomes:
@@ -42,9 +42,12 @@ def run_packer(packer: Packer, runner: Runner, see: Callable[[Outcome], None]) -
             see(outcome)
             if outcome.status == "done":
                 records, files = records + bool(outcome.report), files + (not outcome.report)
-                unread += [outcome.input] * bool(outcome.reason)
-            skipped += outcome.status == "skipped"
-            left_out += [outcome.input] * (outcome.status == "ignored")
+                if outcome.reason:
+                    unread.append(outcome.input)
+            elif outcome.status == "skipped":
+                skipped += 1
+            elif outcome.status == "ignored":
+                left_out.append(outcome.input)
     sizes = packer.series.finished
     lists = tuple(unread), tuple(left_out), tuple(packer.notes())
     return Packed(tuple(sizes), sum(sizes.values()), records, files, skipped, *lists)
@@ -71,7 +74,8 @@ def pack(
 
     def see(outcome: Outcome) -> None:
         warnings.extend(outcome.warnings)
-        failures.extend([outcome] * (outcome.status == "failed"))
+        if outcome.status == "failed":
+            failures.append(outcome)
 
     runner = Runner(jobs, executor, progress)
     packed = run_packer(Packer(names_in(inputs), output, max_size, options), runner, see)

@@ -74,12 +74,12 @@ class Pack:
         if not (entries and entries[-1].kind == Kind.CATALOGUE):
             self.lost.append(f"whatever followed {entries[-1].name}" if entries else "every member")
         if self.lost and not (salvage and entries):
-            advice = " (try decode --salvage)" * bool(entries)
+            advice = " (try decode --salvage)" if entries else ""
             raise ArchiveError(f"damaged: {self.damage}, and {self.lost[0]} is lost{advice}")
         return b"".join(map(layout.central_header, entries))
 
     def _index(self) -> None:
-        """A tight loop, as it is most of the time that opening takes."""
+        """Note each entry's place and kind, in a tight loop, as this is most of the time of opening."""
         directory, position, stored_total, is_foreign = self._directory, 0, 0, self.file.is_foreign
         while position + CENTRAL.size <= len(directory):
             magic, stored_size, name_size, extra_size, comment_size = _SIZES.unpack_from(directory, position)

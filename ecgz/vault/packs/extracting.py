@@ -56,7 +56,7 @@ def _has_content(path: Path, parts: Iterable[bytes]) -> bool:
 
 
 def extract_file(file: PackFile, entry: Entry, path: Path, force: bool) -> bool:
-    """False if the file is there already, with the same bytes."""
+    """Write a member as a file, and return False if that is there already with the same bytes."""
     if not force and path.is_file() and _has_content(path, file.chunks(entry)):
         return False
     require_free(path, force, _protected(file))
@@ -75,7 +75,7 @@ def link_target(file: PackFile, entry: Entry) -> str:
 
 
 def extract_link(file: PackFile, entry: Entry, path: Path, force: bool) -> bool:
-    """False if the link is there already."""
+    """Make a member's link, and return False if it is there already."""
     target = link_target(file, entry)
     with writing_to(path):
         if path.is_symlink() and os.readlink(path) == target:  # noqa: PTH115 (a Path would tidy it)

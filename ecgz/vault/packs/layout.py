@@ -86,8 +86,8 @@ def _wide(*values: int) -> bytes:
 
 def _common(entry: Entry, wide: bytes) -> tuple[tuple[int, ...], bytes, bytes]:
     """The numbers, the name and the first extra fields, which both headers of a member have."""
-    name = (entry.name + "/" * (entry.kind == Kind.FOLDER)).encode("utf-8", "surrogateescape")
-    flags = _UTF8_FLAG * (name.decode("utf-8", "ignore").encode() == name)
+    name = (f"{entry.name}/" if entry.kind == Kind.FOLDER else entry.name).encode("utf-8", "surrogateescape")
+    flags = _UTF8_FLAG if name.decode("utf-8", "ignore").encode() == name else 0
     seconds = entry.mtime_ns // 10**9
     year, month, day, hour, minute, second = time.gmtime(min(max(seconds, _DOS_TIMES[0]), _DOS_TIMES[-1]))[:6]
     clock, date = (hour << 11) | (minute << 5) | (second // 2), ((year - 1980) << 9) | (month << 5) | day
@@ -109,12 +109,13 @@ def local_header(entry: Entry) -> bytes:
 
 
 def central_header(entry: Entry) -> bytes:
-    """Its last byte is the kind, so that a reader can list the records without parsing the rest."""
-    wide = _wide(*_wide_sizes(entry), *[entry.offset] * (entry.offset >= _FULL32))
+    """A member's directory entry. Its last byte is the kind, so that records are listed without parsing."""
+    wide_offset = [entry.offset] if entry.offset >= _FULL32 else []
+    wide = _wide(*_wide_sizes(entry), *wide_offset)
     numbers, name, extra = _common(entry, wide)
     extra += _field(_OWN_ID, _OWN.pack(entry.mtime_ns, entry.kind))
     mode = _FILE_TYPES.get(entry.kind, stat.S_IFREG) | entry.mode
-    attributes = (mode << 16) | (_DOS_FOLDER * (entry.kind == Kind.FOLDER))
+    attributes = (mode << 16) | (_DOS_FOLDER if entry.kind == Kind.FOLDER else 0)
     rest = len(extra), 0, 0, 0, attributes, min(entry.offset, _FULL32)
     return CENTRAL.pack(CENTRAL_MAGIC, (_UNIX << 8) | _VERSION, *numbers, *rest) + name + extra
 
@@ -149,7 +150,7 @@ def _widened(fields: dict[int, bytes], *values: int) -> Sequence[int]:
 
 
 def _foreign_time(fields: dict[int, bytes], clock: int, date: int) -> int:
-    """In nanoseconds, of a member that another program wrote."""
+    """The time in nanoseconds of a member that another program wrote."""
     if len(unix_time := fields.get(_UNIX_TIME_ID, b"")) >= _UNIX_TIME.size and unix_time[0] & 1:
         return int(_UNIX_TIME.unpack_from(unix_time)[1]) * 10**9
     day = 1980 + (date >> 9), (date >> 5) & 15, date & 31
@@ -173,7 +174,7 @@ def parse_central(directory: bytes, position: int) -> Entry:
     name = decoded_name(directory[name_end - name_size : name_end])
     fields = dict(_fields(directory[name_end : name_end + extra_size]))
     size, stored_size, offset = _widened(fields, size, stored_size, offset)
-    mode = (attributes >> 16) * (made >> 8 == _UNIX)
+    mode = attributes >> 16 if made >> 8 == _UNIX else 0
     if len(own := fields.get(_OWN_ID, b"")) == _OWN.size:
         mtime_ns, kind = _OWN.unpack(own)
     else:
@@ -184,7 +185,7 @@ def parse_central(directory: bytes, position: int) -> Entry:
 
 
 def local_header_size(start: bytes) -> int | None:
-    """From its fixed part, or None if that is no local header."""
+    """A local header's size, from its fixed part; None if that is no local header."""
     if len(start) < LOCAL.size or not start.startswith(LOCAL_MAGIC):
         return None
     return LOCAL.size + int(sum(LOCAL.unpack_from(start)[-2:]))

@@ -8,7 +8,7 @@ from collections.abc import Generator, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from functools import partial
-from itertools import count, islice
+from itertools import chain, count, islice
 from pathlib import Path
 from typing import Any
 
@@ -101,7 +101,7 @@ class Packer:
 
     def _catalogue_name(self) -> str:
         taken = set(map(folded, self._reserved.get("", ())))
-        names = (f"ecgz-catalogue{f'.{number}' * (number > 1)}.csv" for number in count(1))
+        names = chain(["ecgz-catalogue.csv"], (f"ecgz-catalogue.{number}.csv" for number in count(2)))
         return next(name for name in names if name not in taken)
 
     def _earlier_members(self) -> dict[str, Member]:
@@ -123,7 +123,7 @@ class Packer:
             yield Task(identity_of(path), path, member, archive_name is None, earlier)
 
     def _is_due(self, folder: TreeFolder, name: str, archive_name: str | None) -> bool:
-        """False for a file that a finished pack holds as it is, and with no archive."""
+        """Whether a recording needs a task, which one that a finished pack holds as a plain file does not."""
         has_archive = archive_name and joined(folder.place, archive_name) in self._earlier
         return bool(has_archive) or joined(folder.place, name) not in self._earlier
 
@@ -151,7 +151,7 @@ class Packer:
         self.series.add(folder, entry._replace(mode=entry.mode & 0o666), sources, data.whole, encoded.row)
         if data.path:
             data.path.unlink()
-        notes = [f"{task.label}: {_EXTRA}"] * (encoded.kind == Kind.EXTRA_RECORD)
+        notes = [f"{task.label}: {_EXTRA}"] if encoded.kind == Kind.EXTRA_RECORD else []
         return self._done(
             task.label, task.name, data.size, report=report, warnings=(*report.warnings, *notes)
         )
@@ -175,7 +175,7 @@ class Packer:
     def _pack_folder(
         self, folder: TreeFolder, results: Iterator[tuple[Task, Encoded | EcgzError]]
     ) -> Iterator[tuple[Outcome, int]]:
-        """Each outcome comes with the count of the tree's files that it settles."""
+        """Pack a folder's files, and yield each outcome with the count of files that it settles."""
         if folder.place and folder.place not in self._earlier:
             self.series.add_folder(folder)
         left, unread = dict.fromkeys(folder.files, Kind.FILE) | dict.fromkeys(folder.links, Kind.LINK), {}
@@ -240,14 +240,14 @@ class Packer:
         """Warnings about the run as a whole."""
         notes = []
         if links := self._tree.followed:
-            more = f" and {len(links) - 1} more" * (len(links) > 1)
+            more = f" and {len(links) - 1} more" if len(links) > 1 else ""
             notes.append(f"{links[0]}{more}: a link that leads out of the tree is packed as what it leads to")
         stale = self.series.stale_packs() if self._force else []
         return notes + [f"{name}: is left from an earlier run, and is no part of this one" for name in stale]
 
 
 def _carrying_on(name: str, add: Any, *arguments: object) -> Outcome:
-    """A file that cannot be read fails alone."""
+    """Call `add`, and turn a file that cannot be read into a failed outcome."""
     try:
         outcome: Outcome = add(*arguments)
     except InputError as exc:

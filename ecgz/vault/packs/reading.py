@@ -22,7 +22,7 @@ _STEP = 1 << 20  # a member up to this size is fetched whole, in one request
 
 @lru_cache(maxsize=64)
 def _remote(url: str, _stamp: int, _process: int) -> Storage:
-    """Kept, so that a record costs one request and not also one for the pack's size."""
+    """Open a remote pack once, so that a record costs one request and not also one for the size."""
     return open_storage(url)
 
 
@@ -113,7 +113,7 @@ class PackFile(NamedTuple):
                 raise ArchiveError("damaged: its header in the pack is wrong (its content is intact)")
 
     def _small_local_member(self, entry: Entry) -> bytes | None:
-        """A short cut for the case of a training loop. Whatever is unusual gives None."""
+        """Read a small member of a local pack in one call, for training loops; None if it is unusual."""
         if self.path is None or self.is_foreign or entry.method != STORED or entry.stored_size > _STEP:
             return None
         try:

@@ -45,11 +45,11 @@ def _readers(status: os.stat_result, group: int) -> int:
     by_group, by_others = ((status.st_mode >> shift) & needed == needed for shift in (3, 0))
     if status.st_gid != group:  # then people of either class of the pack can be of either class here
         by_group = by_others = by_group and by_others
-    return 0o700 | (0o070 * by_group) | (0o007 * by_others)
+    return 0o700 | (0o070 if by_group else 0) | (0o007 if by_others else 0)
 
 
 class PackNames:
-    """`ward.zip`, or if it is split, `ward-00001.zip` and on. With four digits, a year would pass for one."""
+    """The names of packs: `ward.zip`, or `ward-00001.zip` and on, in five digits so that no year fits."""
 
     def __init__(self, output: Target, is_split: bool) -> None:
         self.output, self.is_split = output, is_split
@@ -75,7 +75,7 @@ class PackNames:
 
     def existing(self) -> list[int]:
         if not self.is_split:
-            return [1] * bool(self._name and exists(self._name))
+            return [1] if self._name and exists(self._name) else []
         if is_url(self._name):
             return list(takewhile(lambda number: exists(str(self.numbered(number))), count(1)))
         with suppress(OSError):
@@ -110,7 +110,7 @@ class Series:
 
     @property
     def label(self) -> str:
-        """Of the pack that is being written."""
+        """The name of the pack that is being written."""
         return label_of(self._names.numbered(self._number))
 
     def _start(self, first: Entry) -> PackWriter:
@@ -176,5 +176,5 @@ class Series:
             self._mode &= _readers(status, self._group)
 
     def stale_packs(self) -> list[str]:
-        """Those of an earlier run that `force` has not replaced."""
+        """The packs of an earlier run that `force` has not replaced."""
         return [str(self._names.numbered(number)) for number in self.earlier if number > self._number]

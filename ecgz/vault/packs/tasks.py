@@ -8,14 +8,13 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import IO, Any, NamedTuple, cast
 
-from ecgz.api.encoding import encode
-from ecgz.api.inputs import open_input
+from ecgz.api.encoding import Encoding, encoding
 from ecgz.errors import OptionError
 from ecgz.formats.arrays.keywords import ArrayKeywords
 from ecgz.formats.wfdb.folder import listing_once
 from ecgz.quality.report import Report
 from ecgz.store.read.archive_reader import ArchiveReader
-from ecgz.vault.batch.encoding import compare_with, reading_options
+from ecgz.vault.batch.encoding import compare_with
 from ecgz.vault.batch.running import ExecutorError
 from ecgz.vault.catalogue import Row, row_of
 from ecgz.vault.members import Member, record_name
@@ -67,31 +66,28 @@ class _Overflow(io.RawIOBase):
 
 
 def _option_sets(options: Mapping[str, Any]) -> Iterator[Mapping[str, Any]]:
-    """A tree can mix arrays, which need their options, with files that refuse those."""
+    """Yield the options, and then those without an array's, since a tree can mix arrays with other files."""
     yield options
     if any(options.get(name) is not None for name in ArrayKeywords.__annotations__):
         yield {name: value for name, value in options.items() if name not in ArrayKeywords.__annotations__}
 
 
-def _stands_for_its_files(task: Task, report: Report, options: Mapping[str, Any]) -> bool:
+def _stands_for_its_files(task: Task, encoded: Encoding) -> bool:
     """Whether decoding puts every file of the recording back in the place that it came from."""
-    path = Path(task.path)
-    if report.partial or path.name not in report.files:
+    path, names = Path(task.path), encoded.report.files
+    if encoded.report.partial or path.name not in names:
         return False
-    if len(report.files) == 1:
-        return True
-    with open_input(path, **reading_options(options)) as source:
-        return {path.with_name(name) for name in report.files} <= set(source.paths)
+    return len(names) == 1 or {path.with_name(name) for name in names} <= set(encoded.source.paths)
 
 
 def _encode(task: Task, options: Mapping[str, Any], spool: str | None) -> Encoded:
     output = _Overflow(spool)
-    report = encode(task.path, cast(IO[bytes], output), **options)
-    with closing(ArchiveReader(content := output.content(), 1)) as reader:
-        row = row_of(record_name(task.name), reader)
-    if _stands_for_its_files(task, report, options):
-        return Encoded(Kind.RECORD, report.files, content, row, report)
-    return Encoded(Kind.EXTRA_RECORD, (), content, row, report)
+    with encoding(task.path, cast(IO[bytes], output), **options) as encoded:
+        with closing(ArchiveReader(content := output.content(), 1)) as reader:
+            row = row_of(record_name(task.name), reader, encoded)
+        if _stands_for_its_files(task, encoded):
+            return Encoded(Kind.RECORD, encoded.report.files, content, row, encoded.report)
+        return Encoded(Kind.EXTRA_RECORD, (), content, row, encoded.report)
 
 
 def _compare(task: Task, options: Mapping[str, Any], earlier: Member) -> Encoded:
@@ -102,7 +98,7 @@ def _compare(task: Task, options: Mapping[str, Any], earlier: Member) -> Encoded
 
 
 def run_task(options: Mapping[str, Any], spool: str | None, batch: int, task: Task) -> Encoded:
-    """An OutputError or an ExecutorError is no fault of the recording."""
+    """Encode or compare one recording. An OutputError or an ExecutorError is no fault of the recording."""
     if not os.path.lexists(task.path):
         raise ExecutorError(f"{task.path}: no such file; every worker needs the tree under the same path")
     if task.is_archive:

@@ -5,7 +5,7 @@ import zlib
 from collections.abc import Callable, Iterable, Iterator
 from typing import IO
 
-from ecgz.errors import InputError
+from ecgz.errors import ArchiveError, InputError, OutputError
 from ecgz.system.storage import Storage, StorageFile
 from ecgz.vault.catalogue import COLUMNS, Row, csv_line
 from ecgz.vault.packs import layout
@@ -70,7 +70,7 @@ class PackWriter:
         return entry._replace(method=method, crc=crc, stored_size=self._file.tell() - start)
 
     def _write_smallest(self, entry: Entry, content: Content) -> Entry:
-        """Huffman codes alone shrink at most eightfold, so they serve where deflate passes the limit."""
+        """Write a member deflated if that helps; with Huffman codes alone if it would pass a pack's limit."""
         if entry.kind in (Kind.FILE, Kind.CATALOGUE) and _is_compressible(content):
             for strategy in zlib.Z_DEFAULT_STRATEGY, zlib.Z_HUFFMAN_ONLY:
                 written = self._write(entry, content, strategy)
@@ -79,7 +79,7 @@ class PackWriter:
         return self._write(entry, content, None)
 
     def add(self, entry: Entry, content: Content, row: Row | None = None) -> None:
-        """`entry` gives the size. If `content` raises, the pack stays as it was."""
+        """Append a member, whose size `entry` gives. If `content` raises, the pack stays as it was."""
         entry = self._write_smallest(entry._replace(offset=self._end), content)
         self._file.seek(entry.offset)
         self._end += self._file.write(layout.local_header(entry)) + entry.stored_size
@@ -96,7 +96,17 @@ class PackWriter:
         self._file.truncate()
         self._file.flush()
         self._directory, self._rows = bytearray(), bytearray()
-        pack = Pack(StorageFile(Storage.of_file(self._file), label))
-        for entry in pack.entries(tuple(Kind)):
-            pack.file.check(entry)
+        try:
+            self._read_back(label)
+        except ArchiveError as exc:
+            raise OutputError(
+                f"{label}: not written, as it does not read back ({exc}); this is a fault in ecgz or the disk"
+            ) from exc
         return self._file.seek(0, os.SEEK_END)
+
+    def _read_back(self, label: str) -> None:
+        pack = Pack(StorageFile(Storage.of_file(self._file), label))
+        if pack.damage or len(pack.kinds) != self._count:
+            raise ArchiveError(pack.damage or "its directory lacks a member")
+        for entry in pack.entries(layout.ALL_KINDS):
+            pack.file.check(entry)

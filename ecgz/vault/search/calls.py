@@ -37,7 +37,7 @@ class Search:
         self._labels: dict[Route, list[str]] = defaultdict(list)
 
     def run(self, vault: Vault, runner: Runner) -> Generator[Match, None, None]:
-        """Nearest first if the query has a shape; otherwise by record and time, as they are found."""
+        """Yield the matches: nearest first if the query has a shape, and otherwise by record and time."""
         for failure in vault.failures:
             self._on_error(InputError(failure.error))
         top = self._query.top
@@ -64,14 +64,13 @@ class Search:
     def warnings(self) -> Iterator[str]:
         """A note on the archives that were decoded, and one on those that were left out."""
         name = self._query.lead
-        lead = (
-            "ECG lead" if name is None else f"lead like {name!r}" + " in like units" * bool(self._query.shape)
-        )
+        units = " in like units" if self._query.shape else ""
+        lead = "ECG lead" if name is None else f"lead like {name!r}{units}"
         index = "beat index" + ("" if name is None else f" of lead {name!r}")
         notes = {Route.DECODED: f"decoded, having no {index}", Route.NO_LEAD: f"left out, having no {lead}"}
         for route, note in notes.items():
             if count := self._counts[route]:
-                names = ", ".join(self._labels[route]) + ", ..." * (count > _MOST_NAMED)
+                names = ", ".join(self._labels[route]) + (", ..." if count > _MOST_NAMED else "")
                 yield f"{count} {'archives were' if count > 1 else 'archive was'} {note}: {names}"
 
 

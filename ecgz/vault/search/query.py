@@ -25,7 +25,7 @@ _CONTEXT = 30.0  # seconds to each side of an example that are analysed, where i
 
 @dataclass(frozen=True)
 class Query:
-    """It can be pickled. None is no condition."""
+    """The conditions of a search, where None is no condition. It can be pickled."""
 
     shape: Shape | None
     time: float  # of the example beat
@@ -54,7 +54,7 @@ def build_query(
     max_rr: float | None,
     array_options: Mapping[str, Any],
 ) -> Query:
-    """Checks the options, and reads the example beat if there is one."""
+    """Check the options, and read the example beat if there is one."""
     for option, value in ("--at", at), ("--min-rr", min_rr), ("--max-rr", max_rr):
         if value is not None and not (isinstance(value, Real) and 0 <= float(value) < math.inf):
             raise OptionError(f"{option} must be a number of seconds from 0 up, not {value!r}")

@@ -1,7 +1,6 @@
 import random
 import stat
 import zipfile
-from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -138,5 +137,7 @@ def test_a_member_that_expands_beyond_the_limit_or_its_own_claim_is_refused(tmp_
 def test_mutated_packs_give_right_files_or_an_error(tmp_path):
     for seed in range(20):
         (tmp_path / str(seed)).mkdir()
-        with suppress(ecgz.EcgzError):
-            fuzz_target.run(tmp_path / str(seed), random.Random(seed))
+        fuzz_target.run(tmp_path / str(seed), random.Random(seed))
+    restored = [len(files_in(folder)) for folder in tmp_path.iterdir()]
+    assert sum(count > 0 for count in restored) >= 5  # about half do; refusing everything must not pass
+    assert min(restored) < max(restored)
