@@ -48,12 +48,12 @@ def _unescaped(match: re.Match[str]) -> str:
 
 
 def unescaped(text: str) -> str:
-    """Without tags and comments, and with XML's own five entities and character references resolved."""
+    """Remove tags and comments, and resolve character references and XML's own five entities."""
     return _MARKUP.sub(_unescaped, text) if "<" in text or "&" in text else text
 
 
 class Element:
-    """An element. Paths are names without prefixes, joined by "/"."""
+    """An XML element. Its methods take paths: names without prefixes, joined by "/"."""
 
     __slots__ = ("_attributes", "_document", "children", "name", "start", "stop")
 
@@ -73,7 +73,7 @@ class Element:
         return found[0] if found else None
 
     def below(self, name: str) -> Iterator["Element"]:
-        """Those of this name at any depth, in the file's order."""
+        """Yield the elements of this name at any depth, in the file's order."""
         waiting = self.children[::-1]
         while waiting:
             element = waiting.pop()
@@ -97,7 +97,7 @@ class Element:
         return unescaped(text[tag.end() :]).strip() if tag else ""
 
     def get(self, *paths: str) -> str:
-        """The first text that is not empty. A path may end in "@" and the name of an attribute."""
+        """Return the first text that is not empty. A path may end in "@" and the name of an attribute."""
         for path in paths:
             path, _, attribute = path.partition("@")
             for element in self.all(path):

@@ -11,7 +11,7 @@ from ecgz.formats.packing.stored import StoredFrames
 from ecgz.formats.source import Frames, Packing, Slot, slots_in_order
 from ecgz.formats.wfdb.flac import FlacFrames
 from ecgz.formats.wfdb.folder import stem_of
-from ecgz.formats.wfdb.segments import Group, RecordScan, Segment
+from ecgz.formats.wfdb.segments import SignalGroup, RecordScan, Segment
 from ecgz.formats.wfdb.signal_line import SignalLine
 from ecgz.record import Placement, Record, Signal, Track, voltage_unit
 
@@ -20,7 +20,7 @@ class SignalFile(NamedTuple):
     """A signal file in one of its uses. The store's slots are in the order of the group's signals."""
 
     segment: Segment
-    group: Group
+    group: SignalGroup
     store: StoredFrames | FlacFrames
 
     @property
@@ -49,7 +49,7 @@ def _leads(lines: Sequence[SignalLine], packing: Packing, fs: float, frames: int
 
 
 def _identities(segment: Segment, by_name: bool) -> Iterator[Hashable]:
-    """A key for each signal, equal for signals of different segments that are to be joined."""
+    """Yield a key for each signal, equal for signals of different segments that are to be joined."""
     seen: Counter[str] = Counter()
     for number, line in enumerate(segment.header.signals):
         seen[line.name] += 1
@@ -57,17 +57,17 @@ def _identities(segment: Segment, by_name: bool) -> Iterator[Hashable]:
 
 
 def _is_layout(segment: Segment) -> bool:
-    """The first segment of a variable layout has no samples, and lists the signals of all the others."""
+    """Whether this is a variable layout's first segment, which lists the signals and has no samples."""
     return segment.listed is not None and segment.start == segment.length == 0
 
 
 def _counts_per_unit(lead: Signal) -> float:
-    """A lead's signed gain, in counts per microvolt if it is a voltage."""
+    """Return a lead's signed gain, in counts per microvolt if it is a voltage."""
     return math.copysign(1 / step, lead.gain) if (step := lead.microvolts_per_count) else lead.gain
 
 
 def _joined(leads: Sequence[Signal], length: int, has_gaps: bool) -> Signal:
-    """One signal on the scale of the finest of its segments, so that no two of their values merge."""
+    """Join a signal's segments on the scale of the finest, so that no two of their values merge."""
     finest = max(leads, key=lambda lead: abs(_counts_per_unit(lead)))
     ends = []
     for lead in leads:
@@ -104,7 +104,7 @@ class _Layout:
         return len(self._declared) - 1
 
     def _number(self, identity: Hashable, line: SignalLine) -> int:
-        """The signal that a line belongs to. Signals of unlike rates or quantities are never joined."""
+        """Return the signal that a line belongs to. Unlike rates or quantities are never joined."""
         key = identity, line.per_frame, "" if voltage_unit(line.units) else line.units.lower()
         if key not in self._numbers:
             is_announced = identity in self._announced
@@ -155,7 +155,7 @@ class _Layout:
 
 
 def lay_out(scan: RecordScan) -> tuple[Record, list[SignalFile]]:
-    """The record, and each use of a signal file. Most records are one file of equal signals."""
+    """Return the record, and each use of a signal file. Most records are one file of equal signals."""
     if scan.master.header.segments is None and len((segment := scan.segments[0]).groups) == 1:
         lines, (group,) = segment.header.signals, segment.groups
         is_regular = {(line.per_frame, line.skew) for line in lines} == {(1, 0)}
@@ -175,7 +175,7 @@ def lay_out(scan: RecordScan) -> tuple[Record, list[SignalFile]]:
     return layout.record, layout.parts
 
 
-def _store(group: Group, slots: Sequence[Slot]) -> StoredFrames | FlacFrames:
+def _store(group: SignalGroup, slots: Sequence[Slot]) -> StoredFrames | FlacFrames:
     if group.is_flac and slots:
         singles = tuple(replace(slot, count=1) for slot in slots)
         return FlacFrames(

@@ -31,7 +31,7 @@ class HeaderFile(NamedTuple):
         return cls(path, content, parse_header(content, str(path)))
 
 
-class Group(NamedTuple):
+class SignalGroup(NamedTuple):
     """The signals of a segment that share a file."""
 
     path: Path
@@ -51,7 +51,7 @@ class Segment(NamedTuple):
     file: HeaderFile
     start: int  # in frames
     length: int
-    groups: tuple[Group, ...]
+    groups: tuple[SignalGroup, ...]
     listed: SegmentLine | None = None
 
     @property
@@ -145,7 +145,7 @@ class RecordScan:
         length = max((group.frames for group in groups), default=own) if given is None else given
         return Segment(file, self.length, length, tuple(groups), listed)
 
-    def _group(self, file: HeaderFile, numbers: tuple[int, ...]) -> Group:
+    def _group(self, file: HeaderFile, numbers: tuple[int, ...]) -> SignalGroup:
         lines = [file.header.signals[number] for number in numbers]
         first, path = lines[0], self._locate(lines[0].file, file.path, "signal file")
         if [line for line in lines if line.format != first.format or line.offset not in (0, first.offset)]:
@@ -160,4 +160,4 @@ class RecordScan:
         else:
             values = max(0, flac_length(data, packing, len(lines)) - first.offset) * len(lines)
         frames, rest = divmod(values, sum([line.per_frame for line in lines]))
-        return Group(path, data, packing, first.offset, numbers, frames, not (rest or first.offset))
+        return SignalGroup(path, data, packing, first.offset, numbers, frames, not (rest or first.offset))
