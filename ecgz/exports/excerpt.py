@@ -24,9 +24,9 @@ WINDOW_VALUES = 1 << 20
 
 
 def lossy_note(source: Source) -> str:
-    """The bound of a source's lossy coding, in words; empty if none is known of."""
+    """Return the bound of a source's lossy coding in words, or "" if it is not known to be lossy."""
     bounds = origin_of(source).bounds
-    return Bounds(**bounds).note() if bounds else "bound unknown" * source.was_lossy
+    return Bounds(**bounds).note() if bounds else "bound unknown" if source.was_lossy else ""
 
 
 def later(details: Details, seconds: float) -> Details:
@@ -85,7 +85,7 @@ class Excerpt:
         return self.signals[column].name or str(self.selection.numbers[column])
 
     def read(self, parts: Sequence[range], physical: bool = False) -> list[NDArray[Any]]:
-        """For each signal, the samples that it has of a range, which counts from its first in the excerpt."""
+        """Read the samples that each signal has of a range, which counts from its first in the excerpt."""
         groups: dict[tuple[float, int, int], list[int]] = {}
         for column, (part, own) in enumerate(zip(parts, self.ranges, strict=True)):
             wanted = own[part.start : part.stop]
@@ -98,7 +98,7 @@ class Excerpt:
         return [rows[column] for column in range(len(parts))]
 
     def windows(self, values: int = WINDOW_VALUES) -> Iterator[list[range]]:
-        """Ranges for `read` that cover the same time in every signal, in order."""
+        """Yield ranges for `read` that cover the same time in every signal, in order."""
         seconds = values / (sum(signal.fs for signal in self.signals) or 1)
         edges, time = [0] * len(self.signals), self.start
         while any(edge < signal.length for edge, signal in zip(edges, self.signals, strict=True)):
@@ -112,7 +112,7 @@ class Excerpt:
             edges = stops
 
     def extents(self) -> tuple[list[tuple[int, int]], list[int]]:
-        """Each signal's least and greatest valid sample, and how many of its samples are invalid."""
+        """Return each signal's least and greatest valid sample, and how many of its samples are invalid."""
         ends, gaps = [list[int]() for _ in self.signals], [0] * len(self.signals)
         for parts in self.windows():
             for column, values in enumerate(self.read(parts)):
@@ -127,7 +127,7 @@ class Excerpt:
                 self.warn(f"{kind} starts all signals at once, which moves these by under a sample", column)
 
     def warn_of_rescaling(self) -> None:
-        """For writers of integers: a signal has one gain, and its segments may have had others."""
+        """Warn of signals whose segments had other gains, which a writer of integers rounds to one."""
         record, stored = self.source.record, len(origin_of(self.source).record.signals)
         for column, (number, signal) in enumerate(zip(self.selection.numbers, self.signals, strict=True)):
             leads = {record.tracks[track].leads[row] for track, row, _ in record.leads_of[number]}
@@ -141,7 +141,7 @@ class Excerpt:
 
     @cached_property
     def annotations(self) -> list[Annotation]:
-        """Those that touch the excerpt. `signal` is a column, or None if that signal is left out."""
+        """The annotations that touch the excerpt. `signal` is a column, or None if that one is left out."""
         columns: dict[int | None, int] = {
             number: column for column, number in enumerate(self.selection.numbers)
         }
@@ -183,7 +183,7 @@ class Excerpt:
         return later(self.source_details, self.start)
 
     def warn_of_plain_values(self, kind: str) -> None:
-        """For formats that have no place for anything but values."""
+        """Warn of all that a format with a place for nothing but values leaves out."""
         lacking = {
             f"{len(self.annotations)} annotations": self.annotations,
             "the header's time and comments": self.details != Details(),
@@ -195,4 +195,4 @@ class Excerpt:
 
 
 def listed(names: Sequence[str], most: int = 16) -> str:
-    return ", ".join(names[:most]) + f" and {len(names) - most} more" * (len(names) > most)
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")

@@ -64,12 +64,12 @@ def write_hdf5(source: Source, selection: Selection, path: Path, find_beats: Fin
 
 
 def _text(text: str) -> str:
-    """HDF5's strings end at a zero byte, and are UTF-8."""
+    """Replace what an HDF5 string cannot hold: it ends at a zero byte, and is UTF-8."""
     return text.replace("\0", "\ufffd").encode(errors="replace").decode()
 
 
 def _dtype(signals: Sequence[Signal]) -> np.dtype[Any]:
-    """HDF5 clamps what a type cannot hold, without a word."""
+    """Choose a type that holds every code of the signals, since HDF5 clamps in silence."""
     codes = [code for each in signals for code in (each.lowest, each.highest, each.invalid or 0)]
     return np.dtype("<i2" if min(codes) >= -(2**15) and max(codes) < 2**15 else "<i4")
 
@@ -90,7 +90,7 @@ def _write_root(file: h5py.File, excerpt: Excerpt) -> None:
         "start_time": details.time and details.time.isoformat(),
         "start_date": details.date and details.date.isoformat(),
         "lossy": lossy_note(source),
-        "damaged": DAMAGE_NOTE * excerpt.is_damaged,
+        "damaged": DAMAGE_NOTE if excerpt.is_damaged else "",
     }
     file.attrs.update({name: _text(text) for name, text in texts.items() if text})
 
@@ -136,7 +136,7 @@ def _write_beats(group: h5py.Group, excerpt: Excerpt, find_beats: FindBeats) -> 
 
 
 def _write_source(file: h5py.File, source: Source) -> None:
-    """What it takes to make the source's files again."""
+    """Store what it takes to make the source's files again."""
     # Where the archive fell back on xz, the next encoder decides afresh.
     archive = archive_of(source)
     is_solid = archive and archive.description.embedding.solid_bytes
@@ -169,19 +169,19 @@ class _Unsqueezed(NamedTuple):
 
 
 def _scale_columns(array: ArrayDescriptor, signals: Sequence[Signal]) -> dict[str, list[Any]]:
-    """netCDF's attributes, for floats that had a factor, a zero or a fill value."""
+    """Return netCDF's attributes for floats that had a factor, a zero or a fill value."""
     pairs = list(zip(array.lead_grids, signals, strict=True))
     factors = [float(f"{grid.gain / signal.gain:.14g}") for grid, signal in pairs]
     zero = float(f"{(pairs[0][0].baseline - signals[0].baseline) / signals[0].gain:.14g}")
     return {
         "scale_factor": factors if set(factors) != {1} else [],
-        "add_offset": [zero] * bool(zero),
+        "add_offset": [zero] if zero else [],
         "_FillValue": [array.type.type(value) for value in array.missing[:1]],
     }
 
 
 def write_array(source: Source, path: Path) -> None:
-    """With attributes that spare the flags when the file is archived again."""
+    """Write an archived array, with attributes that spare the flags when the file is archived again."""
     stored, signals = only_array(source), source.record.signals
     array = stored.descriptor
     require_space(path.parent, len(signals) * signals[0].length * array.type.itemsize)

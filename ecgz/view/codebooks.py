@@ -17,7 +17,7 @@ _EXAMPLES = 9  # beats that a typical one is the median of
 
 @dataclass(frozen=True, eq=False)
 class Codebook:
-    """For one lead, from `start` to `stop`."""
+    """The beat shapes of one lead, from `start` to `stop`."""
 
     start: float
     stop: float

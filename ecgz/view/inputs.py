@@ -22,7 +22,7 @@ def is_vault(given: Any) -> bool:
 
 @contextmanager
 def opened(inputs: Sequence[Any], record: str | int | None, **options: Any) -> Iterator[list[Source]]:
-    """`record` picks from each input that is a vault, or if none is, from each that is an archive."""
+    """Open the inputs. `record` picks from each vault among them, or if there is none, from each archive."""
     is_chosen = [is_vault(given) for given in inputs]
     if record is not None and not any(is_chosen):
         is_chosen = [is_archive(given) for given in inputs]

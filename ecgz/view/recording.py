@@ -85,7 +85,7 @@ class Recording:
         }
 
     def twelve(self, start: float, stop: float) -> Answer:
-        """Three rows of four panels, each about its own median."""
+        """Return three rows of four panels, each centred on its own median."""
         if not (self._twelve and 0 < stop - start <= _LONGEST_TWELVE):
             raise OptionError(
                 f"The standard layout needs twelve leads, and at most {_LONGEST_TWELVE:g} seconds."
@@ -102,7 +102,7 @@ class Recording:
         return {"start": start, "stop": stop, "rows": [[*map(drawn, row)] for row in line.rows]}
 
     def similar(self, time: float) -> Answer:
-        """The beats most like the one at `time`, by their Hermite coefficients, nearest first."""
+        """Return the beats most like the one at `time`, by their Hermite coefficients, nearest first."""
         index = self._index.get()
         rows, distances = index.most_like(index.row_at(time), _MOST_SIMILAR + 1)
         return {"times": index.time[rows[1:]], "distances": distances[1:], "wide": index.wide[rows[1:]]}
@@ -113,7 +113,7 @@ class Recording:
         return {"times": times[chosen], "wide": self._adaptation.get()[1][chosen] if measured else []}
 
     def beat(self, time: float, step: str, *, measured: bool) -> Answer:
-        """The nearest beat, or the next, the previous or the next wide one. Empty if there is none."""
+        """Return the nearest beat, or the next, the previous or the next wide one; {} if there is none."""
         table = self._table.get()
         times = table.time
         if step == "nearest":
@@ -138,7 +138,7 @@ class Recording:
         return answer
 
     def _is_unbroken(self, start: float, stop: float) -> bool:
-        """A gap between two beats is no pause."""
+        """Whether the signal between two beats has no gap, which could pass for a pause."""
         return stop - start < _LONGEST_PAUSE and not self.first_lead.trace(start, stop).gaps(0)
 
     def widths(self) -> Answer:
@@ -155,7 +155,7 @@ class Recording:
         }
 
     def codebook(self, lead: Lead, time: float) -> Answer:
-        """The one in force at `time`. With each shape goes the next beat that has it."""
+        """Return the codebook in force at `time`, and with each shape the next beat that has it."""
         books = (book for book in self._stored[lead].get() if book.start <= time < book.stop)
         book = next(books, None) or self._found[lead].get()
         shapes = []

@@ -14,7 +14,7 @@ _BOUNDS = {
 
 
 def clock(seconds: float) -> str:
-    """Such as 0:07, 12:03.25 or 23:59:00."""
+    """Spell seconds as 0:07, 12:03.25 or 23:59:00."""
     minutes, milliseconds = divmod(round(seconds * 1000), 60_000)
     hours, minutes = divmod(minutes, 60)
     rest = f"{milliseconds / 1000:06.3f}".rstrip("0").rstrip(".")
@@ -36,7 +36,7 @@ def title_of(source: Source) -> str:
 
 
 def fidelity_of(source: Source) -> str:
-    """Whoever looks at a lossy ECG must be told so."""
+    """Say whether the samples are lossy, which whoever looks at an ECG must be told."""
     if source.bounds:
         return "lossy: " + ", ".join(_BOUNDS[name].format(value) for name, value in source.bounds.items())
     if source.was_lossy:
@@ -45,6 +45,6 @@ def fidelity_of(source: Source) -> str:
 
 
 def shortened(text: str, most: int) -> str:
-    """One line of printable characters: XML has no place for the others."""
+    """Cut a text to one line of printable characters; XML has no place for the others."""
     line = "".join(letter if letter.isprintable() else " " for letter in text).strip()
     return line if len(line) <= most else line[: most - 1] + "…"

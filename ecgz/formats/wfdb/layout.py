@@ -11,7 +11,7 @@ from ecgz.formats.packing.stored import StoredFrames
 from ecgz.formats.source import Frames, Packing, Slot, slots_in_order
 from ecgz.formats.wfdb.flac import FlacFrames
 from ecgz.formats.wfdb.folder import stem_of
-from ecgz.formats.wfdb.segments import SignalGroup, RecordScan, Segment
+from ecgz.formats.wfdb.segments import RecordScan, Segment, SignalGroup
 from ecgz.formats.wfdb.signal_line import SignalLine
 from ecgz.record import Placement, Record, Signal, Track, voltage_unit
 
