@@ -21,7 +21,7 @@ _PUNCTUATION = dict.fromkeys(map(ord, " \t\0\r\n.-_()[]"))
 
 @lru_cache(maxsize=256)
 def voltage_unit(units: str) -> str | None:
-    """The symbol (nV, uV, mV or V) of a unit of voltage in any usual spelling; None for another unit."""
+    """Return nV, uV, mV or V for a voltage in any usual spelling, and None for another unit."""
     return _VOLTAGES.get(unicodedata.normalize("NFKC", units).casefold().translate(_PUNCTUATION))
 
 
@@ -51,14 +51,14 @@ class Signal:
 
 
 def gap_code(signal: Signal) -> int:
-    """The signal's invalid code, or if it has none, a value below all its samples."""
+    """Return the signal's invalid code, or if it has none, a value below all its samples."""
     if signal.invalid is not None:
         return signal.invalid
     return max(-(2**31), min(signal.lowest - 1, -(2**15) if signal.lowest >= -(2**15) else -(2**23)))
 
 
 def count_ratio(lead: Signal, signal: Signal) -> float:
-    """How many counts of `signal` one count of `lead` is worth; segments can differ in gain and units."""
+    """Return the counts of `signal` that one count of `lead` is worth, as segments can differ in scale."""
     if lead.microvolts_per_count and signal.microvolts_per_count:
         ratio = lead.microvolts_per_count / signal.microvolts_per_count
         return math.copysign(ratio, lead.gain * signal.gain)
@@ -107,7 +107,7 @@ class Record:
 
     @classmethod
     def of(cls, name: str, signals: tuple[Signal, ...]) -> "Record":
-        """A record without segments or skew: one track for each rate and length."""
+        """Make a record without segments or skew, with one track for each rate and length."""
         groups: dict[tuple[float, int], list[int]] = {}
         for index, signal in enumerate(signals):
             groups.setdefault((signal.fs, signal.length), []).append(index)
@@ -158,7 +158,7 @@ class Record:
         return found
 
     def segments(self, number: int, start: int, stop: int) -> list[Segment]:
-        """The segments that a signal shows between two of its samples, found by bisection."""
+        """Find the segments that a signal shows between two of its samples."""
         if (found := self._segments.get(number)) is None:
             found = [each for each in self._segments_of(number) if each.start < each.stop]
             self._segments[number] = found

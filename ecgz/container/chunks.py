@@ -106,24 +106,28 @@ _IS_LOCATED = (this.kind >= LOCATED_KINDS.start) & (this.kind < LOCATED_KINDS.st
 _HAS_RANGE = _IS_LOCATED | (this.kind == int(Kind.LITERALS))
 _IS_LAST_SECTION = (obj_.tag < _MORE) | (len_(list_) > _MORE)  # of so many, two must have one tag
 
-_SECTION = Struct(
-    "tag" / Byte,
-    "data" / IfThenElse(this.tag & _MORE, Counted, Rest),
-)
 _PREFIX = Struct(
     "kind" / Byte,
     "size" / Varint,
     "guard" / If(this.size >= _GUARDED_SIZE, Byte),
 )
-_CONTENT = Struct(
+_PLACE = Struct(
     "group" / If(_IS_LOCATED & (this._params.groups > 1), Varint),
     "start" / If(_HAS_RANGE, Round),
     "length" / If(_HAS_RANGE, Round),
+)
+_SECTION = Struct(
+    "tag" / Byte,
+    "data" / IfThenElse(this.tag & _MORE, Counted, Rest),
+)
+_CHUNK = Struct(  # up to its checksum
+    *_PREFIX.subcons,
+    *_PLACE.subcons,
     "has_sections" / HasMore,
     "sections" / If(this.has_sections, RepeatUntil(_IS_LAST_SECTION, _SECTION)),
 )
-# A chunk up to its checksum. It is built in two parts, since the prefix states the size of the content.
-_CHUNK, _PREFIX, _CONTENT = (layout.compile() for layout in (_PREFIX + _CONTENT, _PREFIX, _CONTENT))
+# A chunk is parsed whole, but built in parts, since its prefix states the size of the rest.
+_PREFIX, _PLACE, _SECTION, _CHUNK = (layout.compile() for layout in (_PREFIX, _PLACE, _SECTION, _CHUNK))
 
 
 def too_new(what: str) -> ArchiveError:
@@ -178,16 +182,15 @@ def build_chunk(chunk: Chunk, seed: int, groups: Sequence[ChannelGroup] = ()) ->
     ends_group = kind in LOCATED_KINDS and chunk.start + chunk.length == groups[chunk.group].length
     # The longest section goes last, where it needs no size.
     tags = [tag for _, tag in sorted((len(data), tag) for tag, data in chunk.sections.items() if data)]
-    sections = [{"tag": tag if tag == tags[-1] else tag | _MORE, "data": chunk.sections[tag]} for tag in tags]
-    place = {
-        "kind": kind,
-        "group": chunk.group,
-        "start": chunk.start,
-        "length": 0 if ends_group else chunk.length,
-    }
-    content = build(_CONTENT, {**place, "has_sections": bool(tags), "sections": sections}, groups=len(groups))
-    size = limits.require(len(content), limits.CHUNK_BYTES, "bytes in a chunk")
-    body = build(_PREFIX, {"kind": kind, "size": size, "guard": _guard(kind, size)}) + content
+    length = 0 if ends_group else chunk.length
+    place = {"kind": kind, "group": chunk.group, "start": chunk.start, "length": length}
+    parts = [build(_PLACE, place, groups=len(groups))]
+    for tag in tags:
+        parts.append(
+            build(_SECTION, {"tag": tag if tag == tags[-1] else tag | _MORE, "data": chunk.sections[tag]})
+        )
+    size = limits.require(sum(map(len, parts)), limits.CHUNK_BYTES, "bytes in a chunk")
+    body = b"".join([build(_PREFIX, {"kind": kind, "size": size, "guard": _guard(kind, size)}), *parts])
     return body + zlib.crc32(body, seed).to_bytes(CHECKSUM_BYTES, "little")
 
 

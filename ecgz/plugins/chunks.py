@@ -28,7 +28,7 @@ _decoded_lossy = LossyChunks()
 
 
 def check_options(options: dict[str, Any]) -> dict[str, Any]:
-    """The options as plain JSON values. A wrong one fails here, and not at the first write."""
+    """Return the options as plain JSON values. A wrong one fails here, and not at the first write."""
     given = {name: value for name, value in options.items() if value is not None}
     Bounds.asked(**{name: given.get(name) for name in _BOUNDS})
     codec_settings(*(given.get(name, default) for name, default in _SETTINGS.items()))
@@ -48,7 +48,7 @@ def check_chunks(shape: tuple[int, ...], dtype: np.dtype[Any], options: dict[str
 
 
 def _as_records(chunk: Values, options: Mapping[str, Any]) -> Values:
-    """The chunk as (records, samples, leads)."""
+    """Arrange the chunk as (records, samples, leads)."""
     layout = layout_of(chunk, _array_options(options), "a chunk")
     return layout.take(chunk.reshape(layout.shape), slice(None), slice(None))
 
@@ -58,7 +58,7 @@ def _archive(chunk: Values, options: Mapping[str, Any]) -> bytes:
 
 
 def _lossy_archive(chunk: Values, options: Mapping[str, Any], fill: Any) -> bytes | None:
-    """None unless the chunk is full, has had no loss before, and keeps its fill values exact."""
+    """Code a chunk lossily, or return None unless it is full, unspoilt and can keep its fill values."""
     values = _as_records(chunk, options)
     fill = guessed_fill(values) if fill is None else chunk.dtype.type(fill)
     if looks_unfinished(where_fill(values, fill) | np.isnan(values)) or chunk in _decoded_lossy:
@@ -71,7 +71,7 @@ def _lossy_archive(chunk: Values, options: Mapping[str, Any], fill: Any) -> byte
 
 
 def encode_chunk(chunk: Values, options: Mapping[str, Any], fill: Any) -> bytes:
-    """`fill` is the store's fill value, or None where the store does not tell it."""
+    """Code a chunk as an archive. `fill` is the store's fill value, or None if that is unknown."""
     exact = {name: value for name, value in options.items() if name not in (*_BOUNDS, "codec")}
     if not (chunk.size and (options.get("codec") == "vq" or options.keys() & _BOUNDS)):
         return _archive(chunk, options)

@@ -26,13 +26,13 @@ def where_fill(values: NDArray[Any], fill: Any) -> Mask:
 
 
 def looks_unfinished(is_fill: Mask) -> bool:
-    """`is_fill` is (records, samples, leads). An array's edge leaves a last row, lead or record empty."""
+    """Whether a mask of (records, samples, leads) shows much fill, or an empty end, lead or record."""
     has_empty_end = is_fill[:, -1].all(axis=1).any() or is_fill[:, :2].all(axis=(1, 2)).any()
     return bool(has_empty_end or is_fill.all(axis=1).any() or is_fill.mean() > _MOST_FILL)
 
 
 def guessed_fill(values: NDArray[Any]) -> Any:
-    """For a store that does not tell it: a value that stands far from all others or for long, or else 0."""
+    """Guess the fill value: one that stands far from all others, or for long, or else 0."""
     distinct = np.unique(values[np.isfinite(values)])
     if len(distinct) > 2:
         least, low, high, most = distinct[[0, 1, -2, -1]].astype(float)
@@ -62,7 +62,7 @@ class LossyChunks:
         return chunk.flat[places].astype(np.float64)
 
     def remember(self, chunk: NDArray[Any], fill: Any) -> None:
-        """`fill` is None if it is unknown."""
+        """Note a lossy chunk that has been decoded. `fill` is None if it is unknown."""
         probe = self._probe(chunk)
         if fill is not None:
             probe[probe == float(chunk.dtype.type(fill))] = np.nan  # these may be written yet

@@ -1,4 +1,4 @@
-"""An HDF5 filter, registered with the library that h5py has loaded."""
+"""The legacy HDF5 filter, in Python, registered with the library that h5py has loaded."""
 
 import atexit
 import ctypes
@@ -31,7 +31,7 @@ _Filter = ctypes.CFUNCTYPE(
 
 
 class _FilterClass(ctypes.Structure):
-    """H5Z_class2_t."""
+    """The structure that HDF5 calls H5Z_class2_t."""
 
     _fields_ = (
         ("version", c_int),
@@ -46,12 +46,15 @@ class _FilterClass(ctypes.Structure):
 
 
 def hdf5_filter(**options: Any) -> dict[str, Any]:
-    """Keywords for `create_dataset`, from those of `ecgz.compress`. `fs` is required."""
+    """Return keywords for `create_dataset`, given those of `ecgz.compress`. `fs` is required.
+
+    This filter is legacy: prefer `native_hdf5_filter`, whose chunks any HDF5 program can read.
+    """
     options = check_options(options)
     register_hdf5_filter()
     return {
         "compression": HDF5_FILTER_ID,
-        "compression_opts": _pack({"options": options}),
+        "compression_opts": _to_words({"options": options}),
         "rdcc_nbytes": 1,  # a cached chunk is coded when the dataset closes, where h5py hides errors
     }
 
@@ -63,7 +66,7 @@ def register_hdf5_filter() -> None:
 
 @cache
 def _filter_class() -> _FilterClass:
-    """Cached, because HDF5 keeps pointers into it."""
+    """Describe the filter to HDF5. The result is cached, because HDF5 keeps pointers into it."""
     set_local, run = _SetLocal(_guarded(_set_local, -1)), _Filter(_guarded(_filter, 0))
     filter_class = _FilterClass(h5py.h5z.CLASS_T_VERS, HDF5_FILTER_ID, 1, 1, b"ecgz", None, set_local, run)
     ctypes.pythonapi.Py_IncRef(
@@ -74,7 +77,7 @@ def _filter_class() -> _FilterClass:
 
 
 def _flush_open_datasets() -> None:
-    """HDF5 codes cached chunks when their file closes, which at exit is after Python has stopped working."""
+    """Code the cached chunks now: at exit, HDF5 would do so after Python has stopped working."""
     for dataset in h5py.h5f.get_obj_ids(types=h5py.h5f.OBJ_DATASET):
         properties = dataset.get_create_plist()
         if properties.get_nfilters() and _first_filter(properties.id)[0] == HDF5_FILTER_ID:
@@ -82,7 +85,7 @@ def _flush_open_datasets() -> None:
 
 
 def _first_filter(properties: int) -> tuple[int, list[int]]:
-    """Its ID and its parameters, of which h5py before 3.16 reads only 16 words."""
+    """Return the first filter's ID and parameters, of which h5py before 3.16 reads only 16 words."""
     words, count = (c_uint * _MOST_PARAMETERS)(), c_size_t(_MOST_PARAMETERS)
     number = _library().H5Pget_filter2(properties, 0, None, ctypes.byref(count), words, 0, None, None)
     return number, words[: count.value]
@@ -114,7 +117,7 @@ def _library() -> Any:
 
 
 def _guarded(callback: Callable[..., int], failure: int) -> Callable[..., int]:
-    """No exception can cross HDF5, so its cause goes on HDF5's error stack, from which h5py raises."""
+    """Wrap a callback so that its exception goes on HDF5's error stack, from which h5py raises."""
 
     def run(*arguments: Any) -> int:
         try:
@@ -135,10 +138,10 @@ def _guarded(callback: Callable[..., int], failure: int) -> Callable[..., int]:
 
 def _set_local(properties: int, datatype: int, _space: int) -> int:
     """Tell the filter its chunks' shape and type, and make it mandatory."""
-    packed = _pack(_parameters(properties, datatype))
-    values = (c_uint * len(packed))(*packed)
+    words = _to_words(_parameters(properties, datatype))
+    values = (c_uint * len(words))(*words)
     flags = h5py.h5z.FLAG_MANDATORY
-    return int(_library().H5Pmodify_filter(properties, HDF5_FILTER_ID, flags, len(packed), values))
+    return int(_library().H5Pmodify_filter(properties, HDF5_FILTER_ID, flags, len(words), values))
 
 
 def _parameters(properties: int, datatype: int) -> dict[str, Any]:
@@ -148,7 +151,7 @@ def _parameters(properties: int, datatype: int) -> dict[str, Any]:
     first, words = _first_filter(properties)
     if first != HDF5_FILTER_ID:
         raise OptionError("the filter must see the samples: leave shuffle and scaleoffset off")
-    options, shape, fill = _unpack(words)["options"], plist.get_chunk(), np.zeros(1, kind.dtype)
+    options, shape, fill = _from_words(words)["options"], plist.get_chunk(), np.zeros(1, kind.dtype)
     check_chunks(shape, kind.dtype, options)
     if plist.fill_value_defined() == h5py.h5d.FILL_VALUE_USER_DEFINED:
         plist.get_fill_value(fill)
@@ -156,7 +159,7 @@ def _parameters(properties: int, datatype: int) -> dict[str, Any]:
 
 
 def _filter(flags: int, count: int, words: Any, size: int, capacity: Any, buffer: Any) -> int:
-    parameters = _unpack(words[:count])
+    parameters = _from_words(words[:count])
     shape, dtype = tuple(parameters["shape"]), np.dtype(parameters["dtype"])
     data = ctypes.string_at(buffer[0], size)
     if flags & h5py.h5z.FLAG_REVERSE:
@@ -188,14 +191,14 @@ def _encoded(chunk: Values, options: dict[str, Any], fill: Any) -> bytes:
         return RAW_CHUNK + zlib.compress(chunk.tobytes(), 1)
 
 
-def _pack(parameters: dict[str, Any]) -> tuple[int, ...]:
-    """JSON, four characters to a word."""
+def _to_words(parameters: dict[str, Any]) -> tuple[int, ...]:
+    """Spell the parameters as JSON, four characters to a word."""
     text = json.dumps(parameters, separators=(",", ":")).encode()
     if len(text) > 4 * _MOST_PARAMETERS:
         raise OptionError("the options are too long for an HDF5 filter")
     return tuple(np.frombuffer(text + b" " * (-len(text) % 4), "<u4").tolist())
 
 
-def _unpack(words: Any) -> dict[str, Any]:
+def _from_words(words: Any) -> dict[str, Any]:
     parameters: dict[str, Any] = json.loads(np.array(words, "<u4").tobytes())
     return parameters

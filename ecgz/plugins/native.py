@@ -44,5 +44,5 @@ def native_hdf5_filter(
 
 
 def plugin_path() -> Path:
-    """The folder to put on HDF5_PLUGIN_PATH."""
+    """Return the folder to put on HDF5_PLUGIN_PATH."""
     return filter_library().parent

@@ -16,7 +16,7 @@ from numcodecs.compat import ensure_bytes, ndarray_copy  # noqa: E402
 
 
 class NumcodecsCodec(Codec):  # type: ignore[misc]
-    """Each chunk is an archive. The options are those of `ecgz.compress`; `fs` is required.
+    """Codes each chunk as an archive. The options are those of `ecgz.compress`; `fs` is required.
 
     numcodecs does not tell a codec the array's fill value, so it is guessed unless `fill_value` gives it.
     """

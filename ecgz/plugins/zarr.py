@@ -18,7 +18,7 @@ from zarr.core.buffer import Buffer, NDBuffer  # noqa: E402
 
 @dataclass(frozen=True)
 class ZarrCodec(ArrayBytesCodec):
-    """Each chunk is an archive. The options are those of `ecgz.compress`; `fs` is required."""
+    """Codes each chunk as an archive. The options are those of `ecgz.compress`; `fs` is required."""
 
     is_fixed_size = False
 

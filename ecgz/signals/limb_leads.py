@@ -33,7 +33,7 @@ class _LeadSet(NamedTuple):
 
 
 def _lead_sets(record: Record) -> Iterator[_LeadSet]:
-    """The sets that lack a limb lead, and whose I and II can be subtracted."""
+    """Yield the sets that lack a limb lead, and whose I and II can be subtracted."""
     sets: dict[tuple[str, str], dict[str, int]] = {}
     for number, signal in enumerate(record.signals):
         if name := split_lead_name(signal.name):
@@ -49,7 +49,7 @@ def _lead_sets(record: Record) -> Iterator[_LeadSet]:
 
 
 def _scale_of(one: Signal, two: Signal) -> Signal:
-    """A derived lead's description: the finer scale of I and II, about a baseline of 0."""
+    """Describe a derived lead, which has the finer scale of I and II, about a baseline of 0."""
     finer = one if count_ratio(one, two) ** 2 < 1 else two
     ends = (
         max(each.highest - each.baseline, each.baseline - each.lowest) * abs(count_ratio(each, finer))
@@ -114,7 +114,7 @@ def select_leads(
     *,
     twelve: bool = False,
 ) -> tuple[Source, Selection]:
-    """A selection in which derived leads can be named, and the source whose signals it numbers.
+    """Make a selection that may name derived leads, and return it after the source that it numbers.
 
     With `twelve` and no `leads`, the eight stored leads of a resting ECG become twelve.
     """

@@ -6,7 +6,7 @@ from ecgz.record import Record
 
 
 class Overlay(Source):
-    """Its first signals and tracks are those of `base`. It has no files, and so no metadata."""
+    """A source whose first signals and tracks are those of `base`. It has no files or metadata."""
 
     def __init__(self, base: Source, record: Record, read: ReadTrack) -> None:
         super().__init__("signals", base.label, record, read, was_lossy=base.was_lossy, paths=base.paths)
@@ -14,7 +14,7 @@ class Overlay(Source):
 
 
 def origin_of(source: Source) -> Source:
-    """The opened file or archive under any overlays."""
+    """Return the opened file or archive under any overlays."""
     while isinstance(source, Overlay):
         source = source.base
     return source

@@ -13,7 +13,7 @@ from ecgz.signals.selection import Leads, read_signals
 
 
 def table_signals(record: Record) -> tuple[Signal, ...]:
-    """The signals, with an invalid code for each that a table pads to the length of a longer one."""
+    """Return the signals, with an invalid code for each that a table pads to a longer one's length."""
     if record.is_plain:
         return record.signals
     longest = dict(sorted((signal.fs, signal.length) for signal in record.signals))
@@ -26,7 +26,7 @@ def table_signals(record: Record) -> tuple[Signal, ...]:
 def read_table(
     source: Source, start: float | None, stop: float | None, leads: Leads, physical: bool
 ) -> NDArray[Any]:
-    """(samples, leads) of signals that have one rate. Shorter ones end in invalid samples."""
+    """Read signals of one rate as (samples, leads). Shorter ones end in invalid samples."""
     record = source.record
     is_whole = start is None and stop is None and leads is None
     if is_whole and record.is_plain:

@@ -51,12 +51,12 @@ def _find_signal(source: Source, lead: str | int) -> int:
     if isinstance(lead, Integral) and not isinstance(lead, bool) and 0 <= int(lead) < len(signals):
         return int(lead)
     names = [signal.name or str(number) for number, signal in enumerate(signals[:_MOST_NAMES])]
-    listed = ", ".join(names) + ", ..." * (len(signals) > _MOST_NAMES)
+    listed = ", ".join([*names, "..."] if len(signals) > _MOST_NAMES else names)
     raise OptionError(f"{source.label}: has no signal {lead!r}; it has {listed or 'none'}")
 
 
 def choose_signals(source: Source, leads: Leads) -> tuple[int, ...]:
-    """By name, in any letter case, or by number from 0."""
+    """Find signals by name, in any letter case, or by number from 0."""
     if leads is None:
         return tuple(range(len(source.record.signals)))
     listed = list(leads) if isinstance(leads, Iterable) and not isinstance(leads, str) else [leads]
@@ -76,7 +76,7 @@ def _seconds(option: str, value: Any, default: float) -> float:
 def select(
     source: Source, start: float | None = None, stop: float | None = None, leads: Leads = None
 ) -> Selection:
-    """A range may run past the end, but not begin there."""
+    """Choose signals and a range of time, which may run past the end but not begin there."""
     numbers = choose_signals(source, leads)
     start, stop = _seconds("--start", start, 0), _seconds("--stop", stop, math.inf)
     if stop < start:
@@ -91,7 +91,7 @@ def select(
 def _pieces(
     source: Source, numbers: Sequence[int], start: int, stop: int
 ) -> Iterator[tuple[Any, Signal, Samples]]:
-    """(where in the result, the lead that it comes from, its samples), with each track read once."""
+    """Yield (place in the result, lead, samples) for each segment, reading each track once."""
     record = source.record
     tracks: dict[tuple[int, int, int], list[tuple[int, int, int]]] = {}
     for column, number in enumerate(numbers):
@@ -129,7 +129,7 @@ def physical_gain(source: Source, signal: Signal) -> float:
 
 
 def read_counts(source: Source, numbers: Sequence[int], start: int, stop: int) -> Floats:
-    """(samples, leads) in each signal's counts from its baseline, and NaN where invalid."""
+    """Read (samples, leads) in each signal's counts from its baseline, with NaN where invalid."""
     signals = [source.record.signals[number] for number in numbers]
     counts = np.full((stop - start, len(numbers)), np.nan)
     for place, lead, samples in _pieces(source, numbers, start, stop):
@@ -168,7 +168,7 @@ def _physical(source: Source, samples: Samples, signals: Sequence[Signal]) -> Fl
 def read_signals(
     source: Source, numbers: Sequence[int], start: int, stop: int, physical: bool = False
 ) -> NDArray[Any]:
-    """(samples, leads), of signals that have one rate. `start` and `stop` count samples."""
+    """Read signals of one rate as (samples, leads). `start` and `stop` count samples."""
     if physical and isinstance(source, Overlay) and max(numbers, default=0) < len(source.base.record.signals):
         return read_signals(source.base, numbers, start, stop, physical)
     signals = [source.record.signals[number] for number in numbers]

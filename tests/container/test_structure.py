@@ -13,6 +13,7 @@ import ecgz
 from ecgz.container import compression, writer
 from ecgz.container.chunks import (
     SIGNATURE,
+    SIGNATURE_SEED,
     ChannelGroup,
     Chunk,
     ContainerSection,
@@ -107,7 +108,7 @@ def test_a_block_that_is_there_twice_is_refused(small):
 
 def test_bytes_after_the_tail_are_refused(small):
     with pytest.raises(ecgz.ArchiveError, match="does not end where"):
-        ecgz.open(small + b"\0")
+        container_of(small + b"\0")
 
 
 @pytest.mark.parametrize("size", [0, 31, 65])
@@ -163,14 +164,12 @@ def test_an_index_that_does_not_fit_the_file_is_refused(indexed, change, cause):
 def test_a_pointer_to_another_chunk_is_damage(indexed):
     pointer = build_pointer(entries_of(indexed, "blocks")[0].offset, container_of(indexed).head.seed)
     with pytest.raises(ecgz.ArchiveError, match="the tail, which holds the index"):
-        ecgz.open(indexed[:-POINTER_BYTES] + pointer)
+        container_of(indexed[:-POINTER_BYTES] + pointer)
 
 
 def test_the_spare_head_of_another_archive_is_refused(indexed):
-    described = container_of(indexed).description
-    other = rebuilt(indexed, description=described._replace(was_lossy=True))
-    head, spare = (container_of(blob).head.encoded for blob in (indexed, other))
-    assert len(head) == len(spare)
+    head = container_of(indexed).head.encoded
+    spare = sealed(flipped(head, 5)[:-4], SIGNATURE_SEED)
     place = indexed.index(head, len(SIGNATURE) + 1)
     with pytest.raises(ecgz.ArchiveError, match="spare head differs"):
         ecgz.verify(indexed[:place] + spare + indexed[place + len(spare) :])
