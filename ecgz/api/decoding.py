@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from ecgz.api.archive import Archive
 from ecgz.api.exporting import ENDINGS, Export, export_signals
 from ecgz.container.reader import DamageError
-from ecgz.errors import OptionError, naming, require_choice
+from ecgz.errors import MissingExtraError, OptionError, naming, require_choice
 from ecgz.formats.packing.frames import file_size, restore
 from ecgz.quality.report import Decoded, Report
 from ecgz.signals.selection import Leads
@@ -98,8 +98,15 @@ def decompress(archive: Location, *, threads: int | None = None) -> NDArray[Any]
 def verify(archive: Location, *, threads: int | None = None, progress: Progress | None = None) -> Report:
     """Check every byte and decode every block. An ArchiveError names what is damaged."""
     from ecgz.store.read.beat_index import check_beat_index
+    from ecgz.store.read.embedded import read_whole
 
     with _opened(archive, threads) as reader:
         reader.require_intact(read=reader.in_order(progress, copy=False))
         check_beat_index(reader.container)
+        try:
+            read_whole(reader.record, reader.embedded, reader.read)
+        except MissingExtraError as exc:
+            reader.warnings.append(
+                f"{reader.label}: its files are sound, but their signals were not read: {exc}"
+            )
         return reader.report()

@@ -9,7 +9,6 @@ from ecgz.container import limits
 from ecgz.container.fields import count_of, parse
 from ecgz.errors import ArchiveError
 
-SAMPLE_CHECKSUMS = 0x45
 _SECTION = Struct(
     "range_values" / count_of("samples under one checksum", limits.SPAN_VALUES),
     "checksums" / GreedyRange(Int32ul),

@@ -8,8 +8,9 @@ import zlib
 import numpy as np
 
 from ecgz.arrays import ReadTrack, Samples
+from ecgz.container.chunks import ContainerSection
 from ecgz.container.reader import Container
-from ecgz.container.sample_checksums import SAMPLE_CHECKSUMS, parse_sample_checksums, range_length
+from ecgz.container.sample_checksums import parse_sample_checksums, range_length
 from ecgz.errors import ArchiveError
 from ecgz.record import Record, Signal, count_ratio, gap_code
 from ecgz.store.digest import hashed_form
@@ -84,7 +85,7 @@ class EmbeddedSamples:
             raise _disagreement("it has other numbers of signals or samples")
         self._steps: dict[int, int] = {}
         self._unchecked: dict[int, dict[int, int]] = {}  # checksums, by track and first sample
-        if data := container.tail.get(SAMPLE_CHECKSUMS):
+        if data := container.tail.get(ContainerSection.SAMPLE_CHECKSUMS):
             section = parse_sample_checksums(data, list(shapes.values()))
             checksums = iter(section.checksums)
             for number, (leads, length) in shapes.items():

@@ -13,7 +13,6 @@ from ecgz.container.chunks import ContainerSection
 from ecgz.container.embedding import Embedding
 from ecgz.container.head import build_head
 from ecgz.container.metrics import build_quality
-from ecgz.container.sample_checksums import SAMPLE_CHECKSUMS
 from ecgz.container.writer import ContainerWriter
 from ecgz.formats.source import Source
 from ecgz.quality.metrics import Accumulator, Errors
@@ -112,7 +111,7 @@ def _write_coded(job: Job, largest: float) -> tuple[Written, int]:
         {
             ContainerSection.DIGEST: digest,
             ContainerSection.QUALITY: _quality_section(record.signals, errors),
-            SAMPLE_CHECKSUMS: sample_checksums(job),
+            ContainerSection.SAMPLE_CHECKSUMS: sample_checksums(job),
             Section.HERMITE_INDEX: embedded_index(job, _INDEX_SHARE * writer.size),
         }
     )

@@ -10,7 +10,6 @@ from typing import IO
 from ecgz.container.chunks import ContainerSection
 from ecgz.container.embedding import Embedding
 from ecgz.container.head import build_head
-from ecgz.container.sample_checksums import SAMPLE_CHECKSUMS
 from ecgz.container.solid import compressed
 from ecgz.errors import EcgzError
 from ecgz.formats.data import spooled
@@ -81,7 +80,7 @@ def write_solid(job: Job, coded: Written) -> Written:
                 return coded
         tail: dict[int, bytes] = {
             ContainerSection.DIGEST: digest.digest(),
-            SAMPLE_CHECKSUMS: sample_checksums(job),
+            ContainerSection.SAMPLE_CHECKSUMS: sample_checksums(job),
         }
         trial = replace(job, file=archive)
         if _write(trial, code, tail) > largest or not _reads_as_the_source(trial):

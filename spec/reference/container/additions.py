@@ -1,7 +1,9 @@
 """container.md, "XML literals", "Embedded tracks" and "Where the files came from"."""
 
 import lzma
+import struct
 from dataclasses import dataclass, field
+from zlib import crc32
 
 from ..notation import RefusedError, require
 from ..text import XML_DICTIONARY
@@ -13,6 +15,7 @@ class Embedded:
     tracks: set[int] = field(default_factory=set)
     solid_bytes: int | None = None
     is_undescribed: bool = False
+    checksums: bytes = b""  # the section, if there is one
 
 
 def unpack_xml(section: bytes) -> bytes:
@@ -39,6 +42,19 @@ def read_embedded(section: bytes, track_count: int) -> Embedded:
         embedded.tracks.update(range(first, reached))
     fields.end()
     return embedded
+
+
+def check_samples(section: bytes, tracks: list[list[list[int]]]) -> None:
+    """Holds the embedded tracks, which the caller has read out of the files, to their checksums."""
+    fields = Fields(section)
+    values = fields.varint(2**22)
+    for leads in tracks:
+        frames, step = list(zip(*leads, strict=True)), max(1, values // len(leads))
+        for start in range(0, len(frames), step):
+            samples = [value for frame in frames[start : start + step] for value in frame]
+            found = crc32(struct.pack(f"<{len(samples)}i", *samples))
+            require(found == fields.unsigned(4), "embedded samples fail their checksum")
+    fields.end()
 
 
 def expand(code: bytes, size: int) -> bytes:

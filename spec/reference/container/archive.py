@@ -80,6 +80,7 @@ def read(data: bytes) -> Archive:
     if section := head.sections.get(chunks.EMBEDDED):
         require(description.has_files, "tracks are embedded, but there are no files")
         embedded = additions.read_embedded(section, len(description.tracks))
+        embedded.checksums = tail.skippable.get(chunks.SAMPLE_CHECKSUMS, b"")
     for track in embedded.tracks:
         description.tracks[track] = [replace(lead, length=0) for lead in description.tracks[track]]
 

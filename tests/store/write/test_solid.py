@@ -9,16 +9,13 @@ import ecgz
 from ecgz.container.solid import SolidStream, compressed
 from ecgz.store.read.embedded_samples import EmbeddedSamples
 from ecgz.store.write import lossless, solid
-from tests.archives import always_solid, container_of, contents, rebuilt, write_record
+from tests.archives import always_solid, container_of, contents, noise, rebuilt, short_spans, write_record
 from tests.synthetic import ecg
 
 RANDOM = np.random.default_rng(3)
-# Frames of noise, some of which recur: too many values for a table, and no period.
-RECURRING = RANDOM.integers(-30000, 30000, (9000, 7))[RANDOM.integers(0, 9000, 9000)].reshape(-1, 2)
 KINDS = {
     "a short period": np.resize(RANDOM.integers(-30000, 30000, 211), (6000, 2)),
     "a long period": np.resize(RANDOM.integers(-30000, 30000, 70001), (80000, 2)),
-    "recurring noise": RECURRING,
     "noise": RANDOM.integers(-32767, 32767, (20000, 2)),
     "zeros": np.zeros((20000, 2), int),
     "one frame": np.array([[3, 4]]),
@@ -84,10 +81,13 @@ def test_xz_is_not_tried_where_the_codecs_do_well_even_if_it_would_do_better(tmp
     assert len(lzma.compress(text)) < len(blob) < 0.1 * len(text)
 
 
-@pytest.mark.parametrize(("most_bytes", "expected"), [(200_000, True), (100_000, False)])
-def test_xz_is_tried_only_on_a_small_source(most_bytes, expected, tmp_path, monkeypatch):
+@pytest.mark.parametrize(("most_bytes", "expected"), [(50_000, True), (40_000, False)])
+def test_a_distant_repeat_is_left_to_xz_if_the_source_is_small(most_bytes, expected, tmp_path, monkeypatch):
     monkeypatch.setattr(solid, "_MOST_BYTES", most_bytes)
-    assert is_solid(ecgz.compress(write_record(tmp_path, RECURRING))) == expected
+    with short_spans(3000):
+        blob = ecgz.compress(write_record(tmp_path, np.tile(noise(6000), (2, 1))))
+    assert is_solid(blob) == expected
+    assert (len(blob) <= 1.02 * len(lzma.compress(b"".join(contents(tmp_path).values()))) + 128) == expected
 
 
 def test_a_solid_archive_is_coded_again_losslessly_and_with_a_bound(tmp_path):
