@@ -39,13 +39,13 @@ def _checked(name: str, value: Any) -> float:
 
 
 def _rounded_up(value: float, digits: int) -> float:
-    """Shorter to store, and still a true bound."""
+    """Round a bound up to so many digits, so that it is shorter to store and still true."""
     return float(Context(prec=digits, rounding=ROUND_UP).plus(Decimal(repr(value))))
 
 
 @dataclass(frozen=True)
 class Bounds:
-    """PRD and PRDN are in percent, `rms` and `max_error` in microvolts."""
+    """The limits on error or size. PRD and PRDN are in percent, `rms` and `max_error` in microvolts."""
 
     prd: float | None = None
     prdn: float | None = None
@@ -70,7 +70,7 @@ class Bounds:
         return {name: value for name, value in vars(self).items() if value is not None}
 
     def stored(self) -> dict[str, float]:
-        """Nobody types more than seven digits, and a ratio is a floor, so it is not rounded up."""
+        """Return the bounds to seven digits, as an archive keeps them. A ratio is a floor, so it stays."""
         return {
             name: value if name == "cr" else _rounded_up(value, 7) for name, value in self.given().items()
         }
@@ -80,6 +80,6 @@ class Bounds:
         return self.rms is not None or self.max_error is not None
 
     def note(self) -> str:
-        """In plain ASCII, since it goes into the headers of decoded files."""
+        """Word the bounds in plain ASCII, for the headers of decoded files."""
         parts = (_WORDING[name].format(f"{_rounded_up(value, 4):g}") for name, value in self.given().items())
         return ", ".join(parts) or "no error bound"

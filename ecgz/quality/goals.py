@@ -24,12 +24,12 @@ def _is_voltage(record: Record, lead: Signal, place: Placement | None) -> bool:
 
 
 def _takes(bounds: Bounds, lead: Signal, signal: Signal) -> bool:
-    """Microvolts mean nothing where counts cannot be turned into them."""
+    """Tell whether the bounds apply to a lead: microvolts need a gain."""
     return not bounds.in_microvolts or bool(lead.gain and signal.gain)
 
 
 def _uncalibrated(record: Record, bounds: Bounds) -> tuple[list[str], bool]:
-    """The names of the voltages that cannot take the bound, and whether any other can."""
+    """Return the names of the voltages that cannot take the bound, and whether any other can."""
     names, has_other = {}, False
     for track in record.tracks if bounds.in_microvolts else ():
         for lead, place in zip(track.leads, track.placements, strict=True):
@@ -52,16 +52,16 @@ def require_meaning(label: str, record: Record, bounds: Bounds) -> None:
 
 
 def exactness_warnings(label: str, record: Record, bounds: Bounds) -> tuple[str, ...]:
-    """Names the voltages that stay exact because the bound has no meaning for them."""
+    """Name the voltages that stay exact because the bound has no meaning for them."""
     names, _ = _uncalibrated(record, bounds)
-    listed = ", ".join(names[:_MOST_NAMED]) + ", ..." * (len(names) > _MOST_NAMED)
-    return (f"{label}: kept exactly, for want of a gain to turn microvolts into counts: {listed}",) * bool(
-        names
-    )
+    if not names:
+        return ()
+    listed = ", ".join([*names[:_MOST_NAMED], "..."] if len(names) > _MOST_NAMED else names)
+    return (f"{label}: kept exactly, for want of a gain to turn microvolts into counts: {listed}",)
 
 
 def _rms_bound(bounds: Bounds, signal: Signal, accumulator: Accumulator) -> float | None:
-    """In the signal's counts."""
+    """Return the largest RMS error that the bounds allow, in the signal's counts."""
     if bounds.rms is not None:
         return bounds.rms / (signal.microvolts_per_count or 1)
     for percent, square_sum in (bounds.prd, accumulator.energy), (bounds.prdn, accumulator.spread):
@@ -71,8 +71,9 @@ def _rms_bound(bounds: Bounds, signal: Signal, accumulator: Accumulator) -> floa
 
 
 class Tolerances:
-    """`accumulators` are the signals'; `hidden` counts for each the samples that skew pushes outside it.
+    """Gives each lead the errors that a codec may make in it.
 
+    `accumulators` are the signals'; `hidden` counts for each the samples that skew pushes outside it.
     `slack` has, by signal, the counts of error that rounding floats to counts and back may add.
     """
 
@@ -91,7 +92,7 @@ class Tolerances:
         return tuple(map(self._of_lead, track.leads, track.placements))
 
     def _limits(self, lead: Signal, place: Placement | None) -> tuple[float | None, float | None] | None:
-        """The RMS and the largest error that are left for a codec. None if the lead must stay exact."""
+        """Return the RMS and the largest error that are left for a codec, or None to keep a lead exact."""
         if place is None or not _is_voltage(self._record, lead, place):
             return None
         signal, accumulator = self._record.signals[place.signal], self._accumulators[place.signal]
@@ -104,7 +105,7 @@ class Tolerances:
         return None if any(each is not None and each < _FINEST for each in (rms, most)) else (rms, most)
 
     def allows_rounding(self, lead: Signal, place: Placement | None) -> bool:
-        """Whether floats may be rounded to their counts."""
+        """Tell whether a lead's floats may be rounded to their counts."""
         return self._limits(lead, place) is not None
 
     def _of_lead(self, lead: Signal, place: Placement | None) -> Tolerance | None:
@@ -126,7 +127,7 @@ class Tolerances:
         )
 
     def _cut_second_share(self, lead: Signal, place: Placement) -> float:
-        """If skew hides the end of a lead, the signal's last second is only a part of the codec's."""
+        """Return the factor that tightens the bound on each second where skew hides a lead's end."""
         length = self._record.signals[place.signal].length
         if place.start + lead.length <= length:
             return 1.0
@@ -148,7 +149,7 @@ def broken_bound(bounds: Bounds, signal: Signal, accumulator: Accumulator) -> st
 
 
 def broken_promise(lead: Signal, is_exact: bool, samples: Samples, decoded: Samples) -> str | None:
-    """What holds in every lossy mode, whatever the bound."""
+    """Name the rule that decoded samples break, of those that hold whatever the bound."""
     if is_exact:
         return None if np.array_equal(samples, decoded) else "exactness"
     least, greatest = min(samples.min(), decoded.min()), max(samples.max(), decoded.max())

@@ -25,7 +25,7 @@ class Errors(NamedTuple):
 
     @classmethod
     def of_exact(cls, signal: Signal) -> "Errors":
-        """Those of a signal that is neither flat nor empty, and is kept exactly."""
+        """Return the errors of a signal that is neither flat nor empty, and is kept exactly."""
         return _EXACT_VOLTAGE if signal.microvolts_per_count else _EXACT_OTHER
 
 
@@ -42,7 +42,7 @@ def _square_sum(values: Floats) -> float:
 
 @dataclass
 class Accumulator:
-    """Over valid samples, in the signal's counts from its baseline."""
+    """Sums over a signal's valid samples and their errors, in counts from its baseline."""
 
     count: int = 0
     mean: float = 0.0
@@ -67,7 +67,7 @@ class Accumulator:
         self.max_error = max(self.max_error, float(errors.max(initial=0)), -float(errors.min(initial=0)))
 
     def note_seconds(self, seconds: Floats, squares: Floats, counts: Indices) -> None:
-        """The square error and the valid samples of successive seconds; the outer two may be only parts."""
+        """Add the square errors and valid samples of successive seconds; the outer two may be parts."""
         self.square_error += float(squares.sum())
         inner = squares[1:-1] / np.maximum(counts[1:-1], 1)
         self._worst_second = max(self._worst_second, float(inner.max(initial=0)))
@@ -121,7 +121,7 @@ class Accumulator:
 
 
 def second_starts(first: int, count: int, fs: float) -> Indices:
-    """Where seconds begin among `count` samples, if sample i lies in second floor((first + i) / fs)."""
+    """Find where seconds begin among `count` samples. Sample i lies in second floor((first + i) / fs)."""
     if fs <= 1:
         return np.arange(count)
     seconds = np.arange(math.floor(first / fs) + 1, math.floor((first + count - 1) / fs) + 1)

@@ -79,7 +79,7 @@ class Report:
         return 8 * self.archive_bytes / self.samples if self.archive_bytes and self.samples else None
 
     def as_dict(self) -> dict[str, Any]:
-        """What `--json` prints."""
+        """Return the fields as `--json` prints them."""
         fields = {
             name: list(value) if type(value) is tuple else value for name, value in asdict(self).items()
         }
@@ -102,7 +102,7 @@ class Decoded:
     lost: tuple[str, ...] = ()  # what salvage could not recover
 
     def as_dict(self) -> dict[str, Any]:
-        """What `--json` prints."""
+        """Return the fields as `--json` prints them."""
         return {
             "input": self.input,
             "files": list(map(str, self.files)),
@@ -112,7 +112,7 @@ class Decoded:
 
 
 def counted_samples(record: Record) -> tuple[int, int]:
-    """The samples that were recorded, and their bits at the ADC's resolution."""
+    """Count the samples that were recorded, and their bits at the ADC's resolution."""
     leads = [
         lead
         for track in record.tracks
@@ -131,7 +131,7 @@ def report_on(
     lossy: bool | None = None,
     **facts: Any,
 ) -> Report:
-    """What follows from a record, its errors and its files. `facts` are further fields of the report."""
+    """Make the report on a source, its errors and its files. `facts` are further fields of it."""
     record = source.record
     samples, sample_bits = counted_samples(record)
     signals = [
@@ -154,7 +154,7 @@ def report_on(
 
 
 def source_size(source: Source) -> int:
-    """The bytes of its files, or where it has none, of its samples in whole bytes each."""
+    """Return the bytes of a source's files, or if it has none, of its samples in whole bytes each."""
     if source.files:
         return sum(map(file_size, source.files))
     return sum(signal.length * -(-signal.resolution // 8) for signal in source.record.signals)

@@ -41,7 +41,7 @@ class CutTable:
         self._cuts: list[Cut] = []
 
     def add(self, cut: Cut) -> int:
-        """Returns the number of the cut's layout."""
+        """Add a cut, and return the number of its layout."""
         self._cuts.append(cut)
         return self._layouts.setdefault((cut.coding, cut.parameters), len(self._layouts))
 
@@ -59,7 +59,7 @@ class CutTable:
 
 
 def stored_cuts(fields: CutFields, layout_numbers: Sequence[int]) -> Iterator[Cut]:
-    """The caller checks that their ranges lie in the record."""
+    """Yield the cuts of a files section. The caller checks that their ranges lie in the record."""
     ranges = map(_RangeSteps().range_after, *fields.range_steps)
     for number, size, count in zip(layout_numbers, fields.sizes, fields.range_counts, strict=True):
         if number >= len(fields.layouts):

@@ -37,7 +37,7 @@ def _bytes_of(literal: Literal, name: str) -> Iterator[bytes]:
 
 
 def _inline_room(files: Sequence[SourceFile]) -> int:
-    """Enough for the literals of all files, or else of the first, if they are few."""
+    """Return room for the literals of all files, or else of the first, if they are few."""
     sizes = [sum(piece.size for piece in file.pieces if isinstance(piece, Literal)) for file in files]
     return next((size for size in (sum(sizes), *sizes[:1]) if size <= _MOST_INLINE), 0)
 
@@ -57,7 +57,7 @@ class FileTable:
 
     @classmethod
     def of(cls, record: Record, files: Sequence[SourceFile], inline_bytes: int | None = None) -> "FileTable":
-        """Literals are inline as long as they fit in `inline_bytes`."""
+        """Make the table of these files, with literals inline as long as they fit in `inline_bytes`."""
         file_table = cls(record, _inline_room(files) if inline_bytes is None else inline_bytes)
         _check_names([file.name for file in files])
         for file in files:
@@ -65,8 +65,8 @@ class FileTable:
         return file_table
 
     def _add(self, file: SourceFile) -> None:
-        flags = layout.IS_ANNOTATION * file.is_annotation
-        flags |= layout.HAS_STEM * file.name.startswith(self.record.name)
+        flags = layout.IS_ANNOTATION if file.is_annotation else 0
+        flags |= layout.HAS_STEM if file.name.startswith(self.record.name) else 0
         shape = (len(file.pieces) << layout.FLAG_BITS) | flags
         self._files.append(FileFields(shape, file.name.removeprefix(self.record.name)))
         self._pieces += (self._piece(piece, file.name) for piece in file.pieces)
@@ -112,7 +112,9 @@ def _check_names(names: Sequence[str]) -> None:
         raise ArchiveError("two files have the same name")
 
 
-class _Parser:
+class _FileParser:
+    """Turns the fields of a files section into files, and refuses what the archive does not hold."""
+
     def __init__(self, container: Container, label: str, fields: FileTableFields) -> None:
         self._container, self._label, self._record = container, label, container.description.record
         self._inline = fields.inline
@@ -122,7 +124,7 @@ class _Parser:
         self._samples_left = _MOST_REUSE * self._record.sample_count
 
     def file(self, fields: FileFields) -> SourceFile:
-        name = self._record.name * bool(fields.shape & layout.HAS_STEM) + fields.name
+        name = self._record.name + fields.name if fields.shape & layout.HAS_STEM else fields.name
         pieces = tuple(map(self._piece, islice(self._pieces, fields.shape >> layout.FLAG_BITS)))
         return SourceFile(name, pieces, bool(fields.shape & layout.IS_ANNOTATION))
 
@@ -189,7 +191,7 @@ def stored_files(container: Container, label: str, *, partly_lost: bool = False)
     if data is None:
         return ()
     fields = parse(layout.FILE_TABLE, data, "the list of files")
-    parser = _Parser(container, label, fields)
+    parser = _FileParser(container, label, fields)
     files = tuple(map(parser.file, fields.files))
     parser.require_all_used()
     if parser.stream_at != container.literal_bytes and not partly_lost:

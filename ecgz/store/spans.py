@@ -19,7 +19,7 @@ _EXACT_SPAN_STEP = 1 << 16  # a lossless span of a long track is cut down to a m
 
 
 def group_track(record: Record, group: ChannelGroup) -> Track:
-    """A group as the track that codecs see."""
+    """Return a channel group as the track that codecs see."""
     track, leads = record.tracks[group.track], slice(group.first_lead, group.first_lead + group.leads)
     return track if group.leads == len(track.leads) else Track(track.leads[leads], track.placements[leads])
 
@@ -58,7 +58,7 @@ class SpanRange(NamedTuple):
 
 
 def _exact_span_length(longest: int) -> int:
-    """A lossless model is so small a part of its span that shorter spans save memory at no cost in size."""
+    """Shorten a lossless span, which saves memory, and costs nothing as its model is so small."""
     shorter = 3 * longest // 4 // _EXACT_SPAN_STEP * _EXACT_SPAN_STEP
     return shorter if shorter >= 4 * _EXACT_SPAN_STEP else longest
 
@@ -69,7 +69,7 @@ def _window_length(leads: int) -> int:
 
 
 def cut_into_spans(record: Record, groups: Sequence[ChannelGroup], is_exact: bool = False) -> list[SpanRange]:
-    """Track by track, and within a track in the order of time."""
+    """Cut a record into spans: track by track, and within a track in the order of time."""
     span_ranges = []
     for _, of_track in groupby(enumerate(groups), lambda pair: pair[1].track):
         members = [(number, group, group_track(record, group)) for number, group in of_track]

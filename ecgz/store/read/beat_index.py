@@ -26,7 +26,7 @@ class IndexReader:
         self._in_tail = _tail_entries(container.tail.get(Section.HERMITE_INDEX, b""))
 
     def spans(self, group: int, start: int, stop: int) -> Iterator[_IndexedSpan]:
-        """The indexed spans of a channel group, in order: at least those that overlap a range."""
+        """Yield a channel group's indexed spans in order: at least those that overlap a range."""
         described, channels = self._container.description, self._container.head.groups[group]
         track = group_track(described.record, channels)
         if start >= stop:
@@ -65,7 +65,7 @@ class IndexReader:
 
 
 def _tail_entries(data: bytes) -> dict[int, list[tuple[int, bytes]]]:
-    """For each channel group, the first sample and the bytes of each index in the tail."""
+    """Parse the tail's index into each channel group's entries: a first sample and its bytes."""
     entries, stream = defaultdict(list), io.BytesIO(data)
     try:
         while stream.tell() < len(data):

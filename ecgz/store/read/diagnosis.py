@@ -23,7 +23,7 @@ def _remedy(storage: Storage) -> str:
 
 
 def explained(exc: ArchiveError, storage: Storage) -> ArchiveError:
-    """An error that names all the damage, or `exc` itself if damage is not its cause."""
+    """Return an error that names all the damage, or `exc` itself if damage is not its cause."""
     if not isinstance(exc, DamageError) and storage.read(0, len(SIGNATURE)) == SIGNATURE:
         return exc
     from ecgz.container.landmarks import is_newer, resembles_archive

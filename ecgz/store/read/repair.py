@@ -56,7 +56,7 @@ def _finish_stream(
 def repair_into(
     file: IO[bytes], storages: Sequence[Storage], threads: int | None, progress: Progress | None
 ) -> RepairResult:
-    """`file` must be readable too: what was written to it is verified like any archive."""
+    """Write the repaired archive and verify it like any other, for which `file` must be readable."""
     rebuild, whole_bytes = Rebuild(storages), None
     try:
         for part in rebuild.parts():

@@ -12,7 +12,7 @@ from ecgz.system.locations import Target, is_url, label_of
 
 
 def holds(archive: ArchiveReader, source: Source) -> bool:
-    """Whether the archive was made from the source as it is now."""
+    """Tell whether the archive was made from the source as it is now."""
     # A lossy record can have more files than its source, where segments shared one.
     has_files = {file.name for file in source.files} <= {file.name for file in archive.files}
     if archive.record != source.record or not (has_files and archive.source_digest):
@@ -25,7 +25,7 @@ def holds(archive: ArchiveReader, source: Source) -> bool:
 
 
 def _surplus(archive: ArchiveReader, source: Source) -> str | None:
-    """What the archive has and the source lacks, if anything plainly is."""
+    """Say what the archive has and the source lacks, if anything plainly is."""
     kept, given = archive.record.sample_count, source.record.sample_count
     if kept > given:
         return f"has {kept} samples, where {source.label} now has {given}"
@@ -45,7 +45,7 @@ def _advice(surplus: str | None) -> str:
 
 
 def replacement_advice(archive: ArchiveReader, source: Source) -> str:
-    """`--force` is advised only where it would not lose a part of the recording."""
+    """Advise `--force`, unless that would lose a part of the recording."""
     return _advice(_surplus(archive, source))
 
 

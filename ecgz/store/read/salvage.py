@@ -24,7 +24,7 @@ def _is_orphan(directory: Directory, entry: Entry) -> bool:
 
 
 def _holes(container: Container) -> Iterator[tuple[int, int, int]]:
-    """The group, start and stop of every range of samples that has no block."""
+    """Yield the group, start and stop of every range of samples that has no block."""
     directory = container.directory
     for group, length in enumerate(container.group_lengths()):
         position = 0
@@ -48,7 +48,10 @@ def _is_readable(file: SourceFile) -> bool:
 
 
 def _can_hold_holes(piece: Piece) -> bool:
-    """Differences overflow at an invalid code, and a cut has a fixed size that only its own samples fill."""
+    """Tell whether a piece can be written with invalid codes in place of lost samples.
+
+    Differences overflow at such a code, and a cut has a fixed size that only its own samples fill.
+    """
     return isinstance(piece, Literal) or (isinstance(piece, Frames) and piece.packing != Packing.DIFFERENCE8)
 
 
@@ -87,7 +90,7 @@ class Salvage:
         self.losses = [*map(self._lost_signal, self.holes), *self._other_losses(findings)]
 
     def _carriers(self) -> tuple[SourceFile, ...]:
-        """The files to read embedded tracks from, with zeros for cuts that may lack samples."""
+        """Return the files to read embedded tracks from, with zeros for cuts that may lack samples."""
         if any(file.name in self._lost_files and not file.is_annotation for file in self._files):
             return ()
         return tuple(
@@ -97,7 +100,7 @@ class Salvage:
         )
 
     def _lost_tracks(self) -> frozenset[int]:
-        """The embedded tracks whose file is lost, if there are other tracks to save."""
+        """Return the embedded tracks whose file is lost, if there are other tracks to save."""
         described = self.container.description
         embedded = frozenset(described.embedding.tracks)
         return embedded if not self.carriers and len(embedded) < len(described.record.tracks) else frozenset()
@@ -143,7 +146,7 @@ class Salvage:
         return _annotation_files(files)
 
     def marked_files(self, source: Source) -> tuple[SourceFile, ...]:
-        """The files of `source`, which is this salvage opened, marked inside if they lack samples.
+        """Return the files of `source`, which is this salvage opened, marked inside if they lack samples.
 
         A file that cannot be marked would pass for the original, so it is left out, and decoding exports
         the signals instead.

@@ -25,13 +25,13 @@ _CACHED_MODEL_SAMPLES = 1 << 24
 
 
 def _fillers(track: Track) -> list[list[int]]:
-    """What stands for a lost sample of each lead. A lead that is no signal holds text, so it gets zeros."""
+    """Return what stands for a lost sample of each lead: zero in a lead that holds text."""
     codes = (lead.lowest if lead.invalid is None else lead.invalid for lead in track.leads)
     return [[code if place else 0] for code, place in zip(codes, track.placements, strict=True)]
 
 
 class TrackReader:
-    """Safe from many threads. Where the container has no block, samples read as invalid."""
+    """Reads coded tracks, from any number of threads. Samples with no block read as invalid."""
 
     def __init__(self, container: Container, label: str, threads: int) -> None:
         self._container, self._label, self._threads = container, label, threads
@@ -54,7 +54,7 @@ class TrackReader:
         self._process = os.getpid()
 
     def _submit(self, task: Callable[[], None]) -> None:
-        """The caller is one of the threads. No other is started until there is work for it."""
+        """Give a task to the other threads, none of which is started until there is work for it."""
         pool = self._pool = self._pool or ThreadPoolExecutor(self._threads - 1 or 1, "ecgz")
         pool.submit(task)
 
@@ -82,7 +82,7 @@ class TrackReader:
         return self.read(track, start, stop, ahead=True, copy=False)
 
     def _view(self, track: int, start: int, stop: int, ahead: int) -> Samples | None:
-        """The samples, if one block holds them all."""
+        """Return a read-only view of the samples, if one block holds them all."""
         group = self._first_groups[track]
         wanted = self._directory.blocks.within(group, start, stop)
         if len(wanted) != 1 or self._first_groups[track + 1] != group + 1:
@@ -120,7 +120,7 @@ class TrackReader:
     def _decoded(
         self, group: int, wanted: list[int], stop: int, following: int
     ) -> Iterator[tuple[Entry, Samples]]:
-        """The blocks of a range that ends at `stop`. So many `following` ones are started on too."""
+        """Yield the blocks of a range that ends at `stop`, and start on so many `following` ones."""
         if self._process != os.getpid():
             self._start_afresh()
         if following and wanted:

@@ -69,7 +69,7 @@ def _write_lossy(job: Job, bounds: Bounds) -> Written:
 
 
 def _repacking_advice(job: Job, written: Written) -> tuple[str, ...]:
-    """Judged by how the middle of the largest embedded track codes."""
+    """Advise `--repack` if a trial on the middle of the largest embedded track says that it pays."""
     record = job.source.record
     sizes = {
         number: record.tracks[number].length * len(record.tracks[number].leads)
@@ -102,7 +102,7 @@ def write_archive(
     origin: Origin,
     beat_index: bool | None,
 ) -> Written:
-    """Lossless if `bounds` is None. `file` must be readable too, since what is written is checked."""
+    """Write and check an archive, losslessly if `bounds` is None. `file` must be readable too."""
     passes = lossless.PASSES if bounds is None and not source.rounded else lossy.PASSES
     job = Job(
         source,

@@ -37,7 +37,7 @@ def _in_counts(values: Values, grid: Grid) -> Floats:
 
 @lru_cache(maxsize=16)
 def _cast_error(grid: Grid, dtype: np.dtype[Any], largest: int) -> float:
-    """The most, in counts, by which the float that stands for a count can miss it."""
+    """Return the most, in counts, by which the float that stands for a count can miss it."""
     is_small = largest <= MOST_CORRECTIONS
     counts = np.arange(-largest, largest + 1) if is_small else grid.first + np.arange(len(grid.corrections))
     with np.errstate(over="ignore", invalid="ignore"):
@@ -57,7 +57,7 @@ class FloatLeads:
                 self._by_track[track].append(array)
 
     def _parts(self, span_range: SpanRange) -> Iterator[tuple[ArrayDescriptor, int, int, slice]]:
-        """The arrays in a span, with its start, its stop and its leads as each array counts them."""
+        """Yield the arrays in a span, with its start, stop and leads as each array counts them."""
         group = span_range.group
         for array in self._by_track.get(group.track, ()):
             first, origin = group.first_lead - array.lead, (group.track - array.track) * array.track_length
@@ -66,7 +66,7 @@ class FloatLeads:
                 yield array, origin + span_range.start, origin + span_range.stop, leads
 
     def survey(self, span_range: SpanRange, samples: Samples) -> Accumulators:
-        """Sums over the floats, with the error of rounding them to counts."""
+        """Sum over a span's floats, with the error of rounding them to counts."""
         found = []
         for array, start, stop, leads in self._parts(span_range):
             given = StoredArray(array, self._source.read).stretch(start, stop, leads)
@@ -80,7 +80,7 @@ class FloatLeads:
         return found
 
     def slack(self, surveyed: Sequence[Accumulator]) -> dict[int, float]:
-        """By signal, the counts by which its floats can be further apart than their counts."""
+        """Return, by signal, how many counts further apart its floats can be than their counts."""
         found = {}
         for array in self._arrays:
             for lead, grid in enumerate(array.lead_grids):
@@ -91,12 +91,12 @@ class FloatLeads:
         return found
 
     def rounded(self, may_round: Callable[[Signal, Placement], bool]) -> Set[int]:
-        """The signals whose remainders are given up."""
+        """Return the numbers of the signals whose remainders are given up."""
         numbers = (array.signal + lead for array in self._arrays for lead in array.remainders)
         return {number for number in numbers if may_round(self._signals[number], Placement(number))}
 
     def without_remainders(self, rounded: Set[int]) -> ReadTrack:
-        """The source's tracks with zeros for these signals' remainders. Gaps and infinities keep theirs."""
+        """Read the tracks with zeros for these signals' remainders. Gaps and infinities keep theirs."""
         source = self._source
         arrays = {array.remainder_track: array for array in self._arrays if array.remainders}
 
@@ -115,7 +115,7 @@ class FloatLeads:
         return read if rounded else source.read
 
     def errors(self, span_range: SpanRange, decoded: ReadTrack) -> tuple[Accumulators, bool]:
-        """Sums over the floats and their errors, and whether all came back as they were."""
+        """Sum over a span's floats and their errors, and tell whether all came back as they were."""
         found, is_exact = [], True
         for array, start, stop, leads in self._parts(span_range):
             given, back = (

@@ -41,7 +41,7 @@ class BrokenBoundError(Exception):
 
 
 @dataclass(frozen=True)
-class _Measured:
+class _MeasuredSpan:
     accumulators: Accumulators
     first_samples: list[int]
     sums: list[int]
@@ -111,7 +111,7 @@ class LossyEncoder:
         return _preferring(accumulate_signals(self._record, span_range, samples), accumulators), surveys
 
     def _goals(self, budget: int | None) -> list[Goal | None]:
-        """One for each span. A budget is shared among groups by their numbers of lossy samples."""
+        """Give each span its goal. A budget is shared among groups by their numbers of lossy samples."""
         weights = {
             n: self._groups[n].track.length * _lossy_leads(group) for n, group in self._tolerances.items()
         }
@@ -134,7 +134,7 @@ class LossyEncoder:
         )
 
     def _write_spans(self, budget: int | None) -> tuple[ContainerWriter, bytes]:
-        """Also a hash of the codes, which stands for the decoded samples and is far quicker to make."""
+        """Begin the file and code every span. Return its writer, and a hash that stands for the samples."""
         job, identity = self._job, hashlib.sha256(self.head.encoded)
         writer, tasks = job.start(self.head), list(zip(job.span_ranges, self._goals(budget), strict=True))
         self.least_exact_size = 0
@@ -146,14 +146,14 @@ class LossyEncoder:
                     identity.update(b"".join(chunk.sections.values()))
         return writer, identity.digest()
 
-    def _measure(self, read: ReadTrack, span_range: SpanRange) -> _Measured:
+    def _measure(self, read: ReadTrack, span_range: SpanRange) -> _MeasuredSpan:
         samples, decoded = span_range.read(self._read), span_range.read(read)
         for row, lead in enumerate(span_range.track.leads):
             is_exact = self._tolerances[span_range.number][row] is None
             if breach := broken_promise(lead, is_exact, samples[row], decoded[row]):
                 raise BrokenBoundError(f"{breach} in signal {lead.name!r}")
         accumulators, floats_are_exact = self._floats.errors(span_range, read)
-        return _Measured(
+        return _MeasuredSpan(
             _preferring(accumulate_errors(self._record, span_range, samples, decoded), accumulators),
             decoded[:, 0].tolist(),
             decoded.sum(axis=1, dtype=np.int64).tolist(),
@@ -161,7 +161,7 @@ class LossyEncoder:
         )
 
     def _judge(self, read: ReadTrack, identity: bytes) -> tuple[list[Accumulator], LossyOutcome | None]:
-        """The errors, and unless there are none, what the files must be told."""
+        """Measure the errors and hold them to the bounds. Return them, and what lossy files must say."""
         totals, is_exact = [Accumulator() for _ in self._record.signals], True
         firsts = [[0] * len(track.leads) for track in self._record.tracks]
         sums = [[0] * len(track.leads) for track in self._record.tracks]
@@ -186,7 +186,7 @@ class LossyEncoder:
         return tuple(replace(file, original=None) for file in files)
 
     def write(self, budget: int | None = None) -> Written | None:
-        """None if no sample would change. `budget` is for the bytes of the lossy spans."""
+        """Write the archive, or return None if no sample would change. `budget` is for lossy spans' bytes."""
         job = self._job
         writer, identity = self._write_spans(budget)
         unfinished = Container(job.written_so_far(), self.head, writer.directory(), {})
@@ -203,13 +203,13 @@ class LossyEncoder:
         file_table = FileTable.of(self._record, files)
         job.file.seek(0, io.SEEK_END)
         writer.add_literals(file_table.stream())
-        packed = self.head.compress_file_table(file_table.section())
+        compressed = self.head.compress_file_table(file_table.section())
         digests = digest + self._source_mark
         writer.finish(
             {
                 ContainerSection.DIGEST: digests,
                 ContainerSection.QUALITY: build_quality(errors),
-                ContainerSection.FILES: packed,
+                ContainerSection.FILES: compressed,
             }
         )
         with job.checking():
@@ -219,7 +219,7 @@ class LossyEncoder:
 
 
 def write_rounded(job: Job) -> Written | None:
-    """For floats and a resolution that the user stated. None if no value changes."""
+    """Write floats rounded to the resolution that the user stated. Return None if none changes."""
     return LossyEncoder(job, None).write()
 
 
@@ -228,7 +228,7 @@ def _lossy_leads(tolerances: Sequence[Tolerance | None]) -> int:
 
 
 def _require_files(container: Container, expected: FileTable) -> None:
-    """The blocks have been decoded already, so only the rest of the file is read back."""
+    """Read back the files' table and literal bytes. The blocks have been decoded already."""
     section = expected.section()
     found = FileTable.of(expected.record, stored_files(container, "the new archive"))
     hashes = hashlib.sha256(section), hashlib.sha256(found.section())

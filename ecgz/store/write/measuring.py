@@ -55,7 +55,7 @@ def accumulate_signals(record: Record, span_range: SpanRange, samples: Samples) 
 
 
 def accumulate_extremes(record: Record, span_range: SpanRange, samples: Samples) -> Accumulators:
-    """Enough to tell which measures of an exact copy are defined, for less work."""
+    """Sum only what is needed to tell which measures of an exact copy are defined."""
     return [(shown.number, _accumulate(samples, shown, False)) for shown in shown_leads(record, span_range)]
 
 

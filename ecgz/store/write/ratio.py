@@ -36,7 +36,10 @@ def largest_size(job: Job, ratio: float) -> int:
 
 
 def write_at_ratio(job: Job, encoder: LossyEncoder, ratio: float) -> Written | None:
-    """None if the budget is enough to keep every sample. If nothing fits, the smallest that was tried."""
+    """Write the archive at this ratio, or if nothing fits, the smallest that was tried.
+
+    Return None if the budget is enough to keep every sample.
+    """
     target = largest_size(job, ratio)
     budget = max(1, target - _guess_overhead(job, encoder))
     fitting: dict[int, int] = {}  # sizes by budget

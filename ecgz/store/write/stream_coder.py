@@ -36,7 +36,7 @@ def _decoded(span: Span, track: Track) -> Samples:
 
 
 def stream_tail(digest: bytes, errors: Sequence[Errors], length: int) -> dict[int, bytes]:
-    """The sections of the tail that ends a stream."""
+    """Build the sections of the tail that ends a stream."""
     return {
         ContainerSection.DIGEST: digest,
         ContainerSection.QUALITY: build_quality(errors),
@@ -73,7 +73,7 @@ class StreamCoder:
         return True
 
     def _lossy(self, span_range: SpanRange, samples: Samples) -> tuple[Span, Samples] | None:
-        """The span coded lossily and its decoded samples, or None if the bounds rule that out."""
+        """Code a span lossily and decode it again. Return None if the bounds rule that out."""
         accumulators = [Accumulator() for _ in self.record.signals]
         merge_into(accumulators, accumulate_signals(self.record, span_range, samples))
         tolerances = Tolerances(self.record, self._bounds, accumulators, [0] * len(accumulators)).of(

@@ -211,5 +211,5 @@ class Writer:
         return self
 
     def __exit__(self, *_: object) -> None:
-        """Even after an error in the caller, the samples that came are worth a valid archive."""
+        """Finish the archive even after an error in the caller, as the samples that came are worth it."""
         self.close()
