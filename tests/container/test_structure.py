@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 import ecgz
 from ecgz.container import compression, writer
 from ecgz.container.chunks import (
+    MAGIC,
     SIGNATURE,
     SIGNATURE_SEED,
     ChannelGroup,
@@ -22,7 +23,7 @@ from ecgz.container.chunks import (
     parse_chunk,
     read_prefix,
 )
-from ecgz.container.directory import build_index
+from ecgz.container.directory import build_index, parse_index
 from ecgz.container.embedding import Embedding
 from ecgz.container.tail import POINTER_BYTES, build_pointer
 from tests.archives import container_of, entries_of, flipped, noise, rebuilt, short_spans, write_record
@@ -181,3 +182,27 @@ def test_a_track_whose_leads_differ_in_length_is_not_written(small):
     track = described.record.tracks[0]._replace(leads=(leads[0], replace(leads[1], length=1)))
     with pytest.raises(ecgz.ArchiveError, match="differ in rate or length"):
         rebuilt(small, description=described._replace(record=replace(described.record, tracks=(track,))))
+
+
+@pytest.mark.parametrize(
+    ("place", "cause"),
+    [
+        (0, "not an ecgz archive"),
+        (len(MAGIC), "the head is cut short"),  # version 0
+        (1000, "block .* fails its checksum"),
+        (-1, "last bytes are wrong"),
+    ],
+)
+def test_a_wrong_bit_is_noticed_without_the_digest(indexed, place, cause):
+    with pytest.raises(ecgz.ArchiveError, match=cause):
+        container_of(flipped(indexed, place % len(indexed))).chunk(0)
+
+
+def test_an_index_that_lists_an_unknown_required_chunk_asks_for_a_newer_reader(indexed):
+    with pytest.raises(ecgz.ArchiveError, match="newer"):
+        ecgz.open(rebuilt(indexed, lambda chunks: [*chunks, Chunk(0x90, {1: b"new"})]))
+
+
+def test_an_index_with_part_of_an_entry_is_refused():
+    with pytest.raises(ecgz.ArchiveError, match="index is malformed"):
+        parse_index(compression.plain(bytes(17)), range(100), GROUPS)
