@@ -1,4 +1,5 @@
 import os
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -17,6 +18,8 @@ settings.register_profile(
 settings.register_profile("long", settings.get_profile("quick"), derandomize=False, max_examples=2000)
 settings.load_profile("quick")
 
+NO_RECORDINGS = "no real recordings in "
+
 
 class Corpus(type(Path())):
     """Going into a folder that is missing or empty skips the test, which would otherwise check nothing."""
@@ -24,7 +27,7 @@ class Corpus(type(Path())):
     def __truediv__(self, name):
         folder = Path(self, Path(name).parts[0])
         if not (folder.is_file() or any(folder.glob("*"))):
-            pytest.skip(f"no real recordings in {folder}")
+            pytest.skip(f"{NO_RECORDINGS}{folder}")
         return Path(self, name)
 
 
@@ -35,8 +38,19 @@ def corpus():
         os.environ.get("ECGZ_CORPUS") or Path(__file__).resolve().parents[2] / "shared" / "corpus"
     )
     if not folder.is_dir():
-        pytest.skip("no real recordings: see python -m tools.download --help")
+        pytest.skip(f"{NO_RECORDINGS}{folder}")
     return folder
+
+
+def pytest_terminal_summary(terminalreporter):
+    """Say what a run has not checked for want of real recordings."""
+    reasons = Counter(str(report.longrepr[-1]) for report in terminalreporter.stats.get("skipped", ()))
+    for reason, count in reasons.items():
+        if folder := reason.partition(NO_RECORDINGS)[2]:
+            terminalreporter.write_line(
+                f"NOT RUN: {count} tests that need real recordings in {folder}; see CONTRIBUTING.md",
+                yellow=True,
+            )
 
 
 @pytest.fixture(params=["vector", "portable"])

@@ -54,9 +54,37 @@ def test_a_pages_examples_run_and_leave_the_record_as_it_was(page, readers_folde
     assert {path: path.read_bytes() for path in before} == before
 
 
-def test_every_measured_table_is_filled():
-    for page in ROOT.glob("docs/*.md"):
-        for name, text in re.findall(
-            r"<!-- measured: (\S+) -->(.*?)<!-- end -->", page.read_text("utf-8"), re.DOTALL
-        ):
-            assert re.search(r"\d", text), f"{name} in {page.name}"
+MEASURED = {
+    f"{page.stem}-{name}": text
+    for page in sorted(ROOT.glob("docs/*.md"))
+    for name, text in re.findall(
+        r"<!-- measured: (\S+) -->(.*?)<!-- end -->", page.read_text("utf-8"), re.DOTALL
+    )
+}
+
+
+def unfilled(text):
+    """What a measured section lacks: it needs whole tables, with values in every row and no failed one."""
+    tables = re.findall(r"(?:^\|.*\n)+", text, re.MULTILINE)
+    if not tables:
+        return ["a table"]
+    found = []
+    for table in tables:
+        titles, _, *rows = ([cell.strip() for cell in line[1:-1].split("|")] for line in table.splitlines())
+        if not any(re.search(r"\d", cell) for row in rows for cell in row[1:]):
+            found.append("figures")
+        for row in rows:
+            values = " ".join(row[1:]).strip()
+            if len(row) != len(titles) or not values or re.search(r"\b(nan|inf|None|TODO|TBD)\b", values):
+                found.append(row)
+    return found
+
+
+@pytest.mark.parametrize("name", MEASURED)
+def test_a_measured_table_is_filled(name):
+    assert unfilled(MEASURED[name]) == []
+
+
+@pytest.mark.parametrize("rows", ["", "| xz -9 | |\n", "| xz -9 | nan (1.0) |\n", "| xz | 1 | 2 |\n"])
+def test_a_digit_in_a_title_does_not_fill_a_table(rows):
+    assert unfilled(f"| Codec | 48 records |\n| --- | --- |\n{rows}")

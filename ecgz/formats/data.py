@@ -45,7 +45,7 @@ def reading(label: object) -> Iterator[None]:
 
 @contextmanager
 def noting_files() -> Iterator[dict[Path, os.stat_result]]:
-    """Collects the status that each file had when it was first opened within the block."""
+    """Collect the status that each file had when it was first opened within the block."""
     statuses: dict[Path, os.stat_result] = {}
     token = _opened.set(statuses)
     try:
@@ -61,7 +61,7 @@ class _Spool(tempfile.SpooledTemporaryFile[bytes]):
 
 @contextmanager
 def spooled(parts: Iterable[bytes]) -> Iterator[IO[bytes]]:
-    """A file with these bytes: in memory while they are few, and otherwise one that has no name."""
+    """Hold these bytes in a file: in memory while they are few, and otherwise in one that has no name."""
     with _Spool(_MOST_SPOOLED) as file:
         with writing_to("a temporary file"):
             for part in parts:
@@ -70,7 +70,7 @@ def spooled(parts: Iterable[bytes]) -> Iterator[IO[bytes]]:
 
 
 def read_at(path: str, offset: int, count: int) -> bytes:
-    """Fewer bytes only at the end. A bare descriptor is several times as quick as a file object."""
+    """Read bytes from a position in a file. There are fewer than `count` only at its end."""
     descriptor = os.open(path, _READ_ONLY)
     try:
         if offset:
@@ -96,7 +96,7 @@ class Data:
 
     @classmethod
     def of_path(cls, path: Path, label: str | None = None) -> "Data":
-        """The file is opened for each read, since a record can have thousands."""
+        """Refer to a file, which is opened for each read since a record can have thousands."""
         label = label or str(path)
         with reading(label):
             status, fixed = path.stat(), os.fspath(path.absolute())
@@ -129,7 +129,7 @@ class Data:
         return cls(size, label, fetch)
 
     def read(self, offset: int, count: int) -> bytes:
-        """Fewer bytes only at the end."""
+        """Read bytes from a position. There are fewer than `count` only at the end."""
         count = min(count, self.size - offset)
         if count <= 0:
             return b""
@@ -150,7 +150,7 @@ class Data:
         return Literal(stop - start, partial(self.chunks, start, stop))
 
     def whole(self) -> Iterator[bytes]:
-        """All bytes. A file that has grown since it was opened is an error, as its end would be lost."""
+        """Yield all bytes. A file that has grown since it was opened is an error: its end would be lost."""
         yield from self.chunks(0, self.size)
         with reading(self.label):
             has_grown = bool(self._fetch(self.size, 1))

@@ -77,7 +77,7 @@ class Literal(NamedTuple):
 
 @dataclass(frozen=True)
 class Slot:
-    """`count` consecutive samples of one lead, in every frame."""
+    """A place in every frame, for `count` consecutive samples of one lead."""
 
     track: int
     lead: int
@@ -85,13 +85,8 @@ class Slot:
     initial: int = 0  # the value before the first difference, for DIFFERENCE8
 
 
-_FIRST_SLOTS = tuple(Slot(0, lead) for lead in range(64))
-
-
 def slots_in_order(track: int, leads: int) -> tuple[Slot, ...]:
-    """One sample of each of a track's first leads. The usual few are shared, which makes them quick."""
-    if track == 0 and leads <= len(_FIRST_SLOTS):
-        return _FIRST_SLOTS[:leads]
+    """Return the slots of one sample of each of a track's first leads."""
     return tuple(Slot(track, lead) for lead in range(leads))
 
 
@@ -114,7 +109,7 @@ class Frames:
         return bool(self.slots) and self.slots == slots_in_order(self.slots[0].track, len(self.slots))
 
     def whole_track(self, record: Record) -> int | None:
-        """The track, if the frames are in order and hold all of it."""
+        """Return the track, if the frames are in order and hold all of it."""
         if not self.is_in_order:
             return None
         track = record.tracks[self.slots[0].track]
@@ -122,7 +117,7 @@ class Frames:
 
 
 class LeadRange(NamedTuple):
-    """`length` consecutive samples of one lead."""
+    """A run of consecutive samples of one lead."""
 
     track: int
     lead: int
