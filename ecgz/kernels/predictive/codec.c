@@ -1,5 +1,5 @@
 /* The predictive codec's entry points. */
-#include "encoder/encoder.h"
+#include "encoder/mapping_search.h"
 
 typedef struct {
     const int32_t *samples, *template_signal;

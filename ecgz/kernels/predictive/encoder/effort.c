@@ -1,5 +1,9 @@
 /* How much the encoder spends on a block: the filters' sizes, and the rounds of fitting. */
-#include "encoder.h"
+#include "effort.h"
+
+#include <math.h>
+
+#include "statistics.h"
 
 enum { ALL = ECGZ_MAX_VALUES };
 enum { TINY = 256, BEAT = 2048, SHORT = 16384 }; /* lengths of blocks that pay for fewer weights */

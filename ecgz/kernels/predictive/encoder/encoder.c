@@ -1,6 +1,12 @@
 /* Writes a predictive block. */
 #include "encoder.h"
 
+#include "effort.h"
+#include "fitting.h"
+#include "grid_search.h"
+#include "relations.h"
+#include "rounding.h"
+
 enum { MOST_RAW_BYTES = 5 }; /* for one sample */
 
 typedef struct {

@@ -1,6 +1,14 @@
 /* Fits a lead's filter by iteratively reweighted least squares, in turn with the scale that gives the
  * weights. */
-#include "encoder.h"
+#include "fitting.h"
+
+#include <math.h>
+
+#include "../../common/selection.h"
+#include "effort.h"
+#include "regression.h"
+#include "scale.h"
+#include "statistics.h"
 
 enum { USUAL_ERROR = 2, ACTIVITY = 4 }; /* features */
 enum { MEDIAN_SAMPLES = 256, GROUP = MAX_LANES };

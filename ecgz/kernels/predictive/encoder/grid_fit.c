@@ -1,9 +1,17 @@
 /* From a rough step to the exact grid: a line through the values, then a fraction and biases for it. */
+#include "grid_fit.h"
+
+#include <math.h>
 #include <stdlib.h>
 
-#include "encoder.h"
+#include "regression.h"
+#include "statistics.h"
 
-static const double FINEST_STEP = 1.03;
+static const double FINEST_STEP = 1.03; /* a finer grid would save under a twentieth of a bit a sample */
+/* The line is fitted to the values within so many steps of the median, then to ever more. Each fit must be
+   good enough to give the next one's values their right codes. */
+static const double FIRST_REACH = 24, REACH_GROWTH = 2.5;
+static const double RIDGE = 0.1; /* keeps the fit sound where all values lie on one side of zero */
 
 /* A value is about origin + step × code, plus `jump` if it is negative. */
 typedef struct {
@@ -39,7 +47,7 @@ static Line first_line(const Histogram *histogram, double centre, double step, d
 
 /* A step of least squares over the values within `reach`. Also gives the codes under the line as it was. */
 static Line refit(const Histogram *histogram, Line line, double centre, double reach, double *codes) {
-    double gram[4][4] = {{0.1}, {0, 0.1}, {0, 0, 0.1}, {0, 0, 0, 1}}, change[3];
+    double gram[4][4] = {{RIDGE}, {0, RIDGE}, {0, 0, RIDGE}, {0, 0, 0, 1}}, change[3];
     for (int64_t at = 0; at < histogram->size; at++) {
         const double value = histogram->values[at], offset = value - line.origin - line.jump * (value < 0);
         codes[at] = floor(offset / line.step + 0.5);
@@ -151,8 +159,8 @@ Grid fit_grid(Arena *arena, const Histogram *histogram, double step) {
     const int32_t *values = histogram->values;
     const double centre = values[median_place(histogram)];
     const double farthest = fmax(centre - values[0], values[histogram->size - 1] - centre);
-    double *codes = NEW(arena, double, histogram->size), reach = 24 * step;
-    for (Line line = first_line(histogram, centre, step, reach);; reach *= 2.5) {
+    double *codes = NEW(arena, double, histogram->size), reach = FIRST_REACH * step;
+    for (Line line = first_line(histogram, centre, step, reach);; reach *= REACH_GROWTH) {
         line = refit(histogram, line, centre, reach, codes);
         if (!(line.step >= FINEST_STEP && line.step < INT32_MAX &&
               fabs(line.origin) + fabs(line.jump) < 0x1p32))

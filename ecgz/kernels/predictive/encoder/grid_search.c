@@ -1,7 +1,22 @@
 /* Finds the leads whose values lie on a grid coarser than one count, as after a change of units. */
-#include "encoder.h"
+#include "grid_search.h"
+
+#include <math.h>
+
+#include "grid_fit.h"
+#include "grid_step.h"
+#include "statistics.h"
+#include "table_search.h"
 
 enum { LOOKED_AT = 2048, FEWEST_SAMPLES = 64, FEWEST_VALUES = 16 };
+enum { SAMPLES_PER_STRAY = 50 }; /* at least, in a lead whose codes a relation may use */
+
+/* A grid saves log2(step) bits a sample, of which its strays may take this share, and at most one bit. */
+static const double STRAYS_SHARE = 0.6;
+/* A doubled cycle has twice the contexts to learn, so it must bring the strays' bits down to this share. */
+static const double DOUBLED_SHARE = 0.9;
+/* Up to this step, half a step is too fine a grid to be found. */
+static const double UNHALVED_STEP = 2.1;
 
 static Histogram sampled_histogram(Arena *arena, const int32_t *samples, int64_t length, int64_t wanted) {
     int64_t count;
@@ -45,9 +60,9 @@ static Grid worth_its_strays(Arena *arena, Grid grid, const int32_t *some, int64
         const Grid doubled = {2 * grid.numerator, 2 * grid.denominator, 2 * grid.below, 2 * grid.above};
         grid_contexts(doubled, codes, count, contexts);
         const double doubled_bits = remainder_bits(arena, remainders, contexts, count, 1);
-        if (doubled_bits < 0.9 * bits) grid = doubled, bits = doubled_bits;
+        if (doubled_bits < DOUBLED_SHARE * bits) grid = doubled, bits = doubled_bits;
     }
-    return bits / (double)count < fmin(0.6 * log2(step_of(grid)), 1) ? grid : (Grid){0};
+    return bits / (double)count < fmin(STRAYS_SHARE * log2(step_of(grid)), 1) ? grid : (Grid){0};
 }
 
 /* The grid that all or most of `some` samples lie on; one of the `known` ones if it does as well. */
@@ -114,14 +129,14 @@ void find_grids(Block *block) {
 static int keeps_to_grid(const Block *block, const Lead *lead) {
     if (!lead->grid.numerator) return 0;
     const Histogram histogram = sampled_histogram(block->arena, lead->samples, block->length, LOOKED_AT / 4);
-    return samples_off_grid(block->arena, lead->grid, &histogram) <= histogram.total / 50;
+    return samples_off_grid(block->arena, lead->grid, &histogram) <= histogram.total / SAMPLES_PER_STRAY;
 }
 
 /* The grid on whose codes a derived lead's relation may hold: its own, or that of half its source's step,
    on which the mean of two leads lies. */
 Grid derived_grid(Block *block, const Lead *lead, const Lead *source) {
     if (keeps_to_grid(block, lead)) return lead->grid;
-    if (step_of(source->grid) <= 2.1 || !keeps_to_grid(block, source)) return (Grid){0};
+    if (step_of(source->grid) <= UNHALVED_STEP || !keeps_to_grid(block, source)) return (Grid){0};
     const Histogram histogram = sampled_histogram(block->arena, lead->samples, block->length, LOOKED_AT);
     if (histogram.size < FEWEST_VALUES) return (Grid){0};
     const Grid grid = fit_grid(block->arena, &histogram, step_of(source->grid) / 2);

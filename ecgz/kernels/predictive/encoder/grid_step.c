@@ -1,7 +1,22 @@
 /* A first estimate of a grid's step: the period of the histogram where it is densest. */
-#include "encoder.h"
+#include "grid_step.h"
+
+#include <math.h>
+
+#include "../../common/selection.h"
+#include "statistics.h"
 
 enum { NEIGHBOURS = 16, WIDEST_GAP = 512, MOST_HARMONIC = 4 };
+enum { WELL_USED = 4 }; /* samples with each value, so that a value with none is missing and not just rare */
+
+/* A histogram is smooth if the sizes of its second differences sum to less than this times its mass. */
+static const double SMOOTH_JAGGEDNESS = 1.2;
+/* Strengths in the spectrum are 1 where every value lies on the grid. */
+static const float LEAST_STRENGTH = 0.5f;
+/* Harmonics are about as strong as the fundamental, so that is the first bin with this share of the peak. */
+static const float FUNDAMENTAL_SHARE = 0.8f;
+/* The share of missing codes gives the alias's frequency to within this, in cycles a count. */
+static const double ALIAS_REACH = 0.04;
 
 typedef struct {
     int64_t count, negatives;
@@ -63,7 +78,7 @@ static double wide_step(double *gaps, int64_t count) {
     return 4 * alike > count ? sum / alike : 0;
 }
 
-/* 0 if the values show no period. */
+/* The period of the values, in counts; 0 if they show none. */
 double rough_step(Arena *arena, const Histogram *histogram) {
     const int32_t *values = histogram->values, *heights = histogram->counts;
     const int64_t centre = median_place(histogram);
@@ -76,7 +91,7 @@ double rough_step(Arena *arena, const Histogram *histogram) {
         mass += heights[at], lowest = min32(lowest, heights[at]);
         if (at < last) jaggedness += fabs(heights[at - 1] - 2.0 * heights[at] + heights[at + 1]);
     }
-    const int is_smooth = jaggedness < 1.2 * mass;
+    const int is_smooth = jaggedness < SMOOTH_JAGGEDNESS * mass;
     if (widest == 1 && is_smooth) return 0;
     const int64_t gap = (int64_t)nth_smallest(gaps, last - first, (last - first) / 2);
     if (gap > WIDEST_GAP) return wide_step(gaps, last - first);
@@ -93,16 +108,16 @@ double rough_step(Arena *arena, const Histogram *histogram) {
 
     const float peak = strengths[strongest(strengths, 0, count)];
     /* A step under two counts shows as codes that are missing among well-used ones, and as an alias. */
-    if (widest != 2 || lowest < 4 || !is_smooth) {
-        if (peak < 0.5f) return 0;
+    if (widest != 2 || lowest < WELL_USED || !is_smooth) {
+        if (peak < LEAST_STRENGTH) return 0;
         int64_t bin = 0;
-        while (strengths[bin] <= 0.8f * peak) bin++; /* the fundamental, and not a harmonic */
+        while (strengths[bin] <= FUNDAMENTAL_SHARE * peak) bin++;
         return (double)size /
                (double)(base + strongest(strengths, bin, min64(bin + (base + bin) / 4 + 1, count)));
     }
     const double alias = 1 - (double)(last - first) / ((double)values[last] - values[first]);
-    const int64_t from = (int64_t)((alias - 0.04) * size) - base,
-                  to = (int64_t)((alias + 0.04) * size) - base;
+    const int64_t from = (int64_t)((alias - ALIAS_REACH) * size) - base,
+                  to = (int64_t)((alias + ALIAS_REACH) * size) - base;
     if (to < 0) return 1 / (1 - alias);
     return 1 /
            (1 - (double)(base + strongest(strengths, clamp64(from, 0, count - 1), min64(to, count))) / size);

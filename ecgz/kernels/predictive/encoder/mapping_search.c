@@ -1,5 +1,11 @@
 /* Finds the leads that repeat exactly or wrap around, and writes a mapped block where that is smaller. */
+#include "mapping_search.h"
+
+#include <math.h>
+
 #include "encoder.h"
+#include "statistics.h"
+#include "table_search.h"
 
 enum { WINDOW = 48, ANCHOR_PLACES = 64, SCANNED = 64, MOST_PERIODS = 32, STEEP_SLOPE = 4096 };
 enum { BITS_PER_JUMP = 24, BITS_PER_CHANGE = 8, BITS_PER_SAMPLE = 2 }; /* rough costs in a predictive block */

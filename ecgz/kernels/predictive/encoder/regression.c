@@ -1,5 +1,8 @@
 /* Least squares for the predictive encoder: the sums of products, and their solution in integers. */
-#include "encoder.h"
+#include "regression.h"
+
+#include <immintrin.h>
+#include <math.h>
 
 #if HAS_AVX2
 #include <immintrin.h>

@@ -1,6 +1,13 @@
 /* Finds the leads that are, to within rounding, linear in two others: four of the six limb leads, as a rule.
  */
-#include "encoder.h"
+#include "relations.h"
+
+#include <math.h>
+
+#include "../../common/selection.h"
+#include "grid_fit.h"
+#include "grid_search.h"
+#include "statistics.h"
 
 enum { LOOKED_AT = 256, FEWEST = 48, SIMPLE_PRECISION = 2, FINE_PRECISION = 16, LARGEST_WEIGHT = 1024 };
 

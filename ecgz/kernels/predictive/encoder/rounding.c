@@ -1,5 +1,5 @@
 /* Chooses, for each derived lead, the contexts that best tell how its maker rounded it. */
-#include "encoder.h"
+#include "rounding.h"
 
 enum { TRIED_ON = 768, FEW_BITS = 64, PIVOT_BINS = 256, HALF = 2 };
 

@@ -1,5 +1,9 @@
 /* Fits the size of a lead's errors to the features by Fisher scoring, and chooses their distribution. */
-#include "encoder.h"
+#include "scale.h"
+
+#include <math.h>
+
+#include "regression.h"
 
 enum {
     PIECE = GRAM_PIECE,

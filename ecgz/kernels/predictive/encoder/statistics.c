@@ -1,5 +1,9 @@
 /* Small statistics by which the predictive encoder judges a lead. */
-#include "encoder.h"
+#include "statistics.h"
+
+#include <math.h>
+
+#include "../../common/selection.h"
 
 enum { ROUGHNESS_SAMPLES = 256, RARE = 64, RADIX_BITS = 11 };
 

@@ -1,7 +1,11 @@
 /* Makes a table of a lead's values where they are sparse but on no grid, as after two changes of units. */
+#include "table_search.h"
+
+#include <math.h>
 #include <stdlib.h>
 
-#include "encoder.h"
+#include "grid_fit.h"
+#include "statistics.h"
 
 enum { FEWEST_REPEATS = 3 };            /* of a value, on average */
 static const double LEAST_GAIN = 0.25;  /* bits a sample, for which a table is tried */
