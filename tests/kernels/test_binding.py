@@ -1,10 +1,14 @@
 import ctypes
+import subprocess
+import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from ecgz.kernels.analysis.sums import sum_samples
 
+ROOT = Path(__file__).resolve().parents[2]
 VALUES = np.arange(6, dtype=np.int32)
 FROZEN = np.frombuffer(VALUES.tobytes(), np.int32)
 
@@ -20,3 +24,7 @@ def test_a_kernel_sees_an_array_whether_or_not_it_is_writable(array, total):
 def test_an_array_that_a_kernel_would_misread_is_refused(array):
     with pytest.raises(ctypes.ArgumentError, match="a kernel needs"):
         sum_samples(array, None)
+
+
+def test_the_codecs_work_where_numpy_makes_32_bit_integers_by_default():
+    subprocess.run([sys.executable, "-m", "tests.kernels.narrow_integers"], cwd=ROOT, check=True)
