@@ -1,5 +1,5 @@
 import random
-from contextlib import suppress
+from collections import Counter
 from dataclasses import replace
 from hashlib import sha256
 
@@ -209,9 +209,8 @@ def test_a_malformed_index_is_refused_and_the_samples_still_read():
 
 
 def test_forged_indexes_are_refused_or_give_beats_in_range(tmp_path):
-    for seed in range(20):
-        with suppress(ecgz.EcgzError):
-            fuzz.run(tmp_path, random.Random(seed))
+    outcomes = Counter(fuzz.run(tmp_path, random.Random(seed)) for seed in range(20))
+    assert min(outcomes["refused"], outcomes["beats in range"]) >= 3
 
 
 def test_the_neighbours_of_real_ventricular_beats_are_ventricular(corpus):

@@ -103,7 +103,10 @@ def test_a_burst_that_the_fit_does_not_see_is_still_coded_well(level):
     samples = np.zeros((1, 131072), np.int32)
     samples[0, -8000:] = np.cumsum(noise(20, 8000))
     template = Template(0 * samples, np.zeros(131072, np.uint8))
-    assert round_trip(samples, template, level) * 131072 / 8000 < entropy(20) + 0.55
+    flat = np.zeros_like(samples)
+    flat[0, -1] = 1  # or the lead would be constant, and cost nothing
+    burst_bits = (round_trip(samples, template, level) - round_trip(flat, template, level)) * 131072 / 8000
+    assert burst_bits < entropy(20) + 0.4
 
 
 def test_spikes_do_not_spoil_the_rest():

@@ -26,18 +26,28 @@ def mutated(sections: Sections, chance: random.Random) -> Sections:
     return {**sections, Section.HERMITE_INDEX: kept + tail}
 
 
-def run(_folder: Path, chance: random.Random) -> None:
+def run(_folder: Path, chance: random.Random) -> str:
+    """Read an archive with a forged index, and say what became of that index."""
     original = chance.choice(GOLDEN).read_bytes()
     blob = rebuilt(
         original,
         lambda chunks: [replace(chunk, sections=mutated(chunk.sections, chance)) for chunk in chunks],
         lambda tail: mutated(tail, chance),
     )
-    with ecgz.open(blob) as archive, ecgz.open(original) as sound:
-        if not np.array_equal(archive.read(), sound.read()):
-            raise AssertionError("the index changed the samples")
-    if index := stored_index(open_archive(blob, 1)):
-        if not (np.diff([-1, *index.sample, index.signals[0].length]) > 0).all():
-            raise AssertionError("a beat is out of place")
-        index.most_like(chance.randrange(len(index)))
-        index.complexes()
+    try:
+        samples = ecgz.open(blob).read()
+    except ecgz.EcgzError as exc:
+        raise AssertionError("a skippable index kept the samples from being read") from exc
+    if not np.array_equal(samples, ecgz.open(original).read()):
+        raise AssertionError("the index changed the samples")
+    try:
+        index = stored_index(open_archive(blob, 1))
+    except ecgz.ArchiveError:
+        return "refused"
+    if not index:
+        return "no beats"
+    if not (np.diff([-1, *index.sample, index.signals[0].length]) > 0).all():
+        raise AssertionError("a beat is out of place")
+    index.most_like(chance.randrange(len(index)))
+    index.complexes()
+    return "beats in range"
