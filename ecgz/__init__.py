@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from ecgz.api.comparing import compare
     from ecgz.api.decoding import decompress
     from ecgz.api.encoding import compress, encode
+    from ecgz.api.models import SpanModel
     from ecgz.api.repairing import Repaired, repair
     from ecgz.quality.report import Decoded, Report, SignalReport
     from ecgz.record import Annotation, Signal
@@ -50,6 +51,7 @@ __all__ = [
     "Report",
     "Signal",
     "SignalReport",
+    "SpanModel",
     "Writer",
     "compare",
     "compress",
@@ -81,6 +83,7 @@ _HOMES = {
     "api.comparing": ("compare",),
     "api.decoding": ("decompress",),
     "api.encoding": ("compress", "encode"),
+    "api.models": ("SpanModel",),
     "api.repairing": ("Repaired", "repair"),
     "record": ("Annotation", "Signal"),
     "quality.report": ("Decoded", "Report", "SignalReport"),

@@ -1,6 +1,7 @@
 """An archive, opened for reading."""
 
 import datetime
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, Self
@@ -22,6 +23,7 @@ from ecgz.system.locations import Location
 
 if TYPE_CHECKING:
     from ecgz.api.beat_table import BeatIndex, BeatTable
+    from ecgz.api.models import SpanModel
     from ecgz.formats.source import Details
 
 
@@ -125,6 +127,13 @@ class Archive:
         from ecgz.api.beat_table.indexing import stored_index
 
         return stored_index(self._source)
+
+    @property
+    def models(self) -> Iterator["SpanModel"]:
+        """The stored model of each span that has one, read without decoding any block."""
+        from ecgz.api.models import stored_models
+
+        return stored_models(self._open.reader)
 
     def files(self) -> dict[str, bytes]:
         """The files that `decode` would write, by name. An archive of an array has none."""

@@ -12,7 +12,7 @@ _CANDIDATES = 48
 
 
 def align(signal: Singles, peaks: Indices, rate: int) -> tuple[Indices, Indices, Floats]:
-    """Each beat's position in sixteenths of a sample, a first grouping by its QRS, and the size of that."""
+    """Give each beat's position in sixteenths of a sample, its group by QRS shape, and its QRS's gain."""
     reach = max(1, min(rate // 22, (int(np.diff(peaks).min(initial=rate)) - 2) // 2))
     slopes = _slopes(signal, peaks, rate // 14 + reach, max(1, rate // 180))
     shifts, sizes, groups = np.zeros(len(peaks)), np.ones(len(peaks)), np.full(len(peaks), _MOST_GROUPS)

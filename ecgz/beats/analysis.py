@@ -1,4 +1,4 @@
-"""From a span's samples and R peaks to aligned, classified beats and their mean shapes."""
+"""Aligns and classifies a span's beats, and finds their mean shapes."""
 
 import numpy as np
 
@@ -24,7 +24,7 @@ _CACHED_VALUES = 1 << 15
 
 
 class BeatAnalysis:
-    """Positions are in sixteenths of a sample; codewords are (classes, leads, window), in counts."""
+    """A span's beats: positions in 16ths of a sample, and codewords (classes, leads, window) in counts."""
 
     def __init__(self, samples: Samples, peaks: Indices, rate: int) -> None:
         self.samples, self.rate = samples, rate
@@ -57,7 +57,7 @@ class BeatAnalysis:
         return model
 
     def whitened(self, whitening: Whitening, chosen: Indices | slice = slice(None)) -> Singles:
-        """These beats, each completed by its codeword where a neighbour cuts it short."""
+        """Whiten the chosen beats, each completed by its codeword where a neighbour cuts it short."""
         table, codewords = self._table()[chosen], whitening.whiten(self.codewords)
         beats = np.empty((len(table), codewords.shape[1]), np.float32)
         step = _CACHED_VALUES // codewords.shape[1] + 1

@@ -16,7 +16,7 @@ _ROBUST_LIMIT = 24.0  # misfits beyond this count only by their logarithm
 
 
 def vector_bits(energy: Floats | float) -> Floats:
-    """About what a codebook vector costs, given its energy summed over the beats that use it."""
+    """Estimate a codebook vector's bits, given its energy summed over the beats that use it."""
     bits: Floats = 30 + 25 * np.log2(1 + np.asarray(energy) / 100)
     return bits
 
@@ -55,7 +55,7 @@ def classify(beats: Singles, most: int, rounds: int) -> Indices:
 
 
 def _direction_bits(variances: Floats, count: int) -> Floats:
-    """Each direction of a class's spread is left to the residual or given a component, whichever is less."""
+    """The bits of each direction of a class's spread: as residual or as a component, whichever is less."""
     left = count * BITS_PER_ERROR * _SPREAD * np.log1p(variances / _SPREAD)
     has_component = count * (BITS_PER_ERROR + np.log2(np.maximum(variances, 1)) / 2) + vector_bits(
         count * variances

@@ -15,7 +15,7 @@ _SAMPLED_BEATS = 600  # beats on which a component's worth is measured
 
 
 def error_bits(errors: Singles) -> float:
-    """About what coding whitened errors takes, the distortion that stays counted as bits too."""
+    """Estimate the bits of whitened errors, counting the distortion that stays as bits too."""
     ratios = np.square(errors)
     ratios *= 1 / _ROBUST_LIMIT
     ratios += 1  # log1p is not vectorised on most processors
@@ -36,7 +36,7 @@ def best_levels(series: Singles) -> tuple[int, float]:
 
 
 def _series_bits(values: Singles) -> float:
-    """Reverse water-filling on the variance of each segment."""
+    """Estimate a series' bits by reverse water-filling on the variance of each segment."""
     starts = np.arange(0, len(values), _SEGMENT)
     counts = np.minimum(len(values) - starts, _SEGMENT)
     variances = np.add.reduceat(values * values, starts) / counts

@@ -33,7 +33,7 @@ def split(vectors: Singles, rounds: int = 5) -> Mask:
 
 
 def train(vectors: Singles, size: int, rounds: int = 4) -> tuple[Singles, Indices]:
-    """At most `size` codewords, the commonest first, and each vector's nearest."""
+    """Train at most `size` codewords, the commonest first, and give each vector's nearest."""
     labels = np.zeros(len(vectors), np.int64)
     for count in range(1, min(size, len(vectors))):
         errors = ((vectors - centroids(vectors, labels, count)[labels]) ** 2).sum(axis=1)
@@ -46,5 +46,5 @@ def train(vectors: Singles, size: int, rounds: int = 4) -> tuple[Singles, Indice
 
 
 def by_frequency(labels: Indices) -> Indices:
-    """Renumber from 0 without holes, the commonest first."""
+    """Renumber labels from 0 without holes, the commonest first."""
     return np.argsort(np.argsort(-np.bincount(labels), kind="stable"))[labels]

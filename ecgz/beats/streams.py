@@ -12,7 +12,7 @@ _THRESHOLDS = (40, 4096, 24, 64)  # how far an interval may stray and be regular
 
 
 def write_series(writer: StreamWriter, values: Indices) -> None:
-    """Differences from the last value or from the median, whichever are smaller."""
+    """Write a series as differences from the last value or from the median, whichever are smaller."""
     median = int(np.median(values)) if len(values) else 0
     options = [values - median, np.diff(values, prepend=median)]
     from_last = int(np.argmin([np.log1p(np.abs(option)).sum() for option in options]))

@@ -24,7 +24,7 @@ class Whitening:
     def measure(
         cls, deviations: Singles, fades: Singles, distortion: Floats, whitening_floor: float, levels: int
     ) -> "Whitening":
-        """From what codewords leave of some beats, and each lead's level of distortion.
+        """Find the whitening from what codewords leave of some beats, and each lead's level of distortion.
 
         In a band that is larger than that, an error of `whitening_floor` times its usual size costs one unit.
         """
@@ -46,7 +46,7 @@ class Whitening:
         return cls(levels, units, tilt, factors.astype(np.float32))
 
     def whiten(self, beats: Singles) -> Singles:
-        """(count, leads, window) in counts to (count, leads × window)."""
+        """Whiten beats of (count, leads, window), in counts, to vectors of (count, leads × window)."""
         return wavelet.scaled_transform(beats, self.levels, self.factors).reshape(len(beats), -1)
 
     def restore(self, whitened: Singles) -> Singles:

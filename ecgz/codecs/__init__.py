@@ -1,4 +1,4 @@
-"""Signals to sections and back, a span at a time. Every call is safe from many threads.
+"""Codes signals as sections and back, a span at a time. Every call is safe from many threads.
 
 The encoders are imported when they are first needed, so that decoding starts sooner.
 """

@@ -1,4 +1,4 @@
-"""Invalid samples: taken out of a block before it is coded, and kept as runs."""
+"""Takes invalid samples out of a block before it is coded, and keeps them as runs."""
 
 from collections.abc import Sequence
 
@@ -32,7 +32,7 @@ def split(samples: Samples, invalid: Sequence[int | None]) -> tuple[Samples, Mas
 
 
 def pack(mask: Mask) -> bytes:
-    """Where each lead differs from the one before it, as leads mostly fail together."""
+    """Code a mask of gaps by where each lead differs from the one before, as leads mostly fail together."""
     changes = np.diff(mask, axis=0, prepend=False).ravel()
     edges = np.flatnonzero(np.diff(changes, prepend=False))
     writer = StreamWriter()

@@ -16,7 +16,7 @@ _MAX_WIDTH = 32  # modes up to here are the bits in an offset
 _ZSTANDARD = 64  # plus the bytes in an offset
 _TRIED_ON = 8192  # samples
 _MANY_LEADS = 8  # so many that predict well are no text, and the mapped codec finds their repeats
-_HOPEFUL = 1.25  # a quick trial is within this of what Zstandard makes of the whole
+_TRIAL_MARGIN = 1.25  # a quick trial is within this of what Zstandard makes of the whole
 
 
 def encode(samples: Samples) -> bytes:
@@ -24,13 +24,13 @@ def encode(samples: Samples) -> bytes:
 
 
 def encode_below(samples: Samples, limit: int) -> bytes | None:
-    """The block if it takes under `limit` bytes. Quick where it does not."""
+    """Encode a stored block if it takes under `limit` bytes. A quick trial rules most blocks out."""
     start = samples[:, : _TRIED_ON // len(samples)]
     least_bare = _size(samples.size, _width(start))  # quick to find, and no more than the true size
     if len(samples) >= _MANY_LEADS and least_bare >= 2 * limit:
         return None
     is_too_wide = least_bare >= limit or _size(samples.size, _width(samples)) >= limit
-    if is_too_wide and len(_as_zstandard(start, 1)) * samples.size > _HOPEFUL * limit * start.size:
+    if is_too_wide and len(_as_zstandard(start, 1)) * samples.size > _TRIAL_MARGIN * limit * start.size:
         return None
     data = encode(samples)
     return data if len(data) < limit else None
@@ -79,7 +79,7 @@ def _as_zstandard(samples: Samples, effort: int) -> bytes:
 
 
 def _inflate(frame: bytes, size: int) -> bytes:
-    """The size is checked first, so a frame cannot ask for more memory than its block."""
+    """Decompress a frame of `size` bytes. Its stated size is checked first, which bounds the memory."""
     try:
         if zstandard.frame_content_size(frame) == size:
             return zstandard.ZstdDecompressor().decompress(frame, allow_extra_data=False)

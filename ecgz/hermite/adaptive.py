@@ -115,7 +115,7 @@ class BeatEstimator:
             raise OptionError(f"width_step {step:g} is unstable: this beat needs less than {limit:.3g}")
 
     def _are_wide(self, extended: Floats) -> Mask:
-        """Wide in itself, or beside the narrower of the recent beats.
+        """Flag the complexes that are wide in themselves, or relative to the narrower of the recent beats.
 
         b lags by several beats and depends on the complex's shape, so this judges the spread: the b of
         the order-0 function that has the same ratio of energy to slope energy as the complex.

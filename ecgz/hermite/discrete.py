@@ -59,7 +59,7 @@ def inverse_transform(coefficients: ArrayLike, *, factored: bool = False) -> Flo
 
 
 def _factored_inverse(coefficients: Floats, parts: Basis) -> Floats:
-    """Equations 20 and 21, from right to left: permutation, B, half-size transforms, roots, butterfly."""
+    """Apply equations 20 and 21 from the right: permutation, B, half-size transforms, roots, butterfly."""
     half, middle = divmod(len(parts.roots), 2)
     folded = np.cumsum((coefficients[..., 1::2] * parts.outer)[..., ::-1], axis=-1)[..., ::-1] * parts.inner
     even = np.ascontiguousarray(coefficients[..., ::2]) @ parts.even.T

@@ -32,7 +32,7 @@ class Descriptors(NamedTuple):
 def describe(
     samples: Samples, gaps: Mask | None, lead: int, fs: float, peaks: Indices, codewords: Indices
 ) -> Descriptors:
-    """The beats at `peaks` in the samples of one lead. A complex that touches a gap gets no coefficients."""
+    """Describe the beats at `peaks` in one lead. A complex that touches a gap gets no coefficients."""
     step_code, rows = kernels.describe(
         np.ascontiguousarray(samples), gaps, peaks, codewords, _resampler(fs), _basis()
     )

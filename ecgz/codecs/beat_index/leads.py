@@ -18,7 +18,7 @@ def lead_key(name: str) -> str:
     name = name.strip().casefold()
     standard = _STANDARD_LEAD.findall(name)
     if len(standard) == 1:
-        return "-" * name.startswith("-") + str(standard[0])  # -aVR is not aVR
+        return f"-{standard[0]}" if name.startswith("-") else str(standard[0])  # -aVR is not aVR
     return _SEPARATORS.sub("", name).replace("ekg", "ecg")
 
 
@@ -28,7 +28,7 @@ def _is_ecg_name(name: str) -> bool:
 
 
 def ecg_leads(signals: Sequence[Signal]) -> list[int]:
-    """Those named like an ECG; failing that the voltages; failing that those without units."""
+    """The numbers of the signals named like an ECG, or else of the voltages, or else of the unitless."""
     fast = [number for number, signal in enumerate(signals) if signal.fs >= LOWEST_RATE and signal.length]
     return (
         [number for number in fast if _is_ecg_name(signals[number].name)]
@@ -44,5 +44,5 @@ def lead_ii_first(signals: Sequence[Signal], numbers: Sequence[int]) -> list[int
 
 
 def rhythm_lead(signals: Sequence[Signal]) -> int | None:
-    """Lead II, or else the first that can be an ECG."""
+    """The number of lead II, or else of the first signal that can be an ECG."""
     return next(iter(lead_ii_first(signals, ecg_leads(signals))), None)

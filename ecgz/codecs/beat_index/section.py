@@ -31,12 +31,12 @@ def model_beats(kind: int, sections: Sections, track: Track, length: int) -> tup
 
 
 def write_shared(beats: Descriptors, track: Track) -> bytes:
-    """The section for a model's chunk."""
+    """Write the index section of a model's chunk."""
     return _finish(StreamWriter(), beats, track)
 
 
 def write_own(beats: Descriptors, track: Track, length: int, block_length: int) -> bytes:
-    """The section for the first block of a span of `length` samples."""
+    """Write the index section of the first block of a span of `length` samples."""
     writer = StreamWriter()
     writer.field(length != block_length, 1)
     if length != block_length:
@@ -55,13 +55,13 @@ def _finish(writer: StreamWriter, beats: Descriptors, track: Track) -> bytes:
 
 
 def read_shared(kind: int, sections: Sections, track: Track, length: int) -> Descriptors:
-    """The index in the chunk of a model of `length` samples."""
+    """Read the index in the chunk of a model of `length` samples."""
     peaks, codewords = model_beats(kind, sections, track, length)
     return _read_rest(StreamReader(sections[Section.HERMITE_INDEX]), track, peaks, codewords)
 
 
 def read_own(data: bytes, track: Track, start: int, block_length: int) -> tuple[Descriptors, int]:
-    """The index in a block that starts at sample `start`, and the sample at which its range ends."""
+    """Read the index in a block that starts at sample `start`, and the sample at which its range ends."""
     reader = StreamReader(data)
     length = reader.number() if reader.field(1) else block_length
     count = reader.number()

@@ -57,7 +57,7 @@ class ModelFitter:
         return BeatAnalysis(self._samples, self._peaks, whole_rate(self._track))
 
     def first_template(self) -> Samples | None:
-        """About what the model will predict, in sixteenths.
+        """Estimate the model's prediction, in sixteenths, from the mean beat of each class.
 
         Call it before `fit`, if at all: the baseline and the hum are then taken from what it leaves.
         """
@@ -71,7 +71,7 @@ class ModelFitter:
         return template
 
     def fit(self, distortion: Floats | None, effort: Effort) -> Fitted:
-        """`distortion` is each lead's level of distortion in counts; None if no residual will follow."""
+        """Fit the model to each lead's level of `distortion` in counts; None if no residual will follow."""
         method, size, fs = self._settings.method, self._settings.codebook_size, self._track.fs
         if method == "vq":
             from ecgz.codecs.models import vq
@@ -107,7 +107,7 @@ class ModelFitter:
         return Fitted(kind, sections, decode_model(kind, sections, self._track, self._samples.shape[1]))
 
     def _remove_hum(self, distortion: Floats) -> bytes:
-        """The hum section. The beats are then cut from what it leaves."""
+        """Code the hum and return its section. The beats are then cut from what it leaves."""
         analysis = self._analysis
         if self._candidates is None:
             self._candidates = find_tones(analysis.signal, analysis.rate)

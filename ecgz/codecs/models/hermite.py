@@ -30,7 +30,7 @@ _OWN_SCALE_BITS = 24  # about what a beat pays for leaving its lead's scale, and
 
 
 @dataclass(frozen=True)
-class _Window:
+class HermiteWindow:
     half: int
     orders: int
     widths: tuple[int, ...]  # each λ, in sixteenths of a sample
@@ -55,19 +55,19 @@ class _Window:
 
 
 @dataclass(frozen=True)
-class _Lead:
+class HermiteLead:
     step: int  # in sixteenths of a count
     usual_scale: int
     scales: Indices  # for each beat
     coefficients: Indices  # (beats, orders); zero where one was not kept
 
-    def write(self, writer: StreamWriter, window: _Window) -> None:
+    def write(self, writer: StreamWriter, window: HermiteWindow) -> None:
         writer.integers([self.step, self.usual_scale], signed=False)
         writer.integers(self.scales - self.usual_scale)
         writer.integers(self.coefficients, window.contexts(np.sign(abs(self.scales - self.usual_scale))))
 
     @classmethod
-    def read(cls, reader: StreamReader, window: _Window, count: int) -> "_Lead":
+    def read(cls, reader: StreamReader, window: HermiteWindow, count: int) -> "HermiteLead":
         step, usual_scale = map(int, reader.integers(2, signed=False))
         offsets = reader.integers(count)
         scales = usual_scale + offsets
@@ -81,8 +81,8 @@ class _Lead:
 @dataclass(frozen=True)
 class HermiteModel:
     positions: Indices
-    window: _Window
-    leads: tuple[_Lead, ...]
+    window: HermiteWindow
+    leads: tuple[HermiteLead, ...]
 
     @cached_property
     def codewords(self) -> Indices:
@@ -112,10 +112,10 @@ def load(sections: Sections, leads: int, length: int, fs: float) -> HermiteModel
     widths = tuple(reader.integers(min(scales, _MOST_SCALES), signed=False).tolist())
     if scales > _MOST_SCALES or not all(16 <= width <= 6 * half for width in widths):
         raise ArchiveError("the Hermite section has a scale out of range")
-    window = _Window(half, orders, widths)
+    window = HermiteWindow(half, orders, widths)
     positions = read_positions(sections.get(Section.PERIOD, b""), length, half)
     return HermiteModel(
-        positions, window, tuple(_Lead.read(reader, window, len(positions)) for _ in range(leads))
+        positions, window, tuple(HermiteLead.read(reader, window, len(positions)) for _ in range(leads))
     )
 
 
@@ -126,7 +126,7 @@ def fit(
     distortion: Floats | None,
     codebook_size: int | None = None,
 ) -> Sections:
-    """`distortion` is each lead's acceptable RMS error in counts. There is no codebook to size."""
+    """Fit the model and write its sections. `distortion` is each lead's acceptable RMS error in counts."""
     window = _window_for(fs)
     positions = spaced(positions, window.half)
     if len(positions) == 0:
@@ -141,22 +141,22 @@ def fit(
     return {Section.PERIOD: write_positions(positions), Section.HERMITE: writer.finish()}
 
 
-def _window_for(fs: float) -> _Window:
+def _window_for(fs: float) -> HermiteWindow:
     half = min(max(round(_HALF_SECONDS * fs), 8), _MOST_HALF)
     scales = np.maximum(_SCALE_SECONDS * half / _HALF_SECONDS, covering_scale(2 * half + 1))
     widths = np.unique(np.rint(16 * scales).astype(int))
-    return _Window(half, min(_MOST_ORDERS, half + 2), tuple(widths.tolist()))
+    return HermiteWindow(half, min(_MOST_ORDERS, half + 2), tuple(widths.tolist()))
 
 
 def _step(complexes: Floats, distortion: float) -> int:
-    """About the residual coder's step, but no finer than gives a complex the papers' error of 5 to 10%."""
+    """The coefficients' step: near the residual's, but no finer than the papers' error of 5 to 10% needs."""
     sizes = np.linalg.norm(complexes, axis=1)
     step = max(5 * distortion, 0.05 * float(np.median(sizes)), 4 * sizes.max() / _MOST_COEFFICIENT, 16)
     return round(min(step, _LIMIT))
 
 
-def _fit_lead(complexes: Floats, window: _Window, step: int) -> _Lead:
-    """One scale for the lead, and another for each beat that gains enough by it."""
+def _fit_lead(complexes: Floats, window: HermiteWindow, step: int) -> HermiteLead:
+    """Expand a lead's complexes at one scale, or at its own for each beat that gains enough by that."""
     trials, costs = [], []
     for scale, width in enumerate(window.widths):
         exact = expand(complexes, width / 16).coefficients[:, : window.orders] / step
@@ -169,4 +169,4 @@ def _fit_lead(complexes: Floats, window: _Window, step: int) -> _Lead:
     usual = int(np.sum(costs, axis=1).argmin())
     costs[usual] -= _OWN_SCALE_BITS
     scales = np.argmin(costs, axis=0)
-    return _Lead(step, usual, scales, np.array(trials)[scales, np.arange(len(scales))].astype(np.int64))
+    return HermiteLead(step, usual, scales, np.array(trials)[scales, np.arange(len(scales))].astype(np.int64))

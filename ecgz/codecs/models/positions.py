@@ -9,7 +9,7 @@ from ecgz.kernels.integers import StreamReader, StreamWriter
 
 
 def spaced(positions: Indices, gap: int) -> Indices:
-    """Without the beats that come `gap` samples or fewer after another."""
+    """The positions, less the beats that come `gap` samples or fewer after another."""
     return positions[np.diff(positions, prepend=-gap - 1) > gap]
 
 
@@ -21,7 +21,7 @@ def write_positions(positions: Indices) -> bytes:
 
 
 def read_positions(data: bytes, length: int, gap: int) -> Indices:
-    """Positions within the span, more than `gap` apart."""
+    """Read the R peaks, which must lie within the span and more than `gap` apart."""
     reader = StreamReader(data)
     count = int(reader.integers(1, signed=False)[0])
     if count > length // (gap + 1) + 1:

@@ -30,6 +30,6 @@ def encode(
     fs: float,
     newest_codec: BlockCodec = BlockCodec.PREDICTIVE,
 ) -> tuple[BlockCodec, bytes] | None:
-    """The codec and the block; None if prediction is of no use."""
+    """Encode samples, and return the codec used and the block; None if prediction is of no use."""
     coded = encode_block(samples, template, _LEVELS[level], fs, newest_codec)
     return coded and (BlockCodec(coded[0]), coded[1])

@@ -68,7 +68,7 @@ def _corrections_row(phases: Phases, rate: int) -> Row:
 
 
 def substitute_of(lead: Signal) -> int | None:
-    """What a decoded value on the invalid code becomes, in formats that have that code within their range."""
+    """The value that replaces a decoded invalid code; None unless that code lies within the lead's range."""
     if lead.invalid is not None and lead.lowest <= lead.invalid <= lead.highest > lead.lowest:
         return lead.invalid + (1 if lead.invalid < lead.highest else -1)
     return None
@@ -88,7 +88,7 @@ def decode(
     template: Template | None,
     rate: int,
 ) -> tuple[Mask, Samples]:
-    """Which leads are lossy, and their samples."""
+    """Decode a wavelet block. Returns which of its leads are lossy, and the samples of those."""
     reader, fixes = StreamReader(residual), StreamReader(corrections)
     header = BlockHeader.read(reader, len(leads), length)
     layout = header.layout(template, length, rate)

@@ -14,7 +14,7 @@ from ecgz.codecs.wavelet.span import LossySpanEncoder
 from ecgz.system.blas import one_blas_thread
 
 _TRIAL_VALUES = 1 << 13
-_HOPEFUL = 1.6  # a trial on a piece, with no model, is within this of a size that the whole may reach
+_TRIAL_MARGIN = 1.6  # a trial on a piece, with no model, is within this of a size that the whole may reach
 
 
 @one_blas_thread()
@@ -35,9 +35,8 @@ def encode_lossy(source: SpanInput, goal: Goal) -> Span:
         spans.insert(0, encode_lossless(source))
         if spans[0].size <= (goal.size or 0):
             return spans[0]
-    rounded = (
-        _rounded(source, limits) if goal.size is None and outcome.cost > source.samples.size / 16 else None
-    )
+    is_dense = goal.size is None and outcome.cost > source.samples.size / 16  # over half a bit a sample
+    rounded = _rounded(source, limits) if is_dense else None
     if rounded is not None and _least_exact_size(rounded, source) < size:
         spans.append(encode_with(source, rounded, outcome.fitted))
     return min(spans, key=lambda span: span.size)._replace(least_exact_size=least_exact)
@@ -48,7 +47,7 @@ def _least_exact_size(samples: Samples, source: SpanInput) -> float:
     length = min(max(_TRIAL_VALUES // len(samples), 512), source.length)
     start = (source.length - length) // 2
     _, data = encode_exact(samples[:, start : start + length].copy(), None, "fast", source.track.fs)
-    return float(len(data) * source.length / length - 64) / _HOPEFUL
+    return float(len(data) * source.length / length - 64) / _TRIAL_MARGIN
 
 
 def _rounded(source: SpanInput, limits: dict[int, Limits]) -> Samples | None:

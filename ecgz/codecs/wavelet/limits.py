@@ -15,7 +15,7 @@ _LARGEST_STEP = (1 << 28) - 1
 
 
 class Limits:
-    """Errors are zero in gaps. `start` is the range's place in its track."""
+    """A lead's bounds over `length` samples from sample `start` of its track. Gaps have no error."""
 
     def __init__(
         self, tolerance: Tolerance, lead: Signal, start: int, length: int, gaps: Mask | None
@@ -58,7 +58,7 @@ class Limits:
         return min(least + least // 2 + 1, _LARGEST_STEP)
 
     def measure(self, decoded: Samples, source: Samples, feedback: Samples | None = None) -> TrialErrors:
-        """Errors that break a local bound, or nearly, are subtracted from `feedback`, in sixteenths."""
+        """Measure a trial. Errors at or near a local bound are subtracted from `feedback`, in sixteenths."""
         return keep_local_bounds(decoded, source, self._gaps, self._bounds, self._seconds, feedback)
 
     @cached_property
@@ -71,7 +71,7 @@ class Limits:
 
     @cached_property
     def _seconds(self) -> tuple[Indices, Floats]:
-        """Where each second begins, then the length; and the squared error that each may have."""
+        """The edges of the range's seconds, and the squared error that each second may have."""
         edges = _second_edges(self.tolerance.first_sample + self._start, self._length, self.lead.fs)
         if self.tolerance.second_rms is None:
             return edges, np.full(len(edges) - 1, np.inf)

@@ -1,4 +1,4 @@
-"""Rows of one length, lossily: wavelets, prediction between rows, trellis-coded quantisation.
+"""Codes rows of one length lossily: wavelets, prediction between rows, and trellis-coded quantisation.
 
 The residual, the codebook and the components' weights are all coded this way.
 """
@@ -64,7 +64,7 @@ class BandLayout(NamedTuple):
 
 
 def decode_matrix(reader: StreamReader, count: int, layout: BandLayout) -> tuple[Samples, int]:
-    """The rows, and the bits by which they are still to be shifted up."""
+    """Read `count` rows. Returns them, and the bits by which they are still to be shifted up."""
     shift = reader.field(4) if reader.field(1) else 0
     codes = [
         min(reader.field(layout.code_bits) << (_CODE_BITS - layout.code_bits), LAST_CODE)
@@ -101,10 +101,10 @@ class Quantised(NamedTuple):
 
 
 class MatrixEncoder:
-    """Takes the rows in order: `begin` one, `quantise` and `learn` as often as wanted, then `keep` it."""
+    """Codes a matrix row by row: `begin` one, `quantise` and `learn` as often as wanted, then `keep` it."""
 
     def __init__(self, matrix: Samples | Indices, layout: BandLayout) -> None:
-        """`matrix` may be overwritten."""
+        """Transform the rows of `matrix`, which may be overwritten."""
         self.layout, self._edges = layout, layout.edges
         peak = max(-int(matrix.min()), int(matrix.max()))
         self.shift = max(peak.bit_length() - _LARGEST_BITS, 0)
@@ -132,7 +132,7 @@ class MatrixEncoder:
         self._table: RateTable | None = None
 
     def aim(self, feedback: Samples) -> Samples:
-        """What `quantise` must be given to code the row plus `feedback`."""
+        """The target that `quantise` must be given to code the row plus `feedback`."""
         target = wavelet.transform(feedback >> self.shift, self.layout.row.levels)
         target += self._target
         return target
@@ -177,7 +177,8 @@ class MatrixEncoder:
 
     def write(self, writer: StreamWriter) -> None:
         writer.field(self.shift > 0, 1)
-        writer.field(self.shift, 4 * (self.shift > 0))
+        if self.shift:
+            writer.field(self.shift, 4)
         for code in self._codes:
             writer.field(code >> (_CODE_BITS - self.layout.code_bits), self.layout.code_bits)
         row_prediction.write(writer, self._predictors)

@@ -28,7 +28,7 @@ _COSTS = (1 - _DROPPED) * (3 + np.log2(1 + _SQUARES) / 2)
 
 @one_blas_thread()
 def estimate(samples: Samples, gaps: Mask | None, rate: int, model: Samples | None = None) -> Floats:
-    """For each lead and each of DISTORTIONS: the squared error, the bits, and the number of valid samples."""
+    """Estimate each lead's squared error and bits at each of DISTORTIONS, and count its valid samples."""
     leads, length = samples.shape
     piece = min(length, _PIECE)
     starts = np.linspace(0, length - piece, min(-(-length // piece), _MOST_PIECES)).astype(np.int64)

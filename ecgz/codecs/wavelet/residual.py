@@ -17,12 +17,12 @@ _NARROW = 1 << 25  # counts whose sixteenths fit 32 bits, with room for the mode
 
 
 def levels_for(length: int, rate: int) -> int:
-    """Deep enough that the low band holds little but the slowest wander."""
+    """The wavelet levels of a residual: so many that the low band holds only the slowest wander."""
     return max(min(rate.bit_length() + 1, length.bit_length() - 3, wavelet.MAX_LEVELS), 0)
 
 
 class Trial(NamedTuple):
-    """One lead at one step."""
+    """The result of quantising one lead with one step."""
 
     step: float  # in counts
     row: Quantised
@@ -30,7 +30,7 @@ class Trial(NamedTuple):
 
 
 class ResidualEncoder:
-    """`begin` a lead, try steps on it, and `keep` one trial; then the next lead."""
+    """Codes a block's residual lead by lead: `begin` a lead, try steps on it, and `keep` one trial."""
 
     def __init__(
         self, samples: Samples, is_lossy: Mask, part: slice, template: Template | None, rate: int
@@ -52,7 +52,7 @@ class ResidualEncoder:
         self._row, self._corrections = 0, StreamWriter()
 
     def begin(self, step: float, limits: Limits) -> None:
-        """`limits` are the span's."""
+        """Start on the next lead, given its limits over the whole span."""
         number, self._limits = self._numbers[self._row], limits.within(self.part)
         self._source = np.ascontiguousarray(self._samples[number, self.part])
         self._model = self.template.signal[number] if self.template else None

@@ -13,7 +13,7 @@ _MOST_BITS = 15  # fractional, of a weight
 
 
 class Predictor(NamedTuple):
-    """Wander and waves mix differently in the leads, so the slow bands have weights of their own."""
+    """The weights of a row's earlier rows. Slow bands have their own, as wander mixes differently."""
 
     bits: int
     weights: Indices  # (2, earlier rows): for all bands, and what the slow half of the bands adds
@@ -23,7 +23,7 @@ class Predictor(NamedTuple):
         return cls(0, np.zeros((2, index), np.int64))
 
     def predict(self, decoded: Samples, edges: Indices, prediction: Samples) -> Samples:
-        """Add to `prediction`, in place."""
+        """Add the weighted sum of the `decoded` rows to `prediction`, in place."""
         if self.bits:
             wavelet.add_weighted_rows(prediction, decoded, edges, self.weights, self.bits)
         return prediction
@@ -43,7 +43,7 @@ def read(reader: StreamReader, count: int) -> list[Predictor]:
     if count == 1:
         return [Predictor.none(0)]
     bits = np.concatenate([[0], np.minimum(reader.integers(count - 1, signed=False), _MOST_BITS)])
-    ends = np.cumsum(np.arange(count) * (bits > 0))
+    ends = np.cumsum(np.where(bits > 0, np.arange(count), 0))
     weights = reader.integers(2 * ends[-1], np.repeat([0, 1], ends[-1])).reshape(2, ends[-1])
     return [
         Predictor(int(bits[index]), weights[:, end - index : end]) if bits[index] else Predictor.none(index)

@@ -17,7 +17,7 @@ _RMS_SLOPE = 0.65  # of the log of the error against the log of the step, typica
 _FOLLOWING = 0.8  # how far a block of average error moves the next one's step towards its own
 _MOVES_OF_BLOCKS = 3.5  # several blocks correct a poor step as they go, so they need fewer rounds
 _MOST_TRIALS = 16
-_LOAN = 0.03  # of the error that is left for later blocks; so much may a block miss its share by
+_SLACK = 0.03  # of the error that is left for later blocks; so much may a block miss its share by
 _CORRECTIONS_PER_BIT = 0.04  # of the residual; they then take about a sixth of the file
 
 
@@ -27,9 +27,9 @@ def secant_search(
     window: float,
     highest: float = COARSEST_STEP,
 ) -> Found:
-    """What `attempt` finds where its ratio, which rises with its argument, lies just under 1.
+    """Search for the argument at which the rising ratio of `attempt` is just under 1, and return its find.
 
-    The secants are safeguarded by bisection. If no ratio is under 1, what it finds last.
+    The secants are safeguarded by bisection. If no ratio is under 1, the last find is returned.
     """
     low, high, best = FINEST_STEP / 2, 2 * highest, None
     place, slope, last = min(max(start, FINEST_STEP), highest), _RMS_SLOPE, None
@@ -73,10 +73,12 @@ def code_lead(
             break
     if by_corrections < by_rms:  # a local bound binds first
         highest = step
-    return _land(blocks, [each.corrected for each in errors], limits.allowed, step, highest, plan.window)
+    return _allocate_error(
+        blocks, [each.corrected for each in errors], limits.allowed, step, highest, plan.window
+    )
 
 
-def _land(
+def _allocate_error(
     blocks: Sequence[ResidualEncoder],
     expected: list[float],
     allowed: float,
@@ -97,8 +99,8 @@ def _land(
             trial = block.attempt(step)
         else:
             share = left * expected[number] / weight if weight else left / (len(order) - place)
-            loan = _LOAN * (left - share)
-            most, least = share + loan, max(share - loan - 2 * window * allowed, 0)
+            slack = _SLACK * (left - share)
+            most, least = share + slack, max(share - slack - 2 * window * allowed, 0)
             own_window = 1 - math.sqrt(least / most) if most > 0 else 1
             trial = secant_search(partial(_attempt, block, most), step, own_window, highest)
             # The next block starts where this one would have met its share, as far as this one can tell.
@@ -123,7 +125,7 @@ def _rms_ratio(squared_error: float, allowed: float) -> float:
 
 
 def _corrections_factor(count: int, bits: float, limits: Limits) -> float:
-    """How the step should change for corrections to take their best share of the bits."""
+    """The factor by which the step should change for corrections to take their best share of the bits."""
     if not count and limits.largest is None:
         return math.inf
     wanted = max(_CORRECTIONS_PER_BIT * bits, 1.0)

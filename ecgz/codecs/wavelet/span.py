@@ -26,7 +26,7 @@ _SHORT_SPAN = 1 << 17  # values; up to here a model with no codeword is not take
 
 # First guesses at the level of distortion
 _DISTORTION_PER_MAX_ERROR, _DISTORTION_PER_SECOND_RMS = 0.58, 0.8
-_DISTORTION_PER_ESTIMATE = 1.35  # the fitted model leaves less than its first_template
+_DISTORTION_PER_ESTIMATE = 1.35  # the fitted model leaves less than its first template
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Outcome:
 
 class LossySpanEncoder:
     def __init__(self, source: SpanInput, goal: Goal, limits: dict[int, Limits], plan: Plan) -> None:
-        """`limits` has the leads that may change."""
+        """Prepare to code a span. Only the leads that have an entry in `limits` may change."""
         self._source, self._goal, self._limits, self._plan = source, goal, limits, plan
         self._is_lossy = np.isin(np.arange(len(goal.tolerances)), list(limits))
         self._parts = source.parts(
@@ -80,7 +80,7 @@ class LossySpanEncoder:
         return best
 
     def _at_size(self, size: int) -> Outcome:
-        """One level of distortion serves all leads. The model is fitted anew until that level is near."""
+        """Code the span in `size` bytes, at one level of distortion for all leads, refitting the model."""
         weights = np.array([tolerance.weight if tolerance else 1.0 for tolerance in self._goal.tolerances])
         weights /= weights[self._is_lossy].min()
         fitted, fitted_at, fits = NO_MODEL, 0.0, 0
@@ -112,7 +112,7 @@ class LossySpanEncoder:
         )
 
     def _code(self, fitted: Fitted, steps: Floats) -> Outcome:
-        """With an RMS bound or no size to meet, `steps` are only where the search starts."""
+        """Code the residual of a fitted model. Under a bound, `steps` are only where the search starts."""
         source, steps, holds = self._source, steps.copy(), True
         encoders = [
             ResidualEncoder(

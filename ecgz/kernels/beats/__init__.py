@@ -53,14 +53,17 @@ def cut_slopes(signal: Singles, peaks: Indices, half: int, lag: int) -> Singles:
 
 
 def remove_baseline(samples: Samples, rate: int, model: Samples | None, out: Singles) -> None:
-    """The baseline follows what `model` (in sixteenths) leaves; without one, the running median."""
+    """Remove a baseline that follows what `model` (in sixteenths) leaves, or else the running median."""
     stride = max(rate // _KNOTS_PER_SECOND, 1)
     if _remove_baseline(np.ascontiguousarray(samples), model, *samples.shape, stride, out):
         raise MemoryError
 
 
 def add_tone(signal: Samples, start: int, carrier: Samples, phasors: Samples) -> None:
-    """`carrier` is (2, segment) in 32768ths, `phasors` (leads, 2, segments) in 256ths, `signal` in 16ths."""
+    """Add a tone to `signal`, which is in sixteenths and begins at sample `start`.
+
+    `carrier` is (2, segment) in 32768ths, and `phasors` is (leads, 2, segments) in 256ths.
+    """
     _add_tone(
         signal, len(signal), start, signal.shape[1], carrier, carrier.shape[1], phasors, phasors.shape[2]
     )
@@ -69,7 +72,7 @@ def add_tone(signal: Samples, start: int, carrier: Samples, phasors: Samples) ->
 def mark_phases(
     start: int, stop: int, peaks: Indices, handovers: Indices, edges: Indices
 ) -> NDArray[np.uint8]:
-    """There is a handover between each two peaks, and 32 edges."""
+    """Give each sample its phase, from 32 `edges` about each peak and a handover between each two."""
     phases = np.zeros(stop - start, np.uint8)
     _mark_phases(phases, start, len(phases), np.ascontiguousarray(peaks), handovers, len(peaks), edges)
     return phases

@@ -117,7 +117,7 @@ class Spans(NamedTuple):
 
 
 def parse_numbers(text: bytes, starts: Indices, stops: Indices, mark: int, *, plain: bool = False) -> Numbers:
-    """A `plain` number has no sign or exponent, like the parts of a date."""
+    """Parse the first number of each cell. A `plain` one has no sign or exponent, as in a date."""
     count = len(starts)
     starts, stops = np.array(starts, np.int64), np.array(stops, np.int64)
     magnitudes, values, spellings = np.empty(count, np.uint64), np.empty(count), np.empty(count, SPELLING)

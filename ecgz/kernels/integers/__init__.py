@@ -72,7 +72,7 @@ class StreamWriter:
 
 
 class StreamReader:
-    """Any bytes decode to something, so the caller checks ranges and bounds the counts."""
+    """Reads a stream. Any bytes decode to something, so the caller checks ranges and bounds the counts."""
 
     def __init__(self, data: bytes) -> None:
         self.buffer = np.frombuffer(bytearray(data), np.uint8)

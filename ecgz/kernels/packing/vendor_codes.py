@@ -25,14 +25,14 @@ def lzw_encode(data: bytes) -> bytes:
 
 
 def lzw_decode(data: bytes, most: int) -> NDArray[np.uint8] | None:
-    """None if the code is malformed or stands for more than `most` bytes."""
+    """Decode Philips' LZW; None if the code is malformed or stands for more than `most` bytes."""
     out = np.empty(min(most, _LONGEST_ENTRY * len(data)), np.uint8)
     size = _lzw_decode(np.frombuffer(data, np.uint8), len(data), out, len(out))
     return None if size < 0 else out[:size]
 
 
 def huffman_encode(values: NDArray[np.int16], fill: int = 0) -> bytes:
-    """In the default code. The unused bits of the last byte are those of `fill`."""
+    """Encode values in SCP-ECG's default code. The unused bits of the last byte are those of `fill`."""
     out = np.empty(4 * len(values) + 1, np.uint8)
     return out[: _huffman_encode(values, len(values), fill, out)].tobytes()
 
@@ -67,7 +67,7 @@ class HuffmanTables:
         self._rows, self._first_stop = np.array(rows, np.int64), bounds[1]
 
     def decode(self, data: bytes, most: int) -> tuple[NDArray[np.int16], int]:
-        """Up to `most` values, and the number of bits that they take."""
+        """Decode up to `most` values, and count the bits that they take."""
         values, used = np.empty(min(most, 8 * len(data)), np.int16), np.zeros(1, np.int64)
         code = np.frombuffer(data, np.uint8)
         count = _huffman_decode(code, len(data), self._rows, self._first_stop, values, len(values), used)

@@ -36,14 +36,14 @@ class _Scratch(threading.local):
 
 
 class TextModel:
-    """Coding leaves what has been learnt as it is, so one model serves many threads."""
+    """A model that has learnt a text. Coding leaves that as it is, so one model serves many threads."""
 
     def __init__(self, lesson: bytes) -> None:
         self._learnt, self._scratch = _new_model(), _Scratch()
         _learn(self._learnt, np.zeros(_MODEL_WORDS, np.int32), lesson)
 
     def _run(self, mode: int, text: bytes | bytearray, code: bytes | bytearray, history: bytes) -> int:
-        """A text's history is often the text before it, and the model then goes on from there."""
+        """Code a text after its `history`. If that was the last text coded, the model goes on from there."""
         scratch = self._scratch
         is_ready, scratch.history = scratch.history == history, None
         if not is_ready:
@@ -53,7 +53,7 @@ class TextModel:
         return result
 
     def encode(self, text: bytes, history: bytes) -> bytes | None:
-        """None if the code would be longer than the text."""
+        """Encode a text; None if the code would be longer than the text."""
         code = bytearray(len(text))
         size = self._run(_ENCODE, text, code, history)
         return bytes(code[:size]) if size <= len(code) else None

@@ -55,7 +55,7 @@ def add_weighted_rows(total: Samples, rows: Samples, edges: Indices, weights: In
 def round_to_counts(
     row: Samples, shift: int, model: Samples | None, offset: int, low: int, high: int
 ) -> Samples:
-    """In place: `row` × 2^shift + `model`, rounded to counts, plus `offset`, within `low` to `high`."""
+    """Replace `row` by `row` × 2^shift + `model` in whole counts, plus `offset`, clipped to the range."""
     _round_to_counts(
         row, np.zeros(len(row), np.int32) if model is None else model, len(row), shift, offset, low, high
     )
@@ -63,7 +63,7 @@ def round_to_counts(
 
 
 def scaled_transform(rows: Singles, levels: int, factors: Singles) -> Singles:
-    """Counts to coefficients in sixteenths, times `factors`, which has the shape of the last axes."""
+    """Transform counts to coefficients in sixteenths, times `factors`, which is shaped as the last axes."""
     rows, length = np.ascontiguousarray(rows, np.float32), rows.shape[-1]
     out, scratch = np.empty_like(rows), np.empty(2 * length, np.int32)
     _scaled_wavelet(rows, scratch, rows.size // length, length, levels, factors, factors.size // length, out)

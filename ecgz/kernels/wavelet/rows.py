@@ -69,9 +69,9 @@ class Row(NamedTuple):
         return counter.bits
 
     def trace(self, values: Samples) -> NDArray[np.int16]:
-        """For training: a line for each coefficient that the network saw.
+        """Give a line of training data for each coefficient that the network saw.
 
-        Its inputs, its sign contexts, whether it was known not to be zero, quantiser + 1, index, and sign.
+        It has the inputs, sign contexts, whether zero was ruled out, quantiser + 1, index, and sign.
         """
         output = np.zeros((len(values), INPUTS + SIGN_CONTEXTS + 4), np.int16)
         self._run(StreamWriter(), _WRITE_TRACE, values, output)
@@ -126,7 +126,7 @@ def fit_row_predictor(matrix: Samples, index: int, edges: Indices, steps: Floats
 
 @lru_cache(maxsize=64)
 def _layout(length: int, levels: int, kind: RowKind, octave: int, has_reference: bool) -> Indices:
-    """The struct of rows.c."""
+    """A row's layout, as the struct that rows.c takes."""
     return np.array([length, levels, kind, octave, kind < RowKind.PERIODS, has_reference], np.int64)
 
 

@@ -31,7 +31,7 @@ _LARGE_CLASS = 300  # beats
 
 
 @dataclass
-class _Class:
+class _BeatClass:
     """One codeword's beats and their description so far, all whitened."""
 
     beats: Singles | None  # None where only the codeword and the gains were estimated
@@ -41,7 +41,7 @@ class _Class:
 
 
 def fit(analysis: BeatAnalysis, distortion: Floats, effort: Effort) -> dict[int, bytes]:
-    """`distortion` is each lead's level of distortion in counts: the error that is not worth a bit."""
+    """Fit the model and write its sections. `distortion` is the error in counts that is not worth a bit."""
     room = MAX_CODEBOOK_VALUES // analysis.codewords[0].size
     whitening = analysis.whitening(
         distortion, effort.whitening_floor * (1 + _FEW_BEATS / len(analysis.labels))
@@ -83,8 +83,8 @@ def _useful_classes(analysis: BeatAnalysis, whitening: Whitening) -> Classes:
     return Classes(analysis.labels, np.r_[steps, coarsest].astype(np.int64))
 
 
-def _first_fit(beats: Singles, most_components: int, rd_margin: float) -> _Class:
-    """A small class varies by gain first, which needs no vector; a large one finds better components."""
+def _first_fit(beats: Singles, most_components: int, rd_margin: float) -> _BeatClass:
+    """Fit a class's codeword and components. A small class varies by gain first, which needs no vector."""
     gains, gain_step = np.ones(len(beats), np.float32), 0
     codeword = gains @ beats / len(beats)
     deviations = beats - codeword
@@ -99,14 +99,14 @@ def _first_fit(beats: Singles, most_components: int, rd_margin: float) -> _Class
     weights[1:] /= np.linalg.norm(weights[1:], axis=1, keepdims=True) + 1e-9
     vectors = _least_squares(weights, beats) if len(weights) > 1 else codeword[None]
     vectors[0] = codeword
-    return _Class(beats, vectors, weights, gain_step)
+    return _BeatClass(beats, vectors, weights, gain_step)
 
 
-def _rough_fit(codeword: Singles, sizes: Floats) -> _Class:
-    """From the first means and the sizes of the complexes, with no pass over the beats."""
+def _rough_fit(codeword: Singles, sizes: Floats) -> _BeatClass:
+    """Fit a class from its first mean and the sizes of its complexes, with no pass over the beats."""
     gains = (sizes / max(sizes.mean(), 1e-3)).astype(np.float32)
     step = _gain_step(float(np.linalg.norm(codeword)) + 1e-9)
-    return _Class(None, codeword, gains[None], step if 256 * gains.std() > step / 2 else 0)
+    return _BeatClass(None, codeword, gains[None], step if 256 * gains.std() > step / 2 else 0)
 
 
 def _gain_step(size: float) -> int:
@@ -122,9 +122,9 @@ def _least_squares(terms: Singles, targets: Singles) -> Singles:
 
 
 def _code_vectors(
-    fits: list[_Class], classes: Classes, whitening: Whitening, analysis: BeatAnalysis, rounds: int
+    fits: list[_BeatClass], classes: Classes, whitening: Whitening, analysis: BeatAnalysis, rounds: int
 ) -> bytes:
-    """The codebook section. The classes are left with the vectors that it decodes to."""
+    """Write the codebook section. The classes are left with the vectors that it decodes to."""
     first, stored, inherits = fits[0].vectors[0], [], []
     for label, (fitted, weight) in enumerate(zip(fits, classes.codeword_weights(), strict=True)):
         scale = np.float32(2**FINE_BITS / weight)
@@ -146,8 +146,8 @@ def _code_vectors(
     return writer.finish()
 
 
-def _code_weights(fits: list[_Class], rounds: int) -> tuple[bytes, bytes]:
-    """The amplitude and shape weights sections. The classes are left with the weights that they decode to."""
+def _code_weights(fits: list[_BeatClass], rounds: int) -> tuple[bytes, bytes]:
+    """Write the amplitude and shape weights sections, and leave the classes with the decoded weights."""
     amplitudes, components = StreamWriter(), StreamWriter()
     amplitudes.integers([fitted.gain_step for fitted in fits], signed=False)
     for fitted in fits:
@@ -163,8 +163,8 @@ def _code_weights(fits: list[_Class], rounds: int) -> tuple[bytes, bytes]:
     return amplitudes.finish(), components.finish()
 
 
-def _code_component_weights(writer: StreamWriter, fitted: _Class, beats: Singles, rounds: int) -> None:
-    """Each component's weights make up for the quantisation of those before it."""
+def _code_component_weights(writer: StreamWriter, fitted: _BeatClass, beats: Singles, rounds: int) -> None:
+    """Write a class's weights. Each component's make up for the quantisation of those before it."""
     gram = (fitted.vectors @ fitted.vectors.T).astype(float)
     gram += np.diag(1e-6 * gram.diagonal() + 1e-3)
     along = fitted.vectors @ beats.T

@@ -16,7 +16,7 @@ MOST_TONES = 7
 
 
 def segment_length(rate: int) -> int:
-    """A phasor holds for this many samples: half a second to a second."""
+    """The number of samples for which one phasor holds: half a second to a second."""
     return 1 << min(max(rate.bit_length() - 1, 6), 14)
 
 
@@ -44,7 +44,7 @@ class Tone(NamedTuple):
 
     @classmethod
     def of(cls, frequency: int, rows: Samples, segment: int) -> "Tone":
-        """`rows` has for each lead the weights of the cosine, then of the sine, that run through the span."""
+        """Build a tone from each lead's two `rows`: the weights of a span-long cosine, then of a sine."""
         cosine, sine = _cosine_and_sine(frequency * segment * np.arange(rows.shape[1]))
         a, b = rows[0::2], rows[1::2]
         turned = (np.stack([a * cosine + b * sine, b * cosine - a * sine], axis=1) + (1 << 14)) >> 15

@@ -60,7 +60,7 @@ def _running_median(power: Singles) -> Singles:
 
 
 def _clipped_slopes(residual: Singles, segment: int) -> Singles:
-    """Differences, free of wander, with what is left of the QRS clipped; zeros fill the last segment."""
+    """The residual's first differences, with what is left of the QRS clipped, padded to whole segments."""
     leads, length = residual.shape
     slopes = np.zeros((leads, length + -length % segment), np.float32)
     np.subtract(residual[:, 1:], residual[:, :-1], out=slopes[:, 1:length])
@@ -93,7 +93,7 @@ def _phasors(slopes: Singles, turns: float, segment: int) -> NDArray[np.complex1
 
 
 def code_tones(candidates: list[Candidate], distortion: Floats, rate: int) -> bytes:
-    """The hum section. `distortion` is each lead's level of distortion in counts."""
+    """Write the hum section. `distortion` is each lead's level of distortion in counts."""
     writer = StreamWriter()
     for candidate in candidates:
         units = np.repeat((distortion**4 + candidate.floors**4) ** 0.25, 2)

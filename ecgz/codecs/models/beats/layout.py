@@ -47,7 +47,7 @@ class Classes:
         return np.flatnonzero(self.labels == label)
 
     def codeword_weights(self) -> Indices:
-        """Codewords are stored √(their beats) times too large, so that one step suits them all."""
+        """The factor that undoes each codeword's stored gain of √(its beats), by which one step suits all."""
         sizes = np.bincount(self.labels, minlength=self.count)[: self.count]
         return np.array([(16 << FINE_BITS) // isqrt(256 * max(int(size), 1)) for size in sizes], np.int64)
 
@@ -72,7 +72,7 @@ class Classes:
 
 
 class CodebookHeader(NamedTuple):
-    """The vectors follow as one row for each lead: every codeword, each followed by its components."""
+    """What precedes a codebook's rows. A lead's row has every codeword, each followed by its components."""
 
     window: Window
     components: Indices  # how many each codeword has
@@ -91,7 +91,7 @@ class CodebookHeader(NamedTuple):
         return BandLayout(Row(RowKind.CODEBOOK, phases, window.levels, rate.bit_length()), self.tilt)
 
     def vectors(self, matrix: Samples, classes: Classes) -> Samples:
-        """From decoded rows to (vectors, leads, window), with codewords at their true size."""
+        """Turn decoded rows into (vectors, leads, window), with codewords at their true size."""
         vectors = matrix.reshape(len(matrix), -1, self.window.length).transpose(1, 0, 2).copy()
         codewords = vectors[self.firsts[:-1]] * classes.codeword_weights()[:, None, None]
         codewords = (codewords + (1 << (FINE_BITS - 1))) >> FINE_BITS
@@ -127,7 +127,11 @@ def weights_layout(beats: int, levels: int) -> BandLayout:
 
 
 class BeatModel(NamedTuple):
+    """A span's beats as codewords and components, with the layers that are added to them."""
+
     positions: Indices
+    fine_positions: Indices  # in sixteenths of a sample
+    peak: int  # where R lies in a vector
     codewords: Indices
     vectors: Samples  # (vectors, leads, window)
     firsts: Indices  # the codewords among the vectors
@@ -162,9 +166,9 @@ def load(sections: Sections, leads: int, length: int, rate: int) -> BeatModel:
     if data := sections.get(Section.HERMITE):
         layers.append(HermiteLayer.from_bytes(data, peaks, leads, rate))
     if not classes.count:
-        nothing = np.zeros((0, leads, 1), np.int32)
+        nothing, no_table = np.zeros((0, leads, 1), np.int32), np.zeros((0, 7), np.int64)
         return BeatModel(
-            peaks, codewords, nothing, labels[:0], np.zeros((0, 7), np.int64), nothing[:, 0], 0, layers
+            peaks, positions, 0, codewords, nothing, labels[:0], no_table, nothing[:, 0], 0, layers
         )
     reader = StreamReader(sections.get(Section.CODEBOOK, b""))
     header = CodebookHeader.read(reader, classes.count)
@@ -175,6 +179,8 @@ def load(sections: Sections, leads: int, length: int, rate: int) -> BeatModel:
     table[:, FIRST_VECTOR], table[:, VECTORS] = header.firsts[labels], np.r_[header.components + 1, 0][labels]
     return BeatModel(
         peaks,
+        positions,
+        header.window.before,
         codewords,
         vectors,
         header.firsts[:-1],

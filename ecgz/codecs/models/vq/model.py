@@ -26,16 +26,22 @@ MOST_PERIOD = 4096
 
 
 @dataclass(frozen=True)
-class Lead:
+class VqLead:
     codebook: Indices  # (codewords, period + MARGIN)
     choices: Indices  # each segment's codeword, or ESCAPE
     amplitudes: Indices  # for each segment
     knots: Indices  # the baseline at each edge of a segment
     waveform: Indices  # the escaped segments end to end; empty where the residual coder has them
 
+    def mean_amplitudes(self) -> Floats:
+        """The mean amplitude of each codeword's cycles."""
+        slots = len(self.codebook) + 1  # the first is for ESCAPE
+        sums, uses = (np.bincount(self.choices + 1, part, slots)[1:] for part in (self.amplitudes, None))
+        return sums / np.maximum(uses, 1)
+
 
 def locate(edges: Indices, start: int, stop: int) -> tuple[Indices, Indices, Indices]:
-    """For each sample: its segment, how far into that it lies, and the segment's length."""
+    """Give each sample's segment, how far into that it lies, and the segment's length."""
     segments = np.repeat(np.arange(len(edges) - 1), np.diff(edges.clip(start, stop)))
     return segments, np.arange(start, stop) - edges[segments], np.diff(edges)[segments]
 
@@ -45,7 +51,7 @@ def baseline(knots: Indices, segments: Indices, offsets: Indices, lengths: Indic
 
 
 class VqModel:
-    """Only the positions and codewords are decoded at once, which is all that a list of beats needs."""
+    """A span's VQ model. The codebook is decoded when first used, as a list of beats does not need it."""
 
     def __init__(self, sections: Sections, leads: int, length: int) -> None:
         self._sections = sections
@@ -70,7 +76,7 @@ class VqModel:
         return StreamReader(self._sections.get(section, b""))
 
     @cached_property
-    def _leads(self) -> list[Lead]:
+    def leads(self) -> list[VqLead]:
         shapes, series = self._reader(Section.CODEBOOK), self._reader(Section.AMPLITUDE)
         width, leads = self._period + MARGIN, []
         for size, choices in zip(self._sizes.tolist(), self.choices, strict=True):
@@ -80,19 +86,16 @@ class VqModel:
             waveform = read_waveform(shapes, escaped, RowKind.RESIDUAL)
             knots, amplitudes = _read_scaled(series, len(self._edges)), np.zeros_like(choices)
             amplitudes[~is_escaped] = _read_scaled(series, int((~is_escaped).sum()))
-            leads.append(Lead(codebook, choices, amplitudes, knots, waveform))
+            leads.append(VqLead(codebook, choices, amplitudes, knots, waveform))
         return leads
 
     def codebook_waveforms(self) -> Floats:
         """Each codeword at the mean amplitude of its cycles. A lead with fewer codewords has zeros."""
         size = min(int(self._sizes.max()), MAX_SPAN_VALUES // (len(self._sizes) * self._period))
         shapes = np.zeros((size, len(self._sizes), self._period))
-        for number, lead in enumerate(self._leads):
+        for number, lead in enumerate(self.leads):
             count = min(size, len(lead.codebook))
-            sums, uses = (
-                np.bincount(lead.choices + 1, part, count + 1)[1:] for part in (lead.amplitudes, None)
-            )
-            means = (sums / np.maximum(uses, 1))[:count, None]
+            means = lead.mean_amplitudes()[:count, None]
             shapes[:count, number] = lead.codebook[:count, 1:-2] * means / (16 << UNIT_BITS)
         return shapes
 
@@ -100,7 +103,7 @@ class VqModel:
         segments, offsets, lengths = locate(self._edges, start, stop)
         places = PHASES + rescale(offsets, lengths, self._period)
         signal = np.empty((len(self._sizes), stop - start), np.int32)
-        for row, lead in zip(signal, self._leads, strict=True):
+        for row, lead in zip(signal, self.leads, strict=True):
             total, choices = baseline(lead.knots, segments, offsets, lengths), lead.choices[segments]
             if len(lead.codebook):  # an escaped segment has the amplitude 0
                 shape = interpolate(lead.codebook.ravel(), choices * PHASES * lead.codebook.shape[1] + places)
@@ -114,7 +117,7 @@ class VqModel:
 
 
 def most_codewords(period: int, values: int) -> int:
-    """For all leads together, in a span of this many values."""
+    """The most codewords that all leads together may have in a span of this many values."""
     return 2 * values // (period + MARGIN)
 
 

@@ -20,7 +20,7 @@ _TAPS = _cubic_taps()
 
 
 def interpolate(values: Indices, places: Indices) -> Indices:
-    """`values` at `places`, which are in 64ths of a sample. Beyond an end, the end's value holds."""
+    """Interpolate `values` at `places`, in 64ths of a sample. Beyond an end, the end's value holds."""
     whole, phase = places >> 6, places & (PHASES - 1)
     total = np.full(places.shape, 1 << (_TAP_BITS - 1), np.int64)
     for offset, taps in enumerate(_TAPS, -1):

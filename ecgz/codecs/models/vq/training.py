@@ -30,7 +30,7 @@ _REFINEMENTS = 6
 
 
 @dataclass(frozen=True)
-class _Fit:
+class _LeadFit:
     codebook: Floats
     choices: Indices  # for each segment
     amplitudes: Floats  # for each segment
@@ -45,7 +45,10 @@ def fit(
     distortion: Floats | None,
     codebook_size: int | None = None,
 ) -> Sections:
-    """With `distortion`, each lead's allowed RMS error in counts, escapes are left to the residual coder."""
+    """Fit the model and write its sections.
+
+    With `distortion`, each lead's allowed RMS error in counts, escapes are left to the residual coder.
+    """
     positions = spaced(positions, model.GAP)
     cycles = Cycles.between(positions, samples.shape[1], fs)
     if samples.size == 0 or (distortion is not None and len(positions) == 0):
@@ -73,13 +76,13 @@ def fit(
     }
 
 
-def _fit_lead(lead: Indices, cycles: Cycles, size: int, *, can_escape: bool) -> _Fit:
+def _fit_lead(lead: Indices, cycles: Cycles, size: int, *, can_escape: bool) -> _LeadFit:
     segments = len(cycles.edges) - 1
     choices, amplitudes = np.full(segments, ESCAPE), np.zeros(segments)
     if len(cycles.numbers) == 0:
         knots = np.full(segments + 1, np.median(lead))
         usual = _wanderless_rms(lead) / 2  # the waveform is all there is, so its step is finer
-        return _Fit(np.empty((0, cycles.period + MARGIN)), choices, amplitudes, knots, usual)
+        return _LeadFit(np.empty((0, cycles.period + MARGIN)), choices, amplitudes, knots, usual)
     vectors = cycles.cut(lead)
     knots = _first_knots(vectors, cycles)
     for _ in range(2):
@@ -96,7 +99,7 @@ def _fit_lead(lead: Indices, cycles: Cycles, size: int, *, can_escape: bool) -> 
     fits = errors <= (np.maximum(_MISFIT * usual, 16) if can_escape else 0.9 * sizes)
     used, choices[cycles.numbers[fits]] = np.unique(labels[fits], return_inverse=True)
     amplitudes[cycles.numbers] = gains
-    return _Fit(codebook[used], choices, amplitudes, knots, usual)
+    return _LeadFit(codebook[used], choices, amplitudes, knots, usual)
 
 
 def _wanderless_rms(lead: Indices) -> float:
@@ -142,7 +145,7 @@ def _match(beats: Floats, codebook: Floats) -> tuple[Indices, Floats, Floats]:
     return labels, amplitudes, np.sqrt(((beats - amplitudes[:, None] * codebook[labels]) ** 2).mean(axis=1))
 
 
-def _write_codewords(shapes: StreamWriter, series: StreamWriter, one: _Fit, step: float) -> Indices:
+def _write_codewords(shapes: StreamWriter, series: StreamWriter, one: _LeadFit, step: float) -> Indices:
     """Write a lead's codebook, baseline and amplitudes, and return the knots as a decoder has them."""
     amplitudes = one.amplitudes[one.choices != ESCAPE]
     usual = max(float(np.median(amplitudes)) if len(amplitudes) else 0, 16)

@@ -29,7 +29,10 @@ def keep_local_bounds(
     seconds: tuple[Indices, Floats],
     feedback: Samples | None,
 ) -> TrialErrors:
-    """`bounds` is the struct of local_bounds.c. `seconds` has their edges, and the squared error of each."""
+    """Measure a trial's errors, and find the corrections that keep its local bounds.
+
+    `bounds` is the struct of local_bounds.c. `seconds` has their edges, and the squared error of each.
+    """
     (edges, allowed), summary = seconds, np.empty(5)
     corrections = np.zeros(len(source), np.int32)
     _keep(decoded, source, gaps, bounds, edges, allowed, len(allowed), corrections, feedback, summary)
