@@ -50,7 +50,7 @@ class SpanModel:
     @property
     def coefficients(self) -> Floats:
         """The weights (beats, leads, orders) of Hermite functions whose squares sum to 1, in counts."""
-        return self.quantised * self.steps[:, None]
+        return self.quantised.astype(np.float64) * self.steps[:, None]
 
     def prediction(self) -> Floats:
         """What the model predicts of its span, (samples, leads), in counts."""
@@ -137,7 +137,7 @@ def _with_cycles(shared: SpanModel, model: VqModel) -> SpanModel:
         kind="vq",
         codewords=model.choices[:, 1:].T.copy(),
         amplitudes=amplitudes[:, 1:].T,
-        baseline=np.stack([lead.knots[1:-1] for lead in model.leads], axis=1) * _SIXTEENTH,
+        baseline=np.stack([lead.knots[1:-1] for lead in model.leads], axis=1, dtype=np.float64) * _SIXTEENTH,
     )
 
 

@@ -29,7 +29,7 @@ class _ArrayOf:
         if array is None:
             return None
         if array.dtype is not self._dtype and array.dtype != self._dtype:
-            if (array.dtype, self._dtype) != (np.int32, np.int64):
+            if array.dtype != np.int32 or self._dtype != np.int64:
                 raise TypeError(f"a kernel needs an array of {self._dtype}")
             # NumPy 1 on Windows makes 32-bit integers by default. Arrays that a kernel fills name their type.
             array = array.astype(np.int64, order="C")
