@@ -50,11 +50,11 @@ class SpanModel:
     @property
     def coefficients(self) -> Floats:
         """The weights (beats, leads, orders) of Hermite functions whose squares sum to 1, in counts."""
-        return self.quantised.astype(np.float64) * self.steps[:, None]
+        return self.quantised * self.steps[:, None]
 
     def prediction(self) -> Floats:
         """What the model predicts of its span, (samples, leads), in counts."""
-        return self._model.render(0, self.stop - self.start).T * _SIXTEENTH
+        return self._model.render(0, self.stop - self.start).T.astype(np.float64) * _SIXTEENTH
 
     def __repr__(self) -> str:
         return f"<ecgz.SpanModel {self.kind}: {len(self.positions)} beats in {self.start} to {self.stop}>"
