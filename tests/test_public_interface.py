@@ -40,7 +40,7 @@ SIGNAL = "name fs length units gain baseline resolution"
 MEMBERS = {
     "Annotation": "time symbol text annotator signal duration",
     "Archive": "name signals duration lossy lost read annotations beats files to_wfdb info close"
-    " comments start_time beat_index",
+    " comments start_time beat_index models",
     "Match": "record time sample lead distance rr scale wide",
     "Matches": "errors warnings",
     "BeatIndex": "signals fs sample time rr lead codeword scale shift wide coefficients complexes distances"
@@ -56,6 +56,8 @@ MEMBERS = {
     " repacked partial fidelity",
     "Signal": f"{SIGNAL} lowest highest invalid is_voltage microvolts_per_count",
     "SignalReport": f"{SIGNAL} prd prdn nmae rms_uv max_error_uv",
+    "SpanModel": "kind signals start stop positions periods codewords codebook peak amplitudes components"
+    " weights baseline quantised steps scales orders coefficients prediction",
     "Writer": "write flush close",
 }
 ERRORS = ["EcgzError", "ArchiveError", "InputError", "MissingExtraError", "OptionError", "OutputError"]
