@@ -21,8 +21,7 @@ from ecgz.store.write.embedded import check_embedded, sample_checksums
 from ecgz.store.write.job import Job, Written, bytes_of
 
 _POOR_SHARE = 0.9  # of the source's size
-# LZMA2 takes a few megabytes a second, and seldom shrinks what is compressed already.
-_MOST_BYTES, _MOST_COMPRESSED_BYTES = 16 << 20, 1 << 20
+_MOST_BYTES = 16 << 20  # LZMA2 takes a few megabytes a second
 _LEAST_SAVING = 0.01  # less does not pay for the loss of seeking and of the beat index
 _STEP_BYTES = 1 << 20
 
@@ -30,8 +29,9 @@ _STEP_BYTES = 1 << 20
 def is_worth_trying(source: Source, archive_bytes: int, literal_bytes: int) -> bool:
     """Tell whether a small source's archive is over 0.9 of its size, or is mostly literal bytes."""
     size = sum(map(file_size, source.files))
-    is_small = 0 < size <= (_MOST_COMPRESSED_BYTES if source.embedded else _MOST_BYTES)
-    return is_small and (archive_bytes > _POOR_SHARE * size or 2 * literal_bytes > archive_bytes)
+    return 0 < size <= _MOST_BYTES and (
+        archive_bytes > _POOR_SHARE * size or 2 * literal_bytes > archive_bytes
+    )
 
 
 def _parts(file: IO[bytes]) -> Iterator[bytes]:
