@@ -53,7 +53,7 @@ MEMBERS = {
     "Repaired": "inputs output proven mended archive_bytes sha256 warnings as_dict",
     "Report": "input output record format lossy bounds signals samples sample_bits source_bytes archive_bytes"
     " cr size_ratio bits_per_sample files annotations omitted warnings sections sha256 as_dict"
-    " repacked partial fidelity",
+    " repacked partial caveats fidelity",
     "Signal": f"{SIGNAL} lowest highest invalid is_voltage microvolts_per_count",
     "SignalReport": f"{SIGNAL} prd prdn nmae rms_uv max_error_uv",
     "SpanModel": "kind signals start stop positions periods codewords codebook peak amplitudes components"

@@ -9,6 +9,7 @@ from typing import IO, Any, NamedTuple, Unpack
 
 from ecgz.api.inputs import is_archive, open_requested, reading_ahead, request_of
 from ecgz.api.origin import Statuses, origin_of, require_unchanged, statuses_of
+from ecgz.caveats import CaveatKind
 from ecgz.codecs.contract import Level, Method
 from ecgz.container.provenance import Provenance
 from ecgz.errors import InputError, OptionError, naming
@@ -88,7 +89,16 @@ def _restored(carrier: Source, request: Request) -> Iterator[Source]:
             was_lossy=carrier.was_lossy or source.was_lossy,
             warnings=carrier.warnings,
             omitted=carrier.omitted,
+            caveats=[*carrier.caveats, *source.caveats],
         )
+
+
+def _refuse_if_in_doubt(source: Source) -> None:
+    for caveat in source.caveats:
+        if caveat.kind == CaveatKind.DOUBT:
+            raise OptionError(
+                f"{source.label}: a bound is refused, as it would make a misreading permanent: {caveat.text}"
+            )
 
 
 def _target(source: Source, output: Target | None) -> Target:
@@ -176,6 +186,8 @@ def encoding(
     settings = codec_settings(level, codec, codebook_size, bool(beat_index))
     request = request_of(options, annotations, bounds.given() if is_lossy else None, repack)
     with _opened(source, request) as (opened, origin, statuses), naming(opened.label):
+        if is_lossy:
+            _refuse_if_in_doubt(opened)
         require_meaning(opened.label, opened.record, bounds)
         if bounds.in_microvolts and opened.guessed_units:
             remedy = "decode it, and give" if is_archive(source) else "give"
@@ -207,7 +219,7 @@ def _report(source: Source, written: Written, target: Target, origin: Origin, st
         else source_size(source),
         bounds=written.bounds or {},
         omitted=tuple(source.omitted),
-        warnings=(*source.warnings, *written.warnings),
+        warnings=(*source.all_warnings, *written.warnings),
         sha256=written.digest.hex(),
     )
 

@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeGuard
 import numpy as np
 
 from ecgz.arrays import Samples
+from ecgz.caveats import Caveat, NonEcg
 from ecgz.errors import InputError
 from ecgz.formats.packing.cuts import Site
 from ecgz.formats.source import LeadRange
@@ -79,6 +80,8 @@ class Leads:
     label: str
     sites: list[Site] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    caveats: list[Caveat] = field(default_factory=list)
+    non_ecg: list[NonEcg] = field(default_factory=list)
     _tracks: dict[tuple[str, float, int], tuple[int, list[_Lead]]] = field(default_factory=dict)
     _names: set[str] = field(default_factory=set)
 

@@ -12,6 +12,7 @@ from typing import IO, Any, NamedTuple, Protocol, TypeAlias
 from numpy.typing import ArrayLike
 
 from ecgz.arrays import ReadTrack
+from ecgz.caveats import Caveat, NonEcg
 from ecgz.record import Record
 
 
@@ -210,3 +211,11 @@ class Source:
     bounds: Mapping[str, float] | None = None  # those of the lossy archive that it comes from
     lost: Sequence[str] = ()  # what that archive lacks, if it was salvaged
     archive: object = None  # its reader, which only higher layers know: see `archive_of`
+    caveats: list[Caveat] = field(default_factory=list)  # unlike `warnings`, these stay with the record
+    non_ecg: list[NonEcg] = field(default_factory=list)
+
+    @property
+    def all_warnings(self) -> list[str]:
+        """The caveats, each after the label, and then the warnings."""
+        caveats = [f"{self.label}: {caveat.text}" for caveat in self.caveats]
+        return list(dict.fromkeys(caveats + self.warnings))

@@ -52,6 +52,7 @@ class Report:
     sha256: str | None = None
     repacked: bool = False  # the same samples and metadata come back, in other bytes
     partial: bool = False  # some of an input file is not archived; see `omitted`
+    caveats: tuple[str, ...] = ()  # they stay with the record, and are among the `warnings` too
 
     @property
     def fidelity(self) -> str:
@@ -149,6 +150,7 @@ def report_on(
         sample_bits,
         files=tuple([file.name for file in files]),
         annotations=tuple([file.name for file in files if file.is_annotation]),
+        caveats=tuple(dict.fromkeys([caveat.text for caveat in source.caveats])),
         **facts,
     )
 

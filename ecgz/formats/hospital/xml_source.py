@@ -49,6 +49,8 @@ def open_xml(format_name: str, data: Data, request: Request) -> Source:
         partial(_lossy_files, name, held, leads.sites, document.root.start, document.encoding),
         was_lossy=any(comment.strip().startswith(LOSSY_MARK) for comment in document.comments),
         warnings=leads.warnings,
+        caveats=leads.caveats,
+        non_ecg=leads.non_ecg,
     )
 
 

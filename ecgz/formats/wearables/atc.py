@@ -121,7 +121,17 @@ def open_atc(data: Data, request: Request) -> Source:
 
     file = SourceFile(file_name, pieces(blocks), original=data.whole)
     was_lossy = any(LOSSY_MARK.encode() in block.body for block in blocks if not block.is_lead)
-    return Source("atc", data.label, record, read, (file,), lossy_files, was_lossy, leads.warnings)
+    return Source(
+        "atc",
+        data.label,
+        record,
+        read,
+        (file,),
+        lossy_files,
+        was_lossy,
+        leads.warnings,
+        caveats=leads.caveats,
+    )
 
 
 def _format(blocks: Sequence[_Block], label: str) -> tuple[Fraction, Calibration]:

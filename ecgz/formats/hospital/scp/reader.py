@@ -45,4 +45,6 @@ def open_scp(data: Data, request: Request) -> Source:
         was_lossy=SectionNumber.HEADER in sections
         and LOSSY_MARK.encode() in sections[SectionNumber.HEADER].body,
         warnings=leads.warnings,
+        caveats=leads.caveats,
+        non_ecg=leads.non_ecg,
     )
