@@ -6,6 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from ecgz.kernels import binding
+from tests.object_store import endpoint, s3  # noqa: F401 (fixtures)
 
 settings.register_profile(
     "quick",

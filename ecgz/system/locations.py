@@ -149,7 +149,7 @@ def exists(target: str) -> bool:
         return remote.Place.of(target).exists()
 
 
-def _path_behind(location: object) -> Path | None:
+def path_behind(location: object) -> Path | None:
     """The local path, also of a file:// URL."""
     if not is_url(location):
         return local_path(location)
@@ -160,7 +160,7 @@ def _path_behind(location: object) -> Path | None:
 def require_distinct(source: object, target: object) -> None:
     """Refuse an output that is the input, where either is a URL."""
     if (is_url(source) or is_url(target)) and isinstance(source, str | os.PathLike):
-        first, second = _path_behind(source), _path_behind(target)
+        first, second = path_behind(source), path_behind(target)
         with suppress(OSError):
             if first.samefile(second) if first and second else source == target:
                 raise OutputError(f"{label_of(target)}: is an input, and inputs are never replaced")
@@ -200,7 +200,7 @@ def create_remote(url: object, force: bool) -> IO[bytes]:
 @contextmanager
 def staged_archive(target: Target, force: bool, protected: Sequence[Path]) -> Iterator[IO[bytes]]:
     """A file to write and read back, which reaches `target` only if the block ends well."""
-    if path := _path_behind(target):
+    if path := path_behind(target):
         with staged_file(path, force, protected) as staged, staged.open("x+b") as file:
             yield file
     elif isinstance(target, str | os.PathLike):

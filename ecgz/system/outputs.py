@@ -122,15 +122,18 @@ def _claim(staged: Path, final: Path) -> None:
         staged.rename(final)
 
 
-def _replace(staged: Path, final: Path, backup: Path) -> None:
+def _back_up(final: Path, backup: Path) -> None:
     if os.path.lexists(final):
-        if not final.is_symlink():
-            with suppress(OSError):  # a private file stays private
-                staged.chmod(staged.stat().st_mode & (final.stat().st_mode | stat.S_IRWXU))
         try:
             os.link(final, backup, follow_symlinks=False)
         except (OSError, NotImplementedError):
             shutil.copy2(final, backup, follow_symlinks=False)
+
+
+def _replace(staged: Path, final: Path) -> None:
+    if not final.is_symlink():
+        with suppress(OSError):  # a private file stays private
+            staged.chmod(staged.stat().st_mode & (final.stat().st_mode | stat.S_IRWXU))
     staged.replace(final)
 
 
@@ -171,25 +174,33 @@ class Stage:
 
     def publish(self) -> None:
         staged = {self._final_names.get(path.name, path.name): path for path in self.path.iterdir()}
-        identities = {name: staged[name].stat() for name in sorted(staged)}
         for name, path in staged.items():
             _sync_file(path, self.attributes.get(name), self._protected)
             self.require_free(name)
+        if self._force and len(staged) == 1:  # one rename needs no backup, which a kill could leave behind
+            ((name, path),) = staged.items()
+            _replace(path, self._folder / name)
+        else:
+            self._publish_all_or_none(staged)
+        sync_folder(self._folder)
+        self.published = [self._folder / name for name in sorted(staged)]
+
+    def _publish_all_or_none(self, staged: dict[str, Path]) -> None:
+        identities = {name: staged[name].stat() for name in sorted(staged)}
         backups = self.path / self.path.name
         if self._force:
             backups.mkdir()
         try:
             for name in identities:
                 if self._force:
-                    _replace(staged[name], self._folder / name, backups / name)
+                    _back_up(self._folder / name, backups / name)
+                    _replace(staged[name], self._folder / name)
                 else:
                     _claim(staged[name], self._folder / name)
         except BaseException:
             for name, identity in identities.items():
                 self._take_back(self._folder / name, identity, backups / name)
             raise
-        sync_folder(self._folder)
-        self.published = [self._folder / name for name in identities]
 
     @staticmethod
     def _take_back(final: Path, ours: os.stat_result, backup: Path) -> None:

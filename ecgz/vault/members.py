@@ -2,9 +2,11 @@
 
 import os
 from bisect import bisect_right
+from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import closing, suppress
 from dataclasses import replace
+from functools import cached_property
 from itertools import accumulate
 from typing import NamedTuple, TypeAlias
 
@@ -118,6 +120,7 @@ class Vault:
             self.label = ", ".join(map(label_of, names := names_in(inputs)))
             self._add_named(names)
         self._ends = list(accumulate(_record_count(part) for part in self.parts))
+        self._namesakes: dict[str, list[int]] = {}  # the numbers of the records that share a name
         self.names = self._unique_names()
 
     def _add_unnamed(self, location: Location) -> None:
@@ -160,7 +163,10 @@ class Vault:
             self.failures.append(failed(label_of(location), exc))
 
     def _unique_names(self) -> list[str]:
-        """Name the records. One whose name is taken gets its whole label, such as "2020.zip/7"."""
+        """Name the records. Those that share a name get their whole labels, such as "2020.zip/7".
+
+        The first keeps the name if the others look like copies of it, which `number_of` makes sure of.
+        """
         names: list[str] = []
         for part in self.parts:
             if isinstance(part, Member):
@@ -168,11 +174,14 @@ class Vault:
             else:
                 names += [joined(part.place, record_name(name)) for name in part.pack.record_names]
         if len(set(names)) < len(names):
-            self.names, seen = names, set()
+            self.names, counts = names, Counter(names)
             for number, name in enumerate(names):
-                if name in seen:
+                if counts[name] > 1:
+                    self._namesakes.setdefault(name, []).append(number)
+            for numbers in self._namesakes.values():
+                are_copies = len({_appearance(self[number]) for number in numbers}) == 1
+                for number in numbers[1:] if are_copies else numbers:
                     names[number] = record_name(self[number].label)
-                seen.add(name)
         return names
 
     @property
@@ -226,11 +235,27 @@ class Vault:
     def __iter__(self) -> Iterator[Member]:
         return map(self.__getitem__, range(len(self)))
 
+    @cached_property
+    def _numbers(self) -> dict[str, int]:
+        shared = (number for numbers in self._namesakes.values() for number in numbers)
+        labels = {record_name(self[number].label): number for number in shared}
+        return labels | {name: number for number, name in enumerate(self.names)}
+
+    def number_of(self, name: str) -> int | None:
+        """The number of the record of this name. A name that different records share is an InputError."""
+        if (numbers := self._namesakes.get(name)) is None:
+            return self._numbers.get(name)
+        first, *others = (_content(self[number]) for number in numbers)
+        if any(other != first for other in others):
+            choices = " or ".join(record_name(self[number].label) for number in numbers)
+            raise InputError(f"{self.label}: different records have the name {name!r}; choose {choices}")
+        return numbers[0]
+
     def find(self, name: str) -> Member | None:
         """The record of this name, which may be given with its ending."""
         for spelling in name, record_name(name):
-            with suppress(ValueError):
-                return self[self.names.index(spelling)]
+            if (number := self.number_of(spelling)) is not None:
+                return self[number]
         return None
 
     def one(self, name: str | None) -> Member:
@@ -244,6 +269,16 @@ class Vault:
             raise InputError(f"{self.label}: has no record {name!r}; `ecgz list` names them")
         example = f"; choose one, such as --record {self.names[0]}" if self.names else ""
         raise OptionError(f"{self.label}: holds {len(self)} records{example}")
+
+
+def _appearance(member: Member) -> object:
+    """What a pack's directory says of a record. Different ones rarely agree in it, but they can."""
+    return (member.entry.size, member.entry.crc, member.entry.mtime_ns) if member.entry else member.label
+
+
+def _content(member: Member) -> object:
+    with closing(member.reader(1)) as reader:
+        return reader.container.digest, reader.record.signals
 
 
 def _record_count(part: Member | PlacedPack) -> int:

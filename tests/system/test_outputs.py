@@ -31,10 +31,10 @@ def test_a_failure_between_two_renames_puts_the_first_file_back(tmp_path):
     (tmp_path / "a").write_bytes(b"old")
     replace = outputs._replace
 
-    def failing(staged, final, backup):
+    def failing(staged, final):
         if final.name == "b":
             raise OSError(errno.EIO, "Input/output error")
-        replace(staged, final, backup)
+        replace(staged, final)
 
     with mock.patch.object(outputs, "_replace", failing), pytest.raises(OutputError, match="Input/output"):
         write_both(tmp_path, force=True)

@@ -2,11 +2,12 @@
 
 from array import array
 from collections.abc import Collection, Iterator
+from contextlib import closing
 from struct import Struct
 from typing import NamedTuple
 
 from ecgz.errors import ArchiveError, naming
-from ecgz.system.locations import Location, label_of
+from ecgz.system.locations import Location, label_of, open_storage
 from ecgz.system.storage import Storage
 from ecgz.vault.packs import layout
 from ecgz.vault.packs.layout import CENTRAL, END, END64, LOCATOR, RECORD_KINDS, Entry, Kind
@@ -98,6 +99,12 @@ class Pack:
             raise ArchiveError("damaged: the ZIP directory cannot be read")
         if stored_total > self.size and not self.damage:
             raise ArchiveError("its members overlap, or claim more bytes than it has")
+
+    def is_current(self) -> bool:
+        """Whether the file still has the directory that was read, as it has until something replaces it."""
+        with closing(open_storage(self.file.location)) as storage:
+            end = find_end(storage)
+        return end is not None and end.directory == self._directory
 
     def entries(self, kinds: Collection[int]) -> Iterator[Entry]:
         for position, kind in zip(self._positions, self.kinds, strict=True):

@@ -197,9 +197,13 @@ def most_header_bytes(entry: Entry) -> int:
 
 
 def data_after_header(member: bytes, entry: Entry) -> bytes | None:
-    """The stored bytes that follow a local header, if it is intact and announces this entry's content."""
+    """The stored bytes that follow a local header, if it is intact and is this entry's."""
     start = local_header_size(member)
     if start is None or len(member) < start + entry.stored_size or LOCAL.unpack_from(member)[6] != entry.crc:
+        return None
+    name = member[LOCAL.size : LOCAL.size + LOCAL.unpack_from(member)[9]]
+    mtime_ns = _OWN.unpack_from(member, start - 4 - _OWN_LOCAL.size)[0]
+    if mtime_ns != entry.mtime_ns or decoded_name(name) != entry.name:
         return None
     is_intact = zlib.crc32(member[: start - 4]).to_bytes(4, "little") == member[start - 4 : start]
     return member[start : start + entry.stored_size] if is_intact else None

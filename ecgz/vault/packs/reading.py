@@ -16,6 +16,7 @@ from ecgz.system.locations import Location, is_url, label_of, local_path, open_s
 from ecgz.system.storage import Storage, StorageFile
 from ecgz.vault.packs import layout
 from ecgz.vault.packs.layout import DEFLATED, STORED, Entry
+from ecgz.vault.packs.scanning import entry_at
 
 _STEP = 1 << 20  # a member up to this size is fetched whole, in one request
 
@@ -97,7 +98,18 @@ class PackFile(NamedTuple):
         member = storage.part(entry.offset, len(header) + entry.stored_size)
         if member.size <= _STEP:
             member = Storage.of_bytes(member.read(0, member.size))
-        return member.part(len(header), entry.stored_size), member.read(0, len(header)) == header
+        has_header = member.read(0, len(header)) == header
+        # Archives whose chunks have the same lengths have one CRC-32, so only the header tells them apart.
+        if not has_header and (other := entry_at(storage, entry.offset)) and other[0] != entry:
+            raise ArchiveError("the pack has been replaced since it was opened")
+        return member.part(len(header), entry.stored_size), has_header
+
+    def stored(self, entry: Entry) -> Iterator[bytes]:
+        """A member's bytes as they are stored, once its content has passed its checksum."""
+        with self.opened() as storage, naming(self.label_of(entry)):
+            stored = self._stored(storage, entry)[0]
+            deque(_checked(stored, entry), 0)
+            yield from (stored.read(offset, _STEP) for offset in range(0, stored.size, _STEP))
 
     def chunks(self, entry: Entry) -> Iterator[bytes]:
         """A member's content, which is checked at its end."""

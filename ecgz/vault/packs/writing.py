@@ -80,17 +80,32 @@ class PackWriter:
 
     def add(self, entry: Entry, content: Content, row: Row | None = None) -> None:
         """Append a member, whose size `entry` gives. If `content` raises, the pack stays as it was."""
-        entry = self._write_smallest(entry._replace(offset=self._end), content)
+        self._enter(self._write_smallest(entry._replace(offset=self._end), content))
+        self._rows += _encoded(csv_line(row.values())) if row else b""
+
+    def copy(self, entry: Entry, stored: Iterable[bytes]) -> None:
+        """Append a member of another pack, from its bytes as they are stored there."""
+        entry = entry._replace(offset=self._end)
+        self._file.seek(entry.offset + len(layout.local_header(entry)))
+        self._file.writelines(stored)
+        self._enter(entry)
+
+    def _enter(self, entry: Entry) -> None:
+        """Give the member whose data has just been written its two headers."""
         self._file.seek(entry.offset)
         self._end += self._file.write(layout.local_header(entry)) + entry.stored_size
         self._directory += layout.central_header(entry)
         self._count += 1
-        self._rows += _encoded(csv_line(row.values())) if row else b""
         self._catalogue = self._catalogue._replace(mtime_ns=max(self._catalogue.mtime_ns, entry.mtime_ns))
 
-    def finish(self, label: str) -> int:
-        """Write the catalogue and the directory, read every member back, and return the pack's size."""
-        self.add(self._catalogue._replace(size=len(self._rows)), lambda: [bytes(self._rows)])
+    def finish(self, label: str, catalogue: bytes | None = None) -> int:
+        """Add the catalogue, which by default has the rows that were given, and `close` the pack."""
+        content = bytes(self._rows) if catalogue is None else catalogue
+        self.add(self._catalogue._replace(size=len(content)), lambda: [content])
+        return self.close(label)
+
+    def close(self, label: str) -> int:
+        """Write the directory, read every member back, and return the pack's size."""
         self._file.seek(self._end)
         self._file.writelines([self._directory, layout.end_records(self._count, self._end, self._directory)])
         self._file.truncate()

@@ -247,11 +247,11 @@ def test_a_pack_goes_to_a_binary_file_with_the_same_bytes(pack):
 DOOMED = """
 import os, signal
 from ecgz.vault.packs import tasks
-encode, calls = tasks.encode, []
+encode, calls = tasks._encode, []
 def fatal(*arguments, **options):
     calls.append(encode(*arguments, **options))
     return calls[0] if len(calls) < 2 else os.kill(os.getpid(), signal.SIGKILL)
-tasks.encode = fatal
+tasks._encode = fatal
 """
 
 
