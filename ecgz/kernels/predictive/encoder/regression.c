@@ -1,7 +1,6 @@
 /* Least squares for the predictive encoder: the sums of products, and their solution in integers. */
 #include "regression.h"
 
-#include <immintrin.h>
 #include <math.h>
 
 #if HAS_AVX2
