@@ -11,38 +11,13 @@ from ecgz.arrays import Samples
 from ecgz.exports.dicom_fields import code, fitted
 from ecgz.exports.excerpt import Excerpt
 from ecgz.formats.dicom.writing import decimal_string
-from ecgz.leads import LeadName, split_lead_name
+from ecgz.leads import LeadName, lead_code, split_lead_name
 from ecgz.record import Signal, voltage_unit
 from ecgz.signals.selection import physical_gain
 
 PADDING = -(2**15)
 
 _MOST = 2**15 - 1
-# The lead codes of ISO/IEEE 11073-10101, which DICOM's context group 3001 lists
-_LEAD_NAMES = (
-    "I",
-    "II",
-    "V1",
-    "V2",
-    "V3",
-    "V4",
-    "V5",
-    "V6",
-    "V7",
-    None,
-    "V3R",
-    "V4R",
-    "V5R",
-    "V6R",
-    "V7R",
-    "X",
-    "Y",
-    "Z",
-)
-_LEAD_CODES = {name: number for number, name in enumerate(_LEAD_NAMES, 1) if name} | {
-    "III": 61, "aVR": 62, "aVL": 63, "aVF": 64, "V8": 66, "V9": 67,
-}  # fmt: skip
-_LEADS = {name.lower(): name for name in _LEAD_CODES}
 _UNIT_MEANINGS = {"nV": "nanovolt", "uV": "microvolt", "mV": "millivolt", "V": "volt"}
 _UNIT_CODES = {
     "mmhg": "mm[Hg]",
@@ -88,8 +63,7 @@ def scaled(values: Samples, signal: Signal, scale: ChannelScale) -> Samples:
 
 
 def _lead_name(name: str) -> LeadName | None:
-    lead = _LEADS.get(name.strip().lower())
-    return LeadName("", lead, "") if lead else split_lead_name(name)
+    return split_lead_name(name) if lead_code(name) else None
 
 
 def _units(units: str) -> Any:
@@ -112,7 +86,7 @@ def _channel(excerpt: Excerpt, column: int, scale: ChannelScale, words: tuple[st
     if short:
         channel.ChannelLabel = short
     lead = (
-        (f"2:{_LEAD_CODES[name.lead]}", "MDC", f"Lead {name.lead}")
+        (f"2:{lead_code(signal.name)}", "MDC", f"Lead {name.lead}")
         if name
         else ("2:0", "MDC", "Unspecified lead")
     )

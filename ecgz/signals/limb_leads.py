@@ -34,12 +34,13 @@ class _LeadSet(NamedTuple):
 
 def _lead_sets(record: Record) -> Iterator[_LeadSet]:
     """Yield the sets that lack a limb lead, and whose I and II can be subtracted."""
-    sets: dict[tuple[str, str], dict[str, int]] = {}
+    sets: dict[str, _LeadSet] = {}
     for number, signal in enumerate(record.signals):
-        if name := split_lead_name(signal.name):
-            sets.setdefault((name.before, name.after), {}).setdefault(name.lead, number)
-    for (before, after), numbers in sets.items():
-        found = _LeadSet(before, after, numbers)
+        if (name := split_lead_name(signal.name)) and name.lead in TWELVE_LEADS:
+            found = sets.setdefault(name.label, _LeadSet(name.before, name.after, {}))
+            found.numbers.setdefault(name.lead, number)
+    for found in sets.values():
+        numbers = found.numbers
         if found.missing and {"I", "II"} <= numbers.keys():
             one, two = record.signals[numbers["I"]], record.signals[numbers["II"]]
             are_calibrated = one.microvolts_per_count and two.microvolts_per_count

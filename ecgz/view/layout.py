@@ -1,18 +1,16 @@
 """Which leads and which seconds go where on the sheet."""
 
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from ecgz.leads import TWELVE_LEADS
+from ecgz.signals.standard_leads import rhythm_leads
 from ecgz.view.leads import Lead
 
 LINE_WIDTH = 250  # millimetres: ten seconds at the usual speed
 
-_COLUMNS = (("I", "II", "III"), ("aVR", "aVL", "aVF"), ("V1", "V2", "V3"), ("V4", "V5", "V6"))
-_STANDARD = {name.lower(): name for column in _COLUMNS for name in column}
-_STANDARD |= {"di": "I", "dii": "II", "diii": "III", "d1": "I", "d2": "II", "d3": "III"}
-_FILLER = re.compile(r"\(.*\)|\b(?:ecg|ekg|mdc|lead)\b|\s")
+_COLUMNS = [TWELVE_LEADS[first : first + 3] for first in (0, 3, 6, 9)]
 
 
 @dataclass(frozen=True)
@@ -34,11 +32,8 @@ class Line:
 
 def twelve_leads(leads: Sequence[Lead]) -> dict[str, Lead]:
     """Return the standard leads by their usual names, if all are there in one unit and length."""
-    found: dict[str, Lead] = {}
-    for lead in leads:
-        plain = _FILLER.sub("", re.sub("[_-]", " ", lead.name.lower()))
-        if plain in _STANDARD:
-            found.setdefault(_STANDARD[plain], lead)
+    numbers = rhythm_leads([lead.signal for lead in leads])
+    found = {name: leads[numbers[name][0]] for name in TWELVE_LEADS if name in numbers}
     is_uniform = len({(lead.units, lead.duration) for lead in found.values()}) == 1
     return found if len(found) == 12 and is_uniform else {}
 

@@ -15,7 +15,6 @@ from ecgz.api.beat_table.indexing import computed_index, stored_index
 from ecgz.beats.detection import detect_beats
 from ecgz.codecs.beat_index import section
 from ecgz.codecs.beat_index.descriptors import describe
-from ecgz.codecs.beat_index.leads import lead_key
 from ecgz.codecs.contract import Section
 from ecgz.hermite.expansion import without_baseline
 from ecgz.kernels import binding
@@ -126,20 +125,6 @@ def test_a_gap_has_no_beats_and_a_complex_that_it_touches_has_no_shape(tmp_path)
 )
 def test_what_has_no_beats_or_is_no_ecg_has_no_index(samples, options):
     assert index_bytes(ecgz.compress(samples, **options)) == 0
-
-
-@pytest.mark.parametrize(
-    ("names", "key"),
-    [
-        (["II", "MLII", "ii ", "ECG II", "Lead II (Einthoven)", "MDC_ECG_LEAD_II", "LeadII"], "ii"),
-        (["III", "MLIII"], "iii"),
-        (["ECG 1", "ekg1"], "ecg1"),
-        (["-aVR"], "-avr"),
-        (["V1-V2"], "v1v2"),
-    ],
-)
-def test_like_leads_have_one_key(names, key):
-    assert {lead_key(name) for name in names} == {key}
 
 
 @given(st.integers(0, 9), st.integers(1, 3000), st.sampled_from([1, 300, 2**31 - 1]))

@@ -11,8 +11,8 @@ import numpy as np
 
 from ecgz.arrays import Floats, Indices, Singles
 from ecgz.codecs.beat_index.descriptors import SCALES
-from ecgz.codecs.beat_index.leads import lead_key
 from ecgz.hermite.functions import hermite_functions
+from ecgz.leads import lead_key
 from ecgz.record import Signal
 
 _PERIOD = 2.0  # milliseconds between the times that are summed over, and between lags

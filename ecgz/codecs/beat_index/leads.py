@@ -1,30 +1,19 @@
-"""Which signals are an ECG, which of them is described, and which are alike across recordings."""
+"""Which signals are an ECG, and which of them is described."""
 
 import re
 from collections.abc import Sequence
 from functools import lru_cache
 
 from ecgz.beats.detection import LOWEST_RATE
+from ecgz.leads import is_ecg_lead, lead_key
 from ecgz.record import Signal
 
-_ECG_NAME = re.compile(r"e[ck]g|^(lead\W*)?(ml)?(i{1,3}|av[rlf]|v\d?r?|v[xyz]|mcl\d?)( \(|$)", re.IGNORECASE)
-_STANDARD_LEAD = re.compile(r"(?<![a-z0-9])(?:e[ck]g)?(?:lead)?(?:ml)?(i{1,3}|av[rlf]|v\dr?)(?![a-z0-9])")
-_SEPARATORS = re.compile(r"[\W_]+")
-
-
-@lru_cache(maxsize=256)
-def lead_key(name: str) -> str:
-    """A name under which like leads are equal: "ii" for "II", "MLII" and "ECG Lead II"."""
-    name = name.strip().casefold()
-    standard = _STANDARD_LEAD.findall(name)
-    if len(standard) == 1:
-        return f"-{standard[0]}" if name.startswith("-") else str(standard[0])  # -aVR is not aVR
-    return _SEPARATORS.sub("", name).replace("ekg", "ecg")
+_ECG_WORD = re.compile(r"e[ck]g", re.IGNORECASE)
 
 
 @lru_cache(maxsize=256)
 def _is_ecg_name(name: str) -> bool:
-    return bool(_ECG_NAME.search(name.strip()))
+    return bool(_ECG_WORD.search(name)) or is_ecg_lead(name)
 
 
 def ecg_leads(signals: Sequence[Signal]) -> list[int]:

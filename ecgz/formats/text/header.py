@@ -10,7 +10,7 @@ from ecgz.formats.lossy_marks import LOSSY_WORDS
 from ecgz.formats.text.cells import PADDING, WHITE_SPACE
 from ecgz.formats.text.dialect import COMMENT, CellKind, Dialect
 from ecgz.formats.units import mended_units
-from ecgz.leads import TWELVE_LEADS
+from ecgz.leads import TWELVE_LEADS, standard_spelling
 from ecgz.record import voltage_unit
 
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0}
@@ -23,7 +23,6 @@ _TIME_UNITS = {
     **dict.fromkeys(("min", "minute"), "min"),
 }
 _LONGEST_UNIT = 16
-_LEADS = {name.lower(): name for name in TWELVE_LEADS}
 _LEAD = re.compile(r"(?:mdc_ecg_(?:lead|elec_potl)_|(?:e[ck]g[ _-]*)?(?:lead[ _-]*)?)(\w+)", re.IGNORECASE)
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]")
 _SUFFIXED = re.compile(r"(.+?)(?: in |\s*[ _/,]\s*)(\w+)")
@@ -53,7 +52,7 @@ def known_units(text: str) -> str:
 def lead_name(text: str) -> str:
     """Spell "Lead II" and "AVR" in the standard way, and leave any other name as it is."""
     found = _LEAD.fullmatch(text)
-    return _LEADS.get(found[1].lower(), text) if found else text
+    return lead if found and (lead := standard_spelling(found[1])) in TWELVE_LEADS else text
 
 
 def parse_title(cell: str) -> Title:

@@ -23,14 +23,13 @@ from ecgz.formats.text.timing import FASTEST, SLOWEST
 from ecgz.formats.wearables.fhir_document import DataString, FhirDocument, parts_of, title_of
 from ecgz.formats.wearables.json_values import listed, number_at, text_at, value_at
 from ecgz.kernels.decimal import parse_numbers
-from ecgz.leads import TWELVE_LEADS
+from ecgz.leads import LEAD_CODES, TWELVE_LEADS
 from ecgz.record import Signal
 
 _MARK = ord(".")
 _MOST_DIMENSIONS = 256
 _POTENTIALS = 131328  # IEEE 11073 adds a lead's number to this
-_LEAD_NUMBERS = dict(zip((1, 2, 61, 62, 63, 64, 3, 4, 5, 6, 7, 8), TWELVE_LEADS, strict=True))
-_LEAD_CODES = {str(_POTENTIALS + number): name for number, name in _LEAD_NUMBERS.items()}
+_LEAD_CODES = {str(_POTENTIALS + LEAD_CODES[name]): name for name in TWELVE_LEADS}
 
 
 class _Channel(NamedTuple):

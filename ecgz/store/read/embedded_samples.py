@@ -12,6 +12,7 @@ from ecgz.container.chunks import ContainerSection
 from ecgz.container.reader import Container
 from ecgz.container.sample_checksums import parse_sample_checksums, range_length
 from ecgz.errors import ArchiveError
+from ecgz.leads import is_same_lead
 from ecgz.record import Record, Signal, count_ratio, gap_code
 from ecgz.store.digest import hashed_form
 
@@ -43,7 +44,7 @@ def _scale_between(found: Signal, stored: Signal) -> float | None:
 def _require_same_lead(found: Signal, stored: Signal) -> None:
     """Refuse what only a checksum could prove harmless."""
     scale = _scale_between(found, stored)
-    if found.name != stored.name:
+    if not is_same_lead(found.name, stored.name):
         raise _disagreement(f"signal {stored.name!r} now reads as {found.name!r}")
     if found.fs != stored.fs:
         raise _disagreement(f"signal {stored.name!r} now has a rate of {found.fs:g} Hz, not {stored.fs:g}")

@@ -10,9 +10,9 @@ from ecgz.api.beat_table.index import NEAREST_BEAT, BeatIndex
 from ecgz.api.beat_table.indexing import computed_index, stored_index
 from ecgz.api.beat_table.similarity import Shape
 from ecgz.api.inputs import open_input
-from ecgz.codecs.beat_index.leads import lead_key
 from ecgz.errors import OptionError
 from ecgz.formats.source import Recording, Source
+from ecgz.leads import lead_key
 from ecgz.record import Signal
 from ecgz.signals.selection import choose_signals
 from ecgz.system.locations import is_url, local_path
