@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from ecgz.api.encoding import compress, encode
     from ecgz.api.models import SpanModel
     from ecgz.api.repairing import Repaired, repair
+    from ecgz.metadata import Acquisition, Measurements, Metadata, Patient
     from ecgz.quality.report import Decoded, Report, SignalReport
     from ecgz.record import Annotation, Signal
     from ecgz.store.write.streaming import Writer
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
 
 __version__ = "1.1.0"
 __all__ = [
+    "Acquisition",
     "Annotation",
     "Archive",
     "ArchiveError",
@@ -42,11 +44,14 @@ __all__ = [
     "InputError",
     "Match",
     "Matches",
+    "Measurements",
+    "Metadata",
     "MissingExtraError",
     "OptionError",
     "Outcome",
     "OutputError",
     "Packed",
+    "Patient",
     "Repaired",
     "Report",
     "Signal",
@@ -85,6 +90,7 @@ _HOMES = {
     "api.encoding": ("compress", "encode"),
     "api.models": ("SpanModel",),
     "api.repairing": ("Repaired", "repair"),
+    "metadata": ("Acquisition", "Measurements", "Metadata", "Patient"),
     "record": ("Annotation", "Signal"),
     "quality.report": ("Decoded", "Report", "SignalReport"),
     "view.plotting": ("plot",),

@@ -40,7 +40,11 @@ SIGNAL = "name fs length units gain baseline resolution"
 MEMBERS = {
     "Annotation": "time symbol text annotator signal duration",
     "Archive": "name signals duration lossy lost read annotations beats files to_wfdb info close"
-    " comments start_time beat_index models",
+    " metadata comments start_time beat_index models",
+    "Metadata": "patient acquisition measurements statements confirmed comments native as_dict",
+    "Patient": "identifier family_name given_name name birth_date sex age",
+    "Acquisition": "date time start later accession institution manufacturer model high_pass low_pass notch",
+    "Measurements": "ventricular_rate pr qrs qt qtc p_axis qrs_axis t_axis",
     "Match": "record time sample lead distance rr scale wide",
     "Matches": "errors warnings",
     "BeatIndex": "signals fs sample time rr lead codeword scale shift wide coefficients complexes distances"
@@ -53,7 +57,7 @@ MEMBERS = {
     "Repaired": "inputs output proven mended archive_bytes sha256 warnings as_dict",
     "Report": "input output record format lossy bounds signals samples sample_bits source_bytes archive_bytes"
     " cr size_ratio bits_per_sample files annotations omitted warnings sections sha256 as_dict"
-    " repacked partial caveats fidelity",
+    " metadata repacked partial caveats fidelity",
     "Signal": f"{SIGNAL} lowest highest invalid is_voltage microvolts_per_count",
     "SignalReport": f"{SIGNAL} prd prdn nmae rms_uv max_error_uv",
     "SpanModel": "kind signals start stop positions periods codewords codebook peak amplitudes components"

@@ -24,7 +24,7 @@ from ecgz.system.locations import Location
 if TYPE_CHECKING:
     from ecgz.api.beat_table import BeatIndex, BeatTable
     from ecgz.api.models import SpanModel
-    from ecgz.formats.source import Details
+    from ecgz.metadata import Metadata
 
 
 class _Opened:
@@ -98,21 +98,23 @@ class Archive:
         return tuple(annotations_of(self._source))
 
     @cached_property
-    def _details(self) -> "Details":
-        from ecgz.formats.metadata import details_of
+    def metadata(self) -> "Metadata":
+        """The patient, the acquisition, the machine's measurements and the statements."""
+        from ecgz.formats.metadata import metadata_of
 
-        return details_of(self._source)
+        return metadata_of(self._source)
 
-    @property
+    @cached_property
     def comments(self) -> tuple[str, ...]:
         """The comments of the source's header, or what its device noted."""
-        return self._details.comments
+        from ecgz.formats.metadata import described
+
+        return described(self._source).comments or ()
 
     @property
     def start_time(self) -> datetime.datetime | datetime.date | datetime.time | None:
         """When the recording began: the date and the time of day, or the one that the source gives."""
-        time, date = self._details.time, self._details.date
-        return datetime.datetime.combine(date, time) if date and time is not None else date or time
+        return self.metadata.acquisition.start
 
     @cached_property
     def beats(self) -> "BeatTable":

@@ -12,11 +12,13 @@ from ecgz.api.origin import Statuses, origin_of, require_unchanged, statuses_of
 from ecgz.caveats import CaveatKind
 from ecgz.codecs.contract import Level, Method
 from ecgz.container.provenance import Provenance
-from ecgz.errors import InputError, OptionError, naming
+from ecgz.errors import EcgzError, InputError, OptionError, naming
 from ecgz.formats.arrays.keywords import ArrayKeywords
 from ecgz.formats.data import noting_files
 from ecgz.formats.entry import Request
+from ecgz.formats.metadata import doubts_of, metadata_of
 from ecgz.formats.source import Recording, Source
+from ecgz.metadata import Metadata
 from ecgz.quality.bounds import Bounds
 from ecgz.quality.goals import require_meaning
 from ecgz.quality.report import Report, report_on, source_size
@@ -203,7 +205,16 @@ def encoding(
         yield Encoding(_report(opened, written, target, origin, statuses), opened)
 
 
+def _metadata(source: Source) -> tuple[Metadata, list[str]]:
+    """Return a source's metadata and the doubts about it. A header that cannot be read is still archived."""
+    try:
+        return metadata_of(source), doubts_of(source)
+    except EcgzError as exc:
+        return Metadata(), [f"{exc}; it is archived, but has no metadata"]
+
+
 def _report(source: Source, written: Written, target: Target, origin: Origin, statuses: Statuses) -> Report:
+    metadata, doubts = _metadata(source)
     has_other_bytes = source.repacked and statuses
     return report_on(
         source,
@@ -219,7 +230,8 @@ def _report(source: Source, written: Written, target: Target, origin: Origin, st
         else source_size(source),
         bounds=written.bounds or {},
         omitted=tuple(source.omitted),
-        warnings=(*source.all_warnings, *written.warnings),
+        warnings=(*source.all_warnings, *doubts, *written.warnings),
+        metadata=metadata,
         sha256=written.digest.hex(),
     )
 

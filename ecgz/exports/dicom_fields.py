@@ -52,39 +52,39 @@ def _day(date: datetime.date | None) -> str:
 
 
 def _add_times(dataset: Any, excerpt: Excerpt) -> None:
-    details, began = excerpt.details, excerpt.source_details
+    acquisition, began = excerpt.metadata.acquisition, excerpt.source_metadata.acquisition
 
     def clock(time: datetime.time | None) -> str:
         return f"{time:%H%M%S.%f}".removesuffix(".000000") if time else ""
 
     dataset.StudyDate, dataset.StudyTime = _day(began.date), clock(began.time)
     dataset.ContentDate, dataset.ContentTime = (
-        _day(details.date or _UNKNOWN_DATE),
-        clock(details.time) or "000000",
+        _day(acquisition.date or _UNKNOWN_DATE),
+        clock(acquisition.time) or "000000",
     )
     dataset.AcquisitionDateTime = dataset.ContentDate + dataset.ContentTime
-    if details.date is None:
+    if acquisition.date is None:
         excerpt.warn(f"DICOM requires a date of acquisition, so {_UNKNOWN_DATE} stands for an unknown one")
 
 
 def add_identification(dataset: Any, excerpt: Excerpt) -> None:
     """Fill the modules of patient, study and equipment. A required field that the source lacks is empty."""
-    details = excerpt.details
-    patient = details.patient
+    acquisition = excerpt.metadata.acquisition
+    patient = excerpt.metadata.patient
     _add_times(dataset, excerpt)
     family, given = fitted(patient.family_name, "PN"), fitted(patient.given_name, "PN")
     name = f"{family}^{given}" if family or given else ""
     dataset.PatientName = name.encode()[: _MOST_BYTES["PN"]].decode(errors="ignore")
-    dataset.PatientBirthDate, dataset.PatientSex = _day(patient.birth_date), patient.sex
-    if patient.age_years is not None and 0 <= patient.age_years < 1000:
-        dataset.PatientAge = f"{patient.age_years:03}Y"
+    dataset.PatientBirthDate, dataset.PatientSex = _day(patient.birth_date), patient.sex[:1].upper()
+    if patient.age is not None and 0 <= patient.age < 1000:
+        dataset.PatientAge = f"{int(patient.age):03}Y"
     dataset.ReferringPhysicianName = dataset.StudyID = ""
     for keyword, value, kind, is_required in (
         ("PatientID", patient.identifier, "LO", True),
-        ("AccessionNumber", details.study, "SH", True),
-        ("Manufacturer", details.manufacturer, "LO", True),
-        ("ManufacturerModelName", details.model, "LO", False),
-        ("InstitutionName", details.institution, "LO", False),
+        ("AccessionNumber", acquisition.accession, "SH", True),
+        ("Manufacturer", acquisition.manufacturer, "LO", True),
+        ("ManufacturerModelName", acquisition.model, "LO", False),
+        ("InstitutionName", acquisition.institution, "LO", False),
     ):
         if value or is_required:
             setattr(dataset, keyword, fitted(value, kind))
@@ -112,7 +112,7 @@ def annotation_items(excerpt: Excerpt, groups: Sequence[Sequence[int]]) -> Itera
     places = {
         column: (group, at + 1) for group, each in enumerate(groups, 1) for at, column in enumerate(each)
     }
-    comments = excerpt.details.comments if excerpt.stored.format not in ("dicom", "edf") else ()
+    comments = excerpt.metadata.comments
     found: dict[tuple[str, tuple[int, int], str], list[int]] = {(each, (1, 0), ""): [] for each in comments}
     for each in excerpt.annotations:
         place = (1, 0) if each.signal is None else places.get(each.signal, (1, 0))

@@ -81,7 +81,7 @@ def _plan_records(excerpt: Excerpt, width: int) -> _RecordPlan:
         if signal.length < count * records:
             excerpt.warn("the last sample fills the data records after the end of", column)
     excerpt.warn_of_late_starts("EDF")
-    time = excerpt.details.time
+    time = excerpt.metadata.acquisition.time
     return _RecordPlan(duration, counts, records, width, time.microsecond / 1e6 if time else 0.0)
 
 
@@ -157,23 +157,34 @@ def _annotation_texts(excerpt: Excerpt, plan: _RecordPlan) -> tuple[dict[int, by
 
 
 def _header(excerpt: Excerpt, plan: _RecordPlan, scales: Sequence[EdfScale], room: int) -> layout.EdfHeader:
-    source, details, kind = excerpt.stored, excerpt.details, "BDF" if plan.width == 3 else "EDF"
+    source, acquisition, kind = (
+        excerpt.stored,
+        excerpt.metadata.acquisition,
+        "BDF" if plan.width == 3 else "EDF",
+    )
     original = layout.carried_header(source.files) if source.format == "edf" else None
     channels = list(_channels(excerpt, plan, scales, original))
     limit = 1 << (8 * plan.width - 1)
     ends = {"digital_minimum": str(-limit), "digital_maximum": str(limit - 1)}
     channels.append(layout.Channel(f"{kind} Annotations", **ends, samples_per_record=str(room // plan.width)))
-    date = details.date if details.date and FIRST_YEAR <= details.date.year < FIRST_YEAR + 100 else None
-    if details.date and not date:
-        excerpt.warn(f"EDF cannot hold the date {details.date}")
-    if details.comments and not original:
+    date = (
+        acquisition.date
+        if acquisition.date and FIRST_YEAR <= acquisition.date.year < FIRST_YEAR + 100
+        else None
+    )
+    if acquisition.date and not date:
+        excerpt.warn(f"EDF cannot hold the date {acquisition.date}")
+    if excerpt.metadata.comments and not original:
         excerpt.warn("EDF has no place for the header's comments")
-    patient, recording = patient_field(details, original), recording_field(details, date, original)
+    patient, recording = (
+        patient_field(excerpt.metadata.patient, original),
+        recording_field(acquisition, date, original),
+    )
     if any(layout.fitted(text, "transducer") != text.rstrip() for text in (patient, recording)):
         excerpt.warn("the patient's or the recording's description is changed to fit 80 ASCII characters")
     start = (
         f"{date:%d.%m.%y}" if date else "01.01.85",
-        f"{details.time:%H.%M.%S}" if details.time else "00.00.00",
+        f"{acquisition.time:%H.%M.%S}" if acquisition.time else "00.00.00",
     )
     sizes = str(plan.records), spell(float(plan.duration))
     return layout.EdfHeader(patient, recording, *start, f"{kind}+C", *sizes, tuple(channels), plan.width)

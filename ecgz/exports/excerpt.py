@@ -1,6 +1,5 @@
 """What the writers need of a selection: its samples a window at a time, and what goes with them."""
 
-import datetime
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -12,8 +11,9 @@ from numpy.typing import NDArray
 
 from ecgz.errors import MissingExtraError
 from ecgz.exports.signals_only import SignalsOnly
-from ecgz.formats.metadata import annotations_of, details_of
-from ecgz.formats.source import Details, Source
+from ecgz.formats.metadata import annotations_of, metadata_of
+from ecgz.formats.source import Source
+from ecgz.metadata import Metadata
 from ecgz.quality.bounds import Bounds
 from ecgz.record import Annotation, count_ratio
 from ecgz.signals.limb_leads import WithLimbLeads
@@ -27,15 +27,6 @@ def lossy_note(source: Source) -> str:
     """Return the bound of a source's lossy coding in words, or "" if it is not known to be lossy."""
     bounds = origin_of(source).bounds
     return Bounds(**bounds).note() if bounds else "bound unknown" if source.was_lossy else ""
-
-
-def later(details: Details, seconds: float) -> Details:
-    if details.time is not None:
-        with suppress(OverflowError):
-            start = datetime.datetime.combine(details.date or datetime.date.min, details.time)
-            start += datetime.timedelta(seconds=seconds)
-            return details._replace(time=start.time(), date=details.date and start.date())
-    return details
 
 
 class Excerpt:
@@ -172,21 +163,21 @@ class Excerpt:
         ]
 
     @cached_property
-    def source_details(self) -> Details:
+    def source_metadata(self) -> Metadata:
         with suppress(MissingExtraError):
-            return details_of(self.stored)
-        return Details()
+            return metadata_of(self.stored)
+        return Metadata()
 
     @property
-    def details(self) -> Details:
-        """The source's details, with the time of the excerpt's first sample."""
-        return later(self.source_details, self.start)
+    def metadata(self) -> Metadata:
+        """The source's metadata, with the time of the excerpt's first sample."""
+        return replace(self.source_metadata, acquisition=self.source_metadata.acquisition.later(self.start))
 
     def warn_of_plain_values(self, kind: str) -> None:
         """Warn of all that a format with a place for nothing but values leaves out."""
         lacking = {
             f"{len(self.annotations)} annotations": self.annotations,
-            "the header's time and comments": self.details != Details(),
+            "the header's time and comments": self.metadata != Metadata(),
             f"the mark of lossy coding ({lossy_note(self.source)})": self.source.was_lossy,
             "the mark of damage": self.is_damaged,
         }

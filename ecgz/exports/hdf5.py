@@ -82,13 +82,13 @@ def _put(dataset: h5py.Dataset, start: int, values: Any) -> None:
 
 
 def _write_root(file: h5py.File, excerpt: Excerpt) -> None:
-    source, details = excerpt.source, excerpt.details
+    source, acquisition = excerpt.source, excerpt.metadata.acquisition
     file.attrs.update(format=layout.FORMAT, version=layout.VERSION, start=float(excerpt.start))
     texts = {
         "record": source.record.name,
         "source_format": source.format,
-        "start_time": details.time and details.time.isoformat(),
-        "start_date": details.date and details.date.isoformat(),
+        "start_time": acquisition.time and acquisition.time.isoformat(),
+        "start_date": acquisition.date and acquisition.date.isoformat(),
         "lossy": lossy_note(source),
         "damaged": DAMAGE_NOTE if excerpt.is_damaged else "",
     }

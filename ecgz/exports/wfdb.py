@@ -10,17 +10,18 @@ import numpy as np
 
 from ecgz.arrays import Samples
 from ecgz.errors import OptionError
-from ecgz.exports.excerpt import Excerpt, later, lossy_note
+from ecgz.exports.excerpt import Excerpt, lossy_note
 from ecgz.exports.signals_only import SignalsOnly
 from ecgz.exports.wfdb_annotations import annotation_contents
 from ecgz.formats.damage_marks import NOTE as DAMAGE_NOTE
 from ecgz.formats.lossy_marks import LOSSY_MARK
 from ecgz.formats.packing.binary import value_range
 from ecgz.formats.packing.frames import restore
-from ecgz.formats.source import Details, Packing, Source
+from ecgz.formats.source import Packing, Source
 from ecgz.formats.wfdb.metadata import header_of
 from ecgz.formats.wfdb.signal_line import FORMATS
 from ecgz.formats.wfdb.writing import NewRecord, field_comments, narrowest_packing, stored_signal
+from ecgz.metadata import Metadata
 from ecgz.record import Record, Signal
 from ecgz.signals.overlay import origin_of
 from ecgz.signals.selection import Selection, read_signals
@@ -68,7 +69,7 @@ class _Framed:
             rate,
             frames,
             packing,
-            self._details(excerpt),
+            self._metadata(excerpt),
             self._zeros(),
         )
 
@@ -109,18 +110,18 @@ class _Framed:
                 highest = int(rows.max(initial=highest))
         return narrowest_packing(lowest, highest)
 
-    def _details(self, excerpt: Excerpt) -> Details:
-        details = later(excerpt.source_details, self.start)
-        comments = list(details.comments)
-        if self._stored.format not in ("wfdb", "edf", "dicom"):  # whose comments say it already
-            comments += field_comments(details)
+    def _metadata(self, excerpt: Excerpt) -> Metadata:
+        metadata = excerpt.source_metadata
+        comments = list(metadata.comments)
+        if self._stored.format != "wfdb":  # whose comments say it already
+            comments += field_comments(metadata)
         if excerpt.is_damaged and DAMAGE_NOTE not in comments:
             comments.append(DAMAGE_NOTE)
         if self._source.was_lossy and not any(comment.startswith(LOSSY_MARK) for comment in comments):
             comments.append(f"{LOSSY_MARK} {lossy_note(self._source)}")
         if self.start and not isinstance(self._source, SignalsOnly):
             comments.append(f"excerpt of {self._source.record.name} from {self.start:.10g} s")
-        return details._replace(comments=tuple(comments))
+        return replace(metadata, acquisition=metadata.acquisition.later(self.start), comments=tuple(comments))
 
     def _zeros(self) -> list[int]:
         header = header_of(self._stored)
@@ -193,8 +194,8 @@ def to_wfdb_record(source: Source, selection: Selection) -> Any:
         n_sig=len(signals),
         fs=int(new.frame_rate) if float(new.frame_rate).is_integer() else new.frame_rate,
         sig_len=new.frames,
-        base_time=new.details.time,
-        base_date=new.details.date,
+        base_time=new.metadata.acquisition.time,
+        base_date=new.metadata.acquisition.date,
         comments=new.comments,
         file_name=[new.signal_file.name] * len(signals),
         fmt=[str(FORMATS[new.packing])] * len(signals),

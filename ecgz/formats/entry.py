@@ -10,8 +10,8 @@ if TYPE_CHECKING:
 
     from ecgz.formats.damage_marks import Damage
     from ecgz.formats.data import Data
-    from ecgz.formats.source import Details, Source, SourceFile
-    from ecgz.record import Annotation, Record
+    from ecgz.formats.source import Described, Source, SourceFile
+    from ecgz.record import Record
 
 
 class Request(NamedTuple):
@@ -39,9 +39,7 @@ class Format(NamedTuple):
     locate: "Callable[[Path], Path | None] | None" = None  # the main file, where the name alone tells
     object_types: tuple[str, ...] = ()  # such as "pydicom.Dataset": the package, and any base class
     open_object: "Callable[[Any, Request], Source] | None" = None
-    annotations: "Callable[[Source], list[Annotation]] | None" = None
-    details: "Callable[[Source], Details] | None" = None
-    header_text: "Callable[[Source], str] | None" = None
+    describe: "Callable[[Source], Described] | None" = None  # it must work on an archive's source too
     # A salvaged source's files, marked inside. Without it, salvage exports the signals instead.
     mark_damaged: "Callable[[Source, Damage], tuple[SourceFile, ...]] | None" = None
 

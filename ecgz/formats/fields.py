@@ -1,6 +1,5 @@
-"""Reads numbers, dates and names as machines write them. What cannot be understood is left out."""
+"""Reads numbers, ages and names as machines write them. What cannot be understood is left out."""
 
-import datetime
 import re
 from collections.abc import Iterable
 from contextlib import suppress
@@ -8,14 +7,22 @@ from fractions import Fraction
 from functools import lru_cache
 
 from ecgz.formats.packing.frames import piece_size
-from ecgz.formats.source import Details, Literal, Source
+from ecgz.formats.source import Literal, Source
+from ecgz.metadata import DAYS_A_YEAR, Patient, Sex
 from ecgz.record import Annotation
 
 _NUMBER = re.compile(r"[-+]?(?:[0-9]{1,30}\.?[0-9]{0,30}|\.[0-9]{1,30})(?:[eE][-+]?0?[0-9]{1,2})?")
-_SEXES = {"F": "F", "FEMALE": "F", "M": "M", "MALE": "M", "O": "O", "OTHER": "O", "UN": "O"}
+_SEXES: dict[str, Sex] = {
+    **dict.fromkeys(("f", "female", "woman", "w", "weiblich"), "female"),
+    **dict.fromkeys(("m", "male", "man", "männlich"), "male"),
+    **dict.fromkeys(("o", "other", "un"), "other"),  # HL7's "UN" is undifferentiated, and not unknown
+}
+_AGE = re.compile(r"([0-9]{1,5}(?:[.,][0-9]{0,9})?)\s*([a-z]?)[a-z. ]*", re.IGNORECASE)
+_YEARS_IN = {"": 1, "y": 1, "a": 1, "j": 1, "m": 1 / 12, "w": 7 / DAYS_A_YEAR, "d": 1 / DAYS_A_YEAR}
+_YEARS_IN["h"] = _YEARS_IN["d"] / 24
 # Bytes that are no part of UTF-8 are taken for Windows' Western code page.
 _STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
-_OLDEST_YEARS = 150
+_OLDEST_YEARS = 150  # PTB-XL writes 300 for anybody over 89
 
 
 @lru_cache(maxsize=256)  # each lead repeats the same few
@@ -25,45 +32,31 @@ def number(text: str) -> Fraction | None:
     return Fraction(text) if _NUMBER.fullmatch(text) else None
 
 
-def calendar_date(year: int, month: int, day: int) -> datetime.date | None:
-    with suppress(ValueError, OverflowError):
-        return datetime.date(year, month, day)
-    return None
+def plain_number(value: float | Fraction) -> float:
+    """Return a whole number as an int, so that it is printed without a decimal point."""
+    return int(value) if value == int(value) else float(value)
 
 
-def clock_time(hour: int, minute: int, second: int, microsecond: int = 0) -> datetime.time | None:
-    with suppress(ValueError, OverflowError):
-        return datetime.time(hour, minute, second, microsecond)
-    return None
+def sex_of(text: str) -> Sex:
+    return _SEXES.get(text.strip().lower(), "")
 
 
-def date_of(text: str) -> datetime.date | None:
-    """With the year first, or else the month, unless that is impossible or dots stand between them."""
-    if match := re.match(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)", text) or re.match(r"(\d{4})(\d\d)(\d\d)", text):
-        return calendar_date(*map(int, match.groups()))
-    if match := re.match(r"(\d\d?)([-/.])(\d\d?)[-/.](\d{4})", text):
-        first, second, year = map(int, match.group(1, 3, 4))
-        is_day_first = first > 12 or match[2] == "."
-        return calendar_date(year, second, first) if is_day_first else calendar_date(year, first, second)
-    return None
+def age_of(text: str) -> float | None:
+    """Read an age such as "58", "058Y" or "6 months" as years."""
+    found = _AGE.fullmatch(text.strip())
+    if not found or found[2].lower() not in _YEARS_IN:
+        return None
+    years = round(float(found[1].replace(",", ".")) * _YEARS_IN[found[2].lower()], 3)
+    return plain_number(years) if years < _OLDEST_YEARS else None
 
 
-def time_of(text: str) -> datetime.time | None:
-    """To the minute at least, with or without colons. A zone is dropped."""
-    match = re.match(r"(\d\d?):(\d\d?)(?::(\d\d?)(?:[.,](\d{1,6}))?)?", text)
-    if match := match or re.match(r"(\d\d)(\d\d)(?:(\d\d)\.?(\d{1,6})?)?", text):
-        hour, minute, second, fraction = match.groups("0")
-        return clock_time(int(hour), int(minute), int(second), int(f"{fraction:0<6}"))
-    return None
-
-
-def sex_of(text: str) -> str:
-    return _SEXES.get(text.upper(), "")
-
-
-def years_of(text: str) -> int | None:
-    age = number(text)
-    return int(age) if age is not None and 0 <= age <= _OLDEST_YEARS else None
+def named_patient(name: str) -> Patient:
+    """Split a name that is spelt "Family^Given", "Family, Given" or "Given Family"."""
+    if "^" in name or "," in name:
+        family, given = name.split("^")[:2] if "^" in name else name.split(",", 1)
+    else:
+        given, _, family = name.strip().rpartition(" ")
+    return Patient(family_name=family.strip(), given_name=given.strip())
 
 
 def decoded_text(data: bytes, encoding: str = "") -> str:
@@ -78,23 +71,26 @@ def terminated_text(data: bytes, encoding: str = "") -> str:
     return decoded_text(data.partition(b"\0")[0], encoding).strip()
 
 
-def statements_of(texts: Iterable[str]) -> list[Annotation]:
-    """What holds for the whole recording is at time 0, as in DICOM."""
-    return [Annotation(0.0, "", " ".join(text.split())) for text in texts if text.strip()]
+def lines_of(texts: Iterable[str]) -> tuple[str, ...]:
+    """Put each text on one line, and leave out the empty ones."""
+    return tuple(" ".join(words) for text in texts if (words := text.split()))
 
 
-def with_comments(details: Details) -> Details:
-    """The patient's fields as comments too, under DICOM's names, for exports that have only those."""
-    patient = details.patient
+def at_start(texts: Iterable[str]) -> list[Annotation]:
+    """Return annotations for what holds for the whole recording, which are at time 0 as in DICOM."""
+    return [Annotation(0.0, "", text) for text in texts]
+
+
+def patient_comments(patient: Patient) -> list[str]:
+    """Spell the patient under DICOM's names, as `Archive.comments` has it."""
     fields = {
         "PatientName": f"{patient.family_name}^{patient.given_name}".rstrip("^"),
         "PatientID": patient.identifier,
         "PatientBirthDate": patient.birth_date.isoformat().replace("-", "") if patient.birth_date else "",
-        "PatientSex": patient.sex,
-        "PatientAge": "" if patient.age_years is None else f"{patient.age_years:03}Y",
+        "PatientSex": patient.sex[:1].upper(),
+        "PatientAge": f"{patient.age:03}Y" if isinstance(patient.age, int) else "",
     }
-    comments = (f"{name}: {' '.join(value.split())}" for name, value in fields.items() if value)
-    return details._replace(comments=(*comments, *details.comments))
+    return [f"{name}: {' '.join(value.split())}" for name, value in fields.items() if value]
 
 
 def without_samples(source: Source, filler: bytes = b"") -> bytes:
@@ -104,16 +100,3 @@ def without_samples(source: Source, filler: bytes = b"") -> bytes:
         for file in source.files[:1]
         for piece in file.pieces
     )
-
-
-def described(details: Details) -> str:
-    """The fields of a binary header for people to read."""
-    fields = {
-        "Date": details.date,
-        "Time": details.time,
-        "Institution": details.institution,
-        "Manufacturer": details.manufacturer,
-        "Model": details.model,
-    }
-    lines = [f"{name}: {value}" for name, value in fields.items() if value]
-    return "".join(f"{line}\n" for line in (*lines, *details.comments))

@@ -1,6 +1,5 @@
 """The contract between file formats and the rest: a record, its samples, and how its files are made."""
 
-import datetime
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -13,7 +12,8 @@ from numpy.typing import ArrayLike
 
 from ecgz.arrays import ReadTrack
 from ecgz.caveats import Caveat, NonEcg
-from ecgz.record import Record
+from ecgz.metadata import Metadata
+from ecgz.record import Annotation, Record
 
 
 class WfdbRecord(Protocol):
@@ -157,34 +157,14 @@ class LossyOutcome(NamedTuple):
     read: ReadTrack | None = None  # the decoded samples
 
 
-class Patient(NamedTuple):
-    """Whom a recording is of, as far as its file says."""
+class Described(NamedTuple):
+    """What a format reads in a source's files besides the samples. What can be long is read on demand."""
 
-    identifier: str = ""
-    family_name: str = ""
-    given_name: str = ""
-    birth_date: datetime.date | None = None
-    sex: str = ""  # "F", "M", "O" or empty
-    age_years: int | None = None
-
-
-class Details(NamedTuple):
-    """When a recording began and what its file says about it, as far as that can be told."""
-
-    time: datetime.time | None = None
-    date: datetime.date | None = None
-    comments: tuple[str, ...] = ()
-    patient: Patient = Patient()
-    study: str = ""  # the order or accession number
-    institution: str = ""
-    manufacturer: str = ""
-    model: str = ""  # of the device
-
-    @property
-    def start(self) -> datetime.datetime | datetime.date | datetime.time | None:
-        """The date and the time of day, or the one of them that is known."""
-        time, date = self.time, self.date
-        return datetime.datetime.combine(date, time) if date and time is not None else date or time
+    metadata: Metadata = Metadata()
+    annotations: "Callable[[Source], list[Annotation]] | None" = None  # None: the statements, at time 0
+    header_text: "Callable[[Source], str] | None" = None  # None: a line for each field
+    comments: tuple[str, ...] | None = None  # `Archive.comments`; None: the patient, then the metadata's
+    doubts: tuple[str, ...] = ()  # what the metadata may have wrong
 
 
 @dataclass
@@ -213,6 +193,7 @@ class Source:
     archive: object = None  # its reader, which only higher layers know: see `archive_of`
     caveats: list[Caveat] = field(default_factory=list)  # unlike `warnings`, these stay with the record
     non_ecg: list[NonEcg] = field(default_factory=list)
+    described: Described | None = field(default=None, init=False, repr=False)  # see `formats.metadata`
 
     @property
     def all_warnings(self) -> list[str]:

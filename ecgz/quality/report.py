@@ -1,12 +1,13 @@
 """What encoding, describing or comparing found."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from ecgz.formats.packing.frames import file_size
 from ecgz.formats.source import Source, SourceFile
+from ecgz.metadata import Metadata
 from ecgz.quality.metrics import Errors
 from ecgz.record import Record
 
@@ -53,6 +54,8 @@ class Report:
     repacked: bool = False  # the same samples and metadata come back, in other bytes
     partial: bool = False  # some of an input file is not archived; see `omitted`
     caveats: tuple[str, ...] = ()  # they stay with the record, and are among the `warnings` too
+    # Only `encode` gives it. Reports are logged, so it is in neither `repr` nor `as_dict`.
+    metadata: Metadata | None = field(default=None, repr=False)
 
     @property
     def fidelity(self) -> str:
@@ -82,7 +85,9 @@ class Report:
     def as_dict(self) -> dict[str, Any]:
         """Return the fields as `--json` prints them."""
         fields = {
-            name: list(value) if type(value) is tuple else value for name, value in asdict(self).items()
+            name: list(value) if type(value) is tuple else value
+            for name, value in asdict(replace(self, metadata=None)).items()
+            if name != "metadata"
         }
         return {
             **fields,

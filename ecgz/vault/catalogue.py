@@ -14,7 +14,7 @@ from ecgz.api.beat_table.indexing import stored_index
 from ecgz.api.encoding import Encoding
 from ecgz.errors import ArchiveError, EcgzError
 from ecgz.exports.spreadsheets import guarded, unguarded
-from ecgz.formats.metadata import details_of
+from ecgz.formats.metadata import metadata_of
 from ecgz.quality.bounds import Bounds
 from ecgz.store.read.archive_reader import ArchiveReader
 from ecgz.vault.batch.running import Runner
@@ -57,7 +57,7 @@ def _beat_facts(index: BeatIndex | None) -> Row:
 def row_of(name: str, reader: ArchiveReader, encoded: Encoding | None = None) -> Row:
     """Describe an archive. If it has just been `encoded`, its stored files need not be parsed again."""
     report, source = encoded or (reader.report(), reader.source())
-    signals, start = reader.record.signals, details_of(source).start
+    signals, start = reader.record.signals, metadata_of(source).acquisition.start
     names = [signal.name for signal in signals[:_MOST_LEAD_NAMES]]
     row = dict.fromkeys(COLUMNS) | {
         "name": name,

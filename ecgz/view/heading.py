@@ -7,7 +7,7 @@ import numpy as np
 
 from ecgz.api.beat_table.indexing import computed_index, stored_index
 from ecgz.errors import EcgzError
-from ecgz.formats.metadata import details_of
+from ecgz.formats.metadata import metadata_of
 from ecgz.formats.source import Source
 from ecgz.view.leads import Lead
 
@@ -15,7 +15,7 @@ from ecgz.view.leads import Lead
 def recorded_at(source: Source) -> str:
     """Spell the start in the unambiguous order of ISO 8601. Return "" if the source does not state it."""
     with suppress(EcgzError):
-        time, date = (details := details_of(source)).time, details.date
+        time, date = (acquisition := metadata_of(source).acquisition).time, acquisition.date
         parts: list[datetime.date | datetime.time | None] = [date, time and time.replace(microsecond=0)]
         return " ".join(part.isoformat() for part in parts if part is not None)
     return ""

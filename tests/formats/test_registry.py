@@ -5,7 +5,7 @@ import ecgz
 from ecgz.formats import registry
 from ecgz.formats.entry import Format
 from ecgz.formats.packing.stored import StoredFrames, cut_file, reader_of
-from ecgz.formats.source import Details, Frames, Packing, Slot, Source
+from ecgz.formats.source import Described, Frames, Packing, Slot, Source
 from ecgz.record import Record, Signal
 from tests.synthetic import ecg
 
@@ -28,8 +28,9 @@ TOY = Format(
     open=open_toy,
     endings=(".toy",),
     describes_itself_as="a toy file",
-    annotations=lambda source: [ecgz.Annotation(1.0, "N")],
-    details=lambda source: Details(comments=("made up",)),
+    describe=lambda source: Described(
+        ecgz.Metadata(comments=("made up",)), lambda _: [ecgz.Annotation(1.0, "N")]
+    ),
 )
 
 

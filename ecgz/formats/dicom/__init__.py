@@ -12,9 +12,7 @@ FORMATS = (
         describes_itself_as="a DICOM object",
         object_types=("pydicom.Dataset",),
         open_object=lazy("dicom.reader", "open_dataset"),
-        annotations=lazy("dicom.metadata", "dicom_annotations"),
-        details=lazy("dicom.metadata", "dicom_details"),
-        header_text=lazy("dicom.metadata", "dicom_header_text"),
+        describe=lazy("dicom.metadata", "describe_dicom"),
         mark_damaged=lazy("damage_marks.dicom", "marked_files"),
     ),
 )

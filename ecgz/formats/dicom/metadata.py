@@ -1,22 +1,23 @@
 """What a DICOM object says besides its samples. It works on an opened file and on an archive alike."""
 
-import datetime
-import re
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any
 
+from ecgz.formats.dates import date_of, moment_of
 from ecgz.formats.dicom.elements import coded, number, numbers, read_skeleton, text, using_pydicom
 from ecgz.formats.dicom.pieces import PieceMap
 from ecgz.formats.dicom.structure import read_structure
-from ecgz.formats.source import Details, Patient, Source
+from ecgz.formats.fields import age_of, sex_of
+from ecgz.formats.source import Described, Source
+from ecgz.metadata import Acquisition, Metadata, Patient
 from ecgz.record import Annotation
 
 _START_BYTES = 256
 _COMMENTED = ("PatientName", "PatientID", "PatientBirthDate", "PatientSex", "PatientAge", "SOPInstanceUID")
 
 
-def dicom_annotations(source: Source) -> list[Annotation]:
+def _all_annotations(source: Source) -> list[Annotation]:
     """Return the waveform annotations. Those that hold for the whole waveform are at time 0."""
     with dataset_of(source) as dataset:
         items = dataset.get("WaveformAnnotationSequence") or ()
@@ -24,26 +25,22 @@ def dicom_annotations(source: Source) -> list[Annotation]:
         return sorted(found, key=lambda annotation: annotation.time)
 
 
-def dicom_details(source: Source) -> Details:
+def describe_dicom(source: Source) -> Described:
     with dataset_of(source) as dataset:
         comments = tuple(f"{name}: {text(dataset, name)}" for name in _COMMENTED if text(dataset, name))
-        stamp = text(dataset, "AcquisitionDateTime")
-        start = _moment(stamp or text(dataset, "ContentDate") + text(dataset, "ContentTime"))
-        if start and stamp:
-            with suppress(OverflowError):
-                start += datetime.timedelta(seconds=min(group_offsets(dataset).values(), default=0))
-        study = text(dataset, "AccessionNumber")
-        makers = (
-            text(dataset, name) for name in ("InstitutionName", "Manufacturer", "ManufacturerModelName")
-        )
-        return Details(
-            start.time() if start else None,
-            start and start.date(),
-            comments,
-            _patient(dataset),
-            study,
-            *makers,
-        )
+        metadata = Metadata(_patient(dataset), _acquisition(dataset))
+        return Described(metadata, _all_annotations, _header_text, comments)
+
+
+def _acquisition(dataset: Any) -> Acquisition:
+    stamp = text(dataset, "AcquisitionDateTime")
+    start = moment_of(stamp or text(dataset, "ContentDate") + text(dataset, "ContentTime"))
+    names = "AccessionNumber", "InstitutionName", "Manufacturer", "ManufacturerModelName"
+    accession, institution, manufacturer, model = (text(dataset, name) for name in names)
+    acquisition = Acquisition(
+        start and start.date(), start.time() if start else None, accession, institution, manufacturer, model
+    )
+    return acquisition.later(min(group_offsets(dataset).values(), default=0)) if stamp else acquisition
 
 
 def group_offsets(dataset: Any) -> dict[int, float]:
@@ -54,22 +51,17 @@ def group_offsets(dataset: Any) -> dict[int, float]:
 
 def _patient(dataset: Any) -> Patient:
     family, given, *_ = *text(dataset, "PatientName").partition("=")[0].split("^"), ""
-    birth = _moment(f"{re.sub('[-./]', '', text(dataset, 'PatientBirthDate'))}0000")
-    sex, age = (
-        text(dataset, "PatientSex").upper()[:1],
-        re.fullmatch("([0-9]{1,3})Y", text(dataset, "PatientAge")),
-    )
     return Patient(
         text(dataset, "PatientID"),
         family,
         given,
-        birth and birth.date(),
-        sex if sex in "FMO" else "",
-        int(age[1]) if age else None,
+        date_of(text(dataset, "PatientBirthDate")),
+        sex_of(text(dataset, "PatientSex")),
+        age_of(text(dataset, "PatientAge")),
     )
 
 
-def dicom_header_text(source: Source) -> str:
+def _header_text(source: Source) -> str:
     with dataset_of(source) as dataset:
         return f"{dataset}\n"
 
@@ -83,15 +75,6 @@ def dataset_of(source: Source) -> Iterator[Any]:
             yield read_skeleton(pydicom, file.read, file.size, read_structure(file.read, file.size))
         else:
             yield pydicom.Dataset()
-
-
-def _moment(stamp: str) -> datetime.datetime | None:
-    """Parse a DICOM date and time that goes to the minute at least, and drop its zone."""
-    digits, _, fraction = stamp.partition("+")[0].partition("-")[0].partition(".")
-    with suppress(ValueError):
-        if len(digits) >= 12:
-            return datetime.datetime.strptime(f"{digits:0<14}.{fraction:0<6}", "%Y%m%d%H%M%S.%f")
-    return None
 
 
 def _annotations(source: Source, dataset: Any, item: Any) -> Iterator[Annotation]:
@@ -116,7 +99,7 @@ def _annotations(source: Source, dataset: Any, item: Any) -> Iterator[Annotation
 
 
 def _clock_times(dataset: Any, item: Any) -> list[float]:
-    origin, value = _moment(text(dataset, "AcquisitionDateTime")), item.get("ReferencedDateTime") or ()
-    moments = [_moment(str(each)) for each in ([value] if isinstance(value, str) else value)]
+    origin, value = moment_of(text(dataset, "AcquisitionDateTime")), item.get("ReferencedDateTime") or ()
+    moments = [moment_of(str(each)) for each in ([value] if isinstance(value, str) else value)]
     lag = min(group_offsets(dataset).values(), default=0)
     return [(moment - origin).total_seconds() - lag for moment in moments if moment and origin]

@@ -10,9 +10,7 @@ FORMATS = (
         open=lazy("edf.reader", "open_edf"),
         endings=(".edf", ".bdf"),
         describes_itself_as="an EDF file",
-        annotations=lazy("edf.metadata", "edf_annotations"),
-        details=lazy("edf.metadata", "edf_details"),
-        header_text=lazy("edf.metadata", "edf_header_text"),
+        describe=lazy("edf.metadata", "describe_edf"),
         mark_damaged=lazy("damage_marks.edf", "marked_files"),
     ),
 )

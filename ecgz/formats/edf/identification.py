@@ -3,10 +3,11 @@
 import datetime
 import re
 import unicodedata
-from contextlib import suppress
 
+from ecgz.formats.dates import date_of
 from ecgz.formats.edf.header import EdfHeader
-from ecgz.formats.source import Details, Patient
+from ecgz.formats.fields import sex_of
+from ecgz.metadata import Acquisition, Metadata, Patient
 
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _UNKNOWN = "X"
@@ -14,10 +15,7 @@ _LONGEST_WORD = 26  # two such words leave room for the last one that a field mu
 
 
 def _parse_date(word: str) -> datetime.date | None:
-    with suppress(ValueError):
-        day, month, year = word.upper().split("-")
-        return datetime.date(int(year), _MONTHS.index(month) + 1, int(day)) if len(year) == 4 else None
-    return None
+    return date_of(word) if re.fullmatch(r"\d\d?-[A-Za-z]{3}-\d{4}", word) else None
 
 
 def _spell_date(date: datetime.date | None) -> str:
@@ -46,29 +44,25 @@ def _recording_words(text: str) -> list[str] | None:
     return words[2:] + [_UNKNOWN] * (3 - len(words[2:])) if words[:1] == ["Startdate"] else None
 
 
-def identification(header: EdfHeader) -> Details:
+def identification(header: EdfHeader) -> Metadata:
     """Parse the patient's and the recording's fields. EDF+ has one name, taken as the family name."""
-    details = Details()
+    patient, acquisition = Patient(), Acquisition()
     if words := _patient_words(header.patient):
-        patient = Patient(
-            _text(words[0]), _text(words[3]), "", _parse_date(words[2]), _text(words[1].upper())
-        )
-        details = details._replace(patient=patient)
+        patient = Patient(_text(words[0]), _text(words[3]), "", _parse_date(words[2]), sex_of(words[1]))
     if words := _recording_words(header.recording):
-        details = details._replace(study=_text(words[0]), model=_text(words[2]))
-    return details
+        acquisition = Acquisition(accession=_text(words[0]), model=_text(words[2]))
+    return Metadata(patient, acquisition)
 
 
-def patient_field(details: Details, original: EdfHeader | None) -> str:
+def patient_field(patient: Patient, original: EdfHeader | None) -> str:
     """Return a valid patient field. An EDF source keeps its words, after four unknowns if they are free."""
     if original and (words := _patient_words(original.patient)):
         code, sex, birth, *rest = words
         return " ".join([code[:_LONGEST_WORD], sex.upper(), _spell_date(_parse_date(birth)), *rest])
     if original:
         return f"X X X X {original.patient}".rstrip()
-    patient = details.patient
     sex, name = (
-        patient.sex if patient.sex in ("F", "M") else "",
+        {"female": "F", "male": "M"}.get(patient.sex, ""),
         f"{patient.family_name} {patient.given_name}",
     )
     return " ".join(
@@ -76,15 +70,15 @@ def patient_field(details: Details, original: EdfHeader | None) -> str:
     )
 
 
-def recording_field(details: Details, date: datetime.date | None, original: EdfHeader | None) -> str:
+def recording_field(acquisition: Acquisition, date: datetime.date | None, original: EdfHeader | None) -> str:
     if original and (words := _recording_words(original.recording)):
         words[:2] = (word[:_LONGEST_WORD] for word in words[:2])
     elif original:
         words = [_UNKNOWN] * 3 + original.recording.split()
     else:
         words = [
-            _word(details.study)[:_LONGEST_WORD],
+            _word(acquisition.accession)[:_LONGEST_WORD],
             _UNKNOWN,
-            _word(f"{details.manufacturer} {details.model}"),
+            _word(f"{acquisition.manufacturer} {acquisition.model}"),
         ]
     return " ".join(["Startdate", _spell_date(date), *words])

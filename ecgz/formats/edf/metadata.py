@@ -4,14 +4,15 @@ import datetime
 import re
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from itertools import chain, cycle
 from operator import attrgetter
 
+from ecgz.formats.dates import calendar_date, time_of
 from ecgz.formats.edf.header import carried_header
 from ecgz.formats.edf.identification import identification
 from ecgz.formats.edf.timeline import parse_annotations, record_onset
-from ecgz.formats.source import Details, Source
+from ecgz.formats.source import Described, Source
 from ecgz.formats.wfdb.metadata import wfdb_annotations
 from ecgz.record import Annotation
 
@@ -20,30 +21,25 @@ _STEP_SAMPLES = 1 << 18
 _THREE_NUMBERS = re.compile(r"\s*(\d+)\D+(\d+)\D+(\d+|yy)")
 
 
-def edf_annotations(source: Source) -> list[Annotation]:
+def _annotations(source: Source) -> list[Annotation]:
     origin = _origin(source)
     found = (each for text in _texts(source) for each in parse_annotations(text, origin))
     return sorted(chain(found, wfdb_annotations(source)), key=attrgetter("time"))
 
 
-def edf_details(source: Source) -> Details:
+def describe_edf(source: Source) -> Described:
     header = carried_header(source.files)
     if header is None:
-        return Details()
+        return Described(annotations=_annotations)
     named = {"patient": header.patient, "recording": header.recording}
     comments = tuple(f"{name}: {text}" for name, text in named.items() if text)
-    date = _date(header.date, header.recording)
-    details = identification(header)._replace(date=date, comments=comments)
-    with suppress(ValueError, OverflowError):
-        if clock := _THREE_NUMBERS.match(header.time):
-            time = datetime.time(int(clock[1]), int(clock[2]), int(clock[3]))
-            start = datetime.datetime.combine(date or datetime.date(FIRST_YEAR, 1, 1), time)
-            start += datetime.timedelta(seconds=_origin(source))
-            return details._replace(time=start.time(), date=date and start.date())
-    return details
+    metadata, time = identification(header), time_of(re.sub(r"\D+", ":", header.time.strip()))
+    acquisition = replace(metadata.acquisition, date=_date(header.date, header.recording), time=time)
+    metadata = replace(metadata, acquisition=acquisition.later(_origin(source)))
+    return Described(metadata, _annotations, _header_text, comments)
 
 
-def edf_header_text(source: Source) -> str:
+def _header_text(source: Source) -> str:
     """Return a line for the fixed part and one for each channel, with the fields in the file's order."""
     header = carried_header(source.files)
     rows = [astuple(header)[:-2], *map(astuple, header.channels)] if header else []
@@ -57,7 +53,7 @@ def _date(text: str, recording: str) -> datetime.date | None:
     full = re.match(r"Startdate \d+-\w+-(\d{4})", recording)
     with suppress(ValueError):
         year = int(full[1]) if full else FIRST_YEAR + (int(numbers[3]) - FIRST_YEAR) % 100
-        return datetime.date(year, int(numbers[2]), int(numbers[1]))
+        return calendar_date(year, int(numbers[2]), int(numbers[1]))
     return None
 
 

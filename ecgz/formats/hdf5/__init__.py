@@ -9,7 +9,6 @@ FORMATS = (
         recognise=lazy("hdf5.signature", "is_hdf5"),
         open=lazy("hdf5.reader", "open_hdf5"),
         endings=(".h5", ".hdf5", ".nwb"),
-        details=lazy("hdf5.metadata", "hdf5_details"),
-        annotations=lazy("hdf5.metadata", "hdf5_annotations"),
+        describe=lazy("hdf5.metadata", "describe_hdf5"),
     ),
 )

@@ -1,6 +1,5 @@
 """What an archived HDF5 file says besides its samples: its start, and the annotations in ecgz's layout."""
 
-import datetime
 import json
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
@@ -15,11 +14,13 @@ from ecgz.errors import ArchiveError, InputError
 from ecgz.formats.arrays.restore import signal_arrays
 from ecgz.formats.arrays.variables import plain
 from ecgz.formats.data import Data
+from ecgz.formats.dates import date_of, time_of
 from ecgz.formats.hdf5 import layout
 from ecgz.formats.hdf5.access import is_local, open_file, using_h5py
 from ecgz.formats.hdf5.variables import attribute, is_opensignals
 from ecgz.formats.packing.frames import piece_size, whole_file
-from ecgz.formats.source import Details, Literal, Source
+from ecgz.formats.source import Described, Literal, Source
+from ecgz.metadata import Acquisition, Metadata
 from ecgz.record import Annotation
 
 _OLD_NAME = "annotations.json"  # release 1.0 kept them in such a file: see spec/arrays.md
@@ -70,18 +71,13 @@ def _start_of(file: h5py.File, first_group: str) -> tuple[Any, Any]:
     return (attribute(device, "date"), attribute(device, "time")) if is_opensignals(device) else (None, None)
 
 
-def hdf5_details(source: Source) -> Details:
-    arrays, details = signal_arrays(source), Details()
-    if not arrays or not source.files:
-        return details
-    with suppress(InputError), _without_samples(source) as file:
-        date, time = _start_of(file, arrays[0].dataset.split("/")[1])
-        with suppress(TypeError, ValueError):
-            details = details._replace(date=datetime.datetime.strptime(date, "%Y-%m-%d").date())
-        with suppress(TypeError, ValueError):
-            spelling = "%H:%M:%S.%f" if "." in time else "%H:%M:%S"
-            details = details._replace(time=datetime.datetime.strptime(time, spelling).time())
-    return details
+def describe_hdf5(source: Source) -> Described:
+    arrays, acquisition = signal_arrays(source), Acquisition()
+    if arrays and source.files:
+        with suppress(InputError), _without_samples(source) as file:
+            date, time = map(str, _start_of(file, arrays[0].dataset.split("/")[1]))
+            acquisition = Acquisition(date_of(date), time_of(time))
+    return Described(Metadata(acquisition=acquisition), _annotations)
 
 
 def _rows_in_file(source: Source) -> Iterable[Sequence[Any]]:
@@ -96,7 +92,7 @@ def _rows_in_file(source: Source) -> Iterable[Sequence[Any]]:
     return [(*row[:4], numbers.get(row[4]), row[5]) for row in zip(*columns, strict=False)]
 
 
-def hdf5_annotations(source: Source) -> list[Annotation]:
+def _annotations(source: Source) -> list[Annotation]:
     texts = [whole_file(file, source.read) for file in source.files if file.name == _OLD_NAME]
     try:
         rows = [row for text in texts for row in json.loads(text)] if texts else _rows_in_file(source)

@@ -13,9 +13,7 @@ def _xml_format(name: str, title: str, root: str, article: str = "a") -> Format:
         recognise=partial(lazy("hospital.xml_root", "has_root"), root),
         open=partial(lazy("hospital.xml_source", "open_xml"), name),
         describes_itself_as=f"{article} {title} file",
-        annotations=lazy("hospital.xml_source", "xml_annotations"),
-        details=lazy("hospital.xml_source", "xml_details"),
-        header_text=lazy("hospital.xml_source", "xml_header_text"),
+        describe=lazy("hospital.xml_source", "describe_xml"),
     )
 
 
@@ -32,9 +30,7 @@ FORMATS: tuple[Format, ...] = (
         open=lazy("hospital.scp.reader", "open_scp"),
         endings=(".scp",),
         describes_itself_as="an SCP-ECG file",
-        annotations=lazy("hospital.scp.metadata", "scp_annotations"),
-        details=lazy("hospital.scp.metadata", "scp_details"),
-        header_text=lazy("hospital.scp.metadata", "scp_header_text"),
+        describe=lazy("hospital.scp.metadata", "describe_scp"),
     ),
     Format(
         "ishne",
@@ -42,7 +38,6 @@ FORMATS: tuple[Format, ...] = (
         recognise=lambda start, _: start.startswith(b"ISHNE1.0"),
         open=lazy("hospital.ishne", "open_ishne"),
         describes_itself_as="an ISHNE file",
-        details=lazy("hospital.ishne", "ishne_details"),
-        header_text=lazy("hospital.ishne", "ishne_header_text"),
+        describe=lazy("hospital.ishne", "describe_ishne"),
     ),
 )

@@ -4,11 +4,13 @@ import datetime
 from collections.abc import Iterator
 from fractions import Fraction
 
-from ecgz.formats.fields import date_of, number, sex_of, time_of
+from ecgz.formats.dates import date_of, moment_of, time_of
+from ecgz.formats.fields import number, sex_of
 from ecgz.formats.held_leads import BEAT, NOT_SIMULTANEOUS, Calibration, Leads, unit_name
 from ecgz.formats.hospital.xml_samples import read_numbers
 from ecgz.formats.hospital.xml_tree import Document, Element
-from ecgz.formats.source import Details, Patient
+from ecgz.formats.source import Described
+from ecgz.metadata import Acquisition, Metadata, Patient
 from ecgz.record import Annotation
 
 _SERIES = "component/series"
@@ -74,42 +76,41 @@ def _add_sequence_set(document: Document, sequences: Element, leads: Leads, grou
 def _start_stamp(root: Element) -> str:
     """Return the time of the first sample, or failing that of the series or the document."""
     for sequence in root.all(f"{_SERIES}/component/sequenceSet/component/sequence")[:1]:
-        if _moment(stamp := sequence.get("value/head@value")):
+        if moment_of(stamp := sequence.get("value/head@value")):
             return stamp
     ends = "/low@value", "/center@value", "@value"
     return root.get(*(f"{holder}effectiveTime{end}" for holder in (f"{_SERIES}/", "") for end in ends))
 
 
-def _moment(stamp: str) -> datetime.datetime | None:
-    date, time = date_of(stamp), time_of(stamp[8:])
-    return datetime.datetime.combine(date, time) if date and time else None
-
-
-def details(root: Element) -> Details:
+def describe(root: Element) -> Described:
     stamp, author = _start_stamp(root), f"{_SERIES}/author/seriesAuthor"
     person = f"{_SUBJECT}/subjectDemographicPerson"
     name = root.first(f"{person}/name")
-    return Details(
-        time_of(stamp[8:]),
-        date_of(stamp),
-        patient=Patient(
+    metadata = Metadata(
+        Patient(
             root.get(f"{_SUBJECT}/id@extension"),
             "" if name is None else name.get("family") if name.children else name.text(),
             root.get(f"{person}/name/given"),
             date_of(root.get(f"{person}/birthTime@value")),
             sex_of(root.get(f"{person}/administrativeGenderCode@code")),
         ),
-        institution=root.get("location/testingSite/location/name"),
-        manufacturer=root.get(f"{author}/manufacturerOrganization/name"),
-        model=root.get(f"{author}/manufacturedSeriesDevice/manufacturerModelName"),
+        Acquisition(
+            date_of(stamp),
+            time_of(stamp[8:], may_be_digits=True),
+            institution=root.get("location/testingSite/location/name"),
+            manufacturer=root.get(f"{author}/manufacturerOrganization/name"),
+            model=root.get(f"{author}/manufacturedSeriesDevice/manufacturerModelName"),
+        ),
     )
+    return Described(metadata, lambda _: _rhythm_annotations(root))
 
 
-def statements(root: Element) -> list[Annotation]:
+def _rhythm_annotations(root: Element) -> list[Annotation]:
     """Return the rhythm's annotations. Those of a derived series are timed from the beat, and left out."""
-    start = _moment(_start_stamp(root))
+    start = moment_of(_start_stamp(root))
     outermost = root.all(f"{_SERIES}/subjectOf/annotationSet/component/annotation")
-    return [each for annotation in outermost for each in _annotations(annotation, start, 0.0)]
+    found = (each for annotation in outermost for each in _annotations(annotation, start, 0.0))
+    return sorted(found, key=lambda annotation: annotation.time)
 
 
 def _times(annotation: Element, start: datetime.datetime | None) -> list[float]:
@@ -122,7 +123,7 @@ def _times(annotation: Element, start: datetime.datetime | None) -> list[float]:
             for path in ("value", "value/low", "value/center", "value/high")
             for each in boundary.all(path)
         ):
-            if kind == "TIME_ABSOLUTE" and start and (moment := _moment(point.get("@value"))):
+            if kind == "TIME_ABSOLUTE" and start and (moment := moment_of(point.get("@value"))):
                 times.append((moment - start).total_seconds())
             elif kind == "TIME_RELATIVE" and (seconds := _seconds(point)) is not None:
                 times.append(float(seconds))

@@ -4,12 +4,13 @@ from fractions import Fraction
 
 import numpy as np
 
-from ecgz.formats.fields import calendar_date, clock_time, number, sex_of, statements_of, years_of
+from ecgz.formats.dates import calendar_date, clock_time
+from ecgz.formats.fields import age_of, lines_of, number, sex_of
 from ecgz.formats.held_leads import BEAT, UNTESTED, Calibration, Leads
 from ecgz.formats.hospital.xml_samples import check_count, read_numbers, word_edges
 from ecgz.formats.hospital.xml_tree import Document, Element
-from ecgz.formats.source import Details, Patient
-from ecgz.record import Annotation
+from ecgz.formats.source import Described
+from ecgz.metadata import Acquisition, Metadata, Patient
 
 
 def _scale(block: Element) -> Calibration:
@@ -73,26 +74,25 @@ def _integers(root: Element, path: str, *names: str) -> list[int]:
     return [-1 if value is None else int(value) for value in values]
 
 
-def details(root: Element) -> Details:
-    is_in_years = root.get("PatientInfo/Age@units").upper() in ("", "YEARS")
-    return Details(
-        clock_time(*_integers(root, "ObservationDateTime", "Hour", "Minute", "Second")),
-        calendar_date(*_integers(root, "ObservationDateTime", "Year", "Month", "Day")),
-        patient=Patient(
+def describe(root: Element) -> Described:
+    paths = "Interpretation/Diagnosis/DiagnosisText", "Interpretation/Conclusion/ConclusionText"
+    metadata = Metadata(
+        Patient(
             root.get("PatientInfo/PID"),
             root.get("PatientInfo/Name/FamilyName"),
             root.get("PatientInfo/Name/GivenName"),
             calendar_date(*_integers(root, "PatientInfo/BirthDateTime", "Year", "Month", "Day")),
             sex_of(root.get("PatientInfo/Gender")),
-            years_of(root.get("PatientInfo/Age")) if is_in_years else None,
+            age_of(root.get("PatientInfo/Age") + root.get("PatientInfo/Age@units")),
         ),
-        study=root.get("PatientVisit/OrderNumber"),
-        institution=root.get("PatientVisit/ServicingFacility/Name"),
-        manufacturer="GE Healthcare",
-        model=root.get("ClinicalInfo/DeviceInfo/Desc"),
+        Acquisition(
+            calendar_date(*_integers(root, "ObservationDateTime", "Year", "Month", "Day")),
+            clock_time(*_integers(root, "ObservationDateTime", "Hour", "Minute", "Second")),
+            root.get("PatientVisit/OrderNumber"),
+            root.get("PatientVisit/ServicingFacility/Name"),
+            "GE Healthcare",
+            root.get("ClinicalInfo/DeviceInfo/Desc"),
+        ),
+        statements=lines_of(each.text() for path in paths for each in root.all(path)),
     )
-
-
-def statements(root: Element) -> list[Annotation]:
-    paths = "Interpretation/Diagnosis/DiagnosisText", "Interpretation/Conclusion/ConclusionText"
-    return statements_of(each.text() for path in paths for each in root.all(path))
+    return Described(metadata)

@@ -8,30 +8,19 @@ from functools import partial
 
 from ecgz.errors import InputError
 from ecgz.formats.data import Data
+from ecgz.formats.dates import calendar_date, clock_time
 from ecgz.formats.entry import Request
 from ecgz.formats.fields import (
-    calendar_date,
-    clock_time,
     decoded_text,
-    described,
+    sex_of,
     terminated_text,
-    with_comments,
 )
 from ecgz.formats.held_leads import Calibration, record_name, signal_of
 from ecgz.formats.lossy_marks import LOSSY_MARK
 from ecgz.formats.packing.stored import StoredFrames, cut_file, reader_of
-from ecgz.formats.source import (
-    Details,
-    Frames,
-    Literal,
-    LossyOutcome,
-    Packing,
-    Patient,
-    Slot,
-    Source,
-    SourceFile,
-)
+from ecgz.formats.source import Described, Frames, Literal, LossyOutcome, Packing, Slot, Source, SourceFile
 from ecgz.leads import TWELVE_LEADS
+from ecgz.metadata import Acquisition, Metadata, Patient
 from ecgz.record import Record, Signal
 
 _CRC_AT, _SIZES_AT, _LEADS_AT, _RATE_AT, _FIXED_BYTES = 8, 10, 156, 272, 522
@@ -120,7 +109,7 @@ def _stored_header(source: Source) -> bytes:
     return (b"".join(first.chunks()) if isinstance(first, Literal) else b"").ljust(_FIXED_BYTES, b"\0")
 
 
-def ishne_details(source: Source) -> Details:
+def describe_ishne(source: Source) -> Described:
     header = _stored_header(source)
     given, family, identifier, sex, _, *numbers = struct.unpack_from("<40s40s20s2h12h", header, 28)
     birth, day, start = numbers[:3], numbers[3:6], numbers[9:]
@@ -129,15 +118,10 @@ def ishne_details(source: Source) -> Details:
         terminated_text(family),
         terminated_text(given),
         birth_date=calendar_date(*birth[::-1]),
-        sex={1: "M", 2: "F"}.get(sex, ""),
+        sex=sex_of({1: "M", 2: "F"}.get(sex, "")),
     )
     text = decoded_text(header[_FIXED_BYTES:].replace(b"\0", b"\n"))
     comments = tuple(filter(None, map(str.strip, text.splitlines())))
     model = terminated_text(header[232:_RATE_AT])
-    return with_comments(
-        Details(clock_time(*start), calendar_date(*day[::-1]), comments, patient, model=model)
-    )
-
-
-def ishne_header_text(source: Source) -> str:
-    return described(ishne_details(source))
+    acquisition = Acquisition(calendar_date(*day[::-1]), clock_time(*start), model=model)
+    return Described(Metadata(patient, acquisition, comments=comments))

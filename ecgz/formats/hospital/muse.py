@@ -3,14 +3,15 @@
 import zlib
 from fractions import Fraction
 
-from ecgz.formats.fields import date_of, number, sex_of, statements_of, time_of, years_of
+from ecgz.formats.dates import Order, dates_of, time_of
+from ecgz.formats.fields import age_of, lines_of, number, sex_of
 from ecgz.formats.held_leads import BEAT, NOT_SIMULTANEOUS, Calibration, Leads
 from ecgz.formats.hospital.xml_samples import check_count, integer_site, integers_of, read_base64
 from ecgz.formats.hospital.xml_tree import Document, Element
 from ecgz.formats.packing import checksum_text
 from ecgz.formats.packing.cuts import Site
-from ecgz.formats.source import Cut, Details, Patient
-from ecgz.record import Annotation
+from ecgz.formats.source import Cut, Described
+from ecgz.metadata import Acquisition, Metadata, Patient
 
 _MOST_EXPONENT = 12
 
@@ -54,36 +55,43 @@ def _add_lead(document: Document, lead: Element, leads: Leads, group: str, fs: F
         )
 
 
-def details(root: Element) -> Details:
+def describe(root: Element) -> Described:
     def patient(name: str) -> str:
         return root.get(f"PatientDemographics/{name}")
 
     def test(name: str) -> str:
         return root.get(f"TestDemographics/{name}")
 
-    return Details(
-        time_of(test("AcquisitionTime")),
-        date_of(test("AcquisitionDate")),
-        patient=Patient(
+    (date, birth_date), doubts = dates_of(
+        [test("AcquisitionDate"), patient("DateofBirth")], Order.USUALLY_MONTH_FIRST
+    )
+    metadata = Metadata(
+        Patient(
             patient("PatientID"),
             patient("PatientLastName"),
             patient("PatientFirstName"),
-            date_of(patient("DateofBirth")),
+            birth_date,
             sex_of(patient("Gender")),
-            years_of(patient("PatientAge")) if patient("AgeUnits").upper() in ("", "YEARS") else None,
+            age_of(patient("PatientAge") + patient("AgeUnits")),
         ),
-        study=root.get("Order/HISAccessionNumber", "Order/HISOrderNumber", "Order/OrderNumber"),
-        institution=test("SiteName"),
-        manufacturer="GE Healthcare",
-        model=test("AcquisitionDevice"),
+        Acquisition(
+            date,
+            time_of(test("AcquisitionTime"), may_be_digits=True),
+            root.get("Order/HISAccessionNumber", "Order/HISOrderNumber", "Order/OrderNumber"),
+            test("SiteName"),
+            "GE Healthcare",
+            test("AcquisitionDevice"),
+        ),
+        statements=_statements(root),
     )
+    return Described(metadata, doubts=doubts)
 
 
-def statements(root: Element) -> list[Annotation]:
+def _statements(root: Element) -> tuple[str, ...]:
     """Return the lines of the reading. A line runs up to the statement that is flagged as its end."""
     lines = [""]
     for each in root.all("Diagnosis/DiagnosisStatement") or root.all("OriginalDiagnosis/DiagnosisStatement"):
         lines[-1] += f" {each.get('StmtText')}"
         if any(flag.text() == "ENDSLINE" for flag in each.all("StmtFlag")):
             lines.append("")
-    return statements_of(lines)
+    return lines_of(lines)

@@ -2,14 +2,15 @@
 
 from fractions import Fraction
 
-from ecgz.formats.fields import date_of, number, sex_of, statements_of, time_of, years_of
+from ecgz.formats.dates import Order, dates_of, time_of
+from ecgz.formats.fields import age_of, lines_of, number, sex_of
 from ecgz.formats.held_leads import BEAT, Calibration, Leads, lead_name
 from ecgz.formats.hospital.xml_samples import integer_site, integers_of, read_base64, read_numbers, word_edges
 from ecgz.formats.hospital.xml_tree import Document, Element
 from ecgz.formats.packing import xli
-from ecgz.formats.source import Details, Patient
+from ecgz.formats.source import Described
 from ecgz.leads import TWELVE_LEADS
-from ecgz.record import Annotation
+from ecgz.metadata import Acquisition, Metadata, Patient
 
 _CHARACTERISTICS = "dataacquisition/signalcharacteristics"
 _OTHER_LEAD_SYSTEMS = ("EASI", "MIDA", "FRANK")
@@ -131,29 +132,36 @@ def _add_beats(document: Document, beats: Element, leads: Leads) -> None:
         leads.sites.append(integer_site(found, [each]))
 
 
-def details(root: Element) -> Details:
+def describe(root: Element) -> Described:
     def patient(path: str) -> str:
         return root.get(f"patient/generalpatientdata/{path}")
 
-    return Details(
-        time_of(root.get("dataacquisition@time")),
-        date_of(root.get("dataacquisition@date")),
-        patient=Patient(
+    (date, birth_date), doubts = dates_of(
+        [root.get("dataacquisition@date"), patient("age/dateofbirth")], Order.USUALLY_MONTH_FIRST
+    )
+    metadata = Metadata(
+        Patient(
             patient("patientid") or patient("MRN"),
             patient("name/lastname"),
             patient("name/firstname"),
-            date_of(patient("age/dateofbirth")),
+            birth_date,
             sex_of(patient("sex")),
-            years_of(patient("age/years")),
+            age_of(patient("age/years")),
         ),
-        study=root.get("orderinfo/ordernumber"),
-        institution=root.get("dataacquisition/acquirer/institutionname"),
-        manufacturer="Philips",
-        model=root.get("dataacquisition/machine"),
+        Acquisition(
+            date,
+            time_of(root.get("dataacquisition@time"), may_be_digits=True),
+            root.get("orderinfo/ordernumber"),
+            root.get("dataacquisition/acquirer/institutionname"),
+            "Philips",
+            root.get("dataacquisition/machine"),
+        ),
+        statements=_statements(root),
     )
+    return Described(metadata, doubts=doubts)
 
 
-def statements(root: Element) -> list[Annotation]:
+def _statements(root: Element) -> tuple[str, ...]:
     """Return the severity of every interpretation, and each of its statements with its reason."""
     texts = []
     for interpretation in root.all("interpretations/interpretation"):
@@ -161,4 +169,4 @@ def statements(root: Element) -> list[Annotation]:
         for each in interpretation.all("statement"):
             finding, reason = each.get("leftstatement"), each.get("rightstatement")
             texts.append(f"{finding} ({reason})" if finding and reason else finding or reason)
-    return statements_of(texts)
+    return lines_of(texts)

@@ -1,11 +1,12 @@
 """Schiller SEMA XML: each lead is a list of integers and commas."""
 
-from ecgz.formats.fields import date_of, number, sex_of, statements_of, time_of
+from ecgz.formats.dates import Order, dates_of, time_of
+from ecgz.formats.fields import lines_of, number, sex_of
 from ecgz.formats.held_leads import BEAT, Calibration, Leads
 from ecgz.formats.hospital.xml_samples import check_count, read_numbers
 from ecgz.formats.hospital.xml_tree import Document, Element
-from ecgz.formats.source import Details, Patient
-from ecgz.record import Annotation
+from ecgz.formats.source import Described
+from ecgz.metadata import Acquisition, Metadata, Patient
 
 
 def _is_beat(waves: Element) -> bool:
@@ -30,27 +31,30 @@ def find_leads(document: Document, leads: Leads) -> None:
                 )
 
 
-def details(root: Element) -> Details:
+def describe(root: Element) -> Described:
     def exam(path: str) -> str:
         return root.get(f"examdescript/{path}")
 
-    return Details(
-        time_of(exam("startdatetime/time")),
-        date_of(exam("startdatetime/date")),
-        patient=Patient(
+    (date, birth_date), doubts = dates_of(
+        [exam("startdatetime/date"), root.get("patdata/birthdate")], Order.USUALLY_MONTH_FIRST
+    )
+    texts = (each for each in root.all("eventdata/event/textdata") if each.get("type") == "INTERPRETATION")
+    metadata = Metadata(
+        Patient(
             root.get("patdata/id"),
             root.get("patdata/lastname"),
             root.get("patdata/firstname"),
-            date_of(root.get("patdata/birthdate")),
+            birth_date,
             sex_of(root.get("patdata/gender")),
         ),
-        study=exam("order_id"),
-        institution=exam("idu/aquiring_institute/name"),
-        manufacturer=exam("aquiringdevice/hardware/vendor"),
-        model=exam("aquiringdevice/hardware/model"),
+        Acquisition(
+            date,
+            time_of(exam("startdatetime/time"), may_be_digits=True),
+            exam("order_id"),
+            exam("idu/aquiring_institute/name"),
+            exam("aquiringdevice/hardware/vendor"),
+            exam("aquiringdevice/hardware/model"),
+        ),
+        statements=lines_of(line for each in texts for line in each.get("textdata").splitlines()),
     )
-
-
-def statements(root: Element) -> list[Annotation]:
-    texts = (each for each in root.all("eventdata/event/textdata") if each.get("type") == "INTERPRETATION")
-    return statements_of(line for each in texts for line in each.get("textdata").splitlines())
+    return Described(metadata, doubts=doubts)

@@ -7,13 +7,14 @@ from typing import Protocol, cast
 from ecgz.errors import InputError
 from ecgz.formats.data import Data
 from ecgz.formats.entry import Request
-from ecgz.formats.fields import with_comments, without_samples
+from ecgz.formats.fields import (
+    without_samples,
+)
 from ecgz.formats.held_leads import Leads, record_name
 from ecgz.formats.hospital.xml_tree import MOST_BYTES, Document, Element
 from ecgz.formats.lossy_marks import LOSSY_MARK
 from ecgz.formats.packing.cuts import Edit, Site, cut_out, refilled
-from ecgz.formats.source import Details, LossyOutcome, Source, SourceFile
-from ecgz.record import Annotation
+from ecgz.formats.source import Described, LossyOutcome, Source, SourceFile
 
 
 class Vendor(Protocol):
@@ -21,9 +22,7 @@ class Vendor(Protocol):
 
     def find_leads(self, document: Document, leads: Leads) -> None: ...
 
-    def details(self, root: Element) -> Details: ...
-
-    def statements(self, root: Element) -> list[Annotation]: ...
+    def describe(self, root: Element) -> Described: ...
 
 
 def _vendor(format_name: str) -> Vendor:
@@ -63,23 +62,13 @@ def _lossy_files(
     return (refilled(name, data, sites, outcome.read, [mark]),)
 
 
-def _document(source: Source) -> Document | None:
-    """Scan the source's XML without its samples. Return None if salvage has lost the file."""
-    return Document(without_samples(source), source.label) if source.files else None
+def describe_xml(source: Source) -> Described:
+    if not source.files:  # salvage has lost the file
+        return Described()
+    document = Document(without_samples(source), source.label)
+    return _vendor(source.format).describe(document.root)._replace(header_text=lambda _: _text(document))
 
 
-def xml_annotations(source: Source) -> list[Annotation]:
-    document = _document(source)
-    found = _vendor(source.format).statements(document.root) if document else []
-    return sorted(found, key=lambda annotation: annotation.time)
-
-
-def xml_details(source: Source) -> Details:
-    document = _document(source)
-    return with_comments(_vendor(source.format).details(document.root)) if document else Details()
-
-
-def xml_header_text(source: Source) -> str:
-    document = _document(source)
-    lines = document.decoded(document.data).removeprefix("\ufeff").splitlines() if document else []
+def _text(document: Document) -> str:
+    lines = document.decoded(document.data).removeprefix("\ufeff").splitlines()
     return "".join(f"{line}\n" for line in lines if line.strip())

@@ -9,7 +9,6 @@ FORMATS = (
         recognise=lazy("text.recognition", "holds_waveform"),
         resembles=lazy("text.recognition", "is_table"),
         open=lazy("text.reader", "open_text"),
-        details=lazy("text.metadata", "text_details"),
-        header_text=lazy("text.metadata", "text_header"),
+        describe=lazy("text.metadata", "describe_text"),
     ),
 )

@@ -2,25 +2,31 @@
 
 import re
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import takewhile
 from typing import NamedTuple
 
 from ecgz.errors import InputError
 from ecgz.formats.data import Data
+from ecgz.formats.dates import dates_of, time_of
 from ecgz.formats.entry import Request
-from ecgz.formats.fields import decoded_text, statements_of, with_comments
+from ecgz.formats.fields import (
+    decoded_text,
+    lines_of,
+    named_patient,
+)
 from ecgz.formats.lossy_marks import LOSSY_MARK
 from ecgz.formats.packing.cuts import Edit
-from ecgz.formats.source import Details, Source
+from ecgz.formats.source import Described, Source
 from ecgz.formats.text.cells import PADDING
 from ecgz.formats.text.characters import Characters
 from ecgz.formats.text.dialect import LINE, CellKind, Dialect
 from ecgz.formats.text.header import Header, known_units, number_in
-from ecgz.formats.text.metadata import date_in, named_patient, start_of, time_in
+from ecgz.formats.text.metadata import start_of
 from ecgz.formats.text.reader import comment_mark, open_table
 from ecgz.formats.text.table import Column, Role, Table
-from ecgz.record import Annotation
+from ecgz.metadata import Acquisition, Metadata
 
 _HEAD_BYTES = 4096
 _MOST_LINES = 32
@@ -107,25 +113,15 @@ def _marked(table: Table, head: _Head, note: str) -> list[Edit]:
     ]
 
 
-def apple_watch_details(source: Source) -> Details:
+def describe_apple_watch(source: Source) -> Described:
     head = _Head.of(start_of(source))
-    recorded = head.field(_RECORDED).value
-    patient = named_patient(head.field(_NAME).value)._replace(birth_date=date_in(head.field(_BIRTH).value))
-    fields = (head.field(_SOFTWARE), head.field(_DEVICE))
-    comments = tuple(f"{field.key}: {field.value}" for field in fields if field.value)
-    model = head.field(_DEVICE).value
-    return with_comments(
-        Details(time_in(recorded), date_in(recorded), comments, patient, manufacturer="Apple", model=model)
+    recorded, symptoms, device = head.field(_RECORDED).value, head.field(_SYMPTOMS), head.field(_DEVICE)
+    (date, birth_date), doubts = dates_of([recorded, head.field(_BIRTH).value])
+    statements = head.field(_CLASSIFICATION).value, symptoms.value and f"{symptoms.key}: {symptoms.value}"
+    metadata = Metadata(
+        replace(named_patient(head.field(_NAME).value), birth_date=birth_date),
+        Acquisition(date, time_of(recorded), manufacturer="Apple", model=device.value),
+        statements=lines_of(statements),
+        comments=tuple(f"{each.key}: {each.value}" for each in (head.field(_SOFTWARE), device) if each.value),
     )
-
-
-def apple_watch_annotations(source: Source) -> list[Annotation]:
-    head = _Head.of(start_of(source))
-    symptoms = head.field(_SYMPTOMS)
-    return statements_of(
-        [head.field(_CLASSIFICATION).value, symptoms.value and f"{symptoms.key}: {symptoms.value}"]
-    )
-
-
-def apple_watch_header_text(source: Source) -> str:
-    return decoded_text(b"".join(_Head.of(start_of(source)).lines))
+    return Described(metadata, header_text=lambda _: decoded_text(b"".join(head.lines)), doubts=doubts)

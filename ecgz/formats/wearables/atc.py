@@ -12,12 +12,16 @@ import numpy as np
 
 from ecgz.errors import InputError
 from ecgz.formats.data import Data
+from ecgz.formats.dates import date_of, time_of
 from ecgz.formats.entry import Request
-from ecgz.formats.fields import described, terminated_text, without_samples
+from ecgz.formats.fields import (
+    terminated_text,
+    without_samples,
+)
 from ecgz.formats.held_leads import BEAT, Calibration, Leads
 from ecgz.formats.lossy_marks import LOSSY_MARK
 from ecgz.formats.source import (
-    Details,
+    Described,
     Frames,
     Literal,
     LossyOutcome,
@@ -27,8 +31,8 @@ from ecgz.formats.source import (
     Source,
     SourceFile,
 )
-from ecgz.formats.text.metadata import date_in, time_in
 from ecgz.leads import TWELVE_LEADS
+from ecgz.metadata import Acquisition, Metadata
 from ecgz.record import Annotation
 
 _SIGNATURE_BYTES = 12
@@ -181,22 +185,19 @@ def _body(source: Source, name: bytes) -> bytes:
     return b""
 
 
-def atc_details(source: Source) -> Details:
+def describe_atc(source: Source) -> Described:
     body, fields = _body(source, b"info"), {}
     for name, size in _INFO.items():
         fields[name], body = terminated_text(body[:size]), body[size:]
     start = fields.pop("Date")
     comments = tuple(f"{name}: {text}" for name, text in fields.items() if text)
-    return Details(
-        time_in(start), date_in(start), comments, manufacturer="AliveCor", model=fields["Hardware"]
+    acquisition = Acquisition(
+        date_of(start), time_of(start), manufacturer="AliveCor", model=fields["Hardware"]
     )
+    return Described(Metadata(acquisition=acquisition, comments=comments), _annotations)
 
 
-def atc_header_text(source: Source) -> str:
-    return described(atc_details(source))
-
-
-def atc_annotations(source: Source) -> list[Annotation]:
+def _annotations(source: Source) -> list[Annotation]:
     """Return the device's beat marks as unclassified beats, with its own type numbers as text."""
     body = _body(source, b"ann ")
     ticks_a_second, marks = int.from_bytes(body[: _WORD.size], "little"), body[_WORD.size :]

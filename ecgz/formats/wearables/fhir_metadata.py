@@ -2,17 +2,24 @@
 
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 from ecgz.errors import InputError
 from ecgz.formats.data import Data
-from ecgz.formats.fields import decoded_text, sex_of, statements_of, with_comments, without_samples
-from ecgz.formats.source import Details, Patient, Source
+from ecgz.formats.dates import date_of, time_of
+from ecgz.formats.fields import (
+    decoded_text,
+    lines_of,
+    named_patient,
+    sex_of,
+    without_samples,
+)
+from ecgz.formats.source import Described, Source
 from ecgz.formats.text.characters import Characters
-from ecgz.formats.text.metadata import date_in, named_patient, time_in
 from ecgz.formats.wearables.fhir_document import FhirDocument, parts_of, title_of
 from ecgz.formats.wearables.json_values import listed, number_at, text_at, value_at
-from ecgz.record import Annotation
+from ecgz.metadata import Acquisition, Metadata, Patient
 
 
 def _characters(source: Source) -> Characters:
@@ -25,12 +32,12 @@ def _document(source: Source) -> FhirDocument:
     return FhirDocument([], [])
 
 
-def fhir_header_text(source: Source) -> str:
+def _header_text(source: Source) -> str:
     characters = _characters(source)
     return decoded_text(characters.head(characters.data.size))
 
 
-def fhir_details(source: Source) -> Details:
+def describe_fhir(source: Source) -> Described:
     """Describe the first Observation that has samples."""
     document = _document(source)
     observation = value_at(document.waveforms, 0)
@@ -41,7 +48,9 @@ def fhir_details(source: Source) -> Details:
         text_at(observation, "device", "display"),
     )
     study = text_at(observation, "basedOn", 0, "identifier", "value")
-    return with_comments(Details(time_in(start), date_in(start), (), patient, study, model=device))
+    acquisition = Acquisition(date_of(start), time_of(start), study, model=device)
+    statements = lines_of(text for each in document.waveforms for text in _statements(each))
+    return Described(Metadata(patient, acquisition, statements=statements), header_text=_header_text)
 
 
 def _patient(document: FhirDocument, subject: Any) -> Patient:
@@ -57,18 +66,13 @@ def _patient(document: FhirDocument, subject: Any) -> Patient:
     named = Patient("", text_at(name, "family"), given)
     if named == Patient():
         named = named_patient(text_at(name, "text") or text_at(subject, "display"))
-    return named._replace(
+    return replace(
+        named,
         identifier=text_at(resource, "identifier", 0, "value")
         or text_at(subject, "identifier", "value")
         or key,
-        birth_date=date_in(text_at(resource, "birthDate")),
+        birth_date=date_of(text_at(resource, "birthDate")),
         sex=sex_of(text_at(resource, "gender")),
-    )
-
-
-def fhir_annotations(source: Source) -> list[Annotation]:
-    return statements_of(
-        text for observation in _document(source).waveforms for text in _statements(observation)
     )
 
 

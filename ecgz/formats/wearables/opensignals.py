@@ -10,17 +10,21 @@ from typing import Any
 
 from ecgz.errors import InputError
 from ecgz.formats.data import Data
+from ecgz.formats.dates import date_of, time_of
 from ecgz.formats.entry import Request
-from ecgz.formats.fields import decoded_text
+from ecgz.formats.fields import (
+    decoded_text,
+)
 from ecgz.formats.lossy_marks import LOSSY_MARK
 from ecgz.formats.packing.cuts import Edit
-from ecgz.formats.source import Details, Source
+from ecgz.formats.source import Described, Source
 from ecgz.formats.text.characters import Characters
 from ecgz.formats.text.dialect import HEAD_BYTES, CellKind
-from ecgz.formats.text.metadata import date_in, start_of, time_in
+from ecgz.formats.text.metadata import start_of, text_header
 from ecgz.formats.text.reader import comment_mark, open_table
 from ecgz.formats.text.table import Column, Role, Table, find_table
 from ecgz.formats.wearables.json_values import listed, number_at, text_at
+from ecgz.metadata import Acquisition, Metadata
 
 _VOLTAGES = re.compile(r"RAW|E[CMEO]G|CUSTOM", re.IGNORECASE)  # the first and last can be an ECG's
 _WIDEST = 31
@@ -83,13 +87,14 @@ def _marked(table: Table, note: str) -> list[Edit]:
     ]
 
 
-def opensignals_details(source: Source) -> Details:
+def describe_opensignals(source: Source) -> Described:
     devices = _devices(start_of(source))
     said = ((key, text_at(device, key)) for device in devices for key in ("comments", "keywords"))
-    return Details(
-        time_in(text_at(devices, 0, "time")),
-        date_in(text_at(devices, 0, "date")),
-        tuple(f"{key}: {text}" for key, text in said if text),
+    acquisition = Acquisition(
+        date_of(text_at(devices, 0, "date")),
+        time_of(text_at(devices, 0, "time")),
         manufacturer="PLUX",
         model=text_at(devices, 0, "device"),
     )
+    comments = tuple(f"{key}: {text}" for key, text in said if text)
+    return Described(Metadata(acquisition=acquisition, comments=comments), header_text=text_header)

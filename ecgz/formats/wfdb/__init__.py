@@ -12,9 +12,7 @@ FORMATS = (
         locate=lazy("wfdb.folder", "header_path"),
         object_types=("wfdb.Record", "wfdb.MultiRecord", "wfdb.Annotation"),
         open_object=lazy("wfdb.objects", "open_record"),
-        annotations=lazy("wfdb.metadata", "wfdb_annotations"),
-        details=lazy("wfdb.metadata", "wfdb_details"),
-        header_text=lazy("wfdb.metadata", "wfdb_header_text"),
+        describe=lazy("wfdb.metadata", "describe_wfdb"),
         mark_damaged=lazy("damage_marks.wfdb", "marked_files"),
     ),
 )

@@ -1,6 +1,5 @@
 """The annotations, comments and starting time of a WFDB record, from its files or from its archive's."""
 
-import datetime
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -8,25 +7,24 @@ from dataclasses import dataclass
 from operator import attrgetter
 
 from ecgz.errors import ArchiveError, InputError
+from ecgz.formats.dates import Order, date_of, time_of
+from ecgz.formats.fields import age_of, sex_of
 from ecgz.formats.packing.frames import file_size, whole_file
-from ecgz.formats.source import Details, Patient, Source
+from ecgz.formats.source import Described, Source
 from ecgz.formats.wfdb.annotations import AnnotationSet, parse_annotations
 from ecgz.formats.wfdb.folder import folded, is_header_name, stem_of
 from ecgz.formats.wfdb.header import MOST_BYTES, WfdbHeader, parse_header
 from ecgz.formats.wfdb.text import Text, readable
+from ecgz.metadata import Acquisition, Metadata, Patient
 from ecgz.record import Annotation
 
-_TIME = re.compile(r"(?:(?:([0-9]{1,2}):)?([0-9]{1,2}):)([0-9]{1,2})(?:[.,]([0-9]+))?")
-_DATES = ("%d/%m/%Y", "%Y-%m-%d", "%Y/%m/%d", "%d.%m.%Y", "%d-%m-%Y")
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MINUTES_AND_SECONDS = re.compile(r"(?<![^ ])[0-9]{1,2}:[0-9]{1,2}(?![0-9:])")
 _PATIENT_FIELD = re.compile(
     r"(?:^|(?<= ))<?(?:Patient(?=Age|Sex))?(age|sex|PatientID|PatientName|PatientBirthDate)>?: *"
     r"((?:(?! +<?\w+>?:)[^\n]){0,200})",
     re.IGNORECASE | re.MULTILINE,
 )
 _AGE_AND_SEX = re.compile(r"(-?[0-9]{1,3}) ([MF])\b")
-_SEXES = {"f": "F", "female": "F", "m": "M", "male": "M", "o": "O", "other": "O"}
-_IMPOSSIBLE_AGE = 150  # PTB-XL writes 300 for anybody over 89
 _MOST_ANNOTATION_BYTES = 1 << 27
 
 
@@ -98,26 +96,6 @@ def wfdb_annotations(source: Source) -> list[Annotation]:
     return annotations
 
 
-def _time(fields: Sequence[str]) -> datetime.time | None:
-    for found in filter(None, map(_TIME.fullmatch, fields)):
-        hour, minute, second = (int(part or 0) for part in found.groups()[:3])
-        if half := {"am", "pm"} & {field.lower() for field in fields}:
-            hour = hour % 12 + 12 * ("pm" in half)
-        with suppress(ValueError):
-            return datetime.time(hour, minute, second, int((found[4] or "").ljust(6, "0")[:6]))
-    return None
-
-
-def _date(fields: Sequence[str]) -> datetime.date | None:
-    for field in map(str.lower, fields):
-        for number, month in enumerate(_MONTHS, 1):  # strptime's names depend on the locale
-            field = re.sub(f"{month}[a-z]*", str(number), field)
-        for pattern in _DATES:
-            with suppress(ValueError):
-                return datetime.datetime.strptime(field, pattern).date()
-    return None
-
-
 def _patient(comments: Sequence[str]) -> Patient:
     """Read the patient from comments such as "Age: 76", "<sex>: F", or MIT-BIH's "69 M 1085 1629 x1"."""
     said = {
@@ -126,25 +104,26 @@ def _patient(comments: Sequence[str]) -> Patient:
     if comments and (found := _AGE_AND_SEX.match(comments[0])):
         said = {"age": found[1], "sex": found[2]} | said
     family, _, given = said.get("patientname", "").partition("^")
-    age = re.match(r"([0-9]{1,3})(?:\.[0-9]*)? ?(?:y|$)", said.get("age", ""), re.IGNORECASE)
     return Patient(
         said.get("patientid", ""),
         family,
         given.partition("^")[0],
-        _date([said.get("patientbirthdate", "")]),
-        _SEXES.get(said.get("sex", "").lower(), ""),
-        int(age[1]) if age and int(age[1]) < _IMPOSSIBLE_AGE else None,
+        date_of(said.get("patientbirthdate", ""), Order.DAY_FIRST),
+        sex_of(said.get("sex", "")),
+        age_of(said.get("age", "")),
     )
 
 
-def wfdb_details(source: Source) -> Details:
+def describe_wfdb(source: Source) -> Described:
     if (header := header_of(source)) is None:
-        return Details()
-    fields = [part for field in header.start for part in re.split(r"(?<=[0-9])T|(?<=[0-9])Z$", field)]
-    return Details(_time(fields), _date(fields), tuple(header.comments), _patient(header.comments))
+        return Described(annotations=wfdb_annotations, header_text=_header_text)
+    start = _MINUTES_AND_SECONDS.sub(r"0:\g<0>", " ".join(header.start))
+    acquisition = Acquisition(date_of(start, Order.DAY_FIRST), time_of(start))
+    metadata = Metadata(_patient(header.comments), acquisition, comments=tuple(header.comments))
+    return Described(metadata, wfdb_annotations, _header_text, tuple(header.comments))
 
 
-def wfdb_header_text(source: Source) -> str:
+def _header_text(source: Source) -> str:
     if not (source.files and is_header_name(source.files[0].name)):
         return ""
     return readable("".join(Text.of(whole_file(source.files[0], source.read)).lines))

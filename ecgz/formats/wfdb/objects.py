@@ -13,9 +13,10 @@ from ecgz.formats.entry import Request
 from ecgz.formats.lossy_marks import LOSSY_MARK
 from ecgz.formats.packing import flac_stream
 from ecgz.formats.packing.binary import value_range
-from ecgz.formats.source import Details, LossyOutcome, Packing, Source, SourceFile
+from ecgz.formats.source import LossyOutcome, Packing, Source, SourceFile
 from ecgz.formats.wfdb.signal_line import PACKINGS
 from ecgz.formats.wfdb.writing import NewRecord, narrowest_packing, stored_signal
+from ecgz.metadata import Acquisition, Metadata
 from ecgz.record import Record, Signal
 
 _LABEL = "<wfdb.Record>"
@@ -90,7 +91,9 @@ def _describe(record: Any, counts: list[Floats]) -> NewRecord:
         float(record.fs),
         frames,
         packing,
-        Details(record.base_time, record.base_date, tuple(record.comments or ())),
+        Metadata(
+            acquisition=Acquisition(record.base_date, record.base_time), comments=tuple(record.comments or ())
+        ),
         [int(_field(record, "adc_zero", number, 0)) for number in range(len(counts))],
     )
 
@@ -110,8 +113,8 @@ def open_record(record: Any, _request: Request) -> Source:
         return np.stack([rows[place.signal][start:stop] for place in places if place])
 
     def lossy_files(outcome: LossyOutcome) -> tuple[SourceFile, ...]:
-        comments = (*new.details.comments, f"{LOSSY_MARK} {outcome.note}")
-        marked = replace(new, details=new.details._replace(comments=comments))
+        comments = (*new.metadata.comments, f"{LOSSY_MARK} {outcome.note}")
+        marked = replace(new, metadata=replace(new.metadata, comments=comments))
         return marked.header(
             new.by_signal(outcome.first_samples), new.by_signal(outcome.sums)
         ), new.signal_file

@@ -9,8 +9,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ecgz.formats.packing.binary import sample_bits, value_range
-from ecgz.formats.source import Details, Frames, Literal, Packing, Slot, SourceFile
+from ecgz.formats.source import Frames, Literal, Packing, Slot, SourceFile
 from ecgz.formats.wfdb.signal_line import FORMATS
+from ecgz.metadata import Metadata
 from ecgz.record import Record, Signal, voltage_unit
 
 # The longest name, unit, description and line that the WFDB library reads
@@ -72,18 +73,18 @@ def stored_signal(signal: Signal, packing: Packing) -> Signal:
     )
 
 
-def field_comments(details: Details) -> list[str]:
+def field_comments(metadata: Metadata) -> list[str]:
     """Spell the patient, the study and the device as comments, which is all that a header has for them."""
-    patient = details.patient
+    patient, acquisition = metadata.patient, metadata.acquisition
     fields = {
         "PatientID": patient.identifier,
         "PatientName": f"{patient.family_name}^{patient.given_name}".rstrip("^"),
         "PatientBirthDate": patient.birth_date,
-        "Age": patient.age_years,
-        "Sex": patient.sex,
-        "Study": details.study,
-        "Institution": details.institution,
-        "Device": f"{details.manufacturer} {details.model}".strip(),
+        "Age": patient.age,
+        "Sex": patient.sex[:1].upper(),
+        "Study": acquisition.accession,
+        "Institution": acquisition.institution,
+        "Device": f"{acquisition.manufacturer} {acquisition.model}".strip(),
     }
     return [f"{name}: {value}" for name, value in fields.items() if value not in ("", None)]
 
@@ -98,7 +99,7 @@ class NewRecord:
     frame_rate: float
     frames: int
     packing: Packing
-    details: Details
+    metadata: Metadata
     zeros: Sequence[int]  # the middle of each ADC's range
 
     @property
@@ -119,7 +120,7 @@ class NewRecord:
     @property
     def comments(self) -> list[str]:
         lines = (
-            _one_line(line) for comment in self.details.comments for line in comment.splitlines() or [""]
+            _one_line(line) for comment in self.metadata.comments for line in comment.splitlines() or [""]
         )
         return [part for line in lines for part in _folded(line)]
 
@@ -135,7 +136,7 @@ class NewRecord:
 
     def _record_line(self) -> str:
         fields = [self.name, str(len(self.record.signals)), _decimal(self.frame_rate), str(self.frames)]
-        time, date = self.details.time, self.details.date
+        time, date = self.metadata.acquisition.time, self.metadata.acquisition.date
         if time or date:
             fields.append(f"{time:%H:%M:%S.%f}".rstrip("0").rstrip(".") if time else "00:00:00")
         if date:

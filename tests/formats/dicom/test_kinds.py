@@ -15,7 +15,7 @@ from pydicom import uid
 import ecgz
 from ecgz.formats.dicom import deflated, groups
 from ecgz.formats.entry import Request
-from ecgz.formats.metadata import details_of
+from ecgz.formats.metadata import metadata_of
 from ecgz.formats.opening import open_source
 from ecgz.formats.packing import dicom_words
 from ecgz.formats.packing.dicom_words import Law, Order, Words
@@ -194,7 +194,7 @@ def test_groups_begin_at_their_time_offsets():
     assert np.array_equal(archive.read(physical=True), expected, equal_nan=True)
     assert np.array_equal(archive.read() == [each.invalid for each in archive.signals], np.isnan(expected))
     assert (archive.annotations[0].time, archive.annotations[0].signal) == (1.5, 2)
-    assert details_of(open_source(dicom_file(dataset))).time.second == 34
+    assert metadata_of(open_source(dicom_file(dataset))).acquisition.time.second == 34
 
 
 def test_a_channel_without_a_unit_can_be_given_one():

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import ecgz
-from ecgz.formats.metadata import details_of
+from ecgz.formats.metadata import metadata_of
 from ecgz.formats.opening import open_source
-from ecgz.formats.source import Patient
+from ecgz.metadata import Patient
 from tests.archives import ANNOTATIONS
 from tests.bridges import archived, edf_channel, edf_file, edf_notes, only_file
 from tests.synthetic import ecg
@@ -94,8 +94,8 @@ def test_annotations_are_read_from_an_archive_that_holds_the_file_as_bytes():
 
 
 def test_the_identification_fields_are_read():
-    details = details_of(
+    metadata = metadata_of(
         open_source(edf_file([microvolts("uV")], recording="Startdate 02-MAR-2021 S9 X Box_2"))
     )
-    assert details.patient == Patient("P7", "Doe", "", datetime.date(1970, 1, 1), "F")
-    assert (details.study, details.model) == ("S9", "Box 2")
+    assert metadata.patient == Patient("P7", "Doe", "", datetime.date(1970, 1, 1), "female", 51)
+    assert (metadata.acquisition.accession, metadata.acquisition.model) == ("S9", "Box 2")

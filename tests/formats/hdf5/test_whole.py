@@ -14,7 +14,7 @@ from ecgz.formats.arrays.restore import to_array
 from ecgz.formats.data import Data
 from ecgz.formats.hdf5 import values
 from ecgz.formats.hdf5.signature import end_of_hdf5
-from ecgz.formats.metadata import details_of
+from ecgz.formats.metadata import metadata_of
 from ecgz.formats.packing import array_values
 from tests.bridges import archived, only_file
 from tests.formats.hdf5.files import hdf5_file, opened
@@ -162,7 +162,9 @@ def test_opensignals_has_its_raw_channels_as_signals():
     attributes |= {("00:07/raw/channel_1", "sensor"): "ECG", ("00:07/raw/channel_1", "label"): "CH1"}
     attributes |= {("00:07", "date"): "2018-6-2", ("00:07", "time"): "9:42:3.626"}
     archive, report = whole(hdf5_file(datasets, attributes, {"chunks": (1024, 1)}))
-    assert details_of(archive._source)[:2] == (datetime.time(9, 42, 3, 626000), datetime.date(2018, 6, 2))
+    assert metadata_of(archive._source).acquisition.start == datetime.datetime.combine(
+        datetime.date(2018, 6, 2), datetime.time(9, 42, 3, 626000)
+    )
     assert [(each.name, each.fs) for each in report.signals] == [("CH1 ECG", 1000)]
 
 

@@ -1,12 +1,13 @@
 """What holds for all seven formats."""
 
 import datetime
+from dataclasses import astuple
 
 import numpy as np
 import pytest
 
 import ecgz
-from ecgz.formats.metadata import details_of, header_text_of
+from ecgz.formats.metadata import header_text_of, metadata_of
 from ecgz.formats.opening import open_source
 from ecgz.formats.source import Cut, Frames
 from ecgz.store.read.archive_reader import open_archive
@@ -46,10 +47,10 @@ def test_the_file_comes_back_and_no_sample_is_kept_as_text(kind, data, blob, rhy
 
 
 def test_an_archive_knows_the_time_the_patient_the_device_and_the_statements(kind, blob):
-    archive, details = ecgz.open(blob), details_of(open_archive(blob))
+    archive, metadata = ecgz.open(blob), metadata_of(open_archive(blob))
     assert archive.start_time == datetime.datetime(2021, 4, 5, 10, 20, 30)
-    assert details.patient[:5] == ("T1", "Test", "", datetime.date(1970, 2, 3), "F")
-    assert details.model == "Cart"
+    assert astuple(metadata.patient)[:5] == ("T1", "Test", "", datetime.date(1970, 2, 3), "female")
+    assert metadata.acquisition.model == "Cart"
     assert [each.text for each in archive.annotations][:1] == [STATEMENT] * (kind != "ishne")
     assert "Cart" in header_text_of(open_archive(blob))
 
@@ -61,7 +62,7 @@ def test_a_lossy_file_is_marked_valid_and_within_its_bound(kind, data, tmp_path)
     assert (source.format, source.was_lossy, source.warnings) == (kind, True, [])
     assert 0 < max(np.abs(before[name] - after[name]).max() for name in before) <= 25
     assert checks.counts(lossy)["aVF"] == archive.read(leads=["aVF"])[:, 0].tolist()
-    assert details_of(source).patient == details_of(open_source(data)).patient
+    assert metadata_of(source).patient == metadata_of(open_source(data)).patient
     assert checks.restored(lossy) == lossy
     if kind in INDEPENDENTLY_READ:
         path = tmp_path / f"lossy.{ {'scp': 'scp', 'ishne': 'ecg'}.get(kind, 'xml') }"

@@ -7,7 +7,7 @@ import pytest
 
 import ecgz
 from ecgz.formats.hospital import xml_source
-from ecgz.formats.metadata import annotations_of, details_of
+from ecgz.formats.metadata import annotations_of, metadata_of
 from ecgz.formats.opening import open_source
 from tests import hospital_checks as checks
 from tests import hospital_files as files
@@ -37,7 +37,7 @@ def test_a_file_that_was_saved_again_reads_alike_and_is_still_cut(kind, change, 
     data = SAVED_AGAIN[change](clean)
     source, original = open_source(data), open_source(clean)
     assert checks.counts(data) == checks.expected(short, short)
-    assert (source.record, details_of(source)) == (original.record, details_of(original))
+    assert (source.record, metadata_of(source)) == (original.record, metadata_of(original))
     assert len(source.files[0].pieces) == len(original.files[0].pieces)
 
 
@@ -82,18 +82,18 @@ def test_samples_that_do_not_rebuild_stay_as_bytes_and_are_replaced_in_a_lossy_f
     ],
 )
 def test_a_name_is_read_in_the_encoding_that_it_has(written, name, short):
-    assert details_of(open_source(files.muse(short, family_name=written))).patient.family_name == name
+    assert metadata_of(open_source(files.muse(short, family_name=written))).patient.family_name == name
 
 
 def test_a_stray_byte_does_not_garble_the_utf8_around_it(short):
     data = files.schiller(short).replace(b"Test", "Tést ".encode() + b"\xf6")
-    assert details_of(open_source(data)).patient.family_name == "Tést ö"
+    assert metadata_of(open_source(data)).patient.family_name == "Tést ö"
 
 
 def test_no_entity_is_expanded_and_no_file_is_fetched(short, tmp_path):
     (tmp_path / "own.dtd").write_text('<!ENTITY name "Fetched">')
     data = files.muse(short, family_name="&name;").replace(b"restecg.dtd", bytes(tmp_path / "own.dtd"))
-    assert details_of(open_source(data)).patient.family_name == "&name;"
+    assert metadata_of(open_source(data)).patient.family_name == "&name;"
     with pytest.raises(ecgz.InputError, match="declares entities"):
         open_source(data.replace(b'.dtd">', b'.dtd" [<!ENTITY name "a">]>'))
 
@@ -136,7 +136,7 @@ def test_a_report_without_waveforms_is_archived_with_a_warning():
 
 def test_masked_dates_and_a_decimal_comma(short):
     source = open_source(files.muse(short).replace(b"04-05-2021", b"XX-XX-XXXX").replace(b"4.88<", b"4,88<"))
-    assert details_of(source).date is None
+    assert metadata_of(source).acquisition.date is None
     assert source.record.signals[0].microvolts_per_count == pytest.approx(4.88)
 
 

@@ -6,7 +6,7 @@ import pytest
 
 import ecgz
 from ecgz.formats.data import Data
-from ecgz.formats.metadata import details_of
+from ecgz.formats.metadata import metadata_of
 from ecgz.formats.opening import format_of
 from ecgz.formats.text import characters, spool
 from tests.synthetic import ecg
@@ -248,7 +248,7 @@ def test_tables_of_ge_and_bard_get_their_lead_names():
     )
     with opened(table("{a},{b}", COUNTS, head)) as source:
         assert [(s.name, s.fs) for s in source.record.signals] == [("I", FS), ("CS 1-2", FS)]
-        assert details_of(source).time == datetime.time(15, 17, 57)
+        assert metadata_of(source).acquisition.time == datetime.time(15, 17, 57)
 
 
 @pytest.mark.parametrize("name", ["ISO stamps", "nanoseconds"])

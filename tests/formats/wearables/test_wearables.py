@@ -1,12 +1,13 @@
 import datetime
 import json
+from dataclasses import astuple
 
 import numpy as np
 import pytest
 
 import ecgz
 from ecgz.formats.data import Data
-from ecgz.formats.metadata import annotations_of, details_of, header_text_of
+from ecgz.formats.metadata import annotations_of, header_text_of, metadata_of
 from ecgz.formats.opening import format_of
 from tests import wearables
 from tests.tables import cuts_of, lossy_copy, opened, values_of
@@ -33,9 +34,13 @@ def test_an_apple_watch_file_is_read_in_any_language(content):
         assert (source.format, signal.name, signal.fs, signal.units) == ("apple-watch", "I", 511.844, "uV")
         np.testing.assert_allclose(values_of(source)[:, 0], MICROVOLTS)
         assert [len(cut.parameters) < 40 for cut in cuts_of(source, content)] == [True]
-        details = details_of(source)
-        assert (details.date, details.time, details.model) == (START.date(), START.time(), "Watch5,1")
-        assert details.patient[1:4] == ("Person", "Test", datetime.date(1970, 1, 2))
+        metadata = metadata_of(source)
+        assert (metadata.acquisition.date, metadata.acquisition.time, metadata.acquisition.model) == (
+            START.date(),
+            START.time(),
+            "Watch5,1",
+        )
+        assert astuple(metadata.patient)[1:4] == ("Person", "Test", datetime.date(1970, 1, 2))
         assert [each.text for each in annotations_of(source)] in (
             ["Sinus Rhythm"],
             ["Sinusrhythmus"],
@@ -47,7 +52,10 @@ def test_an_apple_watch_file_is_read_in_any_language(content):
 def test_an_apple_watch_file_without_the_owners_lines_or_its_whole_header_is_read():
     lines = apple_watch("German", ",").splitlines(keepends=True)
     with opened(b"".join(lines[2:])) as source:
-        assert (details_of(source).date, details_of(source).patient.family_name) == (START.date(), "")
+        assert (metadata_of(source).acquisition.date, metadata_of(source).patient.family_name) == (
+            START.date(),
+            "",
+        )
     with opened(b"".join(lines[13:]), fs=512, units="uV") as source:
         np.testing.assert_allclose(values_of(source)[:, 0], MICROVOLTS)
 
@@ -89,11 +97,11 @@ def test_a_fhir_bundle_joins_the_pieces_of_a_lead_and_finds_its_own_patient():
         ]
         np.testing.assert_array_equal(values_of(source), expected)
         assert len(cuts_of(source, fhir_bundle())) == 3
-        details = details_of(source)
-        assert (details.time, details.patient[:3], details.patient.sex) == (
+        metadata = metadata_of(source)
+        assert (metadata.acquisition.time, astuple(metadata.patient)[:3], metadata.patient.sex) == (
             START.time(),
             ("7", "Person", "Test"),
-            "F",
+            "female",
         )
         assert [each.text for each in annotations_of(source)] == ['Rhythm: sinus, "data": "1 2"']
         assert "Bundle" in header_text_of(source)
@@ -134,7 +142,9 @@ def test_opensignals_counters_and_digital_lines_are_no_leads():
         assert described == [("A1 ECG", 300, True, 4095), ("A2 EDA", 300, False, 63)]
         assert np.array_equal(values_of(source)[:, 0], COUNTS[:, 0] + 1000)
         assert [len(cut.ranges) for cut in cuts_of(source, content)] == [2]
-        assert details_of(source)[:2] == (datetime.time(12, 0, 5, 250_000), START.date())
+        assert metadata_of(source).acquisition.start == datetime.datetime.combine(
+            START.date(), datetime.time(12, 0, 5, 250_000)
+        )
 
 
 @pytest.mark.parametrize(
@@ -152,7 +162,7 @@ def test_a_lossy_file_is_valid_marked_and_within_the_bound(content, options):
     copy = lossy_copy(content, **options)
     with opened(content, **options) as before, opened(copy, **options) as after:
         assert (after.format, after.was_lossy, after.warnings) == (before.format, True, [])
-        assert details_of(after)[:2] == details_of(before)[:2]
+        assert metadata_of(after).acquisition == metadata_of(before).acquisition
         assert before.format == "atc" or copy.count(b"\n") == content.count(b"\n")
         scale = before.record.signals[0].microvolts_per_count
         old, new = (source.read(0, 0, len(COUNTS))[0] for source in (before, after))

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from ecgz.errors import InputError
-from ecgz.formats.metadata import details_of
+from ecgz.formats.metadata import metadata_of
 from ecgz.formats.opening import open_source
 from ecgz.formats.wfdb.header import parse_header
 from tests.wfdb_records import assert_rebuilt, noise, write, write_changed
@@ -46,7 +46,7 @@ def test_a_header_reads_the_same_however_it_was_saved(tmp_path, how):
     source = open_source(header)
     assert (source.record, source.warnings) == (clean.record, [])
     assert source.record.signals[0].microvolts_per_count == 5
-    assert details_of(source).comments == ("Größe…",)
+    assert metadata_of(source).comments == ("Größe…",)
     assert_rebuilt(source)
     write_changed(source, tmp_path / "lossy", lambda samples, _: samples + 1)
     lossy = open_source(tmp_path / "lossy/rec.hea")
@@ -128,10 +128,13 @@ def test_a_spoilt_header_is_read_or_refused(changes):
     ],
 )
 def test_the_start_is_read_in_its_usual_spellings(tmp_path, start):
-    details = details_of(open_source(write(tmp_path, noise(16, 3), start=start)))
-    assert (details.time, details.date) == (datetime.time(14, 50, 5), datetime.date(2020, 5, 7))
+    metadata = metadata_of(open_source(write(tmp_path, noise(16, 3), start=start)))
+    assert (metadata.acquisition.time, metadata.acquisition.date) == (
+        datetime.time(14, 50, 5),
+        datetime.date(2020, 5, 7),
+    )
 
 
 def test_an_impossible_start_is_left_unknown(tmp_path):
-    details = details_of(open_source(write(tmp_path, noise(16, 3), start="25:61:00 00/00/0000")))
-    assert (details.time, details.date) == (None, None)
+    metadata = metadata_of(open_source(write(tmp_path, noise(16, 3), start="25:61:00 00/00/0000")))
+    assert (metadata.acquisition.time, metadata.acquisition.date) == (None, None)

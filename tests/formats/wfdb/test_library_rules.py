@@ -10,12 +10,12 @@ import pytest
 import wfdb
 
 import ecgz
-from ecgz.formats.metadata import details_of
+from ecgz.formats.metadata import metadata_of
 from ecgz.formats.opening import open_source
-from ecgz.formats.source import Patient
 from ecgz.formats.wfdb import layout, segments
 from ecgz.formats.wfdb.annotations import AnnotationSet, MitAnnotation, build_annotations, parse_annotations
 from ecgz.formats.wfdb.signal_line import parse_signal_line, usual_signal_line
+from ecgz.metadata import Patient
 from tests.bridges import archived
 from tests.synthetic import ecg
 from tests.wfdb_records import noise, write
@@ -81,9 +81,9 @@ def test_a_reader_cannot_change_the_samples_of_the_next(tmp_path):
 @pytest.mark.parametrize(
     ("comments", "patient"),
     [
-        ("#Age: 76\n#Sex: Male\n#Dx: 1", Patient(sex="M", age_years=76)),
-        ("#<age>: 51 <sex>: F <diagnoses>: (none)", Patient(sex="F", age_years=51)),
-        ("# 69 M 1085 1629 x1\n# Aldomet", Patient(sex="M", age_years=69)),
+        ("#Age: 76\n#Sex: Male\n#Dx: 1", Patient(sex="male", age=76)),
+        ("#<age>: 51 <sex>: F <diagnoses>: (none)", Patient(sex="female", age=51)),
+        ("# 69 M 1085 1629 x1\n# Aldomet", Patient(sex="male", age=69)),
         ("# age: n/a\n# stage: 3\n# sex: unknown", Patient()),
         ("# Age: 300", Patient()),
         (
@@ -95,7 +95,7 @@ def test_a_reader_cannot_change_the_samples_of_the_next(tmp_path):
 def test_comments_tell_of_the_patient(tmp_path, comments, patient):
     header = write(tmp_path, noise(16, 5))
     header.write_text(header.read_text() + comments)
-    assert details_of(open_source(header)).patient == patient
+    assert metadata_of(open_source(header)).patient == patient
 
 
 def test_too_many_segments_are_refused_before_any_is_opened(tmp_path, monkeypatch):

@@ -8,7 +8,7 @@ from random import Random
 import numpy as np
 
 import ecgz
-from ecgz.formats.metadata import annotations_of, details_of, header_text_of
+from ecgz.formats.metadata import annotations_of, header_text_of, metadata_of
 from ecgz.formats.opening import open_source
 from ecgz.formats.packing.cuts import rebuild
 from ecgz.formats.source import Cut, Source
@@ -54,7 +54,7 @@ def run(_: Path, chance: Random) -> None:
     is_text = b"</" in data and chance.random() < 0.7
     data = changed_fields(data, chance, keep_size=False) if is_text else changed_bytes(data, chance)
     with closing(open_source(data)) as source:  # a changed file may read as a table, which holds a spool
-        for describe in annotations_of, details_of, header_text_of:
+        for describe in annotations_of, metadata_of, header_text_of:
             describe(source)
     bound = chance.choice([{}, {}, {"max_error": 40}])
     blob = ecgz.compress(data, level="fast", threads=1, **bound)

@@ -6,7 +6,7 @@ from pathlib import Path
 from random import Random
 
 from ecgz.formats.entry import Request
-from ecgz.formats.metadata import annotations_of, details_of, header_text_of
+from ecgz.formats.metadata import annotations_of, header_text_of, metadata_of
 from ecgz.formats.opening import open_source
 from ecgz.formats.packing.frames import whole_file
 from ecgz.formats.source import LossyOutcome
@@ -51,7 +51,7 @@ def run(folder: Path, chance: Random) -> None:
     bounds = chance.choice([None, {"max_error": 25.0}])
     with closing(open_source(content, Request(options=chance.choice(_OPTIONS), bounds=bounds))) as source:
         assert whole_file(source.files[0], source.read) == content
-        details_of(source), annotations_of(source), header_text_of(source)
+        metadata_of(source), annotations_of(source), header_text_of(source)
         if bounds and source.lossy_files:
             [file] = source.lossy_files(LossyOutcome("max error 25 uV", [], [], b"", source.read))
             assert b"ecgz lossy" in whole_file(file, source.read).replace(b"\0", b"")

@@ -3,18 +3,16 @@
 import datetime
 import struct
 
+from ecgz.formats.dates import calendar_date, clock_time
 from ecgz.formats.fields import (
-    calendar_date,
-    clock_time,
-    described,
-    statements_of,
+    lines_of,
+    sex_of,
     terminated_text,
-    with_comments,
     without_samples,
 )
 from ecgz.formats.hospital.scp.sections import TAG, SectionNumber, read_sections, tags_of
-from ecgz.formats.source import Details, Patient, Source
-from ecgz.record import Annotation
+from ecgz.formats.source import Described, Source
+from ecgz.metadata import Acquisition, Metadata, Patient
 
 _FAMILY_NAME, _GIVEN_NAME, _IDENTIFIER, _AGE, _BIRTH_DATE, _SEX = 0, 1, 2, 4, 5, 8
 _DEVICE, _INSTITUTION, _DATE, _TIME, _FREE_TEXT = 14, 16, 25, 26, 30
@@ -42,8 +40,9 @@ def _date(value: bytes) -> datetime.date | None:
     return calendar_date(*struct.unpack_from("<HBB", value)) if len(value) >= 4 else None
 
 
-def scp_details(source: Source) -> Details:
-    listed = _tags(_bodies(source))
+def describe_scp(source: Source) -> Described:
+    bodies = _bodies(source)
+    listed = _tags(bodies)
     tags = dict(listed)
 
     def text(value: bytes) -> str:
@@ -56,25 +55,22 @@ def scp_details(source: Source) -> Details:
         text(tags.get(_FAMILY_NAME, b"")),
         text(tags.get(_GIVEN_NAME, b"")),
         birth_date=_date(tags.get(_BIRTH_DATE, b"")),
-        sex={b"\x01": "M", b"\x02": "F"}.get(tags.get(_SEX, b"")[:1], ""),
-        age_years=int.from_bytes(age[:2], "little") if age[2:3] == _IN_YEARS else None,
+        sex=sex_of({b"\x01": "M", b"\x02": "F"}.get(tags.get(_SEX, b"")[:1], "")),
+        age=int.from_bytes(age[:2], "little") if age[2:3] == _IN_YEARS else None,
     )
-    comments = (" ".join(text(value).split()) for number, value in listed if number == _FREE_TEXT)
-    details = Details(
-        clock_time(*time[:3]) if len(time) >= 3 else None,
+    comments = lines_of(text(value) for number, value in listed if number == _FREE_TEXT)
+    acquisition = Acquisition(
         _date(tags.get(_DATE, b"")),
-        tuple(filter(None, comments)),
-        patient,
+        clock_time(*time[:3]) if len(time) >= 3 else None,
         institution=text(tags.get(_INSTITUTION, b"")),
         manufacturer=text(b"".join(maker)).strip("\x01"),
         model=text(device[_MODEL]),
     )
-    return with_comments(details)
+    statements = _statements(bodies.get(SectionNumber.STATEMENTS, b""), _encoding(tags))
+    return Described(Metadata(patient, acquisition, statements=statements, comments=comments))
 
 
-def scp_annotations(source: Source) -> list[Annotation]:
-    bodies = _bodies(source)
-    body, encoding = bodies.get(SectionNumber.STATEMENTS, b""), _encoding(dict(_tags(bodies)))
+def _statements(body: bytes, encoding: str) -> tuple[str, ...]:
     texts, offset = [], _STATEMENTS_AT
     for _ in range(int.from_bytes(body[_STATEMENTS_AT - 1 : _STATEMENTS_AT])):
         if offset + TAG.size > len(body):
@@ -82,8 +78,4 @@ def scp_annotations(source: Source) -> list[Annotation]:
         start = offset + TAG.size
         offset = start + TAG.unpack_from(body, offset)[1]
         texts.append(terminated_text(body[start:offset], encoding))
-    return statements_of(texts)
-
-
-def scp_header_text(source: Source) -> str:
-    return described(scp_details(source)) + "".join(f"{each.text}\n" for each in scp_annotations(source))
+    return lines_of(texts)

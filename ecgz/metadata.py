@@ -1,0 +1,133 @@
+"""What a recording says besides its samples, in one form whatever its format.
+
+In the parts, a text that the source does not state is empty, and any other such value is None.
+"""
+
+import datetime
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, Literal, Self, TypeAlias
+
+Sex: TypeAlias = Literal["female", "male", "other", ""]
+Moment: TypeAlias = datetime.datetime | datetime.date | datetime.time
+
+DAYS_A_YEAR = 365.25
+_INFANCY_YEARS = 2  # under this age, whole years say too little
+
+
+@dataclass(frozen=True)
+class Patient:
+    """Whom a recording is of."""
+
+    identifier: str = ""
+    family_name: str = ""
+    given_name: str = ""
+    birth_date: datetime.date | None = None
+    sex: Sex = ""
+    age: float | None = None  # years at the recording
+
+    @property
+    def name(self) -> str:
+        """The name as "Family, Given"."""
+        return ", ".join(filter(None, (self.family_name, self.given_name)))
+
+
+@dataclass(frozen=True)
+class Acquisition:
+    """When, where and how a recording was made. The filters' frequencies are in Hz."""
+
+    date: datetime.date | None = None
+    time: datetime.time | None = None
+    accession: str = ""  # or the order's number
+    institution: str = ""
+    manufacturer: str = ""
+    model: str = ""
+    high_pass: float | None = None
+    low_pass: float | None = None
+    notch: float | None = None
+
+    @property
+    def start(self) -> Moment | None:
+        """The date and the time of day, or the one of them that is known."""
+        time, date = self.time, self.date
+        return datetime.datetime.combine(date, time) if date and time is not None else date or time
+
+    def later(self, seconds: float) -> Self:
+        """Return this acquisition with its start moved on, if its time of day is known."""
+        if self.time is not None:
+            with suppress(OverflowError):
+                start = datetime.datetime.combine(self.date or datetime.date.min, self.time)
+                start += datetime.timedelta(seconds=seconds)
+                return replace(self, time=start.time(), date=self.date and start.date())
+        return self
+
+
+@dataclass(frozen=True)
+class Measurements:
+    """The machine's own: beats a minute, intervals in milliseconds and frontal axes in degrees."""
+
+    ventricular_rate: float | None = None
+    pr: float | None = None
+    qrs: float | None = None
+    qt: float | None = None
+    qtc: float | None = None
+    p_axis: float | None = None
+    qrs_axis: float | None = None
+    t_axis: float | None = None
+
+
+MEASUREMENTS = tuple(each.name for each in fields(Measurements))
+
+# The keys of `Metadata.as_dict`, and their types. A whole number may be an int where a float is named.
+FIELDS: Mapping[str, type] = {
+    **dict.fromkeys(("patient_id", "patient_name", "birth_date", "sex"), str),
+    "age": float,
+    **dict.fromkeys(("start", "accession", "institution", "manufacturer", "model"), str),
+    **dict.fromkeys(("high_pass", "low_pass", "notch", *MEASUREMENTS), float),
+    "statements": str,
+    "confirmed": bool,
+    "comments": str,
+}
+
+
+@dataclass(frozen=True)
+class Metadata:
+    """The patient, the acquisition, the measurements and the reading that a recording's file states."""
+
+    patient: Patient = Patient()
+    acquisition: Acquisition = Acquisition()
+    measurements: Measurements = Measurements()
+    statements: tuple[str, ...] = ()  # the lines of the current reading
+    confirmed: bool | None = None  # whether a doctor has confirmed that reading
+    comments: tuple[str, ...] = ()  # the header's own, without those that only spell a field above
+    # Names and values that only an export in the source's own format passes on, such as a Study UID
+    native: tuple[tuple[str, str], ...] = field(default=(), repr=False)
+
+    def as_dict(self) -> dict[str, Any]:
+        """Return the fields in one flat table, with None for what the source does not state."""
+        patient, acquisition, start = self.patient, self.acquisition, self.acquisition.start
+        values = {
+            **vars(acquisition),
+            **vars(self.measurements),
+            "patient_id": patient.identifier,
+            "patient_name": patient.name,
+            "birth_date": patient.birth_date and patient.birth_date.isoformat(),
+            "sex": patient.sex,
+            "age": patient.age,
+            "start": start and start.isoformat(),
+            "statements": "; ".join(self.statements),
+            "confirmed": self.confirmed,
+            "comments": "; ".join(filter(None, self.comments)),
+        }
+        return {name: None if values[name] == "" else values[name] for name in FIELDS}
+
+
+def age_on(day: datetime.date | None, birth_date: datetime.date | None) -> float | None:
+    """Return the years that are complete on a day, with a fraction for an infant."""
+    if day is None or birth_date is None or day < birth_date:
+        return None
+    years = day.year - birth_date.year
+    if (day.month, day.day) < (birth_date.month, birth_date.day):
+        years -= 1
+    return years if years >= _INFANCY_YEARS else round((day - birth_date).days / DAYS_A_YEAR, 3)
