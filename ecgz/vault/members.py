@@ -1,9 +1,10 @@
 """The records of vaults: archives, folders of archives and packs, as paths or URLs."""
 
 import os
+import re
 from bisect import bisect_right
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import closing, suppress
 from dataclasses import replace
 from functools import cached_property
@@ -20,14 +21,16 @@ from ecgz.vault.batch.outcome import Outcome, failed
 from ecgz.vault.batch.running import Runner
 from ecgz.vault.batch.walking import Found, empty_folders, identity_of, joined, names_in, walk
 from ecgz.vault.packs.directory import Pack, find_end
-from ecgz.vault.packs.layout import COMMENT_BYTES, COMMENT_START, Entry, Kind
+from ecgz.vault.packs.layout import COMMENT_BYTES, COMMENT_START, RECORD_KINDS, Entry, Kind
 from ecgz.vault.packs.reading import PackFile
 from ecgz.vault.packs.scanning import entry_at
 from ecgz.vault.recognising import has_pack_name, is_pack, start_of
+from ecgz.vault.versions import without_superseded
 
 Vaults: TypeAlias = Location | Iterable[str | os.PathLike[str]]
 
 _ENDING = ".ecgz"
+_SET_ASIDE = re.compile(r"(.*\.replaced(?:-\d+)?)(?:\.\w+)?", re.DOTALL)  # by `pack --force`
 _WORTH_PROCESSES = 1 << 18  # bytes of packs: fewer are decoded before a worker would have started
 
 
@@ -79,8 +82,32 @@ def record_name(archive_name: str) -> str:
 
 
 class PlacedPack(NamedTuple):
+    """A pack as a vault shows it."""
+
     pack: Pack
     place: str  # the folder of its tree in the restored tree
+    hidden: frozenset[int] = frozenset()  # the numbers of members that do not answer, as earlier versions
+    shown_records: Sequence[int] | None = None  # their numbers among the pack's records; None for all
+
+    def without(self, hidden: frozenset[int]) -> "PlacedPack":
+        if not hidden:
+            return self
+        records = (number for number, kind in enumerate(self.pack.kinds) if kind in RECORD_KINDS)
+        shown = [record for record, number in enumerate(records) if number not in hidden]
+        return self._replace(hidden=hidden, shown_records=shown)
+
+    @property
+    def records(self) -> Sequence[int]:
+        """The numbers, among the pack's records, of those that are shown."""
+        return range(len(self.pack.record_names)) if self.shown_records is None else self.shown_records
+
+    def numbers(self, kinds: Collection[int]) -> Iterator[int]:
+        """The numbers of the shown members of these kinds."""
+        numbered = enumerate(self.pack.kinds)
+        return (number for number, kind in numbered if kind in kinds and number not in self.hidden)
+
+    def entries(self, kinds: Collection[int]) -> Iterator[Entry]:
+        return map(self.pack.entry, self.numbers(kinds))
 
     def member(self, entry: Entry, name: str | None = None) -> Member:
         path, file = joined(self.place, entry.name), self.pack.file
@@ -97,6 +124,27 @@ def is_own_pack(name: str) -> bool:
             return True
         return has_pack_name(name) and find_end(storage) is None  # it is so damaged that nobody can tell
     return has_pack_name(name)  # it cannot be read, which opening it will report
+
+
+def is_pack_file(found: Found) -> bool:
+    """Whether a file of a vault is to be read as a pack."""
+    if found.given is None:
+        return is_pack(found.name)
+    return not found.base_name.lower().endswith(_ENDING) and is_own_pack(found.name)
+
+
+def place_of_pack(found: Found) -> str:
+    """A pack's folder in the tree. One that was set aside gets its own, so that it hides no other's."""
+    aside = _SET_ASIDE.fullmatch(found.base_name) if found.given else None
+    return joined(found.place, aside[1]) if aside else found.place
+
+
+def archive_in(found: Found) -> Member | None:
+    """The record in a file of a vault that is no pack, or None if the file is no archive either."""
+    if found.given and not found.base_name.lower().endswith(_ENDING) and start_of(found.name) != MAGIC:
+        return None
+    name = joined(found.place, record_name(found.base_name))
+    return Member(name, label_of(found.name), found.place, found.name)
 
 
 class Vault:
@@ -119,6 +167,8 @@ class Vault:
         else:
             self.label = ", ".join(map(label_of, names := names_in(inputs)))
             self._add_named(names)
+        current = iter(without_superseded(self.packs))
+        self.parts = [part if isinstance(part, Member) else next(current) for part in self.parts]
         self._ends = list(accumulate(_record_count(part) for part in self.parts))
         self._namesakes: dict[str, list[int]] = {}  # the numbers of the records that share a name
         self.names = self._unique_names()
@@ -145,12 +195,10 @@ class Vault:
         self.is_one_archive = len(names) == 1 and not self.packs and not any(found.given for found in files)
 
     def _add(self, found: Found) -> bool:
-        has_ending, is_named = found.base_name.lower().endswith(_ENDING), found.given is None
-        if is_pack(found.name) if is_named else not has_ending and is_own_pack(found.name):
-            self._add_pack(found.name, found.place)
-        elif is_named or has_ending or start_of(found.name) == MAGIC:
-            name = joined(found.place, record_name(found.base_name))
-            self.parts.append(Member(name, label_of(found.name), found.place, found.name))
+        if is_pack_file(found):
+            self._add_pack(found.name, place_of_pack(found))
+        elif member := archive_in(found):
+            self.parts.append(member)
         else:
             return False
         return True
@@ -172,7 +220,8 @@ class Vault:
             if isinstance(part, Member):
                 names.append(part.name)
             else:
-                names += [joined(part.place, record_name(name)) for name in part.pack.record_names]
+                own = part.pack.record_names
+                names += [joined(part.place, record_name(own[number])) for number in part.records]
         if len(set(names)) < len(names):
             self.names, counts = names, Counter(names)
             for number, name in enumerate(names):
@@ -213,13 +262,18 @@ class Vault:
         """Yield the members of these kinds. An archive outside a pack has the kind RECORD."""
         for part in self.parts:
             if isinstance(part, PlacedPack):
-                yield from map(part.member, part.pack.entries(kinds))
+                yield from map(part.member, part.entries(kinds))
             elif Kind.RECORD in kinds:
                 yield part
 
     def count(self, kinds: Collection[int]) -> int:
         loose = len(self.parts) - len(self.packs) if Kind.RECORD in kinds else 0
-        return loose + sum(kind in kinds for part in self.packs for kind in part.pack.kinds)
+        return loose + sum(1 for part in self.packs for _ in part.numbers(kinds))
+
+    def earlier_versions(self) -> list[Member]:
+        """The members that newer versions supersede. Each is named like "ludb/7@1"."""
+        entries = ((part, part.pack.entry(number)) for part in self.packs for number in sorted(part.hidden))
+        return [_versioned(part.member(entry)) for part, entry in entries]
 
     def __len__(self) -> int:
         return len(self.names)
@@ -230,7 +284,7 @@ class Vault:
         part, name = self.parts[index], self.names[number]
         if isinstance(part, Member):
             return part._replace(name=name)
-        return part.member(part.pack.record(number - self._ends[index] + _record_count(part)), name)
+        return part.member(part.pack.record(part.records[number - self._ends[index]]), name)
 
     def __iter__(self) -> Iterator[Member]:
         return map(self.__getitem__, range(len(self)))
@@ -252,11 +306,16 @@ class Vault:
         return numbers[0]
 
     def find(self, name: str) -> Member | None:
-        """The record of this name, which may be given with its ending."""
+        """The record of this name, which may be given with its ending, or as NAME@VERSION."""
         for spelling in name, record_name(name):
             if (number := self.number_of(spelling)) is not None:
                 return self[number]
-        return None
+        plain, _, version = name.rpartition("@")
+        if not version.isdecimal():
+            return None
+        current = [] if (number := self.number_of(plain)) is None else [_versioned(self[number])]
+        versions = (each for each in (*current, *self.earlier_versions()) if each.kind in RECORD_KINDS)
+        return next((member for member in versions if member.name == name), None)
 
     def one(self, name: str | None) -> Member:
         """The named record, or with no name the only one."""
@@ -271,6 +330,10 @@ class Vault:
         raise OptionError(f"{self.label}: holds {len(self)} records{example}")
 
 
+def _versioned(member: Member) -> Member:
+    return member._replace(name=f"{member.name}@{member.entry.version if member.entry else 1}")
+
+
 def _appearance(member: Member) -> object:
     """What a pack's directory says of a record. Different ones rarely agree in it, but they can."""
     return (member.entry.size, member.entry.crc, member.entry.mtime_ns) if member.entry else member.label
@@ -282,7 +345,7 @@ def _content(member: Member) -> object:
 
 
 def _record_count(part: Member | PlacedPack) -> int:
-    return 1 if isinstance(part, Member) else len(part.pack.record_names)
+    return 1 if isinstance(part, Member) else len(part.records)
 
 
 def one_record(vault: Vaults, record: str | None) -> Member:

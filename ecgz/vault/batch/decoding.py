@@ -5,6 +5,7 @@ from collections.abc import Collection, Generator, Iterator, Mapping
 from contextlib import closing, suppress
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -195,5 +196,7 @@ def verify_all(vault: Vault, threads: int | None, runner: Runner) -> Generator[O
     work = partial(_verify_member, _with_threads({"threads": threads}, vault, runner))
     runner, silent = vault.prepared(runner), {Kind.FOLDER, Kind.CATALOGUE}
     yield from vault.failures + directory_failures(vault)
-    yield from _run(work, vault, ALL_KINDS - silent, runner)
+    earlier = vault.earlier_versions()
+    members = chain(vault.members(ALL_KINDS - silent), earlier)
+    yield from outcomes_of(runner.map(work, members, vault.count(ALL_KINDS - silent) + len(earlier)))
     yield from (outcome for outcome in _run(work, vault, silent, Runner(1)) if outcome.error)

@@ -50,6 +50,7 @@ class Pack:
         self.lost: list[str] = []
         self.record_names: list[str] = []  # of the members that are archives
         self.kinds = bytearray()  # of all members
+        self.newer_versions: list[Entry] = []  # the members that supersede others
         self._positions, self._record_positions = array("Q"), array("Q")
         self.file = PackFile.at(location)
         with self.file.opened() as storage, naming(self.label):
@@ -88,7 +89,12 @@ class Pack:
             following = name_end + extra_size + comment_size
             if magic != layout.CENTRAL_MAGIC or following > len(directory):
                 break
-            kind = layout.parse_central(directory, position).kind if is_foreign else directory[following - 1]
+            kind = directory[following - 1]
+            if is_foreign or kind == layout.NEWER_VERSION:
+                entry = layout.parse_central(directory, position)
+                kind = entry.kind
+                if entry.origins:
+                    self.newer_versions.append(entry)
             if kind in RECORD_KINDS:
                 self.record_names.append(layout.decoded_name(directory[name_end - name_size : name_end]))
                 self._record_positions.append(position)
@@ -110,6 +116,17 @@ class Pack:
         for position, kind in zip(self._positions, self.kinds, strict=True):
             if kind in kinds:
                 yield layout.parse_central(self._directory, position)
+
+    def entry(self, number: int) -> Entry:
+        """The member of this number, counted among all kinds."""
+        return layout.parse_central(self._directory, self._positions[number])
+
+    def named(self, names: Collection[str]) -> Iterator[tuple[int, Entry]]:
+        """The number and the entry of each member that has one of these names. No other is parsed."""
+        for number, position in enumerate(self._positions):
+            start, size = position + CENTRAL.size, _SIZES.unpack_from(self._directory, position)[2]
+            if layout.decoded_name(self._directory[start : start + size]).removesuffix("/") in names:
+                yield number, self.entry(number)
 
     def record(self, number: int) -> Entry:
         return layout.parse_central(self._directory, self._record_positions[number])

@@ -26,7 +26,10 @@ END = Struct("<4s4H2IH")
 END_BYTES = END64.size + LOCATOR.size + END.size + COMMENT_BYTES
 
 _FIELD = Struct("<2H")  # an extra field's identifier and length
-_ZIP64_ID, _UNIX_TIME_ID, _OWN_ID = 0x0001, 0x5455, 0x5A45
+_ZIP64_ID, _UNIX_TIME_ID, _OWN_ID, _SUCCESSION_ID = 0x0001, 0x5455, 0x5A45, 0x5A56
+_SUCCESSION = Struct("<BI")  # the true kind and the version; the origins follow
+_ORIGIN = Struct("<QIqH")  # the name follows
+_MOST_SUCCESSION_BYTES = 1 << 15
 _UNIX_TIME = Struct("<BI")
 _OWN = Struct("<qB")  # the time in nanoseconds, and the kind
 _OWN_LOCAL = Struct("<qBHQ")  # also the permissions and the header's offset; its CRC-32 follows
@@ -48,9 +51,19 @@ class Kind(IntEnum):
     CATALOGUE = 6
 
 
+NEWER_VERSION = 7  # stored in place of the kind, so that no older release takes a stale member for current
 ALL_KINDS = frozenset(range(256))  # those of later releases too
 RECORD_KINDS = frozenset({Kind.RECORD, Kind.KEPT_ARCHIVE, Kind.EXTRA_RECORD})
 _FILE_TYPES: dict[int, int] = {Kind.FOLDER: stat.S_IFDIR, Kind.LINK: stat.S_IFLNK}
+
+
+class Origin(NamedTuple):
+    """The marks of a member's first version."""
+
+    size: int
+    crc: int
+    mtime_ns: int
+    name: str  # in the member's folder
 
 
 class Entry(NamedTuple):
@@ -65,6 +78,8 @@ class Entry(NamedTuple):
     crc: int = 0
     size: int = 0
     stored_size: int = 0
+    version: int = 1
+    origins: tuple[Origin, ...] = ()  # if it supersedes other members
 
 
 def most_inflated(stored_size: int) -> int:
@@ -84,6 +99,36 @@ def _wide(*values: int) -> bytes:
     return _field(_ZIP64_ID, b"".join(value.to_bytes(8, "little") for value in values)) if values else b""
 
 
+def succession_field(entry: Entry) -> bytes:
+    """The extra field of a member that supersedes others, and nothing for any other member."""
+    if not entry.origins:
+        return b""
+    data = _SUCCESSION.pack(entry.kind, entry.version)
+    for size, crc, mtime_ns, name in entry.origins:
+        encoded = name.encode("utf-8", "surrogateescape")
+        data += _ORIGIN.pack(size, crc, mtime_ns, len(encoded)) + encoded
+    return _field(_SUCCESSION_ID, data)
+
+
+def _with_succession(entry: Entry, fields: dict[int, bytes]) -> Entry:
+    """Fill in what a newer version supersedes. If the field is malformed, the kind stays an unknown one."""
+    if entry.kind != NEWER_VERSION:
+        return entry
+    data, position, origins = fields.get(_SUCCESSION_ID, b""), _SUCCESSION.size, []
+    while position + _ORIGIN.size <= len(data) <= _MOST_SUCCESSION_BYTES:
+        size, crc, mtime_ns, name_size = _ORIGIN.unpack_from(data, position)
+        position += _ORIGIN.size + name_size
+        origins.append(Origin(size, crc, mtime_ns, decoded_name(data[position - name_size : position])))
+    if not origins or position != len(data) or data[0] in (Kind.FOLDER, Kind.CATALOGUE):
+        return entry
+    kind, version = _SUCCESSION.unpack_from(data)
+    return entry._replace(kind=kind, version=version, origins=tuple(origins))
+
+
+def _stored_kind(entry: Entry) -> int:
+    return NEWER_VERSION if entry.origins else entry.kind
+
+
 def _common(entry: Entry, wide: bytes) -> tuple[tuple[int, ...], bytes, bytes]:
     """The numbers, the name and the first extra fields, which both headers of a member have."""
     name = (f"{entry.name}/" if entry.kind == Kind.FOLDER else entry.name).encode("utf-8", "surrogateescape")
@@ -93,7 +138,8 @@ def _common(entry: Entry, wide: bytes) -> tuple[tuple[int, ...], bytes, bytes]:
     clock, date = (hour << 11) | (minute << 5) | (second // 2), ((year - 1980) << 9) | (month << 5) | day
     sizes = (_FULL32, _FULL32) if entry.size >= _FULL32 else (entry.stored_size, entry.size)
     unix_time = _field(_UNIX_TIME_ID, _UNIX_TIME.pack(1, min(max(seconds, 0), _FULL32)))
-    return (_VERSION, flags, entry.method, clock, date, entry.crc, *sizes, len(name)), name, wide + unix_time
+    extra = wide + unix_time + succession_field(entry)
+    return (_VERSION, flags, entry.method, clock, date, entry.crc, *sizes, len(name)), name, extra
 
 
 def _wide_sizes(entry: Entry) -> tuple[int, ...]:
@@ -102,7 +148,7 @@ def _wide_sizes(entry: Entry) -> tuple[int, ...]:
 
 def local_header(entry: Entry) -> bytes:
     numbers, name, extra = _common(entry, _wide(*_wide_sizes(entry)))
-    own = _OWN_LOCAL.pack(entry.mtime_ns, entry.kind, entry.mode, entry.offset)
+    own = _OWN_LOCAL.pack(entry.mtime_ns, _stored_kind(entry), entry.mode, entry.offset)
     extra += _FIELD.pack(_OWN_ID, len(own) + 4) + own
     header = LOCAL.pack(LOCAL_MAGIC, *numbers, len(extra) + 4) + name + extra
     return header + zlib.crc32(header).to_bytes(4, "little")
@@ -113,7 +159,7 @@ def central_header(entry: Entry) -> bytes:
     wide_offset = [entry.offset] if entry.offset >= _FULL32 else []
     wide = _wide(*_wide_sizes(entry), *wide_offset)
     numbers, name, extra = _common(entry, wide)
-    extra += _field(_OWN_ID, _OWN.pack(entry.mtime_ns, entry.kind))
+    extra += _field(_OWN_ID, _OWN.pack(entry.mtime_ns, _stored_kind(entry)))
     mode = _FILE_TYPES.get(entry.kind, stat.S_IFREG) | entry.mode
     attributes = (mode << 16) | (_DOS_FOLDER if entry.kind == Kind.FOLDER else 0)
     rest = len(extra), 0, 0, 0, attributes, min(entry.offset, _FULL32)
@@ -181,7 +227,8 @@ def parse_central(directory: bytes, position: int) -> Entry:
         mtime_ns, kind = _foreign_time(fields, clock, date), _foreign_kind(name, mode)
         mode = mode or (0o700 if kind == Kind.FOLDER else 0o600)
     method = -1 if flags & _ENCRYPTED_FLAG else method
-    return Entry(name.removesuffix("/"), kind, mode & 0o777, mtime_ns, offset, method, crc, size, stored_size)
+    facts = kind, mode & 0o777, mtime_ns, offset, method, crc, size, stored_size
+    return _with_succession(Entry(name.removesuffix("/"), *facts), fields)
 
 
 def local_header_size(start: bytes) -> int | None:
@@ -193,7 +240,7 @@ def local_header_size(start: bytes) -> int | None:
 
 def most_header_bytes(entry: Entry) -> int:
     """An upper bound on a member's local header."""
-    return _HEADER_BYTES + 4 * len(entry.name)
+    return _HEADER_BYTES + 4 * len(entry.name) + len(succession_field(entry))
 
 
 def data_after_header(member: bytes, entry: Entry) -> bytes | None:
@@ -219,4 +266,5 @@ def parse_local(header: bytes) -> Entry | None:
     name = decoded_name(header[LOCAL.size : LOCAL.size + name_size]).removesuffix("/")
     size, stored_size = _widened(fields, size, stored_size)
     entry = Entry(name, kind, mode & 0o777, mtime_ns, offset, method, crc, size, stored_size)
+    entry = _with_succession(entry, fields)
     return entry if stored_size < 1 << 64 and size < 1 << 64 and local_header(entry) == header else None
