@@ -1,7 +1,10 @@
 """What a record's users must be told, for as long as it is kept: spec/caveats.md."""
 
+from collections.abc import Iterable
 from enum import IntEnum
 from typing import NamedTuple
+
+_MOST_STORED, _LONGEST_TEXT = 16, 1000
 
 
 class CaveatKind(IntEnum):
@@ -27,6 +30,20 @@ class Caveat(NamedTuple):
     @classmethod
     def unread(cls, text: str) -> "Caveat":
         return cls(CaveatKind.UNREAD, text)
+
+
+def storable(caveats: Iterable[Caveat]) -> tuple[Caveat, ...]:
+    """Return each caveat once, as valid text of bounded size. Of very many, the doubts are kept first."""
+    kept = [
+        Caveat(kind, text[:_LONGEST_TEXT].encode(errors="replace").decode())
+        for kind, text in dict.fromkeys(caveats)
+    ]
+    if len(kept) > _MOST_STORED:
+        kept.sort(key=lambda caveat: caveat.kind != CaveatKind.DOUBT)
+        kept[_MOST_STORED - 1 :] = [
+            Caveat.note(f"{len(kept) - _MOST_STORED + 1} more caveats are not listed")
+        ]
+    return tuple(kept)
 
 
 class NonEcg(NamedTuple):

@@ -129,7 +129,7 @@ def _report(reference: Source, other: Source, pairs: list[Pair]) -> Report:
         lossy=bool(differences) or any(pair.accumulator.max_error for pair in pairs),
         archive_bytes=archive.container.storage.size if archive else None,
         source_bytes=source_size(reference),
-        warnings=(*reference.warnings, *other.warnings, *by_position, *differences),
+        warnings=(*reference.all_warnings, *other.all_warnings, *by_position, *differences),
     )
 
 

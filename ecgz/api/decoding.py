@@ -78,7 +78,7 @@ def decode(
             decoded = export_signals(source, asked, force)
     losses = (f"{source.label}: lost {loss}" for loss in source.lost)
     return Decoded(
-        source.label, decoded.files, (*decoded.warnings, *losses, *source.warnings), tuple(source.lost)
+        source.label, decoded.files, (*decoded.warnings, *losses, *source.all_warnings), tuple(source.lost)
     )
 
 

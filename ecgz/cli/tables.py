@@ -68,6 +68,7 @@ def _lines(report: "Report") -> Iterator[str]:
         "SHA-256": report.sha256 if report.sections else "",
     }
     yield from (f"{name}: {printable(value)}" for name, value in facts.items() if value)
+    yield from (f"caveat: {printable(caveat)}" for caveat in report.caveats if report.sections)
     yield from _signal_table(report)
     if report.sections:
         yield ""

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from construct import Array, If, Struct, Terminated, this
 
+from ecgz.caveats import Caveat
 from ecgz.container import limits
 from ecgz.container.chunks import ChannelGroup, known_flags
 from ecgz.container.embedding import Embedding
@@ -51,6 +52,7 @@ class Description(NamedTuple):
     embedding: Embedding = Embedding()
     provenance: Provenance = Provenance.EXACT
     options: str = ""  # JSON: the array options with which its files were read
+    caveats: tuple[Caveat, ...] = ()
 
 
 def _track_table(record: Record) -> dict[str, Any]:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from ecgz.container import compression, limits
+from ecgz.container.caveats import CAVEATS
 from ecgz.container.chunks import (
     SIGNATURE_SEED,
     ChannelGroup,
@@ -31,6 +32,7 @@ _HEAD = SectionLayouts(
         ContainerSection.EMBEDDED: EMBEDDED,
         ContainerSection.PROVENANCE: PROVENANCE,
         ContainerSection.OPTIONS: Field(lambda stream: stream.read().decode(errors="replace"), str.encode),
+        ContainerSection.CAVEATS: CAVEATS,
         ContainerSection.PADDING: Rest,
     }
 )
@@ -74,6 +76,7 @@ def build_head(description: Description, bounds: Mapping[str, float] | None, fil
             ContainerSection.EMBEDDED: embedding_fields(description.embedding),
             ContainerSection.PROVENANCE: description.provenance,
             ContainerSection.OPTIONS: description.options,
+            ContainerSection.CAVEATS: description.caveats,
             ContainerSection.PADDING: bytes(max(0, limits.least_file_size(len(history)) - len(described))),
         }
     )
@@ -95,5 +98,7 @@ def parse_head(encoded: bytes, file_size: int) -> Head:
         description = description._replace(provenance=provenance)
     if options := fields.get(ContainerSection.OPTIONS):
         description = description._replace(options=options)
+    if caveats := fields.get(ContainerSection.CAVEATS):
+        description = description._replace(caveats=caveats)
     bounds = fields.get(ContainerSection.BOUNDS)
     return Head(description, bounds, encoded, sections, history, channel_groups_of(description))

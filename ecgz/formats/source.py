@@ -11,7 +11,7 @@ from typing import IO, Any, NamedTuple, Protocol, TypeAlias
 from numpy.typing import ArrayLike
 
 from ecgz.arrays import ReadTrack
-from ecgz.caveats import Caveat, NonEcg
+from ecgz.caveats import Caveat, NonEcg, storable
 from ecgz.metadata import Metadata
 from ecgz.record import Annotation, Record
 
@@ -198,5 +198,5 @@ class Source:
     @property
     def all_warnings(self) -> list[str]:
         """The caveats, each after the label, and then the warnings."""
-        caveats = [f"{self.label}: {caveat.text}" for caveat in self.caveats]
+        caveats = [f"{self.label}: {caveat.text}" for caveat in storable(self.caveats)]
         return list(dict.fromkeys(caveats + self.warnings))

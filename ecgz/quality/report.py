@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from ecgz.caveats import storable
 from ecgz.formats.packing.frames import file_size
 from ecgz.formats.source import Source, SourceFile
 from ecgz.metadata import Metadata
@@ -155,7 +156,7 @@ def report_on(
         sample_bits,
         files=tuple([file.name for file in files]),
         annotations=tuple([file.name for file in files if file.is_annotation]),
-        caveats=tuple(dict.fromkeys([caveat.text for caveat in source.caveats])),
+        caveats=tuple([caveat.text for caveat in storable(source.caveats)]),
         **facts,
     )
 

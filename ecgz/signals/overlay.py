@@ -10,7 +10,7 @@ class Overlay(Source):
 
     def __init__(self, base: Source, record: Record, read: ReadTrack) -> None:
         super().__init__("signals", base.label, record, read, was_lossy=base.was_lossy, paths=base.paths)
-        self.base = base
+        self.base, self.caveats = base, base.caveats
 
 
 def origin_of(source: Source) -> Source:

@@ -75,7 +75,9 @@ def _export(source: Source, asked: Export, force: bool) -> Decoded:
     with naming(source.label):
         decoded = export_signals(source, asked, force)
     losses = (f"{source.label}: lost {loss}" for loss in source.lost)
-    return replace(decoded, warnings=(*decoded.warnings, *losses), lost=tuple(source.lost))
+    return replace(
+        decoded, warnings=(*decoded.warnings, *losses, *source.all_warnings), lost=tuple(source.lost)
+    )
 
 
 def decode(

@@ -62,7 +62,7 @@ class Recording:
             "fidelity": fidelity_of(self.source),
             "recorded": recorded_at(self.source),
             "has_twelve": bool(self._twelve),
-            "warnings": self.source.warnings,
+            "warnings": self.source.all_warnings,
             "duration": self.duration,
             "lead": self.first_lead.number,
             "leads": [{"name": lead.name, "units": lead.units, "fs": lead.signal.fs} for lead in self.leads],

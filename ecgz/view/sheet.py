@@ -132,6 +132,7 @@ def _remarks(sheet: Sheet, stack: _Bands) -> list[str]:
         remarks.insert(0, f"From the record: {sheet.notes.statements}")
     if sheet.partners and (alone := [lead.name for lead in stack.leads if lead not in sheet.partners]):
         remarks.append(f"The second input has no match for {', '.join(alone)}.")
+    remarks += [f"Caveat: {caveat.text}." for source in sheet.sources for caveat in source.caveats]
     remarks += [warning for source in sheet.sources for warning in source.warnings[:3]]
     if any(isinstance(band, rows.Traces) and band.is_cut_off for band in stack.bands):
         remarks.append(f"Traces are cut off {rows.FARTHEST} mm from their baselines; lower the sensitivity.")

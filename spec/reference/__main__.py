@@ -51,6 +51,8 @@ def main(arguments: list[str] | None = None) -> int:
     except (RefusedError, OSError) as error:
         print(f"{options.archive}: {error}", file=sys.stderr)
         return 1
+    for _, text in archive.caveats:
+        print(f"{options.archive}: caveat: {text!r}", file=sys.stderr)
     if options.samples:
         for number in range(len(archive.description.signals)):
             print(*(sample[0] if sample else "-" for sample in archive.signal(number)))

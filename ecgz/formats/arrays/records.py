@@ -97,4 +97,5 @@ def one_record(source: Source, which: int | str) -> Source:
         was_lossy=source.was_lossy,
         descriptor=descriptor,
         paths=source.paths,
+        caveats=source.caveats,
     )

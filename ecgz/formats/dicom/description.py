@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ecgz.caveats import Caveat
 from ecgz.formats.data import Data
 from ecgz.formats.dicom.departures import with_believable_padding, with_byte_order, with_masks
 from ecgz.formats.dicom.elements import coded, number, text
@@ -14,7 +15,7 @@ from ecgz.formats.dicom.groups import PACKINGS, MultiplexGroup
 from ecgz.formats.dicom.structure import WaveformSite
 from ecgz.formats.packing.dicom_words import Law
 from ecgz.formats.units import mended_units
-from ecgz.record import Signal, voltage_unit
+from ecgz.record import Record, Signal, voltage_unit
 
 _TYPES = {"SB": "i1", "UB": "u1", "MB": "u1", "AB": "u1", "SS": "i2", "US": "u2"}
 _TYPES |= {"SL": "i4", "UL": "u4", "SV": "i8", "UV": "u8"}
@@ -27,11 +28,34 @@ class UnreadableError(ValueError):
     """A group's description does not say what its samples are."""
 
 
+def channel_count(
+    index: int, item: Any, site: WaveformSite | None, archived: Record | None, caveats: list[Caveat]
+) -> int:
+    """Return a group's number of channels. Where its two statements of that differ, the data's size decides.
+
+    `archived` is the record that an earlier release made of the file, by the count alone.
+    """
+    counted = int(number(item, "NumberOfWaveformChannels"))
+    defined = len(item.get("ChannelDefinitionSequence") or ())
+    if site is None or counted < 1 or defined in (0, counted):
+        return counted
+    channel_bytes = number(item, "NumberOfWaveformSamples") * number(item, "WaveformBitsAllocated") / 8
+    fitting = [count for count in (counted, defined) if 0 <= site.size - count * channel_bytes <= 1]
+    if archived and all(len(track.leads) != defined for track in archived.tracks):
+        return counted
+    text = f"multiplex group {index + 1} counts {counted} channels and defines {defined}"
+    if not fitting:
+        caveats.append(Caveat.doubt(f"{text}, and its data fit neither; it is read as {counted}"))
+        return counted
+    caveats.append(Caveat.note(f"{text}; it is read as {fitting[0]}, which its data fit"))
+    return fitting[0]
+
+
 def read_group(
-    index: int, item: Any, data: Data, site: WaveformSite | None, order: str, warnings: list[str]
+    index: int, item: Any, data: Data, site: WaveformSite | None, width: int, order: str, warnings: list[str]
 ) -> MultiplexGroup:
     kind, bits = text(item, "WaveformSampleInterpretation").upper(), number(item, "WaveformBitsAllocated")
-    width, fs = int(number(item, "NumberOfWaveformChannels")), number(item, "SamplingFrequency")
+    fs = number(item, "SamplingFrequency")
     if site is None or width < 1 or not 1e-9 <= fs <= 1e12:
         raise UnreadableError("it lacks its data, its number of channels or its sampling frequency")
     if kind not in _TYPES or bits != 8 * int(_TYPES[kind][1]):

@@ -9,11 +9,12 @@ from functools import partial
 from pathlib import PurePath
 from typing import Any
 
+from ecgz.caveats import Caveat
 from ecgz.errors import InputError
 from ecgz.formats.data import Data
 from ecgz.formats.dicom.cutting import Cutter
 from ecgz.formats.dicom.deflated import undeflated
-from ecgz.formats.dicom.description import UnreadableError, read_group
+from ecgz.formats.dicom.description import UnreadableError, channel_count, read_group
 from ecgz.formats.dicom.elements import file_bytes, read_skeleton, text, using_pydicom
 from ecgz.formats.dicom.groups import MultiplexGroup
 from ecgz.formats.dicom.lossy import lossy_files
@@ -46,7 +47,7 @@ def open_dataset(dataset: Any, request: Request) -> Source:
 
 
 def open_dicom(data: Data, request: Request) -> Source:
-    label, warnings = data.label, list[str]()
+    label, warnings, caveats = data.label, list[str](), list[Caveat]()
     with using_pydicom(label) as pydicom:
         plain, structure = undeflated(data, read_structure(data.read, data.size))
         if not structure.sites:
@@ -55,10 +56,13 @@ def open_dicom(data: Data, request: Request) -> Source:
         items = dataset.WaveformSequence
         for index, (item, site) in enumerate(zip(items, structure.sites, strict=True)):
             try:
-                group = read_group(index, item, plain, site, structure.order, warnings)
+                width = channel_count(index, item, site, request.stored and request.stored[0], caveats)
+                group = read_group(index, item, plain, site, width, structure.order, warnings)
                 groups.append(replace(group, signals=with_given_units(group.signals, request.options)))
             except UnreadableError as exc:
-                warnings.append(f"multiplex group {index + 1} is kept, but not as signals: {exc}")
+                caveats.append(
+                    Caveat.unread(f"multiplex group {index + 1} is kept, but not as signals: {exc}")
+                )
         groups = _named(groups, [text(item, "MultiplexGroupLabel") for item in items])
         starts = _starts(groups, group_offsets(dataset), warnings)
         name = request.name or f"{_identifier(dataset)}.dcm"
@@ -78,6 +82,7 @@ def open_dicom(data: Data, request: Request) -> Source:
         warnings=[f"{label}: {warning}" for warning in warnings],
         embedded=frozenset(cutter.embedded),
         repacked=is_repacked,
+        caveats=caveats,
     )
 
 

@@ -144,6 +144,7 @@ class ArchiveReader:
             bounds=self.bounds,
             lost=self.lost,
             archive=self,
+            caveats=list(self.description.caveats),
         )
 
     def in_order(self, progress: Progress | None = None, passes: int = 1, *, copy: bool = True) -> ReadTrack:
@@ -231,7 +232,8 @@ class ArchiveReader:
         return {**named, "framing": container.storage.size - sizes.total()}
 
     def report(self) -> Report:
-        source, warnings = self.source(), [*self.warnings]
+        source = self.source()
+        warnings = source.all_warnings
         if self.description.was_lossy:
             warnings.append(f"{self.label}: its source had been through lossy coding before")
         return report_on(

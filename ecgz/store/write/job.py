@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import IO, NamedTuple
 
 from ecgz.arrays import ReadTrack
+from ecgz.caveats import storable
 from ecgz.codecs.contract import Settings
 from ecgz.container.chunks import ContainerSection
 from ecgz.container.description import Description, channel_groups_of
@@ -77,6 +78,7 @@ class Job:
             embedding=self.embedding,
             provenance=self.origin.provenance,
             options=self.origin.options,
+            caveats=storable(source.caveats),
         )
 
     @cached_property

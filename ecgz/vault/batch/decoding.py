@@ -19,6 +19,7 @@ from ecgz.system.threads import thread_count
 from ecgz.vault.batch.outcome import Outcome, failed, outcomes_of
 from ecgz.vault.batch.privacy import private_folders
 from ecgz.vault.batch.running import Runner
+from ecgz.vault.batch.unexported import unexported
 from ecgz.vault.batch.walking import identity_of, require_folder
 from ecgz.vault.members import Member, Vault
 from ecgz.vault.packs.extracting import (
@@ -162,6 +163,7 @@ def decode_all(
             partial(_decode_record, output=str(root), options=options), vault, RECORD_KINDS, runner
         )
     elif _is_export(options):
+        yield from unexported(vault)
         outcomes = _run(partial(_decode_member, root, options), vault, RECORD_KINDS, runner)
     else:
         outcomes = _decode_tree(vault, root, options, runner)

@@ -1,4 +1,4 @@
-"""container.md, "XML literals", "Embedded tracks" and "Where the files came from"."""
+"""container.md, "XML literals", "Embedded tracks" and "Where the files came from", and caveats.md."""
 
 import lzma
 import struct
@@ -7,7 +7,7 @@ from zlib import crc32
 
 from ..notation import RefusedError, require
 from ..text import XML_DICTIONARY
-from .fields import Fields, unzstd
+from .fields import Fields, unpack, unzstd
 
 
 @dataclass
@@ -77,3 +77,11 @@ def read_attributes(section: bytes, names: list[str]) -> dict[str, tuple[int, in
             time += fields.signed() * 10**9 + fields.signed()
         attributes[name] = mode, time
     return attributes
+
+
+def read_caveats(section: bytes) -> list[tuple[int, str]]:
+    fields, caveats = Fields(unpack(section, 2**20) if section else b""), []
+    while fields.left():
+        kind, text = fields.unsigned(1), fields.take(fields.varint())
+        caveats.append((kind if kind <= 2 else 1, text.decode(errors="replace")))
+    return caveats

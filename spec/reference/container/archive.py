@@ -25,6 +25,7 @@ class Archive:
     embedded: additions.Embedded  # these tracks have no samples here: the files hold them
     attributes: dict[str, tuple[int, int]]
     body: list[Chunk]
+    caveats: list[tuple[int, str]]
 
     def signal(self, number: int) -> list[tuple[int, Signal] | None]:
         """Each sample of a signal with the lead that gives it its scale, or None where it is invalid."""
@@ -109,6 +110,7 @@ def read(data: bytes) -> Archive:
         embedded,
         additions.read_attributes(tail.skippable.get(chunks.FILE_ATTRIBUTES, b""), list(rebuilt.files)),
         body,
+        additions.read_caveats(head.skippable.get(chunks.CAVEATS, b"")),
     )
 
 
