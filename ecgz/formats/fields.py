@@ -32,9 +32,9 @@ def number(text: str) -> Fraction | None:
     return Fraction(text) if _NUMBER.fullmatch(text) else None
 
 
-def plain_number(value: float | Fraction) -> float:
+def plain_number(value: float) -> float:
     """Return a whole number as an int, so that it is printed without a decimal point."""
-    return int(value) if value == int(value) else float(value)
+    return int(value) if float(value).is_integer() else value
 
 
 def sex_of(text: str) -> Sex:

@@ -7,8 +7,10 @@ import numpy as np
 from ecgz.formats.dates import calendar_date, clock_time
 from ecgz.formats.fields import age_of, lines_of, number, sex_of
 from ecgz.formats.held_leads import BEAT, UNTESTED, Calibration, Leads
+from ecgz.formats.hospital.muse import ge_measurements
 from ecgz.formats.hospital.xml_samples import check_count, read_numbers, word_edges
 from ecgz.formats.hospital.xml_tree import Document, Element
+from ecgz.formats.measurements import frequency_of
 from ecgz.formats.source import Described
 from ecgz.metadata import Acquisition, Metadata, Patient
 
@@ -75,7 +77,11 @@ def _integers(root: Element, path: str, *names: str) -> list[int]:
 
 
 def describe(root: Element) -> Described:
-    paths = "Interpretation/Diagnosis/DiagnosisText", "Interpretation/Conclusion/ConclusionText"
+    diagnosis, conclusion = (
+        lines_of(each.text() for each in root.all(f"Interpretation/{part}/{part}Text"))
+        for part in ("Diagnosis", "Conclusion")
+    )
+    mains = (hertz for hertz in (50, 60) if root.get(f"FilterSetting/Filter{hertz}Hz").lower() == "yes")
     metadata = Metadata(
         Patient(
             root.get("PatientInfo/PID"),
@@ -92,7 +98,11 @@ def describe(root: Element) -> Described:
             root.get("PatientVisit/ServicingFacility/Name"),
             "GE Healthcare",
             root.get("ClinicalInfo/DeviceInfo/Desc"),
+            frequency_of(root.get("FilterSetting/HighPass")),
+            frequency_of(root.get("FilterSetting/LowPass")),
+            next(mains, None),
         ),
-        statements=lines_of(each.text() for path in paths for each in root.all(path)),
+        ge_measurements(root.first("RestingECGMeasurements")),
+        diagnosis if conclusion == diagnosis else diagnosis + conclusion,
     )
     return Described(metadata)

@@ -8,12 +8,27 @@ from ecgz.formats.fields import age_of, lines_of, number, sex_of
 from ecgz.formats.held_leads import BEAT, NOT_SIMULTANEOUS, Calibration, Leads
 from ecgz.formats.hospital.xml_samples import check_count, integer_site, integers_of, read_base64
 from ecgz.formats.hospital.xml_tree import Document, Element
+from ecgz.formats.measurements import frequency_of, measurements_of
 from ecgz.formats.packing import checksum_text
 from ecgz.formats.packing.cuts import Site
 from ecgz.formats.source import Cut, Described
-from ecgz.metadata import Acquisition, Metadata, Patient
+from ecgz.metadata import Acquisition, Measurements, Metadata, Patient
 
 _MOST_EXPONENT = 12
+# CardioSoft has the same elements, but for the spelling of two.
+_MEASURED = {
+    "ventricular_rate": ("VentricularRate",),
+    "pr": ("PRInterval", "PQInterval"),
+    "qrs": ("QRSDuration",),
+    "qt": ("QTInterval",),
+    "qtc": ("QTCorrected", "QTCInterval"),
+    "p_axis": ("PAxis",),
+    "qrs_axis": ("RAxis",),
+    "t_axis": ("TAxis",),
+}
+_ORDER_NUMBERS = "HISAccessionNumber", "RequisitionNumber", "HISOrderNumber", "OrderNumber"
+_OTHER_DATES = "TestDemographics/EditDate", "Order/AdmitDate", "Order/OrderPlacementDate"
+_CONFIRMED = {"CONFIRMED": True, "UNCONFIRMED": False}
 
 
 def _is_beat(waveform: Element) -> bool:
@@ -55,6 +70,12 @@ def _add_lead(document: Document, lead: Element, leads: Leads, group: str, fs: F
         )
 
 
+def ge_measurements(holder: Element | None) -> Measurements:
+    return measurements_of(
+        **{name: holder.get(*paths) if holder else None for name, paths in _MEASURED.items()}
+    )
+
+
 def describe(root: Element) -> Described:
     def patient(name: str) -> str:
         return root.get(f"PatientDemographics/{name}")
@@ -63,8 +84,11 @@ def describe(root: Element) -> Described:
         return root.get(f"TestDemographics/{name}")
 
     (date, birth_date), doubts = dates_of(
-        [test("AcquisitionDate"), patient("DateofBirth")], Order.USUALLY_MONTH_FIRST
+        [test("AcquisitionDate"), patient("DateofBirth")],
+        Order.USUALLY_MONTH_FIRST,
+        map(root.get, _OTHER_DATES),
     )
+    waveform = min(root.all("Waveform"), key=_is_beat, default=root)
     metadata = Metadata(
         Patient(
             patient("PatientID"),
@@ -77,12 +101,17 @@ def describe(root: Element) -> Described:
         Acquisition(
             date,
             time_of(test("AcquisitionTime"), may_be_digits=True),
-            root.get("Order/HISAccessionNumber", "Order/HISOrderNumber", "Order/OrderNumber"),
+            root.get(*(f"Order/{name}" for name in _ORDER_NUMBERS)),
             test("SiteName"),
             "GE Healthcare",
             test("AcquisitionDevice"),
+            frequency_of(waveform.get("HighPassFilter"), Fraction(1, 100)),
+            frequency_of(waveform.get("LowPassFilter")),
+            frequency_of(waveform.get("ACFilter")),
         ),
-        statements=_statements(root),
+        ge_measurements(root.first("RestingECGMeasurements") or root.first("OriginalRestingECGMeasurements")),
+        _statements(root),
+        _CONFIRMED.get(test("Status").upper()),
     )
     return Described(metadata, doubts=doubts)
 

@@ -2,17 +2,15 @@
 
 from fractions import Fraction
 
-from ecgz.formats.dates import Order, dates_of, time_of
-from ecgz.formats.fields import age_of, lines_of, number, sex_of
+from ecgz.formats.fields import number
 from ecgz.formats.held_leads import BEAT, Calibration, Leads, lead_name
+from ecgz.formats.hospital.philips_metadata import CHARACTERISTICS
+from ecgz.formats.hospital.philips_metadata import describe as describe
 from ecgz.formats.hospital.xml_samples import integer_site, integers_of, read_base64, read_numbers, word_edges
 from ecgz.formats.hospital.xml_tree import Document, Element
 from ecgz.formats.packing import xli
-from ecgz.formats.source import Described
 from ecgz.leads import TWELVE_LEADS
-from ecgz.metadata import Acquisition, Metadata, Patient
 
-_CHARACTERISTICS = "dataacquisition/signalcharacteristics"
 _OTHER_LEAD_SYSTEMS = ("EASI", "MIDA", "FRANK")
 _PADDING = 32767  # fills a beat that is shorter than its array
 
@@ -29,18 +27,18 @@ def _names(root: Element, rhythm: Element) -> list[str]:
     if labels := rhythm.get("@leadlabels").split():
         return list(map(lead_name, labels))
     stated = rhythm.get("@numberofleads") or root.get(
-        f"{_CHARACTERISTICS}/numberchannelsvalid", f"{_CHARACTERISTICS}/numberchannelsallocated"
+        f"{CHARACTERISTICS}/numberchannelsvalid", f"{CHARACTERISTICS}/numberchannelsallocated"
     )
     count = min(max(int(number(stated) or len(TWELVE_LEADS)), 1), xli.MOST_LEADS)
-    system = root.get(f"{_CHARACTERISTICS}/acquisitiontype").upper()
+    system = root.get(f"{CHARACTERISTICS}/acquisitiontype").upper()
     known = () if any(other in system for other in _OTHER_LEAD_SYSTEMS) else TWELVE_LEADS
     return [*known, *[""] * count][:count]
 
 
 def _add_rhythm(document: Document, rhythm: Element, leads: Leads) -> None:
     root = document.root
-    fs = number(rhythm.get("@samplespersecond") or root.get(f"{_CHARACTERISTICS}/samplingrate"))
-    step = root.get(f"{_CHARACTERISTICS}/signalresolution", f"{_CHARACTERISTICS}/resolution")
+    fs = number(rhythm.get("@samplespersecond") or root.get(f"{CHARACTERISTICS}/samplingrate"))
+    step = root.get(f"{CHARACTERISTICS}/signalresolution", f"{CHARACTERISTICS}/resolution")
     scale, names = Calibration(number(rhythm.get("@resolution") or step)), _names(root, rhythm)
     method = rhythm.get("@compression", "@compressmethod").upper()
     is_compressed = (
@@ -130,43 +128,3 @@ def _add_beats(document: Document, beats: Element, leads: Leads) -> None:
             leads.warn("its representative beats have no rate or scale; they are kept, but not as signals")
             each = leads.add_hidden(samples)
         leads.sites.append(integer_site(found, [each]))
-
-
-def describe(root: Element) -> Described:
-    def patient(path: str) -> str:
-        return root.get(f"patient/generalpatientdata/{path}")
-
-    (date, birth_date), doubts = dates_of(
-        [root.get("dataacquisition@date"), patient("age/dateofbirth")], Order.USUALLY_MONTH_FIRST
-    )
-    metadata = Metadata(
-        Patient(
-            patient("patientid") or patient("MRN"),
-            patient("name/lastname"),
-            patient("name/firstname"),
-            birth_date,
-            sex_of(patient("sex")),
-            age_of(patient("age/years")),
-        ),
-        Acquisition(
-            date,
-            time_of(root.get("dataacquisition@time"), may_be_digits=True),
-            root.get("orderinfo/ordernumber"),
-            root.get("dataacquisition/acquirer/institutionname"),
-            "Philips",
-            root.get("dataacquisition/machine"),
-        ),
-        statements=_statements(root),
-    )
-    return Described(metadata, doubts=doubts)
-
-
-def _statements(root: Element) -> tuple[str, ...]:
-    """Return the severity of every interpretation, and each of its statements with its reason."""
-    texts = []
-    for interpretation in root.all("interpretations/interpretation"):
-        texts.append(interpretation.get("severity"))
-        for each in interpretation.all("statement"):
-            finding, reason = each.get("leftstatement"), each.get("rightstatement")
-            texts.append(f"{finding} ({reason})" if finding and reason else finding or reason)
-    return lines_of(texts)

@@ -5,8 +5,12 @@ from ecgz.formats.fields import lines_of, number, sex_of
 from ecgz.formats.held_leads import BEAT, Calibration, Leads
 from ecgz.formats.hospital.xml_samples import check_count, read_numbers
 from ecgz.formats.hospital.xml_tree import Document, Element
+from ecgz.formats.measurements import frequency_of, measurements_of
 from ecgz.formats.source import Described
 from ecgz.metadata import Acquisition, Metadata, Patient
+
+_MEASURED = {"ventricular_rate": "HR", "pr": "PQ", "qrs": "QRS", "qt": "QT", "qtc": "QTC"}
+_MEASURED |= {"p_axis": "AXIS_P", "qrs_axis": "AXIS_QRS", "t_axis": "AXIS_T"}
 
 
 def _is_beat(waves: Element) -> bool:
@@ -31,6 +35,11 @@ def find_leads(document: Document, leads: Leads) -> None:
                 )
 
 
+def _named_values(root: Element, path: str) -> dict[str, str]:
+    """Return the values of the events by their names. The first event that has one counts."""
+    return {each.get("name"): each.get("value") for each in reversed(root.all(f"eventdata/event/{path}"))}
+
+
 def describe(root: Element) -> Described:
     def exam(path: str) -> str:
         return root.get(f"examdescript/{path}")
@@ -39,6 +48,7 @@ def describe(root: Element) -> Described:
         [exam("startdatetime/date"), root.get("patdata/birthdate")], Order.USUALLY_MONTH_FIRST
     )
     texts = (each for each in root.all("eventdata/event/textdata") if each.get("type") == "INTERPRETATION")
+    measured, filters = _named_values(root, "annotation_global"), _named_values(root, "filters_data/filter")
     metadata = Metadata(
         Patient(
             root.get("patdata/id"),
@@ -54,7 +64,11 @@ def describe(root: Element) -> Described:
             exam("idu/aquiring_institute/name"),
             exam("aquiringdevice/hardware/vendor"),
             exam("aquiringdevice/hardware/model"),
+            frequency_of(filters.get("HIGHPASS_CUTOFF_FREQ")),
+            frequency_of(filters.get("LOWPASS_CUTOFF_FREQ")),
+            frequency_of(filters.get("MAINS", "").upper().strip("ACHZ ")),
         ),
-        statements=lines_of(line for each in texts for line in each.get("textdata").splitlines()),
+        measurements_of(**{field: measured.get(name) for field, name in _MEASURED.items()}),
+        lines_of(line for each in texts for line in each.get("textdata").splitlines()),
     )
     return Described(metadata, doubts=doubts)

@@ -7,9 +7,7 @@ from typing import Protocol, cast
 from ecgz.errors import InputError
 from ecgz.formats.data import Data
 from ecgz.formats.entry import Request
-from ecgz.formats.fields import (
-    without_samples,
-)
+from ecgz.formats.fields import without_samples
 from ecgz.formats.held_leads import Leads, record_name
 from ecgz.formats.hospital.xml_tree import MOST_BYTES, Document, Element
 from ecgz.formats.lossy_marks import LOSSY_MARK
