@@ -13,7 +13,7 @@ from typing import IO, Any, TypeAlias
 
 from ecgz.errors import EcgzError, InputError, MissingExtraError, OptionError, OutputError
 from ecgz.system import remote
-from ecgz.system.outputs import exists_already, staged_file, writing_to
+from ecgz.system.outputs import exists_already, require_free, staged_file, sync_folder, unlink, writing_to
 from ecgz.system.storage import Storage, StorageFile, write_all
 
 Target: TypeAlias = str | os.PathLike[str] | IO[bytes]
@@ -84,8 +84,9 @@ def rewindable(file: Any) -> Any:
     if isinstance(file, io.TextIOBase):
         raise InputError(f"{label_of(file)}: the file must be opened in binary mode")
     with _failing_as(InputError, file):
-        if hasattr(file, "seek") and getattr(file, "seekable", lambda: True)():
-            return file
+        with suppress(AttributeError):  # a member of a streamed tar file cannot even say that it cannot seek
+            if hasattr(file, "seek") and getattr(file, "seekable", lambda: True)():
+                return file
         copy = tempfile.SpooledTemporaryFile(_MOST_IN_MEMORY)  # noqa: SIM115 (closed with its reader)
         try:
             shutil.copyfileobj(file, copy, _STEP)
@@ -131,6 +132,37 @@ def files_below(url: str) -> list[str]:
     """The paths of the files in a remote folder, at every depth, relative to it."""
     with _failing_as(InputError, url):
         return remote.Place.of(url).files_below()
+
+
+def names_beside(name: str) -> list[str]:
+    """The names in the folder that a file is in, or would be in."""
+    with _failing_as(InputError, name):
+        if is_url(name):
+            return remote.Place.of(name).names_beside()
+        return [path.name for path in Path(name).parent.iterdir()]
+
+
+def duplicate_or_move(name: str, new_name: str) -> None:
+    """Make a file available under a new name. It loses the old one unless a whole copy appears at once."""
+    with _failing_as(OutputError, new_name):
+        if (path := path_behind(name)) and (new_path := path_behind(new_name)):
+            try:
+                os.link(path, new_path, follow_symlinks=False)
+            except (OSError, NotImplementedError):
+                require_free(new_path, False)
+                path.rename(new_path)
+            sync_folder(path.parent)
+        else:
+            remote.Place.of(name).duplicate_or_move(remote.Place.of(new_name).path)
+
+
+def remove_file(name: str) -> None:
+    with _failing_as(OutputError, name), suppress(FileNotFoundError):
+        if path := path_behind(name):
+            unlink(path)
+        else:
+            place = remote.Place.of(name)
+            place.system.rm_file(place.path)
 
 
 def is_remote_folder(url: str) -> bool:

@@ -32,8 +32,12 @@ def writing_to(name: object) -> Iterator[None]:
         raise OutputError(f"{name}: cannot be written: {exc.strerror or exc}") from exc
 
 
+class NameTakenError(OutputError):
+    """An output exists already."""
+
+
 def exists_already(name: object) -> OutputError:
-    return OutputError(f"{name}: exists already; use --force to replace it")
+    return NameTakenError(f"{name}: exists already; use --force to replace it")
 
 
 def require_free(path: Path, force: bool, protected: Iterable[Path] = ()) -> None:
@@ -112,6 +116,21 @@ def sync_folder(folder: Path) -> None:
             os.close(descriptor)
 
 
+def unlink(path: Path) -> None:
+    """Delete a file, even a read-only one, which Windows refuses."""
+    try:
+        path.unlink()
+    except PermissionError:
+        if (mode := path.lstat().st_mode) & stat.S_IWUSR:
+            raise
+        path.chmod(mode | stat.S_IWUSR)
+        try:
+            path.unlink()
+        except OSError:
+            path.chmod(mode)
+            raise
+
+
 def _claim(staged: Path, final: Path) -> None:
     """Give a file a name unless it is taken, even by a file that appeared a moment ago."""
     try:
@@ -120,6 +139,12 @@ def _claim(staged: Path, final: Path) -> None:
         if os.path.lexists(final):
             raise exists_already(final) from None
         staged.rename(final)
+    else:
+        mode = final.stat().st_mode
+        with suppress(OSError):
+            unlink(staged)
+            if final.stat().st_mode != mode:  # the two names had one set of permissions
+                final.chmod(mode)
 
 
 def _back_up(final: Path, backup: Path) -> None:
@@ -210,7 +235,7 @@ class Stage:
             if os.path.lexists(backup):
                 backup.replace(final)
             else:
-                final.unlink()
+                unlink(final)
 
 
 def _make_stage(stage: Path, made: list[Path]) -> None:
@@ -226,6 +251,15 @@ def _make_stage(stage: Path, made: list[Path]) -> None:
             return
 
 
+def _remove_stage(stage: Path) -> None:
+    shutil.rmtree(stage, ignore_errors=True)
+    if stage.exists():  # with read-only files
+        with suppress(OSError):
+            for path in filter(Path.is_file, stage.rglob("*")):
+                unlink(path)
+        shutil.rmtree(stage, ignore_errors=True)
+
+
 @contextmanager
 def _staging(stage: Stage, label: Path) -> Iterator[None]:
     made: list[Path] = []
@@ -238,7 +272,7 @@ def _staging(stage: Stage, label: Path) -> Iterator[None]:
                 sync_folder(folder.parent)
             made.clear()
         finally:
-            shutil.rmtree(stage.path, ignore_errors=True)
+            _remove_stage(stage.path)
             for folder in made:
                 with suppress(OSError):
                     folder.rmdir()

@@ -77,6 +77,13 @@ class Place(NamedTuple):
         paths = (path.removeprefix(folder).removeprefix("/") for path in self.system.find(folder))
         return sorted(path for path in paths if path and not path.endswith("/"))  # or it marks a folder
 
+    def names_beside(self) -> list[str]:
+        paths = self.system.ls(self.path.rpartition("/")[0], detail=False)
+        return [path.rpartition("/")[2] for path in paths]
+
+    def duplicate_or_move(self, new_path: str) -> None:
+        (self.system.cp_file if self._is_object_store else self.system.mv)(self.path, new_path)
+
     def storage(self) -> Storage:
         info = self.system.info(self.path)
         if info.get("type") == "directory":

@@ -30,7 +30,7 @@ class Copy(NamedTuple):
     is_indirect: bool = False  # it is in an archive that decoding the pack leaves undecoded
 
 
-def _sha256(parts: Iterable[bytes]) -> bytes:
+def sha256_of(parts: Iterable[bytes]) -> bytes:
     digest = hashlib.sha256()
     for part in parts:
         digest.update(part)
@@ -52,7 +52,7 @@ def _decode_into(copies: dict[str, Copy], member: Member, threads: int) -> None:
         copy = Copy(member.label, None, report.fidelity, bounds, member.kind != Kind.RECORD)
         copies |= dict.fromkeys(names, copy)
         read = reader.in_order(copy=False)
-        hashes = [_sha256(digest.passing(restore(file, read))) for file in reader.files]
+        hashes = [sha256_of(digest.passing(restore(file, read))) for file in reader.files]
         reader.require_intact(digest.finish(reader.record, reader.files, read, reader.embedded))
     copies |= {name: copy._replace(content=sha256) for name, sha256 in zip(names, hashes, strict=True)}
 
@@ -69,7 +69,7 @@ def copies_in(threads: int, member: Member) -> tuple[dict[str, Copy], str | None
         if member.kind in (Kind.FILE, Kind.KEPT_ARCHIVE, Kind.LINK):
             file, entry = member.packed
             copies[member.path] = Copy(member.label, None)
-            content = link_target(file, entry) if entry.kind == Kind.LINK else _sha256(file.chunks(entry))
+            content = link_target(file, entry) if entry.kind == Kind.LINK else sha256_of(file.chunks(entry))
             copies[member.path] = Copy(member.label, content)
         check_packed(member)
     except EcgzError as exc:
@@ -86,7 +86,7 @@ def hash_file(name: str) -> bytes:
 
     before = state()
     with closing(open_storage(name)) as storage:
-        sha256 = _sha256(storage.read(offset, _STEP) for offset in range(0, storage.size, _STEP))
+        sha256 = sha256_of(storage.read(offset, _STEP) for offset in range(0, storage.size, _STEP))
     if state() != before:
         raise InputError(f"{label_of(name)}: changed while it was being read")
     return sha256

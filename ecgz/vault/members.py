@@ -61,6 +61,11 @@ class Member(NamedTuple):
         assert self.entry
         return self.home, self.entry
 
+    def chunks(self) -> Iterator[bytes]:
+        """The content of a pack's member, which is checked at its end."""
+        file, entry = self.packed
+        return file.chunks(entry)
+
     def location(self, salvage: bool = False) -> Location:
         """The archive as `decode`, `verify` and `open_input` take it, for one call."""
         if isinstance(self.home, PackFile):

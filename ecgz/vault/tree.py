@@ -1,7 +1,7 @@
 """Everything in a tree of source files, for packing it and for proving that a vault holds it."""
 
 # os.path is used throughout: it is many times faster than pathlib, and its tests never raise.
-# ruff: noqa: PTH100, PTH110, PTH112, PTH113, PTH114, PTH115, PTH117, PTH118
+# ruff: noqa: PTH110, PTH112, PTH113, PTH114, PTH115, PTH117, PTH118
 
 import os
 from collections import Counter
@@ -14,7 +14,9 @@ from ecgz.errors import EcgzError, OptionError
 from ecgz.formats.wfdb.folder import Folder, folded, header_path, stem_of
 from ecgz.system.locations import is_url, label_of
 from ecgz.vault.batch.outcome import Outcome, failed
-from ecgz.vault.batch.walking import UNFINISHED, distinct, joined, places_of
+from ecgz.vault.batch.walking import UNFINISHED, distinct, identity_of, joined, places_of
+
+_UNFINISHED = "is the unfinished output of an ecgz command; if none is running, delete or rename it"
 
 
 class TreeFolder(NamedTuple):
@@ -22,6 +24,7 @@ class TreeFolder(NamedTuple):
     place: str  # its path in the tree, with slashes; empty at the top
     files: list[str]  # the names of regular files, and of links to those outside the tree
     links: list[str]  # the names of links that lead to something within the tree, or to nothing
+    status: os.stat_result  # when it was found, since it may be gone by the time that it is packed
     parent: "TreeFolder | None" = None
 
     def path_of(self, name: str) -> str:
@@ -32,8 +35,7 @@ def _is_within(path: str, folder: str) -> bool:
     return Path(path).is_relative_to(folder)
 
 
-def _special(path: str) -> Outcome:
-    reason = "is not a regular file, a folder or a link"
+def _left_out(path: str, reason: str) -> Outcome:
     return Outcome(path, "ignored", warnings=(f"{path}: left out: it {reason}",), reason=reason)
 
 
@@ -68,7 +70,7 @@ class Tree:
         named = [name for name in inputs if not os.path.isdir(name)]
         self._add_named(named)
         for path, place in roots:
-            self._walk(TreeFolder(path, place, [], []), os.path.realpath(path))
+            self._walk(path, place, None, os.path.realpath(path))
 
     def _add_named(self, names: Sequence[str]) -> None:
         """Add files that were named themselves. They lie at the top, unless their names would clash there."""
@@ -79,7 +81,8 @@ class Tree:
                 cause = "is not a regular file" if os.path.lexists(path) else "no such file"
                 self.problems.append(failed(path, f"{path}: {cause}"))
             elif not self._is_excluded(path):
-                groups.setdefault(os.path.abspath(parent), TreeFolder(parent, "", [], [])).files.append(name)
+                folder = TreeFolder(parent, "", [], [], Path(parent).stat())
+                groups.setdefault(identity_of(parent), folder).files.append(name)
         stems = Counter(stem for group in groups.values() for stem in set(map(_stem, group.files)))
         shared = os.path.commonpath(groups) if len(groups) > 1 and max(stems.values()) > 1 else None
         for parent, group in groups.items():
@@ -96,7 +99,10 @@ class Tree:
         """Fill in a folder's files and links, and give the names of its folders."""
         with os.scandir(folder.path) as listing:
             for entry in listing:
-                if UNFINISHED.fullmatch(entry.name) or self._is_excluded(entry.path):
+                if UNFINISHED.fullmatch(entry.name):
+                    self.problems.append(_left_out(entry.path, _UNFINISHED))
+                    continue
+                if self._is_excluded(entry.path):
                     continue
                 if entry.is_symlink():
                     if self._stays_link(entry.path, root):
@@ -108,24 +114,25 @@ class Tree:
                 elif entry.is_file():
                     folder.files.append(entry.name)
                 else:
-                    self.problems.append(_special(entry.path))
+                    self.problems.append(_left_out(entry.path, "is not a regular file, a folder or a link"))
 
-    def _walk(self, folder: TreeFolder, root: str) -> None:
-        real = os.path.realpath(folder.path)
+    def _walk(self, path: str, place: str, parent: TreeFolder | None, root: str) -> None:
+        real = os.path.realpath(path)
         self._entered.add(real)
         try:
+            folder = TreeFolder(path, place, [], [], Path(path).stat(), parent)
             inner = sorted(self._list_into(folder, root))
         except OSError as exc:
-            self.problems.append(failed(folder.path, f"{folder.path}: cannot be listed: {exc.strerror}"))
+            self.problems.append(failed(path, f"{path}: cannot be listed: {exc.strerror}"))
             return
-        finally:
-            folder.files.sort()
-            folder.links.sort()
+        folder.files.sort()
+        folder.links.sort()
         self.folders.append(folder)
         for name in inner:
-            path = folder.path_of(name)
-            own_root = os.path.realpath(path) if os.path.islink(path) else root
-            self._walk(TreeFolder(path, joined(folder.place, name), [], [], folder), own_root)
+            below = folder.path_of(name)
+            self._walk(
+                below, joined(place, name), folder, os.path.realpath(below) if os.path.islink(below) else root
+            )
         self._entered.discard(real)
 
 

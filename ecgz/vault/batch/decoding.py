@@ -102,6 +102,10 @@ def _decode_member(root: Path, options: Mapping[str, Any], member: Member) -> Ou
         extract = extract_link if member.kind == Kind.LINK else extract_file
         is_new = extract(*member.packed, path, bool(options.get("force")))
         return Outcome(member.label, "done" if is_new else "skipped", (str(path),))
+    except OutputError as exc:
+        if isinstance(exc.__cause__, OSError):  # such as a full disk, which names only the folder
+            raise OutputError(f"{member.label}: not decoded: {exc}") from exc
+        raise
     except ArchiveError as exc:
         if not (path and options.get("salvage")):
             raise

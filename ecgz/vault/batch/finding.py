@@ -70,15 +70,27 @@ def recordings_among(files: Sequence[Found]) -> list[Found]:
     ]
 
 
+def possible_names(base_name: str) -> Iterator[str]:
+    """The names that a recording's archive can have, in order of preference and without end."""
+    # DICOM files are often named by an identifier with dots, whose last part is no ending.
+    stem = base_name if Path(base_name).suffix[1:].isdecimal() else Path(base_name).stem
+    stems = chain(dict.fromkeys([stem, base_name]), (f"{base_name}.{copy}" for copy in count(2)))
+    return (f"{stem}.ecgz" for stem in stems)
+
+
+def zipped_recording(names: Iterable[str]) -> str | None:
+    """The first of a ZIP file's members that has a recording's ending."""
+    endings = (".hea", *registry.endings())
+    return next((name for name in names if name.lower().endswith(endings)), None)
+
+
 def archive_names(recordings: Sequence[Found], reserved: Iterable[str] = ()) -> list[str]:
     """Each archive's path in the output: `rec.ecgz`, or `rec.edf.ecgz` if that is taken."""
     taken, names = set(map(folded, reserved)), [""] * len(recordings)
     for number in sorted(range(len(names)), key=lambda number: not is_header_name(recordings[number].name)):
-        whole = recordings[number].base_name
-        # DICOM files are often named by an identifier with dots, whose last part is no ending.
-        stem = whole if Path(whole).suffix[1:].isdecimal() else Path(whole).stem
-        stems = chain([stem, whole], (f"{whole}.{copy}" for copy in count(2)))
-        paths = (joined(recordings[number].place, f"{stem}.ecgz") for stem in stems)
+        paths = (
+            joined(recordings[number].place, name) for name in possible_names(recordings[number].base_name)
+        )
         names[number] = next(path for path in paths if folded(path) not in taken)
         taken.add(folded(names[number]))
     return names

@@ -12,7 +12,7 @@ from ecgz.system.locations import files_below, is_remote_folder, is_url, label_o
 from ecgz.system.outputs import is_plain_name
 from ecgz.vault.batch.outcome import Outcome, failed, left_out
 
-UNFINISHED = re.compile(r"\.ecgz-\w+\.part")  # what a killed run leaves of its output
+UNFINISHED = re.compile(r"\.ecgz-[0-9a-f]{12}\.part")  # what a killed run leaves of its output
 _LITTER = re.compile(r"\.git|\._.*|\.DS_Store|Thumbs\.db", re.DOTALL)
 
 
@@ -44,7 +44,13 @@ def names_in(inputs: object) -> list[str]:
 
 
 def identity_of(name: str | Path) -> str:
-    return str(name) if is_url(name) else os.path.abspath(name)  # noqa: PTH100 (links stay as they are named)
+    """The whole path. Links stay as they are named, but `..` goes up from where a link leads."""
+    if is_url(name):
+        return str(name)
+    if ".." in str(name) and ".." in (parts := Path(name).parts):
+        after = len(parts) - parts[::-1].index("..")
+        name = Path(os.path.realpath(Path(*parts[:after])), *parts[after:])
+    return os.path.abspath(name)  # noqa: PTH100
 
 
 def _is_folder(name: str) -> bool:

@@ -26,6 +26,11 @@ class End(NamedTuple):
     directory: bytes
     records: bytes  # those records, and anything after them
 
+    @property
+    def is_own(self) -> bool:
+        """Whether these are the records that ecgz writes for this directory, with its checksum."""
+        return self.records.startswith(layout.end_records(self.members, self.offset, self.directory))
+
 
 def find_end(storage: Storage) -> End | None:
     base = max(0, storage.size - _TAIL_BYTES)
@@ -39,6 +44,21 @@ def find_end(storage: Storage) -> End | None:
             directory = tail[offset - base : start] if offset >= base else storage.read(offset, size)
             return End(count, offset, directory, tail[start:])
     return None
+
+
+def _is_rewritten(end: End, entries: list[Entry], gaps: list[range]) -> bool:
+    """Whether a ZIP tool wrote this directory after ecgz's members. No damage makes one that looks so."""
+    if not end.records.startswith(layout.END64_MAGIC):  # which ecgz always writes
+        return True
+    if gaps or not entries or entries[-1].kind != Kind.CATALOGUE:
+        return False
+    position = members = 0
+    while end.directory.startswith(layout.CENTRAL_MAGIC, position) and position + CENTRAL.size <= len(
+        end.directory
+    ):
+        position += CENTRAL.size + sum(_SIZES.unpack_from(end.directory, position)[2:])
+        members += 1
+    return position == len(end.directory) and len(entries) < members == end.members
 
 
 class Pack:
@@ -61,22 +81,25 @@ class Pack:
 
     def _read_directory(self, storage: Storage, salvage: bool) -> bytes:
         end = find_end(storage)
-        if end and end.records == layout.end_records(end.members, end.offset, end.directory):
+        if end and end.is_own and len(end.records) == layout.END_BYTES:
             return end.directory
         if end and len(end.records) != layout.END_BYTES and not entry_at(storage, 0):
             self.file = self.file._replace(is_foreign=True)
             return end.directory
         if end is None and not salvage:
-            cause = "damaged: the ZIP directory is gone (try decode --salvage)"
+            cause = "damaged: the ZIP directory is gone (try repair, or decode --salvage)"
             raise ArchiveError(cause if storage.read(0, 2) == b"PK" else "not a pack")
         entries, gaps, stop = scan(storage)
+        if end and _is_rewritten(end, entries, gaps):
+            self.file = self.file._replace(is_foreign=True)
+            return end.directory
         gaps += [range(stop, end.offset)] if end and end.offset > stop else []
         self.damage = f"the ZIP directory {'fails its checksum' if end else 'is gone'}"
         self.lost = [f"what was in bytes {gap.start} to {gap.stop}" for gap in gaps]
         if not (entries and entries[-1].kind == Kind.CATALOGUE):
             self.lost.append(f"whatever followed {entries[-1].name}" if entries else "every member")
         if self.lost and not (salvage and entries):
-            advice = " (try decode --salvage)" if entries else ""
+            advice = " (try repair, or decode --salvage)" if entries else ""
             raise ArchiveError(f"damaged: {self.damage}, and {self.lost[0]} is lost{advice}")
         return b"".join(map(layout.central_header, entries))
 

@@ -3,35 +3,45 @@
 import os
 import secrets
 import tempfile
-import zlib
 from collections.abc import Generator, Iterator, Mapping, Sequence
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
 from functools import partial
 from itertools import chain, count, islice
 from pathlib import Path
 from typing import Any
 
-from ecgz.errors import EcgzError, InputError, OutputError
+from ecgz.errors import ArchiveError, EcgzError, InputError, OutputError
 from ecgz.formats.data import Data, reading
 from ecgz.formats.wfdb.folder import folded
 from ecgz.system.locations import Target, local_path
 from ecgz.system.outputs import staged_folder, writing_to
 from ecgz.vault.batch.encoding import check_options
-from ecgz.vault.batch.finding import archive_names, has_archive_name, recordings_among
+from ecgz.vault.batch.finding import (
+    archive_names,
+    has_archive_name,
+    possible_names,
+    recordings_among,
+    zipped_recording,
+)
 from ecgz.vault.batch.outcome import Outcome, failed
 from ecgz.vault.batch.running import Done, ExecutorError, Runner
 from ecgz.vault.batch.walking import Found, identity_of, joined
 from ecgz.vault.catalogue import Row
-from ecgz.vault.members import Member, PlacedPack, is_own_pack
+from ecgz.vault.copies import sha256_of
+from ecgz.vault.members import Member, is_own_pack
 from ecgz.vault.packs.directory import Pack
-from ecgz.vault.packs.layout import Entry, Kind
-from ecgz.vault.packs.series import PackNames, Series, entry_of, parse_size
+from ecgz.vault.packs.layout import Kind
+from ecgz.vault.packs.naming import PackNames
+from ecgz.vault.packs.replaced import members_by_name
+from ecgz.vault.packs.series import Series, entry_of, parse_size
 from ecgz.vault.packs.tasks import Encoded, Task, run_task
 from ecgz.vault.packs.writing import Content
+from ecgz.vault.recognising import has_pack_name
 from ecgz.vault.tree import Tree, TreeFolder
 
 _AHEAD = 512  # recordings whose archives may wait for a slow one before them
+_USUAL_NAMES = 2  # rec.ecgz and rec.edf.ecgz: either can be free though a later name is in use
 _NEVER_CHANGES = "a finished pack never changes, so pack it under another name"
 _EXTRA = "its archive cannot put every byte back in place, so the files are kept as they are too"
 
@@ -57,11 +67,13 @@ def _unchanging(path: str, before: os.stat_result) -> Iterator[bytes]:
         raise InputError(f"{path}: changed while it was being read")
 
 
-def _is_content_of(entry: Entry, content: Content) -> bool:
-    size = crc = 0
-    for part in content():
-        size, crc = size + len(part), zlib.crc32(part, crc)
-    return (size, crc) == (entry.size, entry.crc)
+def _zip_warnings(path: str) -> list[str]:
+    """Say so if a file that is kept as it is turns out to be a ZIP file of recordings."""
+    if has_pack_name(path):
+        with suppress(EcgzError):
+            if name := zipped_recording(entry.name for entry in Pack(path).entries({Kind.FILE})):
+                return [f"{path}: is kept as it is; unzip it first to archive recordings such as {name}"]
+    return []
 
 
 class Packer:
@@ -80,6 +92,8 @@ class Packer:
         self._reserved = self._reserved_names()
         self.series = Series(self._names, self._max_size, self._catalogue_name(), self._force)
         self._earlier = {} if self._force else self._earlier_members()
+        self._reserve_earlier_names()
+        self._set_aside: list[str] = []  # warnings
 
     def _is_output(self, inputs: set[str], path: str) -> bool:
         """Whether a file of the tree is a pack of an earlier run. No other file may have such a name."""
@@ -105,27 +119,33 @@ class Packer:
         return next(name for name in names if name not in taken)
 
     def _earlier_members(self) -> dict[str, Member]:
-        members: dict[str, Member] = {}
-        for number in self.series.earlier:
-            try:
-                part = PlacedPack(Pack(self._names.numbered(number)), "")
-            except EcgzError as exc:
-                raise OutputError(f"{exc}; it exists already, so choose another name") from exc
-            members |= {
-                entry.name: part.member(entry) for entry in part.pack.entries(set(Kind) - {Kind.CATALOGUE})
-            }
-        return members
+        try:
+            return members_by_name(Pack(self._names.numbered(number)) for number in self.series.earlier)
+        except EcgzError as exc:
+            raise OutputError(f"{exc}; it exists already, so mend it or choose another name") from exc
+
+    def _reserve_earlier_names(self) -> None:
+        """Keep a new recording from getting the name of an archive in a finished pack."""
+        for path in self._earlier:
+            place, _, name = path.rpartition("/")
+            if place in self._reserved and name.lower().endswith(".ecgz"):
+                self._reserved[place].add(name)
+
+    def _earlier_archives(self, folder: TreeFolder, name: str) -> Iterator[Member]:
+        """The archives in finished packs that may be a recording's, since names are given in one order."""
+        for number, possible in enumerate(possible_names(name)):
+            if earlier := self._earlier.get(joined(folder.place, possible)):
+                if earlier.kind in (Kind.RECORD, Kind.EXTRA_RECORD):
+                    yield earlier
+            elif number >= _USUAL_NAMES and possible not in self._reserved[folder.place]:
+                return
 
     def _tasks(self, folder: TreeFolder, plan: Sequence[tuple[str, str | None]]) -> Iterator[Task]:
         for name, archive_name in plan:
             path, member = folder.path_of(name), joined(folder.place, archive_name or name)
-            earlier = self._earlier.get(member) if archive_name else None
-            yield Task(identity_of(path), path, member, archive_name is None, earlier)
-
-    def _is_due(self, folder: TreeFolder, name: str, archive_name: str | None) -> bool:
-        """Whether a recording needs a task, which one that a finished pack holds as a plain file does not."""
-        has_archive = archive_name and joined(folder.place, archive_name) in self._earlier
-        return bool(has_archive) or joined(folder.place, name) not in self._earlier
+            earlier = tuple(self._earlier_archives(folder, name)) if archive_name and self._earlier else ()
+            is_kept_plain = joined(folder.place, name) in self._earlier
+            yield Task(identity_of(path), path, member, archive_name is None, earlier, is_kept_plain)
 
     def _done(self, path: str, member: str, size: int, **facts: Any) -> Outcome:
         outcome = Outcome(path, "done", (f"{self.series.label}/{member}",), **facts)
@@ -138,10 +158,10 @@ class Packer:
         assert encoded.report
         warnings = tuple(warning.replace(task.path, task.label) for warning in encoded.report.warnings)
         report = replace(encoded.report, input=task.label, output=None, warnings=warnings)
-        if task.earlier:
+        if encoded.earlier:
             if encoded.conflict:
-                return failed(task.label, f"{task.earlier}: {encoded.conflict}; {_NEVER_CHANGES}")
-            return Outcome(task.label, "skipped", (task.earlier.label,), report)
+                return failed(task.label, f"{encoded.earlier}: {encoded.conflict}; {_NEVER_CHANGES}")
+            return Outcome(task.label, "skipped", (encoded.earlier.label,), report)
         paths = [Path(folder.path_of(name)) for name in encoded.files] or [Path(task.label)]
         with reading(task.label):
             sources = [path.stat() for path in paths]
@@ -165,12 +185,12 @@ class Packer:
             target = os.fsencode(os.readlink(path)) if kind == Kind.LINK else None  # noqa: PTH115
         content: Content = partial(_unchanging, path, status) if target is None else lambda: [target]
         if earlier := self._earlier.get(member):
-            if not _is_content_of(earlier.packed[1], content):
+            if sha256_of(earlier.chunks()) != sha256_of(content()):
                 return failed(path, f"{earlier}: differs from {path}; {_NEVER_CHANGES}")
             return Outcome(path, "skipped", (earlier.label,))
         entry = entry_of(member, kind, [status], status.st_size if target is None else len(target))
         self.series.add(folder, entry, [status], content, row)
-        return self._done(path, member, entry.size)
+        return self._done(path, member, entry.size, warnings=tuple(_zip_warnings(path)))
 
     def _pack_folder(
         self, folder: TreeFolder, results: Iterator[tuple[Task, Encoded | EcgzError]]
@@ -181,12 +201,21 @@ class Packer:
         left, unread = dict.fromkeys(folder.files, Kind.FILE) | dict.fromkeys(folder.links, Kind.LINK), {}
         for task, result in results:
             name, before = Path(task.path).name, len(left)
-            if isinstance(result, OutputError | ExecutorError) or (
-                task.earlier and isinstance(result, EcgzError)
-            ):
+            # A file that has vanished fails alone, when its turn comes among those that are left.
+            if isinstance(result, OutputError | ExecutorError) and os.path.lexists(task.path):
                 raise result
             if isinstance(result, EcgzError):
-                unread[name] = str(result).replace(task.path, task.label)
+                cause = str(result).replace(task.path, task.label)
+                if task.earlier and left.pop(name, None) is not None:
+                    yield (
+                        failed(
+                            task.label, f"{task.label}: cannot be compared with {task.earlier[0]}: {cause}"
+                        ),
+                        1,
+                    )
+                unread[name] = cause
+            elif result.kind == Kind.FILE:
+                continue
             elif task.is_archive:
                 del left[name]
                 yield _carrying_on(task.label, self._add_plain, folder, name, result.kind, result.row), 1
@@ -213,10 +242,7 @@ class Packer:
     def outcomes(self, runner: Runner) -> Generator[Outcome, None, None]:
         """An outcome for each recording and each other file. The last pack is finished after the last one."""
         folders = self._tree.folders
-        plans = [
-            [pair for pair in _plan(folder, self._reserved[folder.place]) if self._is_due(folder, *pair)]
-            for folder in folders
-        ]
+        plans = [_plan(folder, self._reserved[folder.place]) for folder in folders]
         total, files = sum(map(len, plans)), sum(len(folder.files) + len(folder.links) for folder in folders)
         options = self._options | {"threads": self._options.get("threads") or runner.threads_each(total)}
         tasks = (task for pair in zip(folders, plans, strict=True) for task in self._tasks(*pair))
@@ -234,7 +260,7 @@ class Packer:
                     if runner.progress:
                         runner.progress(Done.of(settled / files, members))
                     yield outcome
-            self.series.finish_pack()
+            self._set_aside = self.series.finish()
 
     def notes(self) -> list[str]:
         """Warnings about the run as a whole."""
@@ -242,14 +268,13 @@ class Packer:
         if links := self._tree.followed:
             more = f" and {len(links) - 1} more" if len(links) > 1 else ""
             notes.append(f"{links[0]}{more}: a link that leads out of the tree is packed as what it leads to")
-        stale = self.series.stale_packs() if self._force else []
-        return notes + [f"{name}: is left from an earlier run, and is no part of this one" for name in stale]
+        return notes + self._set_aside
 
 
 def _carrying_on(name: str, add: Any, *arguments: object) -> Outcome:
     """Call `add`, and turn a file that cannot be read into a failed outcome."""
     try:
         outcome: Outcome = add(*arguments)
-    except InputError as exc:
+    except (InputError, ArchiveError) as exc:  # the second from a finished pack's copy of it
         return failed(name, exc)
     return outcome

@@ -17,9 +17,9 @@ from ecgz.vault.packs.writing import PackWriter
 def _require_rewritable(pack: Pack) -> None:
     if pack.damage:
         raise ArchiveError(f"{pack.label}: damaged: {pack.damage}; mend it first with `ecgz repair`")
-    if pack.file.is_foreign:
+    if pack.kinds.count(Kind.CATALOGUE) != 1:
         raise ArchiveError(
-            f"{pack.label}: another program wrote or changed this ZIP file, so ecgz does not rewrite it;"
+            f"{pack.label}: another program wrote this ZIP file, so ecgz does not rewrite it;"
             " decode it, and pack the files anew"
         )
 

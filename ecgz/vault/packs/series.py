@@ -4,15 +4,17 @@ import os
 import re
 import stat
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, suppress
-from itertools import count, takewhile
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO, Self
 
 from ecgz.errors import OptionError, OutputError
-from ecgz.system.locations import Target, exists, is_folder, is_url, label_of, local_path, staged_archive
+from ecgz.system.locations import label_of, remove_file, staged_archive
+from ecgz.system.outputs import NameTakenError
 from ecgz.vault.catalogue import Row
 from ecgz.vault.packs.layout import Entry, Kind
+from ecgz.vault.packs.naming import PackNames
+from ecgz.vault.packs.replaced import set_aside, settle
 from ecgz.vault.packs.writing import Content, PackWriter, most_bytes
 from ecgz.vault.tree import TreeFolder
 
@@ -48,53 +50,14 @@ def _readers(status: os.stat_result, group: int) -> int:
     return 0o700 | (0o070 if by_group else 0) | (0o007 if by_others else 0)
 
 
-class PackNames:
-    """The names of packs: `ward.zip`, or `ward-00001.zip` and on, in five digits so that no year fits."""
-
-    def __init__(self, output: Target, is_split: bool) -> None:
-        self.output, self.is_split = output, is_split
-        self._name = os.fspath(output) if isinstance(output, str | os.PathLike) else ""
-        if is_folder(output):
-            raise OptionError(f"{label_of(output)}: is a folder; name the pack, such as -o ward.zip")
-        if is_split and not self._name:
-            raise OptionError("--max-size writes several packs, so the output must be a path or a URL")
-        self._stem, self._ending = os.path.splitext(self._name)  # noqa: PTH122 (it can be a URL)
-        own, ending = re.escape(Path(self._stem).name), re.escape(self._ending)
-        self._pattern = re.compile(rf"{own}(?:-(\d{{5}})){'' if is_split else '{0}'}{ending}")
-
-    def numbered(self, number: int) -> Target:
-        return f"{self._stem}-{number:05}{self._ending}" if self.is_split else self.output
-
-    def includes(self, path: str) -> bool:
-        """Whether a file of the tree is one of these packs."""
-        if (own := local_path(self.output)) is None or not self._pattern.fullmatch(
-            path.rpartition(os.sep)[2]
-        ):
-            return False
-        return Path(path).parent.resolve() == own.parent.resolve()
-
-    def existing(self) -> list[int]:
-        if not self.is_split:
-            return [1] if self._name and exists(self._name) else []
-        if is_url(self._name):
-            return list(takewhile(lambda number: exists(str(self.numbered(number))), count(1)))
-        with suppress(OSError):
-            matches = (self._pattern.fullmatch(path.name) for path in Path(self._name).parent.iterdir())
-            return sorted(int(match[1]) for match in matches if match)
-        return []
-
-
 class Series:
     """Takes members, and starts a new pack when one is full. Each has the folders of its own members."""
 
     def __init__(self, names: PackNames, max_size: int | None, catalogue_name: str, force: bool) -> None:
         self.finished: dict[str, int] = {}  # each pack's size
-        self._names, self._max_size, self._catalogue_name, self._force = (
-            names,
-            max_size,
-            catalogue_name,
-            force,
-        )
+        self._names, self._max_size, self._catalogue_name = names, max_size, catalogue_name
+        self._is_replacing = force  # until the first pack has taken the place of all earlier ones
+        self._replaced: dict[str, str] = {}  # the name that each of those has now
         self.earlier = names.existing()
         self._number = 0 if force else max(self.earlier, default=0)
         self._stack, self._folders = ExitStack(), set[tuple[str, str]]()
@@ -113,6 +76,15 @@ class Series:
         """The name of the pack that is being written."""
         return label_of(self._names.numbered(self._number))
 
+    @contextmanager
+    def _alone(self) -> Iterator[None]:
+        try:
+            yield
+        except NameTakenError as exc:  # whose advice, --force, would replace the other command's pack
+            raise OutputError(
+                f"{self.label}: another command has written it meanwhile; run this one again"
+            ) from exc
+
     def _start(self, first: Entry) -> PackWriter:
         if self._number and not self._names.is_split:
             raise OutputError(
@@ -120,7 +92,9 @@ class Series:
                 " choose another name"
             )
         self._number += 1
-        file = self._stack.enter_context(staged_archive(self._names.numbered(self._number), self._force, ()))
+        with self._alone():
+            target = self._names.numbered(self._number)
+            file = self._stack.enter_context(staged_archive(target, self._is_replacing, ()))
         self._writer, self._folders = PackWriter(file, self._catalogue_name), set()
         self._file = file if isinstance(file.name, str) else None
         if self._file:
@@ -134,8 +108,21 @@ class Series:
             with suppress(OSError):  # not every file system has permissions
                 if self._file:
                     Path(self._file.name).chmod(self._mode)
-            self._stack.close()
+            with self._alone():
+                if self._is_replacing:
+                    self._replace_earlier()
+                self._stack.close()
             self.finished[self.label] = size
+
+    def _replace_earlier(self) -> None:
+        """Publish the first pack in place of the whole earlier series, which is set aside first."""
+        earlier = [str(self._names.numbered(number)) for number in self._names.existing()]
+        self._replaced = {name: aside for name in earlier if (aside := set_aside(name))}
+        self._stack.close()
+        self._is_replacing = False
+        for name in reversed(self._replaced):  # from the last, so that a kill leaves no gap
+            if name != str(self._names.numbered(self._number)):
+                remove_file(name)
 
     def _new_folders(self, folder: TreeFolder | None) -> Iterator[TreeFolder]:
         """A folder and those above it, from the top, as far as this pack lacks them."""
@@ -153,10 +140,9 @@ class Series:
                 self.finish_pack()
         writer = self._writer or self._start(entry)
         for new in self._new_folders(folder):
-            status = Path(new.path).stat()
-            self._mode &= _readers(status, self._group)
+            self._mode &= _readers(new.status, self._group)
             if new.place:
-                writer.add(entry_of(new.place, Kind.FOLDER, [status]), tuple)
+                writer.add(entry_of(new.place, Kind.FOLDER, [new.status]), tuple)
             self._folders.add(new[:2])
         return writer
 
@@ -175,6 +161,7 @@ class Series:
         for status in sources:
             self._mode &= _readers(status, self._group)
 
-    def stale_packs(self) -> list[str]:
-        """The packs of an earlier run that `force` has not replaced."""
-        return [str(self._names.numbered(number)) for number in self.earlier if number > self._number]
+    def finish(self) -> list[str]:
+        """Finish the last pack, and return a warning for each replaced one that has to be kept."""
+        self.finish_pack()
+        return list(settle(self._replaced, (str(self._names.numbered(n + 1)) for n in range(self._number))))

@@ -26,9 +26,10 @@ _MOST_SENT = 1 << 18  # a larger archive waits on disk, so that memory does not 
 class Task(NamedTuple):
     path: str  # whole, as workers may have another current folder
     label: str
-    name: str  # of its member
+    name: str  # of its member, if it gets a new one
     is_archive: bool  # already
-    earlier: Member | None  # of that name, in a finished pack
+    earlier: tuple[Member, ...]  # the archives in finished packs that have a name which it could have got
+    is_kept_plain: bool  # a finished pack holds its file as it is
 
     def __str__(self) -> str:
         return self.label
@@ -40,13 +41,15 @@ class Encoded(NamedTuple):
     content: bytes | str = b""  # or the path of a file with it
     row: Row | None = None
     report: Report | None = None
-    conflict: str | None = None  # how it differs from the finished pack's
+    earlier: Member | None = None  # its archive in a finished pack
+    conflict: str | None = None  # how it differs from that
 
 
 class _Overflow(io.RawIOBase):
     """An output that stays in memory while it is small, or if the spool folder is out of reach."""
 
-    def __init__(self, spool: str | None) -> None:
+    def __init__(self, spool: str | None, name: str) -> None:
+        self.name = name  # for messages
         self._spool, self._data, self._path = spool, bytearray(), ""
 
     def write(self, data: Any) -> int:
@@ -81,7 +84,7 @@ def _stands_for_its_files(task: Task, encoded: Encoding) -> bool:
 
 
 def _encode(task: Task, options: Mapping[str, Any], spool: str | None) -> Encoded:
-    output = _Overflow(spool)
+    output = _Overflow(spool, f"the archive of {task.label}")
     with encoding(task.path, cast(IO[bytes], output), **options) as encoded:
         with closing(ArchiveReader(content := output.content(), 1)) as reader:
             row = row_of(record_name(task.name), reader, encoded)
@@ -90,11 +93,23 @@ def _encode(task: Task, options: Mapping[str, Any], spool: str | None) -> Encode
         return Encoded(Kind.EXTRA_RECORD, (), content, row, encoded.report)
 
 
-def _compare(task: Task, options: Mapping[str, Any], earlier: Member) -> Encoded:
-    with closing(earlier.reader(1)) as archive:
-        report, conflict, _ = compare_with(archive, task.path, options)
-    files = report.files if earlier.kind == Kind.RECORD else ()
-    return Encoded(Kind(earlier.kind), files, report=report, conflict=conflict)
+def _find_earlier(task: Task, options: Mapping[str, Any]) -> Encoded | None:
+    """Compare a recording with its archive in a finished pack. Another file's may have its stem."""
+    for earlier in task.earlier:
+        with closing(earlier.reader(1)) as archive:
+            is_extra = earlier.kind == Kind.EXTRA_RECORD
+            if (
+                task.is_kept_plain
+                if is_extra
+                else Path(task.path).name in (file.name for file in archive.files)
+            ):
+                report, conflict, _ = compare_with(archive, task.path, options)
+                if not (is_extra and conflict and earlier != task.earlier[-1]):
+                    files = () if is_extra else report.files
+                    return Encoded(
+                        Kind(earlier.kind), files, report=report, earlier=earlier, conflict=conflict
+                    )
+    return Encoded(Kind.FILE, ()) if task.is_kept_plain else None
 
 
 def run_task(options: Mapping[str, Any], spool: str | None, batch: int, task: Task) -> Encoded:
@@ -108,9 +123,7 @@ def run_task(options: Mapping[str, Any], spool: str | None, batch: int, task: Ta
     with listing_once(batch):
         for fitting in _option_sets(options):
             try:
-                return (
-                    _compare(task, fitting, task.earlier) if task.earlier else _encode(task, fitting, spool)
-                )
+                return _find_earlier(task, fitting) or _encode(task, fitting, spool)
             except OptionError as refusal:
                 refusals.append(refusal)
     raise refusals[0]
