@@ -11,7 +11,7 @@ from typing import NamedTuple
 from ecgz.errors import EcgzError
 from ecgz.system.locations import is_url, label_of
 from ecgz.system.threads import Progress
-from ecgz.vault.batch.decoding import directory_failures
+from ecgz.vault.batch.decoding import vault_failures
 from ecgz.vault.batch.outcome import Outcome, failed
 from ecgz.vault.batch.running import Done, Runner
 from ecgz.vault.batch.walking import identity_of, joined
@@ -150,7 +150,7 @@ class Proof:
 
     def outcomes(self) -> Generator[Outcome, None, None]:
         """A failure for whatever is damaged in the vault, and an outcome for each file of the source."""
-        yield from self._vault.failures + directory_failures(self._vault)
+        yield from vault_failures(self._vault)
         for problem in self._tree.problems:
             error = problem.error or f"{problem.input}: {problem.reason}"
             yield Outcome(problem.input, "failed", error=error, reason="unreadable")

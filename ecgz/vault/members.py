@@ -1,7 +1,6 @@
 """The records of vaults: archives, folders of archives and packs, as paths or URLs."""
 
 import os
-import re
 from bisect import bisect_right
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator, Sequence
@@ -22,6 +21,7 @@ from ecgz.vault.batch.running import Runner
 from ecgz.vault.batch.walking import Found, empty_folders, identity_of, joined, names_in, walk
 from ecgz.vault.packs.directory import Pack, find_end
 from ecgz.vault.packs.layout import COMMENT_BYTES, COMMENT_START, RECORD_KINDS, Entry, Kind
+from ecgz.vault.packs.naming import series_gaps, set_aside_stem
 from ecgz.vault.packs.reading import PackFile
 from ecgz.vault.packs.scanning import entry_at
 from ecgz.vault.recognising import has_pack_name, is_pack, start_of
@@ -30,7 +30,6 @@ from ecgz.vault.versions import without_superseded
 Vaults: TypeAlias = Location | Iterable[str | os.PathLike[str]]
 
 _ENDING = ".ecgz"
-_SET_ASIDE = re.compile(r"(.*\.replaced(?:-\d+)?)(?:\.\w+)?", re.DOTALL)  # by `pack --force`
 _WORTH_PROCESSES = 1 << 18  # bytes of packs: fewer are decoded before a worker would have started
 
 
@@ -140,8 +139,8 @@ def is_pack_file(found: Found) -> bool:
 
 def place_of_pack(found: Found) -> str:
     """A pack's folder in the tree. One that was set aside gets its own, so that it hides no other's."""
-    aside = _SET_ASIDE.fullmatch(found.base_name) if found.given else None
-    return joined(found.place, aside[1]) if aside else found.place
+    aside = set_aside_stem(found.base_name) if found.given else None
+    return joined(found.place, aside) if aside else found.place
 
 
 def archive_in(found: Found) -> Member | None:
@@ -163,6 +162,7 @@ class Vault:
         self.all_files: list[tuple[Found, str]] = []  # each with its whole path
         self.other_files: list[tuple[Found, str]] = []  # those that are neither archives nor packs
         self.failures: list[Outcome] = []
+        self._pack_files: list[Found] = []  # those that cannot be opened too
         self.is_one_archive = False  # and was named itself
         self._salvage, self._is_in_memory = salvage, False
         self._error: EcgzError | None = None
@@ -201,6 +201,7 @@ class Vault:
 
     def _add(self, found: Found) -> bool:
         if is_pack_file(found):
+            self._pack_files.append(found)
             self._add_pack(found.name, place_of_pack(found))
         elif member := archive_in(found):
             self.parts.append(member)
@@ -241,6 +242,11 @@ class Vault:
     @property
     def packs(self) -> list[PlacedPack]:
         return [part for part in self.parts if isinstance(part, PlacedPack)]
+
+    @cached_property
+    def gaps(self) -> dict[str, str]:
+        """The packs that are missing from numbered series, each with a message."""
+        return series_gaps(self._pack_files)
 
     def require_listed(self) -> None:
         if self.failures:

@@ -1,5 +1,6 @@
 import io
 import os
+import tarfile
 from unittest import mock
 
 import numpy as np
@@ -68,3 +69,13 @@ def test_a_pipe_can_be_read():
 def test_what_is_no_archive_is_refused_with_the_cause(location, cause):
     with pytest.raises(ecgz.EcgzError, match=cause):
         ecgz.open(location)
+
+
+def test_a_member_of_a_streamed_tar_file_is_read_like_a_pipe():
+    samples, shard = np.arange(100, dtype="i2"), io.BytesIO()
+    member, blob = tarfile.TarInfo("a.ecgz"), ecgz.compress(samples, fs=500)
+    member.size = len(blob)
+    with tarfile.open(fileobj=shard, mode="w") as tar:
+        tar.addfile(member, io.BytesIO(blob))
+    with tarfile.open(fileobj=io.BytesIO(shard.getvalue()), mode="r|") as tar:
+        assert np.array_equal(ecgz.decompress(tar.extractfile(tar.next())), samples)

@@ -104,3 +104,17 @@ def test_a_write_error_that_only_a_background_sync_hears_of_is_raised(tmp_path, 
     with pytest.raises(OutputError, match="Input/output"), staged_file(tmp_path / "a", force=False) as path:
         outputs.write_parts(path, [bytes(10)] * parts)
     assert not contents(tmp_path)
+
+
+def test_no_hidden_copy_stays_where_a_read_only_file_cannot_be_deleted(tmp_path):
+    unlink = os.unlink
+
+    def as_on_windows(path, *, dir_fd=None):
+        if not os.stat(path, dir_fd=dir_fd).st_mode & 0o200:
+            raise PermissionError(errno.EACCES, "Access is denied")
+        unlink(path, dir_fd=dir_fd)
+
+    with mock.patch("os.unlink", as_on_windows), staged_folder(tmp_path, False) as stage:
+        stage.add("a").write_bytes(b"new")
+        stage.attributes["a"] = 0o444, 0
+    assert [(path.name, path.stat().st_mode & 0o777) for path in tmp_path.iterdir()] == [("a", 0o444)]

@@ -130,7 +130,10 @@ def _with_threads(options: Mapping[str, Any], vault: Vault, runner: Runner) -> d
     return {**options, "threads": options.get("threads") or runner.threads_each(len(vault))}
 
 
-def _damaged_directories(vault: Vault) -> Iterator[Outcome]:
+def _losses(vault: Vault) -> Iterator[Outcome]:
+    """A warning for each gap in a series and each damaged directory."""
+    for name, message in vault.gaps.items():
+        yield Outcome(name, "done", warnings=(message,), lost=(name,))
     for pack in (part.pack for part in vault.packs if part.pack.damage):
         found = f"{pack.label}: {pack.damage}, so the members were found by their own headers"
         losses = (f"{pack.label}: lost {loss}" for loss in pack.lost)
@@ -160,7 +163,7 @@ def decode_all(
     if not is_one_file:
         require_folder(output)
     yield from vault.failures
-    yield from _damaged_directories(vault)
+    yield from _losses(vault)
     outcomes: Any
     if is_one_file:
         outcomes = _run(
@@ -192,16 +195,20 @@ def _verify_member(options: Mapping[str, Any], member: Member) -> Outcome:
     return Outcome(member.label, "done", report=report)
 
 
-def directory_failures(vault: Vault) -> list[Outcome]:
+def vault_failures(vault: Vault) -> list[Outcome]:
+    """What is wrong with a vault before any member is read."""
     packs = (part.pack for part in vault.packs if part.pack.damage)
-    return [failed(pack.label, f"{pack.label}: damaged: {pack.damage} (no member is lost)") for pack in packs]
+    damaged = (
+        failed(pack.label, f"{pack.label}: damaged: {pack.damage} (no member is lost)") for pack in packs
+    )
+    return [*vault.failures, *(failed(name, message) for name, message in vault.gaps.items()), *damaged]
 
 
 def verify_all(vault: Vault, threads: int | None, runner: Runner) -> Generator[Outcome, None, None]:
     """An outcome for each archive and file. A pack's folders and catalogue have one only if they fail."""
     work = partial(_verify_member, _with_threads({"threads": threads}, vault, runner))
     runner, silent = vault.prepared(runner), {Kind.FOLDER, Kind.CATALOGUE}
-    yield from vault.failures + directory_failures(vault)
+    yield from vault_failures(vault)
     earlier = vault.earlier_versions()
     members = chain(vault.members(ALL_KINDS - silent), earlier)
     yield from outcomes_of(runner.map(work, members, vault.count(ALL_KINDS - silent) + len(earlier)))

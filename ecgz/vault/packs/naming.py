@@ -2,23 +2,24 @@
 
 import os
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import count, groupby, takewhile
 from pathlib import Path
 
 from ecgz.errors import InputError, OptionError
 from ecgz.system.locations import Target, exists, is_folder, is_url, label_of, local_path, names_beside
+from ecgz.vault.batch.walking import Found
 
 _ASIDE = r"\.replaced(?:-\d+)?"
-_SET_ASIDE = re.compile(rf"{_ASIDE}(?:\.\w+)?$")
+_SET_ASIDE = re.compile(rf"(.*{_ASIDE})(?:\.\w+)?", re.DOTALL)
 _NUMBERED = re.compile(r"(?P<folder>(?:.*[/\\])?)(?P<stem>[^/\\]*-)(?P<number>\d{5})(?P<ending>(?:\.\w+)?)")
 _LEAST_IDENTIFIER = 10_000  # packs whose numbers are all as high are named by something else, such as a case
 
 
-def is_set_aside(label: str) -> bool:
-    """Whether a pack is one that `pack --force` replaced and kept, such as `ward-00001.replaced.zip`."""
-    return bool(_SET_ASIDE.search(label))
+def set_aside_stem(name: str) -> str | None:
+    """`ward.replaced` for `ward.replaced.zip`, which `pack --force` replaced and kept; else None."""
+    return match[1] if (match := _SET_ASIDE.fullmatch(name)) else None
 
 
 def free_aside_name(name: str) -> str:
@@ -70,23 +71,35 @@ def _runs(numbers: Iterable[int]) -> Iterator[list[int]]:
         yield [number for _, number in run]
 
 
-def series_gaps(present: Iterable[str]) -> dict[str, str]:
-    """The gaps in the numbered series among these packs: for each one's first missing pack, a message."""
-    series: dict[tuple[str, str], dict[str, set[int]]] = {}
-    for match in filter(None, map(_NUMBERED.fullmatch, map(label_of, present))):
-        folders = series.setdefault((match["stem"], match["ending"]), {})
+def _series_among(names: Iterable[str]) -> Iterator[tuple[str, str, set[int]]]:
+    """Each series: what precedes and follows the number in its names, and its numbers."""
+    found: dict[tuple[str, str], dict[str, set[int]]] = {}
+    for match in filter(None, map(_NUMBERED.fullmatch, map(label_of, names))):
+        folders = found.setdefault((match["stem"], match["ending"]), {})
         folders.setdefault(match["folder"], set()).add(int(match["number"]))
-    gaps = {}
-    for (stem, ending), folders in series.items():
+    for (stem, ending), folders in found.items():
         pooled = set().union(*folders.values())
         is_spread = len(pooled) == sum(map(len, folders.values()))  # one series, as over several disks
         for folder, numbers in ({min(folders): pooled} if is_spread else folders).items():
-            last = max(numbers) if min(numbers) < _LEAST_IDENTIFIER else 0
-            for run in _runs(number for number in range(1, last) if number not in numbers):
-                first = f"{folder}{stem}{run[0]:05}{ending}"
-                more = f", as is each up to {stem}{run[-1]:05}{ending}" if run[1:] else ""
-                gaps[first] = (
-                    f"{first}: is missing from its series{more}; put back a copy, or if it is lost for good,"
-                    " pack a note that says so under its name"
-                )
+            if min(numbers) < _LEAST_IDENTIFIER:
+                yield folder + stem, ending, numbers
+
+
+def series_gaps(packs: Sequence[Found]) -> dict[str, str]:
+    """The gaps in the numbered series among these packs: for each one's first missing pack, a message.
+
+    A pack that is named alone stands alone. Of several that are named, others may have been left out.
+    """
+    are_named, gaps = not any(found.given for found in packs), {}
+    for start, ending, numbers in _series_among(found.name for found in packs):
+        absent = (number for number in range(1, max(numbers)) if number not in numbers)
+        if are_named:
+            absent = (n for n in absent if len(numbers) > 1 and not exists(f"{start}{n:05}{ending}"))
+        for run in _runs(absent):
+            first, last = (f"{start}{number:05}{ending}" for number in (run[0], run[-1]))
+            more = f", as is each up to {last}" if run[1:] else ""
+            gaps[first] = (
+                f"{first}: is missing from its series{more}; put back a copy, or if it is lost for good,"
+                " pack a note that says so under its name"
+            )
     return gaps

@@ -226,9 +226,9 @@ class Packer:
                 yield replace(outcome, warnings=(*outcome.warnings, *notes)), before - len(left)
         for name, kind in left.items():
             outcome = _carrying_on(folder.path_of(name), self._add_plain, folder, name, kind)
-            if (cause := unread.get(name)) and outcome.status == "done":
+            if (why := unread.get(name)) and outcome.status == "done":
                 outcome = replace(
-                    outcome, reason=cause, warnings=(*outcome.warnings, f"{cause}; it is kept as it is")
+                    outcome, reason=why, warnings=(*outcome.warnings, f"{why}; it is kept as it is")
                 )
             yield outcome, 1
 

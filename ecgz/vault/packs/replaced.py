@@ -11,16 +11,17 @@ from ecgz.vault.packs.directory import Pack
 from ecgz.vault.packs.layout import ALL_KINDS, LOCAL_MAGIC, Kind
 from ecgz.vault.packs.naming import free_aside_name
 from ecgz.vault.recognising import start_of
+from ecgz.vault.versions import without_superseded
 
 _WITH_DATA = ALL_KINDS - {Kind.FOLDER, Kind.CATALOGUE, Kind.EXTRA_RECORD}  # the last one's files are members
 
 
 def members_by_name(packs: Iterable[Pack]) -> dict[str, Member]:
-    """The members of a series, apart from its catalogues. The last of a name stands for it."""
+    """The members of a series, apart from its catalogues. Of several versions, only the newest is there."""
     return {
-        entry.name: PlacedPack(pack, "").member(entry)
-        for pack in packs
-        for entry in pack.entries(ALL_KINDS - {Kind.CATALOGUE})
+        entry.name: part.member(entry)
+        for part in without_superseded([PlacedPack(pack, "") for pack in packs])
+        for entry in part.entries(ALL_KINDS - {Kind.CATALOGUE})
     }
 
 
