@@ -3,7 +3,7 @@
 import math
 import unicodedata
 from bisect import bisect_right
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from operator import attrgetter
 from typing import NamedTuple
@@ -23,6 +23,14 @@ _PUNCTUATION = dict.fromkeys(map(ord, " \t\0\r\n.-_()[]"))
 def voltage_unit(units: str) -> str | None:
     """Return nV, uV, mV or V for a voltage in any usual spelling, and None for another unit."""
     return _VOLTAGES.get(unicodedata.normalize("NFKC", units).casefold().translate(_PUNCTUATION))
+
+
+def unit_ratio(units: str, wanted: str) -> float | None:
+    """Return how many of the `wanted` unit one of `units` is, or None if they measure other things."""
+    one, other = voltage_unit(units), voltage_unit(wanted)
+    if one and other:
+        return _MICROVOLTS[one] / _MICROVOLTS[other]
+    return 1.0 if units.strip().casefold() == wanted.strip().casefold() else None
 
 
 @dataclass(frozen=True)
@@ -176,3 +184,4 @@ class Annotation:
     annotator: str = ""  # such as "atr"
     signal: int | None = None
     duration: float = 0.0
+    sample: int | None = field(default=None, compare=False)  # of its signal, or else of the first

@@ -38,7 +38,7 @@ CALLS = {
 }
 SIGNAL = "name fs length units gain baseline resolution"
 MEMBERS = {
-    "Annotation": "time symbol text annotator signal duration",
+    "Annotation": "time symbol text annotator signal duration sample",
     "Archive": "name signals duration lossy lost read annotations beats files to_wfdb info close"
     " metadata comments start_time beat_index models",
     "Metadata": "patient acquisition measurements statements confirmed comments native as_dict",
@@ -53,7 +53,7 @@ MEMBERS = {
     "Decoded": "input files warnings lost as_dict",
     "Outcome": "input status outputs report warnings lost error reason as_dict",
     "Packed": "packs pack_bytes records files skipped unread left_out warnings as_dict",
-    "Collection": "names catalogue files index count",
+    "Collection": "names catalogue files index count read",
     "Repaired": "inputs output proven mended archive_bytes sha256 warnings as_dict",
     "Report": "input output record format lossy bounds signals samples sample_bits source_bytes archive_bytes"
     " cr size_ratio bits_per_sample files annotations omitted warnings sections sha256 as_dict"

@@ -3,8 +3,8 @@
 import datetime
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any, Self
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Self, Unpack
 
 from numpy.typing import NDArray
 
@@ -15,6 +15,7 @@ from ecgz.quality.metrics import Errors
 from ecgz.quality.report import Report, report_on
 from ecgz.record import Annotation, Signal
 from ecgz.signals.limb_leads import select_leads
+from ecgz.signals.read_options import ReadKeywords, read_options
 from ecgz.signals.reading import read_table, table_signals
 from ecgz.signals.selection import Leads
 from ecgz.store.digest import Digest
@@ -32,7 +33,7 @@ class _Opened:
 
     def __init__(self, reader: ArchiveReader, samples: Source, is_whole: bool) -> None:
         self.reader, self.is_whole = reader, is_whole
-        self.samples = samples  # quick to open and to read: it has no files, and may give read-only views
+        self.samples = samples
 
     @cached_property
     def source(self) -> Source:
@@ -51,7 +52,7 @@ class Archive:
 
     def __init__(self, reader: ArchiveReader, part: Source | None = None) -> None:
         """Show the whole of an opened archive, or the `part` that is one record of its stack."""
-        source = part or reader.source(partial(reader.read, copy=False), with_files=False)
+        source = part or reader.samples()
         self._opened: _Opened | None = _Opened(reader, source, part is None)
         self._label = source.label
         self.name: str = source.record.name
@@ -79,23 +80,29 @@ class Archive:
         start: float | None = None,
         stop: float | None = None,
         leads: Leads = None,
-        *,
-        physical: bool = False,
+        **options: Unpack[ReadKeywords],
     ) -> NDArray[Any]:
         """The samples from `start` up to `stop` seconds, in shape (samples, leads).
 
-        `leads` are names or numbers of signals that have one rate; III, aVR, aVL and aVF can be named
-        where I and II are stored. The result is the stored integers, or with `physical`, floats in each
-        signal's units and NaN where a sample is invalid.
+        `leads` are names or numbers, or "standard" for the twelve leads of the rhythm; limb leads are
+        derived where I and II are stored. The result is the stored integers, unless `physical`, `units`,
+        `fs` or a float `dtype` asks for physical values, which are NaN where a sample is invalid.
+        `samples` cuts or pads the result, `missing="nan"` allows absent leads, `leads_first` swaps the
+        axes, and `start_sample` and `stop_sample` give the range in stored samples.
         """
+        asked = read_options(start, stop, leads, **options)
         with naming(self._label):
-            return read_table(self._open.samples, start, stop, leads, physical)
+            return read_table(self._open.samples, asked)
 
     @cached_property
     def annotations(self) -> tuple[Annotation, ...]:
         from ecgz.formats.metadata import annotations_of
 
-        return tuple(annotations_of(self._source))
+        rates = dict(enumerate(signal.fs for signal in self.signals))
+        return tuple(
+            replace(note, sample=round(note.time * rates.get(note.signal or 0, rates[0]))) if rates else note
+            for note in annotations_of(self._source)
+        )
 
     @cached_property
     def metadata(self) -> "Metadata":

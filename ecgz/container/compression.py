@@ -31,7 +31,7 @@ def frozen_dictionary() -> bytes:
 
 
 @cache
-def _text_model() -> TextModel:
+def text_model() -> TextModel:
     return TextModel(frozen_dictionary())
 
 
@@ -49,7 +49,7 @@ def compress(data: bytes, history: bytes = b"", *, use_text_model: bool = False)
     The text model halves a header but costs writer and reader some milliseconds.
     """
     if use_text_model and len(data) <= limits.TEXT_BYTES:
-        code = _text_model().encode(data, history[-limits.TEXT_BYTES :])
+        code = text_model().encode(data, history[-limits.TEXT_BYTES :])
         compressed = _PLAIN + data if code is None else _MODELLED + _TEXT.write((len(data), code))
     else:
         level = 19 if len(data) <= _THOROUGH_BYTES else 9
@@ -65,7 +65,7 @@ def decompress(data: bytes, limit: int, what: str, history: bytes = b"") -> byte
     if data.startswith(_MODELLED):
         length, code = parse(_TEXT, data[1:], what)
         limits.require(length, limit, f"bytes in {what}")
-        return _text_model().decode(code, length, history[-limits.TEXT_BYTES :])
+        return text_model().decode(code, length, history[-limits.TEXT_BYTES :])
     return inflate(data, limit, what, _dictionary(history))
 
 

@@ -1,6 +1,6 @@
 """Leads III, aVR, aVL and aVF, computed from I and II where a recording does not store them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
@@ -8,12 +8,23 @@ from typing import NamedTuple
 import numpy as np
 
 from ecgz.arrays import Samples
-from ecgz.errors import InputError, OptionError
+from ecgz.errors import InputError
 from ecgz.formats.source import Source
 from ecgz.leads import TWELVE_LEADS, split_lead_name
 from ecgz.record import Placement, Record, Signal, Track, count_ratio
 from ecgz.signals.overlay import Overlay
-from ecgz.signals.selection import Leads, Selection, read_counts, select
+from ecgz.signals.selection import (
+    Leads,
+    NoSuchSignalError,
+    Selection,
+    choose_signals,
+    listed_leads,
+    no_such_signal,
+    only_signal,
+    read_counts,
+    select_range,
+)
+from ecgz.signals.standard_leads import rhythm_leads
 
 # Einthoven's and Goldberger's weights of I and II, doubled so that they are whole
 _WEIGHTS = {"III": (-2, 2), "aVR": (-1, -1), "aVL": (2, -1), "aVF": (-1, 2)}
@@ -45,7 +56,7 @@ def _lead_sets(record: Record) -> Iterator[_LeadSet]:
             one, two = record.signals[numbers["I"]], record.signals[numbers["II"]]
             are_calibrated = one.microvolts_per_count and two.microvolts_per_count
             are_alike = are_calibrated or (one.gain, one.units) == (two.gain, two.units)
-            if are_alike and (one.fs, one.length) == (two.fs, two.length):
+            if are_alike and one.fs == two.fs:
                 yield found
 
 
@@ -58,7 +69,9 @@ def _scale_of(one: Signal, two: Signal) -> Signal:
     )
     reach = min(round(sum(ends)) + 1, 2**31 - 1)
     invalid = -(2**15) if reach < 2**15 else _INVALID
-    return replace(finer, baseline=0, lowest=-reach, highest=reach, invalid=invalid)
+    return replace(
+        finer, length=min(one.length, two.length), baseline=0, lowest=-reach, highest=reach, invalid=invalid
+    )
 
 
 class WithLimbLeads(Overlay):
@@ -94,6 +107,16 @@ class WithLimbLeads(Overlay):
         stored = range(len(self.base.record.signals))
         return tuple(each for number in stored for each in (number, *self._follows.get(number, ())))
 
+    def terms_of(self, number: int) -> dict[int, int] | None:
+        """The numbers of a derived signal's I and II, with their doubled weights; None for a stored one."""
+        if number < len(self.base.record.signals):
+            return None
+        ((track, lead, _),) = self.record.leads_of[number]
+        found = self._sets[track]
+        return dict(
+            zip((found.numbers["I"], found.numbers["II"]), _WEIGHTS[found.missing[lead]], strict=True)
+        )
+
     def _read(self, track: int, start: int, stop: int) -> Samples:
         if (found := self._sets.get(track)) is None:
             return self.base.read(track, start, stop)
@@ -105,6 +128,49 @@ class WithLimbLeads(Overlay):
             raise InputError(f"{self.label}: leads I and II are too wide for limb leads in 32 bits")
         samples: Samples = np.nan_to_num(values, nan=lead.invalid or _INVALID).astype(np.int32)
         return samples
+
+
+def is_standard(leads: Sequence[str | int] | None) -> bool:
+    return leads is not None and [str(lead).casefold() for lead in leads] == ["standard"]
+
+
+def _standard_leads(source: Source, allow_missing: bool) -> tuple[Source, tuple[int | None, ...]]:
+    extended = WithLimbLeads(source)
+    found = rhythm_leads(extended.record.signals)
+    missing = [lead for lead in TWELVE_LEADS if lead not in found]
+    if missing and not (allow_missing and len(missing) < len(TWELVE_LEADS)):
+        raise no_such_signal(source, f"rhythm of lead {', '.join(missing)}")
+    numbers = tuple(
+        only_signal(source, lead, found[lead]) if lead in found else None for lead in TWELVE_LEADS
+    )
+    return extended if max(n or 0 for n in numbers) >= len(source.record.signals) else source, numbers
+
+
+def find_leads(
+    source: Source, leads: Leads, *, allow_missing: bool = False
+) -> tuple[Source, tuple[int | None, ...]]:
+    """Number stored or derived leads, or the "standard" twelve, and return the source that has them too.
+
+    With `allow_missing`, a lead that is not there is None, unless all are.
+    """
+    if leads is None:
+        return source, choose_signals(source, None)
+    listed = listed_leads(leads)
+    with suppress(NoSuchSignalError):
+        return source, choose_signals(source, listed)
+    if is_standard(listed):
+        return _standard_leads(source, allow_missing)
+    extended, numbers, failures = WithLimbLeads(source), list[int | None](), []
+    for lead in listed:
+        is_name = isinstance(lead, str) and not lead.isdecimal()  # only stored signals have numbers
+        try:
+            numbers += choose_signals(extended if is_name else source, [lead])
+        except NoSuchSignalError as exc:
+            numbers.append(None)
+            failures.append(exc)
+    if failures and not (allow_missing and len(failures) < len(listed)):
+        raise failures[0]
+    return extended, tuple(numbers)
 
 
 def select_leads(
@@ -119,16 +185,9 @@ def select_leads(
 
     With `twelve` and no `leads`, the eight stored leads of a resting ECG become twelve.
     """
-    if leads is None:
-        if twelve and not source.descriptor:  # an array keeps its columns
-            extended = WithLimbLeads(source)
-            if len(extended.twelve) > len(source.record.signals):
-                return extended, select(extended, start, stop, extended.twelve)
-        return source, select(source, start, stop)
-    listed = list(leads) if isinstance(leads, Iterable) and not isinstance(leads, str) else [leads]
-    with suppress(OptionError):
-        return source, select(source, start, stop, listed)
-    if numbered := [lead for lead in listed if not isinstance(lead, str) or lead.isdecimal()]:
-        select(source, leads=numbered)  # only stored signals have numbers
-    extended = WithLimbLeads(source)
-    return extended, select(extended, start, stop, listed)
+    if leads is None and twelve and not source.descriptor:  # an array keeps its columns
+        extended = WithLimbLeads(source)
+        if len(extended.twelve) > len(source.record.signals):
+            return extended, select_range(extended, extended.twelve, start, stop)
+    source, numbers = find_leads(source, leads)
+    return source, select_range(source, tuple(n for n in numbers if n is not None), start, stop)

@@ -11,8 +11,10 @@ from numpy.typing import NDArray
 from ecgz.arrays import Floats, Samples
 from ecgz.errors import OptionError
 from ecgz.formats.source import Source
+from ecgz.leads import split_lead_name
 from ecgz.record import Signal, count_ratio, gap_code
 from ecgz.signals.overlay import Overlay, origin_of
+from ecgz.signals.standard_leads import rhythm_leads
 
 Leads: TypeAlias = str | int | Iterable[str | int] | None
 
@@ -34,38 +36,62 @@ class Selection(NamedTuple):
         return range(math.ceil(first - _SLACK), math.ceil(stop - _SLACK))
 
 
+class NoSuchSignalError(OptionError):
+    """A name or a number is that of no signal."""
+
+
+def no_such_signal(source: Source, what: str) -> NoSuchSignalError:
+    signals = source.record.signals
+    names = [signal.name or str(number) for number, signal in enumerate(signals[:_MOST_NAMES])]
+    listed = ", ".join([*names, "..."] if len(signals) > _MOST_NAMES else names)
+    return NoSuchSignalError(f"{source.label}: has no {what}; it has {listed or 'none'}")
+
+
+def only_signal(source: Source, name: str, found: Sequence[int]) -> int:
+    if len(found) > 1:
+        numbers = " or ".join(map(str, found[:_MOST_NAMES]))
+        raise OptionError(f"{source.label}: several signals are named {name!r}; give a number: {numbers}")
+    return found[0]
+
+
+def _signals_named(signals: Sequence[Signal], name: str) -> Sequence[int]:
+    for spell in str, lambda name: name.strip().casefold():
+        if found := [number for number, signal in enumerate(signals) if spell(signal.name) == spell(name)]:
+            return found
+    lead = split_lead_name(name)
+    return rhythm_leads(signals).get(lead.lead, ()) if lead and not (lead.label or lead.is_modified) else ()
+
+
 def _find_signal(source: Source, lead: str | int) -> int:
     signals = source.record.signals
     if isinstance(lead, str):
-        for spell in str, lambda name: name.strip().casefold():
-            found = [number for number, signal in enumerate(signals) if spell(signal.name) == spell(lead)]
-            if len(found) > 1:
-                numbers = " or ".join(map(str, found[:_MOST_NAMES]))
-                raise OptionError(
-                    f"{source.label}: several signals are named {lead!r}; give a number: {numbers}"
-                )
-            if found:
-                return found[0]
+        if found := _signals_named(signals, lead):
+            return only_signal(source, lead, found)
         if lead.isdecimal() and len(lead) < 10:
             lead = int(lead)
     if isinstance(lead, Integral) and not isinstance(lead, bool) and 0 <= int(lead) < len(signals):
         return int(lead)
-    names = [signal.name or str(number) for number, signal in enumerate(signals[:_MOST_NAMES])]
-    listed = ", ".join([*names, "..."] if len(signals) > _MOST_NAMES else names)
-    raise OptionError(f"{source.label}: has no signal {lead!r}; it has {listed or 'none'}")
+    raise no_such_signal(source, f"signal {lead!r}")
+
+
+def listed_leads(leads: str | int | Iterable[str | int]) -> tuple[str | int, ...]:
+    listed = tuple(leads) if isinstance(leads, Iterable) and not isinstance(leads, str) else (leads,)
+    if not listed:
+        raise OptionError("--leads names no signal")
+    for lead in listed:
+        if isinstance(lead, bool) or not isinstance(lead, str | Integral):
+            raise OptionError(f"there is no signal {lead!r}: leads are names or whole numbers")
+    return listed
 
 
 def choose_signals(source: Source, leads: Leads) -> tuple[int, ...]:
-    """Find signals by name, in any letter case, or by number from 0."""
+    """Find signals by name, in any usual spelling, or by number from 0."""
     if leads is None:
         return tuple(range(len(source.record.signals)))
-    listed = list(leads) if isinstance(leads, Iterable) and not isinstance(leads, str) else [leads]
-    if not listed:
-        raise OptionError("--leads names no signal")
-    return tuple(_find_signal(source, lead) for lead in listed)
+    return tuple(_find_signal(source, lead) for lead in listed_leads(leads))
 
 
-def _seconds(option: str, value: Any, default: float) -> float:
+def checked_seconds(option: str, value: Any, default: float) -> float:
     if value is None:
         return default
     if not isinstance(value, Real) or not float(value) >= 0:
@@ -76,9 +102,14 @@ def _seconds(option: str, value: Any, default: float) -> float:
 def select(
     source: Source, start: float | None = None, stop: float | None = None, leads: Leads = None
 ) -> Selection:
-    """Choose signals and a range of time, which may run past the end but not begin there."""
-    numbers = choose_signals(source, leads)
-    start, stop = _seconds("--start", start, 0), _seconds("--stop", stop, math.inf)
+    return select_range(source, choose_signals(source, leads), start, stop)
+
+
+def select_range(
+    source: Source, numbers: tuple[int, ...], start: float | None, stop: float | None
+) -> Selection:
+    """Choose a range of time, which may run past the end but not begin there."""
+    start, stop = checked_seconds("--start", start, 0), checked_seconds("--stop", stop, math.inf)
     if stop < start:
         raise OptionError(f"--stop {stop:g} lies before --start {start:g}")
     signals = [source.record.signals[number] for number in numbers]

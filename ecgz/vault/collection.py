@@ -1,14 +1,21 @@
 """The records of vaults as a sequence, such as a data set to train on."""
 
 import operator
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from copy import copy
 from functools import cached_property
-from typing import Self, SupportsIndex, overload
+from typing import Any, Self, SupportsIndex, TypeAlias, Unpack, overload
+
+import numpy as np
+from numpy.typing import NDArray
 
 from ecgz.api.archive import Archive
-from ecgz.errors import EcgzError
+from ecgz.arrays import Indices
+from ecgz.errors import EcgzError, OptionError
+from ecgz.signals.read_options import ReadKeywords, read_options
+from ecgz.signals.selection import Leads
+from ecgz.store.read.track_reader import MOST_THREADS
 from ecgz.system.locations import open_storage
 from ecgz.system.threads import thread_count
 from ecgz.vault.batch.running import Runner
@@ -16,6 +23,17 @@ from ecgz.vault.batch.walking import joined
 from ecgz.vault.catalogue import Row, catalogue_of
 from ecgz.vault.members import Member, Vault, Vaults
 from ecgz.vault.packs.layout import Kind
+from ecgz.vault.stack_finding import Inner, stacks_of
+from ecgz.vault.stacks import Choice
+from ecgz.vault.tensors import read_records
+
+Many: TypeAlias = slice | list[Any] | tuple[Any, ...] | range | NDArray[Any]  # of numbers, names or flags
+
+
+def _is_many(key: object) -> bool:
+    """Whether a key is a slice or a list. A name is neither, nor an array of no dimensions."""
+    is_list = isinstance(key, Iterable) and not isinstance(key, str | bytes) and getattr(key, "ndim", 1) > 0
+    return is_list or isinstance(key, slice)
 
 
 class UnknownNameError(EcgzError, KeyError):
@@ -56,6 +74,7 @@ class _SideFiles(Mapping[str, bytes]):
 class Collection(Sequence[Archive]):
     """Packs, folders of archives, or a list of those, as archives by number or by name.
 
+    Each record of a stack counts. A slice, a list or a mask gives a smaller collection.
     It keeps no file open, so it can be pickled, and shared by threads and by forked or spawned workers.
     Each archive decodes with `threads` threads.
     """
@@ -65,22 +84,37 @@ class Collection(Sequence[Archive]):
         self._vault, self._salvage, self._threads = Vault(vaults, salvage=salvage), salvage, threads
         self._vault.require_listed()
         self._vault.anchor()
-        self._numbers = range(len(self._vault))
+        self._stacks = stacks_of(self._vault, salvage)
+        counts = np.ones(len(self._vault), np.int64)
+        counts[list(self._stacks)] = [len(records) for records in self._stacks.values()]
+        # For each record, its archive's number in the vault and its own in that archive
+        self._numbers = np.repeat(np.arange(len(counts)), counts)
+        self._places = np.arange(len(self._numbers)) - np.repeat(np.cumsum(counts) - counts, counts)
+
+    def _records(self) -> Iterator[tuple[int, Inner | None]]:
+        for number, place in zip(self._numbers.tolist(), self._places.tolist(), strict=True):
+            yield number, self._stacks[number][place] if number in self._stacks else None
 
     @cached_property
     def names(self) -> list[str]:
-        """Such as "ludb/7": each archive's path in its vault, without the ending."""
-        return [self._vault.names[number] for number in self._numbers]
+        """Each archive's path in its vault without the ending, as "ludb/7", or "exams:12" in a stack."""
+        names = self._vault.names
+        return [
+            f"{names[number]}:{inner.name}" if inner else names[number] for number, inner in self._records()
+        ]
 
     @cached_property
-    def _number_of(self) -> dict[str, int]:
-        return {self._vault.names[number]: number for number in self._numbers}
+    def _position_of(self) -> dict[str, int]:
+        return {name: position for position, name in reversed(list(enumerate(self.names)))}
 
     @cached_property
     def catalogue(self) -> list[Row]:
-        """A row of `ecgz.list` for each record."""
+        """A row of `ecgz.list` for each record. In a stack, only the names and durations differ."""
         rows = catalogue_of(self._vault, Runner(1))
-        return [rows[number] for number in self._numbers]
+        return [
+            rows[number] | {"name": name, "duration": round(inner.duration, 6)} if inner else rows[number]
+            for name, (number, inner) in zip(self.names, self._records(), strict=True)
+        ]
 
     @cached_property
     def files(self) -> Mapping[str, bytes]:
@@ -91,33 +125,98 @@ class Collection(Sequence[Archive]):
         return len(self._numbers)
 
     @overload
-    def __getitem__(self, key: SupportsIndex | str) -> Archive: ...
+    def __getitem__(self, key: int | np.integer[Any] | str) -> Archive: ...
     @overload
-    def __getitem__(self, key: slice) -> Self: ...
-    def __getitem__(self, key: SupportsIndex | str | slice) -> Archive | Self:
-        if isinstance(key, slice):
-            part = copy(self)
-            for cached in "names", "_number_of", "catalogue":
-                vars(part).pop(cached, None)
-            part._numbers = self._numbers[key]
-            return part
-        return self._vault[self._number(key)].open(self._threads, salvage=self._salvage)
+    def __getitem__(self, key: Many) -> Self: ...
+    def __getitem__(self, key: SupportsIndex | str | Many) -> Archive | Self:
+        if _is_many(key):
+            return self._part(self._positions(key))
+        if (
+            isinstance(key, str)
+            and key not in self._position_of
+            and self._vault.number_of(key) in self._numbers
+        ):
+            choice = Choice(self._vault.one(key), None)  # a whole stack, or a record by its full label
+        else:
+            choice = self._choice(self._position(key))
+        return choice.open(self._threads, self._salvage)
 
-    def _number(self, key: SupportsIndex | str) -> int:
+    def _part(self, positions: Indices) -> Self:
+        part = copy(self)
+        for cached in "names", "_position_of", "catalogue":
+            vars(part).pop(cached, None)
+        part._numbers, part._places = self._numbers[positions], self._places[positions]
+        return part
+
+    def _within(self, numbers: Iterable[int]) -> Self:
+        """The records of the archives that have these numbers in the vault."""
+        return self._part(np.flatnonzero(np.isin(self._numbers, list(numbers))))
+
+    def _choice(self, position: int) -> Choice:
+        number = self._numbers.item(position)
+        stack = self._stacks.get(number)
+        return Choice(self._vault[number], stack[self._places.item(position)].name if stack else None)
+
+    def _position(self, key: Any) -> int:
         if isinstance(key, str):
-            if key not in self._number_of:
+            self._vault.number_of(key)  # which refuses a name that different records share
+            if key not in self._position_of:
                 raise UnknownNameError(f"the collection has no record {key!r}")
-            return self._number_of[key]
-        if not -len(self) <= operator.index(key) < len(self):
+            return self._position_of[key]
+        if not -len(self) <= (number := operator.index(key)) < len(self):
             raise UnknownNumberError(f"the collection has {len(self)} records, and no number {key}")
-        return self._numbers[key]
+        return number % len(self)
+
+    def _positions(self, keys: Any) -> Indices:
+        """Where the records of a slice, a mask, or numbers and names lie."""
+        if isinstance(keys, slice):
+            return np.arange(*keys.indices(len(self)))
+        if hasattr(keys, "__array__"):  # NumPy, pandas and torch
+            keys = np.asarray(keys).tolist()
+        if not _is_many(keys):
+            raise OptionError(f"records are chosen by a list, a slice or a mask, not by {keys!r}")
+        listed = list(keys)
+        are_flags = [isinstance(key, bool | np.bool_) for key in listed]
+        if not any(are_flags):
+            try:
+                return np.array([self._position(key) for key in listed], np.int64)
+            except TypeError as exc:
+                raise OptionError(f"records are chosen by whole numbers or names: {exc}") from None
+        if not all(are_flags) or len(listed) != len(self):
+            raise UnknownNumberError(f"a mask needs True or False for each of the {len(self)} records")
+        return np.flatnonzero(listed)
+
+    def read(
+        self,
+        records: Many | None = None,
+        start: float | None = None,
+        stop: float | None = None,
+        leads: Leads = None,
+        *,
+        threads: int | None = None,
+        out: NDArray[Any] | None = None,
+        **options: Unpack[ReadKeywords],
+    ) -> NDArray[Any]:
+        """What `Archive.read` gives for each of some records, or all, in shape (records, samples, leads).
+
+        `records` are numbers or names, a slice or a mask. They must agree in whichever of the leads, rate,
+        length and units is not asked for. `out` is an array to fill, whose type is then the default `dtype`.
+        """
+        if out is not None:
+            if not isinstance(out, np.ndarray):
+                raise OptionError(f"out must be a NumPy array, not {type(out).__name__}")
+            options["dtype"] = out.dtype if options.get("dtype") is None else options["dtype"]
+        asked = read_options(start, stop, leads, **options)
+        positions = range(len(self)) if records is None else self._positions(records).tolist()
+        count = thread_count(self._threads if threads is None else threads, MOST_THREADS)
+        return read_records(positions, self._choice, asked, out, count, self._salvage)
 
     def __contains__(self, name: object) -> bool:
-        return name in self._number_of
+        return name in self._position_of
 
     def index(self, value: object, start: int = 0, stop: int | None = None) -> int:
         """The number of the record with this name."""
-        return self._numbers.index(self._number(str(value)))
+        return self._position(str(value))
 
     def __enter__(self) -> Self:
         return self

@@ -14,7 +14,7 @@ from ecgz.vault.members import Member, Vault
 from ecgz.vault.recognising import holds_many
 
 
-def _record_within(reader: ArchiveReader, which: str) -> Source:
+def record_within(reader: ArchiveReader, which: str) -> Source:
     """One record of a stack. Closing it closes the reader, and so does a refusal."""
     with ExitStack() as on_refusal, naming(reader.label):
         on_refusal.callback(reader.close)
@@ -29,14 +29,17 @@ class Choice(NamedTuple):
     member: Member
     inner: str | None  # a record within the member's archive
 
+    def __str__(self) -> str:
+        return self.member.label if self.inner is None else f"{self.member.label}:{self.inner}"
+
     def source(self, threads: int | None, salvage: bool) -> Source:
         if self.inner is None:
             return self.member.source(threads, salvage=salvage)
-        return _record_within(self.member.reader(threads, salvage=salvage), self.inner)
+        return record_within(self.member.reader(threads, salvage=salvage), self.inner)
 
     def open(self, threads: int | None, salvage: bool) -> Archive:
         reader = self.member.reader(threads, salvage=salvage)
-        return Archive(reader, None if self.inner is None else _record_within(reader, self.inner))
+        return Archive(reader, None if self.inner is None else record_within(reader, self.inner))
 
 
 def _has_inner(member: Member, record: str, salvage: bool) -> bool:

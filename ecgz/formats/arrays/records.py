@@ -35,6 +35,15 @@ def record_names(source: Source) -> Sequence[str]:
     return list(_members(source))
 
 
+def record_durations(source: Source) -> dict[str, float]:
+    """Map each record's name to the seconds of its longest signal."""
+    signals = source.record.signals
+    return {
+        name: max(array.samples / signals[array.signal].fs for array, _ in members)
+        for name, members in _members(source).items()
+    }
+
+
 def _chosen(source: Source, which: int | str) -> tuple[str, list[tuple[ArrayDescriptor, int]]]:
     arrays = signal_arrays(source)
     is_number = isinstance(which, Integral) and not isinstance(which, bool)

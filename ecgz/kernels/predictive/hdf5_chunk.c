@@ -1,3 +1,4 @@
+#include "../common/crc32.h"
 #include "hdf5_chunk.h"
 
 #include <stdlib.h>
@@ -25,26 +26,6 @@ INLINE void store(uint8_t *bytes, int width, int is_big, uint32_t bits) {
 INLINE int64_t value_of(uint32_t bits, uint32_t type) {
     int64_t sign = type & CHUNK_SIGNED ? (int64_t)1 << (8 * width_of(type) - 1) : 0;
     return ((int64_t)bits ^ sign) - sign;
-}
-
-/* CRC-32 as in zlib, four bytes at a time. The tables are made on the spot, so threads share nothing. */
-static uint32_t checksum(const uint8_t *bytes, int64_t size) {
-    uint32_t tables[4][256], crc = UINT32_MAX;
-    for (uint32_t n = 0; n < 256; n++) {
-        uint32_t entry = n;
-        for (int bit = 0; bit < 8; bit++) entry = (entry >> 1) ^ (0xEDB88320 & (0 - (entry & 1)));
-        tables[0][n] = entry;
-    }
-    for (int k = 1; k < 4; k++)
-        for (int n = 0; n < 256; n++)
-            tables[k][n] = (tables[k - 1][n] >> 8) ^ tables[0][tables[k - 1][n] & 255];
-    for (; size >= 4; bytes += 4, size -= 4) {
-        crc ^= load(bytes, 4, 0);
-        crc = tables[3][crc & 255] ^ tables[2][(crc >> 8) & 255] ^ tables[1][(crc >> 16) & 255] ^
-              tables[0][crc >> 24];
-    }
-    for (; size; bytes++, size--) crc = (crc >> 8) ^ tables[0][(crc ^ *bytes) & 255];
-    return ~crc;
 }
 
 /* Steps through the blocks, from one that is all zero. Returns 0 after the last. */
@@ -172,7 +153,7 @@ KERNEL ecgz_encode_chunk(const ChunkParameters *parameters, const uint8_t *value
     }
     free(samples);
     if (written < 0) return written;
-    store(chunk + size, CHECKSUM_BYTES, 0, checksum(chunk, size));
+    store(chunk + size, CHECKSUM_BYTES, 0, crc32_of(0, chunk, size));
     return size + CHECKSUM_BYTES;
 }
 
@@ -196,7 +177,7 @@ static int64_t read_block(const uint8_t *in, int64_t left, const Block *block, i
 
 KERNEL ecgz_decode_chunk(const uint8_t *chunk, int64_t size, uint8_t *values, int64_t value_bytes) {
     int64_t end = size - CHECKSUM_BYTES, place = HEADER_BYTES, taken = 0;
-    if (end < HEADER_BYTES || checksum(chunk, end) != load(chunk + end, CHECKSUM_BYTES, 0))
+    if (end < HEADER_BYTES || crc32_of(0, chunk, end) != load(chunk + end, CHECKSUM_BYTES, 0))
         return CHUNK_DAMAGED;
     if (chunk[0] != VERSION) return CHUNK_TOO_NEW;
     ChunkParameters shape = {.type = chunk[1],

@@ -42,6 +42,11 @@ class TextModel:
         self._learnt, self._scratch = _new_model(), _Scratch()
         _learn(self._learnt, np.zeros(_MODEL_WORDS, np.int32), lesson)
 
+    def lend(self) -> tuple[_Model, _Model]:
+        """This thread's working model and the learnt one, for a kernel that decodes texts by itself."""
+        self._scratch.history = None
+        return self._scratch.model, self._learnt
+
     def _run(self, mode: int, text: bytes | bytearray, code: bytes | bytearray, history: bytes) -> int:
         """Code a text after its `history`. If that was the last text coded, the model goes on from there."""
         scratch = self._scratch

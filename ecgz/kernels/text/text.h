@@ -38,6 +38,10 @@ typedef struct {
     int64_t length, room;
 } TextJob;
 
+KERNEL ecgz_restart_text(Model *model, const Model *base);
+KERNEL ecgz_code_text(Model *model, const Model *base, int64_t mode, uint8_t *text, int64_t length,
+                      uint8_t *code, int64_t room);
+
 BEGIN_INTERNAL
 extern uint16_t text_probabilities[2 * MOST_LOGIT]; /* by logit, from −MOST_LOGIT */
 int64_t code_text_portable(Model *model, const Model *base, TextJob job);

@@ -147,6 +147,10 @@ class ArchiveReader:
             caveats=list(self.description.caveats),
         )
 
+    def samples(self) -> Source:
+        """A source that is quick to open and to read: it has no files, and may give read-only views."""
+        return self.source(partial(self.read, copy=False), with_files=False)
+
     def in_order(self, progress: Progress | None = None, passes: int = 1, *, copy: bool = True) -> ReadTrack:
         """A `read` for a caller who goes from end to end so many times, and wants to be told of progress."""
         meter = Meter(progress, passes * self.record.sample_count)

@@ -1,0 +1,122 @@
+"""Reads many records into one array: by the kernel's short cut where that serves, and else one by one."""
+
+from collections import deque
+from collections.abc import Callable, Generator, Sequence
+from contextlib import closing
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ecgz.errors import OptionError, naming
+from ecgz.formats.source import Source
+from ecgz.leads import TWELVE_LEADS
+from ecgz.signals.limb_leads import is_standard
+from ecgz.signals.read_options import ReadOptions
+from ecgz.signals.reading import Form, Plan, plan_table, planned_table
+from ecgz.store.read.archive_reader import ArchiveReader
+from ecgz.system.storage import Storage, StorageFile
+from ecgz.system.threads import in_order
+from ecgz.vault.short_cut import SmallArchives, small_archive
+from ecgz.vault.stacks import Choice, record_within
+
+_MOST_TOGETHER = 8  # records in a thread's task: they share the cost of a call, and are in memory at once
+_REMEDIES = {
+    "leads": "choose leads, such as leads='standard'",
+    "rate": "give fs",
+    "samples": "give samples",
+    "units": "give units",
+}
+
+
+def _require_form(plan: Plan, form: Form, first: Choice) -> None:
+    for aspect, remedy in _REMEDIES.items():
+        found, wanted = getattr(plan.form, aspect), getattr(form, aspect)
+        if found != wanted:
+            raise OptionError(
+                f"{plan.source.label}: differs from {first} in its {aspect} "
+                f"({_spelt(found)} against {_spelt(wanted)}); {remedy}"
+            )
+
+
+def _spelt(value: float | tuple[str, ...]) -> str:
+    return " ".join(dict.fromkeys(value)) if isinstance(value, tuple) else f"{value:.10g}"
+
+
+def _sources(
+    choices: Sequence[Choice], archives: Sequence[bytes], salvage: bool
+) -> Generator[Source, None, None]:
+    """Yield each record's samples. Neighbours from one stack share its opening and its decoded blocks."""
+    for (member, archive), picked in groupby(
+        zip(choices, archives, strict=True), lambda pair: (pair[0].member, pair[1])
+    ):
+        location = (
+            StorageFile(Storage.of_bytes(archive), member.label) if archive else member.location(salvage)
+        )
+        with closing(ArchiveReader(location, 1, salvage=salvage)) as reader, naming(reader.label):
+            if archive and not reader.lost:
+                reader.container.check_unread()  # as the short cut does
+            for choice, _ in picked:
+                yield reader.samples() if choice.inner is None else record_within(reader, choice.inner)
+
+
+def _form_of(choice: Choice, options: ReadOptions, salvage: bool) -> Form:
+    archives = [small_archive(choice)]
+    if form := SmallArchives(archives, options).forms[0]:
+        return form
+    with closing(_sources([choice], archives, salvage)) as sources:
+        return plan_table(next(sources), options).form
+
+
+def _form_of_none(options: ReadOptions) -> Form:
+    leads = TWELVE_LEADS if is_standard(options.leads) else tuple(map(str, options.leads or ()))
+    return Form(options.samples or 0, options.fs or 1.0, leads, ())
+
+
+def _result(count: int, form: Form, options: ReadOptions, out: NDArray[Any] | None) -> NDArray[Any]:
+    table = (len(form.leads), form.samples) if options.leads_first else (form.samples, len(form.leads))
+    shape = count, *table
+    if out is None:
+        with naming(f"a batch of shape {shape}"):
+            return np.empty(shape, options.dtype)
+    if (out.shape, out.dtype) != (shape, options.dtype) or not out.flags.writeable:
+        raise OptionError(
+            f"out must be a writable array of {options.dtype} with shape {shape}, not {out.dtype} {out.shape}"
+        )
+    return out
+
+
+def read_records(
+    numbers: Sequence[int],
+    choose: Callable[[int], Choice],
+    options: ReadOptions,
+    out: NDArray[Any] | None,
+    threads: int,
+    salvage: bool,
+) -> NDArray[Any]:
+    """The tables of the records that `choose` finds by these numbers, which must all have one form."""
+    if not numbers:
+        return _result(0, _form_of_none(options), options, out)
+    first = choose(numbers[0])
+    form = _form_of(first, options, salvage)
+    result = _result(len(numbers), form, options, out)
+    together = min(_MOST_TOGETHER, -(-len(numbers) // threads))
+
+    def read_some(start: int) -> None:
+        choices = [choose(number) for number in numbers[start : start + together]]
+        tables = result[start : start + together]
+        archives = [small_archive(choice) for choice in choices]
+        are_read = SmallArchives(archives, options).read(form, tables)
+        rest = [place for place, is_read in enumerate(are_read) if not is_read]
+        unread = _sources([choices[n] for n in rest], [archives[n] for n in rest], salvage)
+        with closing(unread) as sources:
+            for place, source in zip(rest, sources, strict=True):
+                with naming(source.label):
+                    plan = plan_table(source, options)
+                    _require_form(plan, form, first)
+                    tables[place] = planned_table(plan, options)
+
+    with in_order(read_some, range(0, len(numbers), together), threads) as results:
+        deque(results, 0)
+    return result
