@@ -89,6 +89,12 @@ FIELDS: Mapping[str, type] = {
     "confirmed": bool,
     "comments": str,
 }
+UNITS: Mapping[str, str] = {
+    **dict.fromkeys(("high_pass", "low_pass", "notch"), "Hz"),
+    "ventricular_rate": "/min",
+    **dict.fromkeys(("pr", "qrs", "qt", "qtc"), "ms"),
+    **dict.fromkeys(("p_axis", "qrs_axis", "t_axis"), "deg"),
+}
 
 
 @dataclass(frozen=True)
@@ -123,11 +129,33 @@ class Metadata:
         return {name: None if values[name] == "" else values[name] for name in FIELDS}
 
 
-def age_on(day: datetime.date | None, birth_date: datetime.date | None) -> float | None:
-    """Return the years that are complete on a day, with a fraction for an infant."""
-    if day is None or birth_date is None or day < birth_date:
-        return None
-    years = day.year - birth_date.year
-    if (day.month, day.day) < (birth_date.month, birth_date.day):
+def metadata_from(values: Mapping[str, Any]) -> Metadata:
+    """Put fields with the names of `FIELDS`, other than `start`, into their parts. `birth_date` is a date."""
+
+    def own(part: type) -> dict[str, Any]:
+        return {each.name: values[each.name] for each in fields(part) if values.get(each.name) is not None}
+
+    def lines(name: str) -> tuple[str, ...]:
+        return tuple(values[name].split("; ")) if values.get(name) else ()
+
+    family, _, given = values.get("patient_name", "").partition(", ")
+    return Metadata(
+        Patient(values.get("patient_id", ""), family, given, **own(Patient)),
+        Acquisition(**own(Acquisition)),
+        Measurements(**own(Measurements)),
+        lines("statements"),
+        values.get("confirmed"),
+        lines("comments"),
+    )
+
+
+def with_age(metadata: Metadata) -> Metadata:
+    """Give a patient whose age is not stated the complete years since birth, with a fraction in infancy."""
+    day, born = metadata.acquisition.date, metadata.patient.birth_date
+    if metadata.patient.age is not None or day is None or born is None or day < born:
+        return metadata
+    years = day.year - born.year
+    if (day.month, day.day) < (born.month, born.day):
         years -= 1
-    return years if years >= _INFANCY_YEARS else round((day - birth_date).days / DAYS_A_YEAR, 3)
+    age = years if years >= _INFANCY_YEARS else round((day - born).days / DAYS_A_YEAR, 3)
+    return replace(metadata, patient=replace(metadata.patient, age=age))

@@ -60,7 +60,7 @@ def muse(rhythm, beat=None, family_name="Test"):
 <PatientDemographics><PatientID>T1</PatientID><DateofBirth>02-03-1970</DateofBirth><Gender>FEMALE</Gender>
 <PatientLastName>{family_name}</PatientLastName></PatientDemographics>
 <TestDemographics><AcquisitionDevice>Cart</AcquisitionDevice><AcquisitionTime>10:20:30</AcquisitionTime>
-<AcquisitionDate>04-05-2021</AcquisitionDate></TestDemographics>
+<AcquisitionDate>04-05-2021</AcquisitionDate><EditDate>04-15-2021</EditDate></TestDemographics>
 <Diagnosis><DiagnosisStatement><StmtText>Sinus</StmtText></DiagnosisStatement>
 <DiagnosisStatement><StmtFlag>ENDSLINE</StmtFlag><StmtText>rhythm</StmtText></DiagnosisStatement></Diagnosis>
 {groups}</RestingECG>

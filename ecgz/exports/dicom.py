@@ -1,6 +1,8 @@
 """A 12-lead, general or ambulatory DICOM ECG object, in explicit VR little endian."""
 
+import datetime
 import hashlib
+import json
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -11,17 +13,22 @@ from ecgz.arrays import Samples
 from ecgz.errors import OptionError
 from ecgz.exports.dicom_groups import plan_groups
 from ecgz.exports.excerpt import Excerpt, lossy_note
+from ecgz.exports.signals_only import samples_key
 from ecgz.formats.damage_marks import NOTE as DAMAGE_NOTE
 from ecgz.formats.dicom.elements import file_bytes, using_pydicom
+from ecgz.formats.dicom.metadata import dataset_metadata
 from ecgz.formats.dicom.writing import derived_uid, filled, signed_samples, signed_value
 from ecgz.formats.lossy_marks import LOSSY_MARK
 from ecgz.formats.packing.frames import file_size, restore
 from ecgz.formats.source import Source, SourceFile
 from ecgz.signals.selection import Selection
+from ecgz.store.read.archive_reader import archive_of
 from ecgz.system.extras import require
 from ecgz.system.outputs import require_space, write_parts
 
 _MOST_SAMPLES = (2**32 - 2**24) // 2  # lengths have 32 bits, and the descriptions need some room
+_NAMING_A_STUDY = ("patient_id", "patient_name", "birth_date", "start", "accession", "institution")
+_KEY_BYTES = 8  # of the source's digest, which a lossy archive keeps too
 _IMPLEMENTATION = derived_uid(b"ecgz")
 
 
@@ -31,6 +38,19 @@ def _samples_digest(excerpt: Excerpt) -> bytes:
         for values in excerpt.read(parts):
             digest.update(values.astype("<i4").tobytes())
     return digest.digest()
+
+
+def _recording_key(excerpt: Excerpt) -> bytes:
+    """Return what every export of one ECG shares, whatever its leads, time range and bound."""
+    values = excerpt.source_metadata.as_dict()
+    if values["patient_id"] and isinstance(excerpt.source_metadata.acquisition.start, datetime.datetime):
+        return json.dumps([values[name] for name in _NAMING_A_STUDY]).encode()  # a new reading keeps these
+    archive = archive_of(excerpt.stored)
+    return (
+        archive.source_digest[:_KEY_BYTES]
+        if archive and archive.source_digest
+        else samples_key(excerpt.stored)
+    )
 
 
 def _add_identifiers(pydicom: Any, dataset: Any, excerpt: Excerpt) -> None:
@@ -45,18 +65,20 @@ def _add_identifiers(pydicom: Any, dataset: Any, excerpt: Excerpt) -> None:
     seed = hashlib.sha256(file_bytes(pydicom, dataset)).digest() + _samples_digest(excerpt)
     dataset.SOPInstanceUID = derived_uid(b"instance" + seed)
     dataset.SeriesInstanceUID = derived_uid(b"series" + seed)
-    dataset.StudyInstanceUID = dataset.get("StudyInstanceUID") or derived_uid(b"study" + seed)
+    dataset.StudyInstanceUID = dataset.get("StudyInstanceUID") or derived_uid(
+        b"study" + _recording_key(excerpt)
+    )
 
 
 def _dataset(pydicom: Any, excerpt: Excerpt, items: Sequence[Any], groups: Sequence[Sequence[int]]) -> Any:
-    from ecgz.exports.dicom_fields import add_identification, annotation_items
+    from ecgz.exports.dicom_fields import add_identification, annotation_items, reading_items
 
     dataset = pydicom.Dataset()
     dataset.SpecificCharacterSet, dataset.Modality = "ISO_IR 192", "ECG"
     dataset.SeriesNumber = dataset.InstanceNumber = 1
     dataset.AcquisitionContextSequence, dataset.WaveformSequence = [], list(items)
     add_identification(dataset, excerpt)
-    if annotations := list(annotation_items(excerpt, groups)):
+    if annotations := [*reading_items(excerpt.metadata), *annotation_items(excerpt, groups)]:
         dataset.WaveformAnnotationSequence = annotations
     marks = [f"{LOSSY_MARK} {lossy_note(excerpt.source)}"] if excerpt.source.was_lossy else []
     if excerpt.is_damaged:
@@ -85,6 +107,7 @@ def write_dicom(source: Source, selection: Selection, path: Path) -> list[str]:
         dataset = _dataset(pydicom, excerpt, items, groups)
         dataset.SOPClassUID = kind.uid
         _add_identifiers(pydicom, dataset, excerpt)
+        excerpt.warn_of_fields("DICOM", dataset_metadata(dataset)[0])
         bare = file_bytes(pydicom, dataset)
 
     def read(track: int, start: int, stop: int) -> Samples:

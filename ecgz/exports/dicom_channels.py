@@ -10,6 +10,8 @@ from pydicom import Dataset
 from ecgz.arrays import Samples
 from ecgz.exports.dicom_fields import code, fitted
 from ecgz.exports.excerpt import Excerpt
+from ecgz.formats.dicom.findings import OWN_SCHEME
+from ecgz.formats.dicom.metadata import FILTERS
 from ecgz.formats.dicom.writing import decimal_string
 from ecgz.leads import LeadName, lead_code, split_lead_name
 from ecgz.record import Signal, voltage_unit
@@ -72,7 +74,7 @@ def _units(units: str) -> Any:
     if known := _UNIT_CODES.get(units.lower()):
         return code(known, "UCUM", units)
     return (
-        code(fitted(units, "SH"), "99ECGZ", units) if fitted(units, "SH") else code("1", "UCUM", "no units")
+        code(fitted(units, "SH"), OWN_SCHEME, units) if fitted(units, "SH") else code("1", "UCUM", "no units")
     )
 
 
@@ -91,7 +93,7 @@ def _channel(excerpt: Excerpt, column: int, scale: ChannelScale, words: tuple[st
         else ("2:0", "MDC", "Unspecified lead")
     )
     if not (name or signal.is_voltage) and signal.units:
-        lead = (short or "unnamed", "99ECGZ", signal.name or "unnamed")
+        lead = (short or "unnamed", OWN_SCHEME, signal.name or "unnamed")
     channel.ChannelSourceSequence = [code(*lead)]
     if signal.gain or scale != (0, 1) or physical_gain(excerpt.source, signal) != 1:
         gain, units = physical_gain(excerpt.source, signal), signal.units if signal.gain else ""
@@ -102,6 +104,9 @@ def _channel(excerpt: Excerpt, column: int, scale: ChannelScale, words: tuple[st
         channel.ChannelSensitivityCorrectionFactor = "1"
         channel.ChannelBaseline = decimal_string((scale.shift - signal.baseline) / gain)
     channel.ChannelSampleSkew, channel.WaveformBitsStored = "0", 16
+    for field, keyword in FILTERS.items() if signal.is_voltage else ():
+        if frequency := getattr(excerpt.source_metadata.acquisition, field):
+            setattr(channel, keyword, decimal_string(frequency))
     return channel
 
 
@@ -110,14 +115,14 @@ def group_item(
 ) -> Any:
     """Return an item of the Waveform Sequence, with empty Waveform Data."""
     first, item = excerpt.signals[columns[0]], Dataset()
-    about = {
-        name and (name.before, name.after) for name in (_lead_name(excerpt.signals[n].name) for n in columns)
-    }
+    names = [_lead_name(excerpt.signals[column].name) for column in columns]
+    about = {name and (name.before, name.after) for name in names}
     words = about.pop() if len(about) == 1 else None
+    is_median = any(names) and all(name.is_beat for name in names if name)
     label = fitted(" ".join(words or ()).strip(" _:()").upper(), "SH")
+    label = label or ("MEDIAN BEAT" if is_median else "")
     if label or is_first:
         item.MultiplexGroupLabel = "RHYTHM" if is_first and label in ("", "ECG", "LEAD") else label
-    is_median = any(word in label for word in ("MEDIAN", "AVERAGE", "REPRESENT"))
     item.WaveformOriginality = (
         "DERIVED" if is_median or excerpt.source.was_lossy or excerpt.is_damaged else "ORIGINAL"
     )

@@ -7,27 +7,22 @@ from typing import Any
 
 from pydicom import Dataset
 
-from ecgz.exports.excerpt import Excerpt
-from ecgz.formats.dicom.elements import text
-from ecgz.formats.dicom.metadata import dataset_of
+from ecgz.exports.excerpt import Excerpt, is_timed
+from ecgz.formats.dicom.findings import (
+    COMMENT_GROUP,
+    MEASUREMENT_CODES,
+    OTHER_GROUP,
+    OWN_SCHEME,
+    STATUS_CODES,
+)
+from ecgz.formats.dicom.metadata import NATIVE, UNKNOWN_DATE
+from ecgz.formats.dicom.writing import decimal_string
+from ecgz.formats.fields import age_of
+from ecgz.metadata import DAYS_A_YEAR, UNITS, Metadata
 
 _MOST_BYTES = {"SH": 16, "LO": 64, "PN": 64, "ST": 1024}
-_UNKNOWN_DATE = datetime.date(1900, 1, 1)
 _MOST_POSITIONS = 16000  # an element of this kind holds under 64 KiB
-# What an object keeps of a DICOM source, so that it joins the same study, if it is spelt as it should be
-_KEPT = {
-    "StudyInstanceUID": r"(?=.{,64}$)[0-2](\.(0|[1-9][0-9]*))+",
-    "StudyDate": r"[0-9]{8}",
-    "StudyTime": r"([0-9]{2}){1,2}|[0-9]{6}(\.[0-9]{1,6})?",
-    "StudyID": r"[ -\[\]-~]{1,16}",
-    "StudyDescription": r"[ -\[\]-~]{1,64}",
-    "IssuerOfPatientID": r"[ -\[\]-~]{1,64}",
-    "PatientName": r"(?=.{,21}$|[ -~]{,64}$)[^\\^\0-\x1f]*(\^[^\\^\0-\x1f]*){1,4}",
-    "ReferringPhysicianName": r"(?=.{,21}$|[ -~]{,64}$)[^\\^\0-\x1f]*(\^[^\\^\0-\x1f]*){1,4}",
-    "PatientAge": r"[0-9]{3}[DWMY]",
-    "PatientSize": r"[0-9]{1,3}(\.[0-9]{1,12})?",
-    "PatientWeight": r"[0-9]{1,3}(\.[0-9]{1,12})?",
-}
+_UNIT_MEANINGS = {"/min": "per minute", "ms": "millisecond", "deg": "degree"}
 
 
 def fitted(value: str, kind: str) -> str:
@@ -59,12 +54,25 @@ def _add_times(dataset: Any, excerpt: Excerpt) -> None:
 
     dataset.StudyDate, dataset.StudyTime = _day(began.date), clock(began.time)
     dataset.ContentDate, dataset.ContentTime = (
-        _day(acquisition.date or _UNKNOWN_DATE),
+        _day(acquisition.date or UNKNOWN_DATE),
         clock(acquisition.time) or "000000",
     )
     dataset.AcquisitionDateTime = dataset.ContentDate + dataset.ContentTime
     if acquisition.date is None:
-        excerpt.warn(f"DICOM requires a date of acquisition, so {_UNKNOWN_DATE} stands for an unknown one")
+        excerpt.warn(f"DICOM requires a date of acquisition, so {UNKNOWN_DATE} stands for an unknown one")
+
+
+def _age(years: float) -> str:
+    """Spell an age in the longest unit that keeps it, or failing that, in whole years."""
+    for unit, count in (
+        ("Y", years),
+        ("M", years * 12),
+        ("W", years * DAYS_A_YEAR / 7),
+        ("D", years * DAYS_A_YEAR),
+    ):
+        if round(count) < 1000 and age_of(spelt := f"{round(count):03}{unit}") == years:
+            return spelt
+    return f"{int(years):03}Y"
 
 
 def add_identification(dataset: Any, excerpt: Excerpt) -> None:
@@ -76,8 +84,8 @@ def add_identification(dataset: Any, excerpt: Excerpt) -> None:
     name = f"{family}^{given}" if family or given else ""
     dataset.PatientName = name.encode()[: _MOST_BYTES["PN"]].decode(errors="ignore")
     dataset.PatientBirthDate, dataset.PatientSex = _day(patient.birth_date), patient.sex[:1].upper()
-    if patient.age is not None and 0 <= patient.age < 1000:
-        dataset.PatientAge = f"{int(patient.age):03}Y"
+    if patient.age is not None:
+        dataset.PatientAge = _age(patient.age)
     dataset.ReferringPhysicianName = dataset.StudyID = ""
     for keyword, value, kind, is_required in (
         ("PatientID", patient.identifier, "LO", True),
@@ -88,14 +96,10 @@ def add_identification(dataset: Any, excerpt: Excerpt) -> None:
     ):
         if value or is_required:
             setattr(dataset, keyword, fitted(value, kind))
-        if fitted(value, kind) != value.strip():
-            excerpt.warn(f"{keyword} is changed to fit DICOM's {_MOST_BYTES[kind]} characters")
-    if excerpt.stored.format == "dicom":
-        with dataset_of(excerpt.stored) as original:
-            kept = {keyword: text(original, keyword) for keyword in _KEPT}
-        dataset.update(
-            {keyword: value for keyword, value in kept.items() if re.fullmatch(_KEPT[keyword], value)}
-        )
+    native = excerpt.metadata.native
+    dataset.update(
+        {name: value for name, value in native if name in NATIVE and re.fullmatch(NATIVE[name], value)}
+    )
 
 
 def _parts(words: str) -> Iterator[str]:
@@ -104,23 +108,49 @@ def _parts(words: str) -> Iterator[str]:
     return filter(None, (fitted(words[start : start + step], "ST") for start in range(0, len(words), step)))
 
 
-def annotation_items(excerpt: Excerpt, groups: Sequence[Sequence[int]]) -> Iterator[Any]:
-    """An item for all the annotations that share their words and channel, since beats are many.
+def _item(**elements: Any) -> Any:
+    item = Dataset()
+    item.ReferencedWaveformChannels = [1, 0]
+    for keyword, value in elements.items():
+        setattr(item, keyword, value)
+    return item
 
-    A statement at time 0 holds for the whole waveform, and so do the comments of another format's header.
-    """
+
+def reading_items(metadata: Metadata) -> Iterator[Any]:
+    """Yield the statements, the measurements and the comments, which hold for the whole waveform."""
+    for line in metadata.statements:
+        yield from (_item(UnformattedTextValue=part) for part in _parts(line))
+    if metadata.confirmed is not None:
+        value, meaning = STATUS_CODES[metadata.confirmed]
+        yield _item(ConceptNameCodeSequence=[code(value, OWN_SCHEME, meaning)])
+    for name, (value, meaning) in MEASUREMENT_CODES.items():
+        if (measured := getattr(metadata.measurements, name)) is not None:
+            yield _item(
+                ConceptNameCodeSequence=[code(value, "MDC", meaning)],
+                NumericValue=decimal_string(measured),
+                MeasurementUnitsCodeSequence=[code(UNITS[name], "UCUM", _UNIT_MEANINGS[UNITS[name]])],
+            )
+    for line in metadata.comments:
+        yield from (
+            _item(UnformattedTextValue=part, AnnotationGroupNumber=COMMENT_GROUP) for part in _parts(line)
+        )
+
+
+def annotation_items(excerpt: Excerpt, groups: Sequence[Sequence[int]]) -> Iterator[Any]:
+    """Yield one item for all other annotations that share words and channel, since beats are many."""
     places = {
         column: (group, at + 1) for group, each in enumerate(groups, 1) for at, column in enumerate(each)
     }
-    comments = excerpt.metadata.comments
-    found: dict[tuple[str, tuple[int, int], str], list[int]] = {(each, (1, 0), ""): [] for each in comments}
-    for each in excerpt.annotations:
+    found: dict[tuple[str, tuple[int, int], str], list[int]] = {}
+    for each in excerpt.annotations[len(excerpt.metadata.statements) :]:
+        has_time = is_timed(each, excerpt.start)
+        if not has_time and each.text in excerpt.described.restated:
+            continue
         place = (1, 0) if each.signal is None else places.get(each.signal, (1, 0))
         signal = excerpt.signals[groups[place[0] - 1][0]]
-        is_timed = bool(each.symbol or each.duration or abs(each.time + excerpt.start) > 1e-9)
-        extent = "SEGMENT" if each.duration else "POINT" if is_timed else ""
+        extent = "SEGMENT" if each.duration else "POINT" if has_time else ""
         positions = found.setdefault((f"{each.symbol} {each.text}", place, extent), [])
-        for time in (each.time, each.time + each.duration)[: is_timed + bool(each.duration)]:
+        for time in (each.time, each.time + each.duration)[: {"SEGMENT": 2, "POINT": 1}.get(extent, 0)]:
             positions.append(min(max(round(time * signal.fs), 0), signal.length - 1) + 1)
     for (words, place, extent), positions in found.items():
         for part in _parts(words):
@@ -131,4 +161,6 @@ def annotation_items(excerpt: Excerpt, groups: Sequence[Sequence[int]]) -> Itera
                     is_single = len(some) == (2 if extent == "SEGMENT" else 1)
                     item.TemporalRangeType = extent if is_single else f"MULTI{extent}"
                     item.ReferencedSamplePositions = some
+                else:
+                    item.AnnotationGroupNumber = OTHER_GROUP
                 yield item

@@ -14,7 +14,7 @@ from ecgz.exports.excerpt import WINDOW_VALUES, Excerpt, lossy_note
 from ecgz.formats.damage_marks import MARK as DAMAGE_MARK
 from ecgz.formats.edf import header as layout
 from ecgz.formats.edf.identification import patient_field, recording_field
-from ecgz.formats.edf.metadata import FIRST_YEAR
+from ecgz.formats.edf.metadata import FILTERS, FIRST_YEAR, header_metadata
 from ecgz.formats.edf.scaling import EdfScale, choose_duration, choose_scale, spell
 from ecgz.formats.edf.timeline import build_annotation, build_stamp
 from ecgz.formats.lossy_marks import LOSSY_MARK, LOSSY_WORDS
@@ -157,13 +157,9 @@ def _annotation_texts(excerpt: Excerpt, plan: _RecordPlan) -> tuple[dict[int, by
 
 
 def _header(excerpt: Excerpt, plan: _RecordPlan, scales: Sequence[EdfScale], room: int) -> layout.EdfHeader:
-    source, acquisition, kind = (
-        excerpt.stored,
-        excerpt.metadata.acquisition,
-        "BDF" if plan.width == 3 else "EDF",
-    )
-    original = layout.carried_header(source.files) if source.format == "edf" else None
-    channels = list(_channels(excerpt, plan, scales, original))
+    metadata, kind = excerpt.metadata, "BDF" if plan.width == 3 else "EDF"
+    acquisition = metadata.acquisition
+    channels = list(_channels(excerpt, plan, scales))
     limit = 1 << (8 * plan.width - 1)
     ends = {"digital_minimum": str(-limit), "digital_maximum": str(limit - 1)}
     channels.append(layout.Channel(f"{kind} Annotations", **ends, samples_per_record=str(room // plan.width)))
@@ -172,30 +168,23 @@ def _header(excerpt: Excerpt, plan: _RecordPlan, scales: Sequence[EdfScale], roo
         if acquisition.date and FIRST_YEAR <= acquisition.date.year < FIRST_YEAR + 100
         else None
     )
-    if acquisition.date and not date:
-        excerpt.warn(f"EDF cannot hold the date {acquisition.date}")
-    if excerpt.metadata.comments and not original:
-        excerpt.warn("EDF has no place for the header's comments")
-    patient, recording = (
-        patient_field(excerpt.metadata.patient, original),
-        recording_field(acquisition, date, original),
-    )
-    if any(layout.fitted(text, "transducer") != text.rstrip() for text in (patient, recording)):
+    fields = patient_field(metadata), recording_field(metadata, date)
+    patient, recording = (layout.fitted(text, "transducer") for text in fields)  # of the same width
+    if (patient, recording) != tuple(map(str.rstrip, fields)):
         excerpt.warn("the patient's or the recording's description is changed to fit 80 ASCII characters")
     start = (
         f"{date:%d.%m.%y}" if date else "01.01.85",
         f"{acquisition.time:%H.%M.%S}" if acquisition.time else "00.00.00",
     )
     sizes = str(plan.records), spell(float(plan.duration))
-    return layout.EdfHeader(patient, recording, *start, f"{kind}+C", *sizes, tuple(channels), plan.width)
+    header = layout.EdfHeader(patient, recording, *start, f"{kind}+C", *sizes, tuple(channels), plan.width)
+    excerpt.warn_of_fields("EDF", header_metadata(header, plan.origin))
+    return header
 
 
-def _channels(
-    excerpt: Excerpt, plan: _RecordPlan, scales: Sequence[EdfScale], original: layout.EdfHeader | None
-) -> Iterator[layout.Channel]:
-    originals = (
-        [each for each in original.channels if each.count and not each.is_annotation] if original else []
-    )
+def _channels(excerpt: Excerpt, plan: _RecordPlan, scales: Sequence[EdfScale]) -> Iterator[layout.Channel]:
+    native, values = dict(excerpt.metadata.native), excerpt.metadata.as_dict()
+    settings = " ".join(f"{key}:{values[name]}Hz" for name, key in FILTERS.items() if values[name])
     note = lossy_note(excerpt.source)
     for column, (signal, scale) in enumerate(zip(excerpt.signals, scales, strict=True)):
         spelt = voltage_unit(signal.units) or signal.units
@@ -204,12 +193,11 @@ def _channels(
         if label != signal.name or units != spelt.replace("µ", "u").replace("μ", "u"):
             excerpt.warn("names or units are changed to fit EDF's short ASCII fields", column)
         number = excerpt.selection.numbers[column]
-        is_known = number < len(originals) == len(excerpt.stored.record.signals)
-        known = originals[number] if is_known else layout.Channel("")
-        filters = known.prefiltering
+        filters = native.get(f"edf prefiltering {number}", settings if signal.is_voltage else "")
+        transducer = native.get(f"edf transducer {number}", "")
         if note and signal.is_voltage and LOSSY_WORDS not in filters:
             filters = f"{LOSSY_MARK} {note} {filters}"
         if excerpt.is_damaged and DAMAGE_MARK not in filters:
             filters = f"{DAMAGE_MARK} {filters}"
         ends = (*scale.physical, str(scale.digital[0]), str(scale.digital[1]))
-        yield layout.Channel(label, known.transducer, units, *ends, filters, str(plan.counts[column]))
+        yield layout.Channel(label, transducer, units, *ends, filters, str(plan.counts[column]))

@@ -11,9 +11,10 @@ from numpy.typing import NDArray
 
 from ecgz.errors import MissingExtraError
 from ecgz.exports.signals_only import SignalsOnly
-from ecgz.formats.metadata import annotations_of, metadata_of
-from ecgz.formats.source import Source
-from ecgz.metadata import Metadata
+from ecgz.formats.fields import at_start, lines_of
+from ecgz.formats.metadata import annotations_of, described
+from ecgz.formats.source import Described, Source
+from ecgz.metadata import Metadata, with_age
 from ecgz.quality.bounds import Bounds
 from ecgz.record import Annotation, count_ratio
 from ecgz.signals.limb_leads import WithLimbLeads
@@ -27,6 +28,16 @@ def lossy_note(source: Source) -> str:
     """Return the bound of a source's lossy coding in words, or "" if it is not known to be lossy."""
     bounds = origin_of(source).bounds
     return Bounds(**bounds).note() if bounds else "bound unknown" if source.was_lossy else ""
+
+
+def is_timed(annotation: Annotation, start: float = 0.0) -> bool:
+    """Whether an annotation, in an excerpt from `start` on, marks a time and not the whole recording."""
+    return bool(annotation.symbol or annotation.duration or abs(annotation.time + start) > 1e-9)
+
+
+def _is_among(annotation: Annotation, statements: Sequence[str]) -> bool:
+    lines = () if is_timed(annotation) else lines_of(annotation.text.splitlines())
+    return bool(lines) and all(line in statements for line in lines)
 
 
 class Excerpt:
@@ -132,24 +143,18 @@ class Excerpt:
 
     @cached_property
     def annotations(self) -> list[Annotation]:
-        """The annotations that touch the excerpt. `signal` is a column, or None if that one is left out."""
+        """The statements, and the annotations that touch the excerpt. `signal` is a column, or None."""
         columns: dict[int | None, int] = {
             number: column for column, number in enumerate(self.selection.numbers)
         }
-        try:
-            found = (
-                self.source.beat_labels
-                if isinstance(self.source, SignalsOnly)
-                else annotations_of(self.stored)
-            )
-        except MissingExtraError as exc:
-            self.warn(
-                f"annotations and header are left out: {str(exc).removeprefix(self.source.label + ': ')}"
-            )
-            return []
+        found, statements = [], self.source_metadata.statements
+        with suppress(MissingExtraError):  # `described` has warned of it
+            found = annotations_of(self.stored)
+        if statements:
+            found = [each for each in found if not _is_among(each, statements)]
         if self.is_whole and not self.start:
-            return found
-        return [
+            return at_start(statements) + found
+        return at_start(statements) + [
             Annotation(
                 each.time - self.start,
                 each.symbol,
@@ -163,26 +168,54 @@ class Excerpt:
         ]
 
     @cached_property
+    def described(self) -> Described:
+        """All that a writer may know of the recording besides its signals."""
+        try:
+            found = described(self.stored)
+        except MissingExtraError as exc:
+            self.warn(
+                f"annotations and header are left out: {str(exc).removeprefix(self.source.label + ': ')}"
+            )
+            return Described()
+        for doubt in found.doubts:
+            self.warn(doubt)
+        return found
+
+    @property
     def source_metadata(self) -> Metadata:
-        with suppress(MissingExtraError):
-            return metadata_of(self.stored)
-        return Metadata()
+        return self.described.metadata
 
     @property
     def metadata(self) -> Metadata:
         """The source's metadata, with the time of the excerpt's first sample."""
         return replace(self.source_metadata, acquisition=self.source_metadata.acquisition.later(self.start))
 
+    def warn_of_fields(self, kind: str, written: Metadata) -> None:
+        """Name each field that is not in `written`, which is what a reader gets from the export."""
+        meant, found = self.metadata.as_dict(), with_age(written).as_dict()
+        lost = [name for name, value in meant.items() if value not in (None, found[name])]
+        if "comments" in lost and set(" ".join(self.metadata.comments).split()) <= set(
+            " ".join(written.comments).split()
+        ):
+            lost.remove("comments")  # they may be wrapped, and marks may be added
+        absent, changed = (
+            [name for name in lost if (found[name] is None) == wanted] for wanted in (True, False)
+        )
+        if absent:
+            self.warn(f"{kind} has no field for {', '.join(absent)}")
+        if changed:
+            self.warn(f"changed to fit {kind}: {', '.join(changed)}")
+
     def warn_of_plain_values(self, kind: str) -> None:
         """Warn of all that a format with a place for nothing but values leaves out."""
         lacking = {
             f"{len(self.annotations)} annotations": self.annotations,
-            "the header's time and comments": self.metadata != Metadata(),
             f"the mark of lossy coding ({lossy_note(self.source)})": self.source.was_lossy,
             "the mark of damage": self.is_damaged,
         }
         if parts := [part for part, is_there in lacking.items() if is_there]:
             self.warn(f"{kind} has no place for {', nor for '.join(parts)}")
+        self.warn_of_fields(kind, Metadata())
 
 
 def listed(names: Sequence[str], most: int = 16) -> str:

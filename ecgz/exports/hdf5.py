@@ -19,7 +19,7 @@ from ecgz.formats.damage_marks import NOTE as DAMAGE_NOTE
 from ecgz.formats.hdf5 import layout
 from ecgz.formats.hdf5.access import contents
 from ecgz.formats.hdf5.own import as_described
-from ecgz.formats.metadata import header_text_of
+from ecgz.formats.metadata import header_text_of, text_of
 from ecgz.formats.source import Literal, Source
 from ecgz.record import Signal
 from ecgz.signals.selection import Selection, physical_gain
@@ -48,8 +48,13 @@ def write_hdf5(source: Source, selection: Selection, path: Path, find_beats: Fin
         _write_signals(file.create_group("signals", track_order=True), excerpt)
         _write_annotations(file.create_group("annotations"), excerpt)
         _write_beats(file.create_group("beats"), excerpt, find_beats)
+        fields = {name: value for name, value in excerpt.metadata.as_dict().items() if value is not None}
+        file.create_group("metadata").attrs.update(
+            {name: _text(value) if isinstance(value, str) else value for name, value in fields.items()}
+        )
         with suppress(MissingExtraError):  # said with the annotations
-            file.create_dataset("header", data=_text(header_text_of(source)), dtype=_TEXT)
+            header = header_text_of(source) if excerpt.is_whole else text_of(excerpt.metadata)
+            file.create_dataset("header", data=_text(header), dtype=_TEXT)
         is_complete = excerpt.is_whole and not source.lost
         if is_complete:
             _write_source(file, source)

@@ -3,11 +3,11 @@
 import hashlib
 import re
 from dataclasses import replace
-from functools import cached_property
 
 from ecgz.errors import MissingExtraError
 from ecgz.formats.metadata import annotations_of
-from ecgz.formats.source import Source
+from ecgz.formats.source import Described, Source
+from ecgz.metadata import Metadata
 from ecgz.record import Annotation, Signal, voltage_unit
 from ecgz.signals.overlay import Overlay, origin_of
 from ecgz.signals.selection import read_signals
@@ -48,13 +48,27 @@ def _known_signal(signal: Signal, number: int) -> Signal:
     return replace(signal, name=_known_name(signal.name, number), units=units)
 
 
-class SignalsOnly(Overlay):
-    """A source of which writers can learn nothing but its signals and its beat labels."""
+def _beat_labels(source: Source) -> list[Annotation]:
+    """Return the beats' times and symbols, without text, and with annotators of unknown names numbered."""
+    try:
+        beats = [each for each in annotations_of(origin_of(source)) if each.symbol in _BEAT_SYMBOLS]
+    except MissingExtraError:  # only DICOM needs an extra, and it has no beat symbols
+        return []
+    annotators = {
+        name: name if name in _KNOWN_ANNOTATORS else f"ann{number}"
+        for number, name in enumerate(dict.fromkeys(each.annotator for each in beats), 1)
+    }
+    return [Annotation(each.time, each.symbol, "", annotators[each.annotator], each.signal) for each in beats]
 
-    def __init__(self, base: Source) -> None:
+
+class SignalsOnly(Overlay):
+    """A source of which writers can learn nothing but its signals, its beat labels and `metadata`."""
+
+    def __init__(self, base: Source, metadata: Metadata | None = None) -> None:
         before = base.record.signals
         signals = tuple(map(_known_signal, before, range(len(before))))
         super().__init__(base, replace(base.record, name="record", signals=signals), base.read)
+        self.described = Described(metadata or Metadata(), _beat_labels)
         changed = [
             str(number)
             for number, (old, new) in enumerate(zip(before, signals, strict=True))
@@ -64,26 +78,16 @@ class SignalsOnly(Overlay):
             cause = "words that are not known as a lead or a unit are left out of signals"
             self.warnings.append(f"{self.label}: {cause} {', '.join(changed)}")
 
-    @cached_property
-    def beat_labels(self) -> list[Annotation]:
-        """The beats' times and symbols, without text, and with annotators of unknown names numbered."""
-        try:
-            beats = [each for each in annotations_of(origin_of(self)) if each.symbol in _BEAT_SYMBOLS]
-        except MissingExtraError:  # only DICOM needs an extra, and it has no beat symbols
-            return []
-        annotators = {
-            name: name if name in _KNOWN_ANNOTATORS else f"ann{number}"
-            for number, name in enumerate(dict.fromkeys(each.annotator for each in beats), 1)
-        }
-        return [
-            Annotation(each.time, each.symbol, "", annotators[each.annotator], each.signal) for each in beats
-        ]
-
     def file_stem(self) -> str:
         """Return a name that follows from the samples alone, so that many records can share a folder."""
-        digest = hashlib.sha256()
-        for number, signal in enumerate(self.record.signals):
-            middle = max(0, signal.length - _NAMING_SAMPLES) // 2
-            samples = read_signals(self, [number], middle, min(signal.length, middle + _NAMING_SAMPLES))
-            digest.update(signal.length.to_bytes(8) + samples.astype("<i4").tobytes())
-        return f"ecg_{digest.hexdigest()[:16]}"
+        return f"ecg_{samples_key(self).hex()[:16]}"
+
+
+def samples_key(source: Source) -> bytes:
+    """Return a hash of each signal's length and of the samples about its middle."""
+    digest = hashlib.sha256()
+    for number, signal in enumerate(source.record.signals):
+        middle = max(0, signal.length - _NAMING_SAMPLES) // 2
+        samples = read_signals(source, [number], middle, min(signal.length, middle + _NAMING_SAMPLES))
+        digest.update(signal.length.to_bytes(8) + samples.astype("<i4").tobytes())
+    return digest.digest()

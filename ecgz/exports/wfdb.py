@@ -1,5 +1,6 @@
 """Any source, or an excerpt of it, as a WFDB record on disk or as a `wfdb.Record`."""
 
+import datetime
 import math
 from dataclasses import replace
 from fractions import Fraction
@@ -18,9 +19,10 @@ from ecgz.formats.lossy_marks import LOSSY_MARK
 from ecgz.formats.packing.binary import value_range
 from ecgz.formats.packing.frames import restore
 from ecgz.formats.source import Packing, Source
+from ecgz.formats.wfdb.comments import parse_comments, spell_comments
 from ecgz.formats.wfdb.metadata import header_of
 from ecgz.formats.wfdb.signal_line import FORMATS
-from ecgz.formats.wfdb.writing import NewRecord, field_comments, narrowest_packing, stored_signal
+from ecgz.formats.wfdb.writing import NewRecord, narrowest_packing, stored_signal
 from ecgz.metadata import Metadata
 from ecgz.record import Record, Signal
 from ecgz.signals.overlay import origin_of
@@ -58,7 +60,6 @@ class _Framed:
         self._first = min((part.start // count for part, count in ranges if part), default=0)
         frames = max((-(-part.stop // count) for part, count in ranges if part), default=0) - self._first
         self.start, self.stop = self._first / rate, (self._first + frames) / rate
-        self.warnings = self._losses(excerpt, frames)
         packing = self._packing(frames)
         stored = (
             stored_signal(replace(signal, length=frames * count), packing)
@@ -72,6 +73,7 @@ class _Framed:
             self._metadata(excerpt),
             self._zeros(),
         )
+        self.warnings = self._losses(excerpt, frames)
 
     def _losses(self, excerpt: Excerpt, frames: int) -> list[str]:
         excerpt.warn_of_rescaling()
@@ -80,6 +82,11 @@ class _Framed:
                 excerpt.warn("WFDB's baselines are whole, which shifts values by up to half a count", column)
             if signal.length < (self._first + frames) * count:
                 excerpt.warn("invalid samples pad the end", column)
+        written, start = parse_comments(self.new.comments), excerpt.metadata.acquisition
+        time = start.time or (datetime.time() if start.date else None)  # a header's date comes after a time
+        excerpt.warn_of_fields(
+            "WFDB", replace(written, acquisition=replace(written.acquisition, date=start.date, time=time))
+        )
         return excerpt.warnings
 
     def _values(self, columns: list[int], start: int, stop: int, invalid: int) -> Samples:
@@ -112,9 +119,7 @@ class _Framed:
 
     def _metadata(self, excerpt: Excerpt) -> Metadata:
         metadata = excerpt.source_metadata
-        comments = list(metadata.comments)
-        if self._stored.format != "wfdb":  # whose comments say it already
-            comments += field_comments(metadata)
+        comments = list(spell_comments(metadata))
         if excerpt.is_damaged and DAMAGE_NOTE not in comments:
             comments.append(DAMAGE_NOTE)
         if self._source.was_lossy and not any(comment.startswith(LOSSY_MARK) for comment in comments):
@@ -160,7 +165,7 @@ def write_wfdb(source: Source, selection: Selection, path: Path) -> list[str]:
         write_parts(path.with_name(f"{path.stem}.{annotator}"), [content])
     if new.name != path.stem:
         period.warn(f"the WFDB library opens this header only as {new.name}.hea, and not as {path.name}")
-    return excerpt.warnings + period.warnings
+    return list(dict.fromkeys(excerpt.warnings + period.warnings))
 
 
 def to_wfdb_record(source: Source, selection: Selection) -> Any:

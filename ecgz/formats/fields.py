@@ -6,9 +6,10 @@ from contextlib import suppress
 from fractions import Fraction
 from functools import lru_cache
 
+from ecgz.formats.dates import Order, date_of
 from ecgz.formats.packing.frames import piece_size
 from ecgz.formats.source import Literal, Source
-from ecgz.metadata import DAYS_A_YEAR, Patient, Sex
+from ecgz.metadata import DAYS_A_YEAR, UNITS, Patient, Sex
 from ecgz.record import Annotation
 
 _NUMBER = re.compile(r"[-+]?(?:[0-9]{1,30}\.?[0-9]{0,30}|\.[0-9]{1,30})(?:[eE][-+]?0?[0-9]{1,2})?")
@@ -57,6 +58,26 @@ def named_patient(name: str) -> Patient:
     else:
         given, _, family = name.strip().rpartition(" ")
     return Patient(family_name=family.strip(), given_name=given.strip())
+
+
+def field_value(name: str, text: str) -> object:
+    """Read a field of `Metadata.as_dict` from a text such as "420 ms". Return None if it does not fit."""
+    text = text.strip()
+    if name in UNITS:
+        value = number(text.removesuffix(UNITS[name]))
+        return None if value is None else plain_number(float(value))
+    match name:
+        case "age":
+            return age_of(text)
+        case "birth_date":
+            return date_of(text, Order.DAY_FIRST)
+        case "confirmed":
+            return {"yes": True, "true": True, "no": False, "false": False}.get(text.lower())
+        case "patient_name":
+            text = ", ".join(filter(None, text.split("^")[:2]))
+        case "sex":
+            text = sex_of(text)
+    return text or None
 
 
 def decoded_text(data: bytes, encoding: str = "") -> str:

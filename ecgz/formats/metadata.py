@@ -1,21 +1,20 @@
 """What a source says besides its samples. It is read from the source's files, so archives have it too."""
 
-from dataclasses import replace
-
 from ecgz.formats.fields import at_start, patient_comments
 from ecgz.formats.registry import format_named
 from ecgz.formats.source import Described, Source
-from ecgz.metadata import Metadata, age_on
+from ecgz.metadata import UNITS, Metadata, with_age
 from ecgz.record import Annotation
 
 
 def _completed(found: Described) -> Described:
-    metadata, patient = found.metadata, found.metadata.patient
-    if found.comments is None:
-        found = found._replace(comments=(*patient_comments(patient), *metadata.comments))
-    if patient.age is None and (age := age_on(metadata.acquisition.date, patient.birth_date)) is not None:
-        found = found._replace(metadata=replace(metadata, patient=replace(patient, age=age)))
-    return found
+    metadata = found.metadata
+    comments = (
+        (*patient_comments(metadata.patient), *metadata.comments)
+        if found.comments is None
+        else found.comments
+    )
+    return found._replace(metadata=with_age(metadata), comments=comments)
 
 
 def described(source: Source) -> Described:
@@ -43,7 +42,15 @@ def annotations_of(source: Source) -> list[Annotation]:
 def header_text_of(source: Source) -> str:
     """Return the source's header for people to read."""
     found = described(source)
-    if found.header_text:
-        return found.header_text(source)
-    fields = found.metadata.as_dict().items()
-    return "".join(f"{name}: {value}\n" for name, value in fields if value is not None)
+    return found.header_text(source) if found.header_text else text_of(found.metadata)
+
+
+def text_of(metadata: Metadata) -> str:
+    """Spell each field that is known on a line of its own, and each statement and comment too."""
+    lines = {"statements": metadata.statements, "comments": metadata.comments}
+    return "".join(
+        f"{name}: {each} {UNITS.get(name, '')}".rstrip() + "\n"
+        for name, value in metadata.as_dict().items()
+        if value is not None
+        for each in lines.get(name, [value])
+    )

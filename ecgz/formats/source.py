@@ -165,6 +165,7 @@ class Described(NamedTuple):
     header_text: "Callable[[Source], str] | None" = None  # None: a line for each field
     comments: tuple[str, ...] | None = None  # `Archive.comments`; None: the patient, then the metadata's
     doubts: tuple[str, ...] = ()  # what the metadata may have wrong
+    restated: frozenset[str] = frozenset()  # the texts of annotations at time 0 that only repeat the metadata
 
 
 @dataclass

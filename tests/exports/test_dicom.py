@@ -62,9 +62,9 @@ def test_a_dicom_source_keeps_its_patient_study_groups_and_statements(tmp_path):
     old, new = ecgz.open(blob), ecgz.open(archived(tmp_path / "out.dcm")[0])
     assert [each.name for each in new.signals] == [each.name for each in old.signals]
     assert np.array_equal(new.read(physical=True), old.read(physical=True), equal_nan=True)
-    assert {(each.time, each.text) for each in new.annotations} == {
-        (each.time, each.text) for each in old.annotations
-    }
+    assert new.metadata.as_dict() == old.metadata.as_dict()
+    others = {(each.time, each.text) for each in old.annotations if each.time or "RR" in each.text}
+    assert others < {(each.time, each.text) for each in new.annotations}
 
 
 def test_a_wfdb_record_brings_its_gaps_beats_comments_and_time(tmp_path):

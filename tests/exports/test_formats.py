@@ -109,7 +109,7 @@ def test_an_empty_range_and_a_file_without_signals_can_be_exported(to, tmp_path)
 @pytest.mark.parametrize("to", ["csv", "npy"])
 def test_plain_values_say_what_they_leave_out(to, tmp_path):
     _, warnings = exported(archived(two_rates(), max_error=40)[0], tmp_path, to)
-    assert all(part in warnings for part in ("4 annotations", "time and comments", "max error 40 uV"))
+    assert all(part in warnings for part in ("4 annotations", "no field for patient_id", "max error 40 uV"))
 
 
 def test_csv_has_the_record_s_times_and_names_that_stay_text(tmp_path):

@@ -1,17 +1,42 @@
 """What a DICOM object says besides its samples. It works on an opened file and on an archive alike."""
 
+import datetime
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
-from ecgz.formats.dates import date_of, moment_of
-from ecgz.formats.dicom.elements import coded, number, numbers, read_skeleton, text, using_pydicom
+from ecgz.formats.dates import date_of, moment_of, time_of
+from ecgz.formats.dicom.elements import number, numbers, read_skeleton, text, using_pydicom
+from ecgz.formats.dicom.findings import reading_of, words_of
 from ecgz.formats.dicom.pieces import PieceMap
 from ecgz.formats.dicom.structure import read_structure
 from ecgz.formats.fields import age_of, sex_of
+from ecgz.formats.measurements import frequency_of
 from ecgz.formats.source import Described, Source
 from ecgz.metadata import Acquisition, Metadata, Patient
 from ecgz.record import Annotation
+
+UNKNOWN_DATE = datetime.date(1900, 1, 1)  # what an export has, as DICOM requires a date
+FILTERS = {
+    "high_pass": "FilterLowFrequency",
+    "low_pass": "FilterHighFrequency",
+    "notch": "NotchFilterFrequency",
+}
+# What an export keeps of a DICOM source, so that it joins the same study, if it is spelt as it should be
+NATIVE = {
+    "StudyInstanceUID": r"(?=.{,64}$)[0-2](\.(0|[1-9][0-9]*))+",
+    "StudyDate": r"[0-9]{8}",
+    "StudyTime": r"([0-9]{2}){1,2}|[0-9]{6}(\.[0-9]{1,6})?",
+    "StudyID": r"[ -\[\]-~]{1,16}",
+    "StudyDescription": r"[ -\[\]-~]{1,64}",
+    "IssuerOfPatientID": r"[ -\[\]-~]{1,64}",
+    "PatientName": r"(?=.{,21}$|[ -~]{,64}$)[^\\^\0-\x1f]*(\^[^\\^\0-\x1f]*){1,4}",
+    "ReferringPhysicianName": r"(?=.{,21}$|[ -~]{,64}$)[^\\^\0-\x1f]*(\^[^\\^\0-\x1f]*){1,4}",
+    "PatientAge": r"[0-9]{3}[DWMY]",
+    "PatientSize": r"[0-9]{1,3}(\.[0-9]{1,12})?",
+    "PatientWeight": r"[0-9]{1,3}(\.[0-9]{1,12})?",
+}
 
 _START_BYTES = 256
 _COMMENTED = ("PatientName", "PatientID", "PatientBirthDate", "PatientSex", "PatientAge", "SOPInstanceUID")
@@ -28,19 +53,54 @@ def _all_annotations(source: Source) -> list[Annotation]:
 def describe_dicom(source: Source) -> Described:
     with dataset_of(source) as dataset:
         comments = tuple(f"{name}: {text(dataset, name)}" for name in _COMMENTED if text(dataset, name))
-        metadata = Metadata(_patient(dataset), _acquisition(dataset))
-        return Described(metadata, _all_annotations, _header_text, comments)
+        metadata, restated = dataset_metadata(dataset)
+        return Described(metadata, _all_annotations, _header_text, comments, restated=restated)
+
+
+def dataset_metadata(dataset: Any) -> tuple[Metadata, frozenset[str]]:
+    """Return the metadata, and the words of the annotations that it was read from."""
+    reading, restated = reading_of(dataset)
+    native = tuple((name, value) for name in NATIVE if (value := text(dataset, name)))
+    return replace(
+        reading, patient=_patient(dataset), acquisition=_acquisition(dataset), native=native
+    ), restated
+
+
+def _start(dataset: Any) -> Acquisition:
+    """Return the first stated date of the acquisition, the content and the study, and a time of that date."""
+    stamp = text(dataset, "AcquisitionDateTime")
+    if start := moment_of(stamp):
+        found = Acquisition(start.date(), start.time()).later(min(group_offsets(dataset).values(), default=0))
+    else:
+        pairs = [
+            (date_of(text(dataset, f"{name}Date")), time_of(text(dataset, f"{name}Time"), may_be_digits=True))
+            for name in ("Acquisition", "Content", "Study")
+        ]
+        day = date_of(stamp) or next((date for date, _ in pairs if date), None)
+        found = Acquisition(day, next((time for date, time in pairs if date == day and time), None))
+    if found.date == UNKNOWN_DATE:
+        return Acquisition(time=None if found.time == datetime.time() else found.time)
+    return found
+
+
+def _filter(dataset: Any, keyword: str) -> float | None:
+    """Return the frequency on which the first group's channels agree."""
+    groups = dataset.get("WaveformSequence") or ()
+    channels = (groups[0].get("ChannelDefinitionSequence") or ()) if groups else ()
+    stated = {number(channel, keyword) for channel in channels if keyword in channel}
+    return frequency_of(stated.pop()) if len(stated) == 1 else None
 
 
 def _acquisition(dataset: Any) -> Acquisition:
-    stamp = text(dataset, "AcquisitionDateTime")
-    start = moment_of(stamp or text(dataset, "ContentDate") + text(dataset, "ContentTime"))
-    names = "AccessionNumber", "InstitutionName", "Manufacturer", "ManufacturerModelName"
-    accession, institution, manufacturer, model = (text(dataset, name) for name in names)
-    acquisition = Acquisition(
-        start and start.date(), start.time() if start else None, accession, institution, manufacturer, model
+    filters: dict[str, Any] = {name: _filter(dataset, keyword) for name, keyword in FILTERS.items()}
+    return replace(
+        _start(dataset),
+        accession=text(dataset, "AccessionNumber"),
+        institution=text(dataset, "InstitutionName"),
+        manufacturer=text(dataset, "Manufacturer"),
+        model=text(dataset, "ManufacturerModelName"),
+        **filters,
     )
-    return acquisition.later(min(group_offsets(dataset).values(), default=0)) if stamp else acquisition
 
 
 def group_offsets(dataset: Any) -> dict[int, float]:
@@ -90,12 +150,9 @@ def _annotations(source: Source, dataset: Any, item: Any) -> Iterator[Annotation
     spans = zip(times[::2], times[1::2], strict=False) if is_span else zip(times, times, strict=True)
     named = places[channel - 1 : channel] if len(references) == 2 and channel > 0 else ()
     signal = next((place.signal for place in named if place), None)
-    value = " ".join(f"{each:.15g}" for each in numbers(item, "NumericValue"))
-    words = [text(item, "UnformattedTextValue"), coded(item, "ConceptNameCodeSequence")]
-    words += [coded(item, "ConceptCodeSequence"), value]
-    words += [value and coded(item, "MeasurementUnitsCodeSequence", "CodeValue")]
+    words = words_of(item)
     for start, stop in list(spans) or [(0.0, 0.0)]:
-        yield Annotation(start, "", " ".join(filter(None, words)), signal=signal, duration=stop - start)
+        yield Annotation(start, "", words, signal=signal, duration=stop - start)
 
 
 def _clock_times(dataset: Any, item: Any) -> list[float]:

@@ -11,6 +11,7 @@ from ecgz.metadata import Acquisition, Metadata, Patient
 
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _UNKNOWN = "X"
+_LONGEST_CODE = 40  # which leaves room for a name
 _LONGEST_WORD = 26  # two such words leave room for the last one that a field must have
 
 
@@ -45,36 +46,43 @@ def _recording_words(text: str) -> list[str] | None:
 
 
 def identification(header: EdfHeader) -> Metadata:
-    """Parse the patient's and the recording's fields. EDF+ has one name, taken as the family name."""
-    patient, acquisition = Patient(), Acquisition()
+    """Parse the patient's and the recording's fields. Plain EDF's free texts are an ID and a comment."""
+    patient, acquisition, comments = (
+        Patient(_text(header.patient) and header.patient),
+        Acquisition(),
+        tuple[str, ...](),
+    )
     if words := _patient_words(header.patient):
-        patient = Patient(_text(words[0]), _text(words[3]), "", _parse_date(words[2]), sex_of(words[1]))
+        family, _, given = _text(words[3]).partition(", ")
+        patient = Patient(_text(words[0]), family, given, _parse_date(words[2]), sex_of(words[1]))
     if words := _recording_words(header.recording):
         acquisition = Acquisition(accession=_text(words[0]), model=_text(words[2]))
-    return Metadata(patient, acquisition)
+    elif header.recording:
+        comments = (header.recording,)
+    native = ("edf patient", header.patient), ("edf recording", header.recording)
+    return Metadata(patient, acquisition, comments=comments, native=native)
 
 
-def patient_field(patient: Patient, original: EdfHeader | None) -> str:
+def patient_field(metadata: Metadata) -> str:
     """Return a valid patient field. An EDF source keeps its words, after four unknowns if they are free."""
-    if original and (words := _patient_words(original.patient)):
+    original, patient = dict(metadata.native).get("edf patient"), metadata.patient
+    if original and (words := _patient_words(original)):
         code, sex, birth, *rest = words
         return " ".join([code[:_LONGEST_WORD], sex.upper(), _spell_date(_parse_date(birth)), *rest])
     if original:
-        return f"X X X X {original.patient}".rstrip()
-    sex, name = (
-        {"female": "F", "male": "M"}.get(patient.sex, ""),
-        f"{patient.family_name} {patient.given_name}",
-    )
+        return f"X X X X {original}"
+    sex = {"female": "F", "male": "M"}.get(patient.sex, _UNKNOWN)
     return " ".join(
-        [_word(patient.identifier)[:_LONGEST_WORD], _word(sex), _spell_date(patient.birth_date), _word(name)]
+        [_word(patient.identifier)[:_LONGEST_CODE], sex, _spell_date(patient.birth_date), _word(patient.name)]
     )
 
 
-def recording_field(acquisition: Acquisition, date: datetime.date | None, original: EdfHeader | None) -> str:
-    if original and (words := _recording_words(original.recording)):
+def recording_field(metadata: Metadata, date: datetime.date | None) -> str:
+    original, acquisition = dict(metadata.native).get("edf recording"), metadata.acquisition
+    if original and (words := _recording_words(original)):
         words[:2] = (word[:_LONGEST_WORD] for word in words[:2])
     elif original:
-        words = [_UNKNOWN] * 3 + original.recording.split()
+        words = [_UNKNOWN] * 3 + original.split()
     else:
         words = [
             _word(acquisition.accession)[:_LONGEST_WORD],

@@ -7,16 +7,21 @@ from contextlib import suppress
 from dataclasses import astuple, replace
 from itertools import chain, cycle
 from operator import attrgetter
+from typing import Any
 
 from ecgz.formats.dates import calendar_date, time_of
-from ecgz.formats.edf.header import carried_header
+from ecgz.formats.edf.header import EdfHeader, carried_header
 from ecgz.formats.edf.identification import identification
 from ecgz.formats.edf.timeline import parse_annotations, record_onset
+from ecgz.formats.measurements import frequency_of
 from ecgz.formats.source import Described, Source
 from ecgz.formats.wfdb.metadata import wfdb_annotations
-from ecgz.record import Annotation
+from ecgz.metadata import Metadata
+from ecgz.record import Annotation, voltage_unit
 
 FIRST_YEAR = 1985  # two digits stand for this year and the 99 after it
+FILTERS = {"high_pass": "HP", "low_pass": "LP", "notch": "N"}  # as in "HP:0.05Hz LP:150Hz N:50Hz"
+
 _STEP_SAMPLES = 1 << 18
 _THREE_NUMBERS = re.compile(r"\s*(\d+)\D+(\d+)\D+(\d+|yy)")
 
@@ -33,10 +38,31 @@ def describe_edf(source: Source) -> Described:
         return Described(annotations=_annotations)
     named = {"patient": header.patient, "recording": header.recording}
     comments = tuple(f"{name}: {text}" for name, text in named.items() if text)
+    return Described(header_metadata(header, _origin(source)), _annotations, _header_text, comments)
+
+
+def header_metadata(header: EdfHeader, origin: float) -> Metadata:
+    """Read a header whose first data record begins `origin` seconds after its time."""
     metadata, time = identification(header), time_of(re.sub(r"\D+", ":", header.time.strip()))
-    acquisition = replace(metadata.acquisition, date=_date(header.date, header.recording), time=time)
-    metadata = replace(metadata, acquisition=acquisition.later(_origin(source)))
-    return Described(metadata, _annotations, _header_text, comments)
+    filters: dict[str, Any] = {name: _filter(header, key) for name, key in FILTERS.items()}
+    acquisition = replace(
+        metadata.acquisition, date=_date(header.date, header.recording), time=time, **filters
+    )
+    signals = (each for each in header.channels if each.count and not each.is_annotation)
+    native = [
+        (f"edf {name} {number}", getattr(each, name))
+        for number, each in enumerate(signals)
+        for name in ("transducer", "prefiltering")
+    ]
+    return replace(metadata, acquisition=acquisition.later(origin), native=(*metadata.native, *native))
+
+
+def _filter(header: EdfHeader, key: str) -> float | None:
+    """Return the frequency on which all voltages agree."""
+    pattern = re.compile(rf"\b{key}(?:otch|F)?[:= ] *([0-9.,]*[0-9]) *Hz", re.IGNORECASE)
+    found = (pattern.search(each.prefiltering) for each in header.channels if voltage_unit(each.units))
+    stated = {frequency_of(each[1]) if each else None for each in found}
+    return stated.pop() if len(stated) == 1 else None
 
 
 def _header_text(source: Source) -> str:

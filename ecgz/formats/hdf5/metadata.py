@@ -1,9 +1,10 @@
-"""What an archived HDF5 file says besides its samples: its start, and the annotations in ecgz's layout."""
+"""What an archived HDF5 file says besides its samples: its start, and what it has in ecgz's layout."""
 
 import json
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from functools import lru_cache
 from itertools import accumulate
 from typing import Any
@@ -15,12 +16,13 @@ from ecgz.formats.arrays.restore import signal_arrays
 from ecgz.formats.arrays.variables import plain
 from ecgz.formats.data import Data
 from ecgz.formats.dates import date_of, time_of
+from ecgz.formats.fields import field_value
 from ecgz.formats.hdf5 import layout
 from ecgz.formats.hdf5.access import is_local, open_file, using_h5py
 from ecgz.formats.hdf5.variables import attribute, is_opensignals
 from ecgz.formats.packing.frames import piece_size, whole_file
 from ecgz.formats.source import Described, Literal, Source
-from ecgz.metadata import Acquisition, Metadata
+from ecgz.metadata import FIELDS, Metadata, metadata_from
 from ecgz.record import Annotation
 
 _OLD_NAME = "annotations.json"  # release 1.0 kept them in such a file: see spec/arrays.md
@@ -71,13 +73,23 @@ def _start_of(file: h5py.File, first_group: str) -> tuple[Any, Any]:
     return (attribute(device, "date"), attribute(device, "time")) if is_opensignals(device) else (None, None)
 
 
+def _fields(file: h5py.File) -> Metadata:
+    group = _local(file, "metadata") if attribute(file, "format") == layout.FORMAT else None
+    names = [] if group is None else [name for name in FIELDS if name in group.attrs]
+    values = {name: field_value(name, str(attribute(group, name))) for name in names}
+    return metadata_from({name: value for name, value in values.items() if value is not None})
+
+
 def describe_hdf5(source: Source) -> Described:
-    arrays, acquisition = signal_arrays(source), Acquisition()
+    arrays, metadata = signal_arrays(source), Metadata()
     if arrays and source.files:
         with suppress(InputError), _without_samples(source) as file:
             date, time = map(str, _start_of(file, arrays[0].dataset.split("/")[1]))
-            acquisition = Acquisition(date_of(date), time_of(time))
-    return Described(Metadata(acquisition=acquisition), _annotations)
+            metadata = _fields(file)
+            metadata = replace(
+                metadata, acquisition=replace(metadata.acquisition, date=date_of(date), time=time_of(time))
+            )
+    return Described(metadata, _annotations)
 
 
 def _rows_in_file(source: Source) -> Iterable[Sequence[Any]]:

@@ -104,5 +104,6 @@ def describe(root: Element) -> Described:
         ),
         ge_measurements(root.first("RestingECGMeasurements")),
         diagnosis if conclusion == diagnosis else diagnosis + conclusion,
+        native=(("StudyInstanceUID", root.get("UID/DICOMStudyUID")),),
     )
     return Described(metadata)

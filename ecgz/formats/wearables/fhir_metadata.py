@@ -15,11 +15,14 @@ from ecgz.formats.fields import (
     sex_of,
     without_samples,
 )
+from ecgz.formats.measurements import measurements_of
 from ecgz.formats.source import Described, Source
 from ecgz.formats.text.characters import Characters
 from ecgz.formats.wearables.fhir_document import FhirDocument, parts_of, title_of
 from ecgz.formats.wearables.json_values import listed, number_at, text_at, value_at
 from ecgz.metadata import Acquisition, Metadata, Patient
+
+_HEART_RATE = "8867-4"  # LOINC
 
 
 def _characters(source: Source) -> Characters:
@@ -50,7 +53,13 @@ def describe_fhir(source: Source) -> Described:
     study = text_at(observation, "basedOn", 0, "identifier", "value")
     acquisition = Acquisition(date_of(start), time_of(start), study, model=device)
     statements = lines_of(text for each in document.waveforms for text in _statements(each))
-    return Described(Metadata(patient, acquisition, statements=statements), header_text=_header_text)
+    rates = (
+        number_at(part, "valueQuantity", "value")
+        for part in parts_of(observation)
+        if any(text_at(each, "code") == _HEART_RATE for each in listed(value_at(part, "code", "coding")))
+    )
+    measurements = measurements_of(ventricular_rate=next(rates, None))
+    return Described(Metadata(patient, acquisition, measurements, statements), header_text=_header_text)
 
 
 def _patient(document: FhirDocument, subject: Any) -> Patient:

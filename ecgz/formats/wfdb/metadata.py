@@ -1,30 +1,23 @@
 """The annotations, comments and starting time of a WFDB record, from its files or from its archive's."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from operator import attrgetter
 
 from ecgz.errors import ArchiveError, InputError
 from ecgz.formats.dates import Order, date_of, time_of
-from ecgz.formats.fields import age_of, sex_of
 from ecgz.formats.packing.frames import file_size, whole_file
 from ecgz.formats.source import Described, Source
 from ecgz.formats.wfdb.annotations import AnnotationSet, parse_annotations
+from ecgz.formats.wfdb.comments import parse_comments
 from ecgz.formats.wfdb.folder import folded, is_header_name, stem_of
 from ecgz.formats.wfdb.header import MOST_BYTES, WfdbHeader, parse_header
 from ecgz.formats.wfdb.text import Text, readable
-from ecgz.metadata import Acquisition, Metadata, Patient
 from ecgz.record import Annotation
 
 _MINUTES_AND_SECONDS = re.compile(r"(?<![^ ])[0-9]{1,2}:[0-9]{1,2}(?![0-9:])")
-_PATIENT_FIELD = re.compile(
-    r"(?:^|(?<= ))<?(?:Patient(?=Age|Sex))?(age|sex|PatientID|PatientName|PatientBirthDate)>?: *"
-    r"((?:(?! +<?\w+>?:)[^\n]){0,200})",
-    re.IGNORECASE | re.MULTILINE,
-)
-_AGE_AND_SEX = re.compile(r"(-?[0-9]{1,3}) ([MF])\b")
 _MOST_ANNOTATION_BYTES = 1 << 27
 
 
@@ -96,31 +89,15 @@ def wfdb_annotations(source: Source) -> list[Annotation]:
     return annotations
 
 
-def _patient(comments: Sequence[str]) -> Patient:
-    """Read the patient from comments such as "Age: 76", "<sex>: F", or MIT-BIH's "69 M 1085 1629 x1"."""
-    said = {
-        key.lower(): value.strip() for key, value in _PATIENT_FIELD.findall("\n".join(reversed(comments)))
-    }
-    if comments and (found := _AGE_AND_SEX.match(comments[0])):
-        said = {"age": found[1], "sex": found[2]} | said
-    family, _, given = said.get("patientname", "").partition("^")
-    return Patient(
-        said.get("patientid", ""),
-        family,
-        given.partition("^")[0],
-        date_of(said.get("patientbirthdate", ""), Order.DAY_FIRST),
-        sex_of(said.get("sex", "")),
-        age_of(said.get("age", "")),
-    )
-
-
 def describe_wfdb(source: Source) -> Described:
     if (header := header_of(source)) is None:
         return Described(annotations=wfdb_annotations, header_text=_header_text)
     start = _MINUTES_AND_SECONDS.sub(r"0:\g<0>", " ".join(header.start))
-    acquisition = Acquisition(date_of(start, Order.DAY_FIRST), time_of(start))
-    metadata = Metadata(_patient(header.comments), acquisition, comments=tuple(header.comments))
-    return Described(metadata, wfdb_annotations, _header_text, tuple(header.comments))
+    metadata = parse_comments(header.comments)
+    acquisition = replace(metadata.acquisition, date=date_of(start, Order.DAY_FIRST), time=time_of(start))
+    return Described(
+        replace(metadata, acquisition=acquisition), wfdb_annotations, _header_text, tuple(header.comments)
+    )
 
 
 def _header_text(source: Source) -> str:

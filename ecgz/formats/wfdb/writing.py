@@ -73,22 +73,6 @@ def stored_signal(signal: Signal, packing: Packing) -> Signal:
     )
 
 
-def field_comments(metadata: Metadata) -> list[str]:
-    """Spell the patient, the study and the device as comments, which is all that a header has for them."""
-    patient, acquisition = metadata.patient, metadata.acquisition
-    fields = {
-        "PatientID": patient.identifier,
-        "PatientName": f"{patient.family_name}^{patient.given_name}".rstrip("^"),
-        "PatientBirthDate": patient.birth_date,
-        "Age": patient.age,
-        "Sex": patient.sex[:1].upper(),
-        "Study": acquisition.accession,
-        "Institution": acquisition.institution,
-        "Device": f"{acquisition.manufacturer} {acquisition.model}".strip(),
-    }
-    return [f"{name}: {value}" for name, value in fields.items() if value not in ("", None)]
-
-
 def signed_checksum(total: int) -> int:
     return (total + 32768) % 65536 - 32768
 
