@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 
 import ecgz
+from ecgz.formats.entry import Request
 from ecgz.formats.opening import open_source
 from ecgz.formats.packing.frames import whole_file
 from ecgz.formats.source import Literal, LossyOutcome
@@ -23,9 +24,9 @@ def restored(data, **options):
     return content
 
 
-def raised_by_one(data):
+def raised_by_one(data, bounds=None):
     """The lossy file for other samples. A tiny file would be archived losslessly, which is smaller."""
-    source = open_source(data)
+    source = open_source(data, Request(bounds=bounds))
     outcome = LossyOutcome("max error 25 uV", [], [], b"", lambda *place: source.read(*place) + 1)
     return whole_file(source.lossy_files(outcome)[0], outcome.read)
 
@@ -53,7 +54,7 @@ def microvolts(data):
 
 
 def warnings_of(data):
-    return " ".join(open_source(data).warnings)
+    return " ".join(open_source(data).all_warnings)
 
 
 def literal_bytes(data):

@@ -172,6 +172,67 @@ def schiller(rhythm, beat=None):
 """.encode()
 
 
+def sapphire(rhythm, beat=None):
+    def waves(group):
+        rows = "".join(
+            f'<ecgWaveform lead="{name.upper()}" asizeVT="{len(x)}" label="{name}" V="{listed(x, " ")}"/>\n'
+            for name, x in group.items()
+        )
+        return f"""<ecgWaveformMXG U="uV" S="5" INV="-32768"><filters><highPass><frequency V="0.56" U="Hz"/>
+</highPass></filters><sampleRate V="500" U="Hz"/>{rows}</ecgWaveformMXG>"""
+
+    return f"""<?xml version="1.0" encoding="utf-8"?>
+<sapphire xmlns="urn:ge:sapphire:dcar_1"><dcarRecord><patientInfo><identifier><id V="T1"/></identifier>
+<name><family V="Test"/></name><birthDateTime V="1970-02-03T00:00:00"/><gender V="F"/><visit><order>
+<fullTestStatus V="UNCONFIRMED"/><testInfo><acquisitionDateTime V="2021-04-05T10:20:30.00"/></testInfo>
+<device><modelID V="ge:Cart"/></device><ecgResting><params><ecg><num><ventricularRate V="72"/></num>
+<var><medianTemplate><measurements><global><PR_Interval V="-32768" INV="-32768"/><QT_Corrected V="430"/>
+</global></measurements>{waves(beat or {})}</medianTemplate></var><wav>{waves(rhythm)}</wav>
+<interpretation><statement V="Sinus" eolFlag="false"/><statement V="rhythm" eolFlag="true"/></interpretation>
+</ecg></params></ecgResting></order></visit></patientInfo></dcarRecord></sapphire>
+""".encode()
+
+
+def mortara(rhythm, beat=None):
+    def named(name, samples):
+        return f'NAME="{name}" DATA="{base64.b64encode(words(samples)).decode()}"/>\n'
+
+    coding = 'BITS="16" FORMAT="SIGNED" ENCODING="BASE64" UNITS_PER_MV="200" SAMPLE_FREQ="500"'
+    channels = (f'<CHANNEL OFFSET="0" {coding} DURATION="{len(x)}" {named(n, x)}' for n, x in rhythm.items())
+    cycle = (f"<TYPICAL_CYCLE_CHANNEL {named(name, x)}" for name, x in (beat or {}).items())
+    return f"""<?xml version="1.0" encoding="utf-8"?>
+<ECG ACQUISITION_TIME="20210405102030" VENT_RATE="72"><SOURCE MANUFACTURER="Maker" MODEL="Cart"/>
+<SUBJECT LAST_NAME="Test" ID="T1" GENDER="Female" DOB="19700203"/>
+<AUTOMATIC_INTERPRETATION><STATEMENT TEXT="{STATEMENT}" REASON=""/></AUTOMATIC_INTERPRETATION>
+<TYPICAL_CYCLE QTC="430" {coding}>{"".join(cycle)}</TYPICAL_CYCLE>{"".join(channels)}</ECG>
+""".encode()
+
+
+def mfer_item(tag, value, channel=None):
+    value = bytes([value]) if isinstance(value, int) else value
+    size = bytes([len(value)]) if len(value) < 128 else b"\x84" + struct.pack(">I", len(value))
+    return bytes([tag] if channel is None else [tag, channel]) + size + value
+
+
+def mfer_frame(group, block=None, order="<", kind=1):
+    """The layout and the data of leads at 500 Hz and 5 µV. By default a block is a whole lead."""
+    rows = np.array(list(group.values()))
+    block = block or rows.shape[1]
+    values = {8: kind, 11: b"\1\xfd\2", 12: b"\0\xfa\5", 5: len(rows), 4: struct.pack(f"{order}I", block)}
+    values[6] = struct.pack(f"{order}I", rows.shape[1] // block)
+    names = (mfer_item(0x3F, mfer_item(9, SCP_CODES[name]), n) for n, name in enumerate(group))
+    samples = rows.reshape(len(rows), -1, block).swapaxes(0, 1).astype(f"{order}i2").tobytes()
+    return b"".join([*map(mfer_item, values, values.values()), *names, mfer_item(0x1E, samples)])
+
+
+def mfer(rhythm, beat=None, block=None):
+    values = {0x40: b"MFR Standard 12 leads ECG".ljust(32), 0x17: b"Maker^Cart^1", 1: 1, 0x81: b"Test"}
+    values |= {0x82: b"T1", 0x83: struct.pack("<BHHBB", 0, 0, 1970, 2, 3), 0x84: 2}
+    values[0x85] = struct.pack("<H5B", 2021, 4, 5, 10, 20, 30)
+    header = b"".join(map(mfer_item, values, values.values()))
+    return header + mfer_frame(rhythm, block) + (mfer_frame(beat, kind=9) if beat else b"")
+
+
 def with_crc(data):
     return struct.pack("<H", crc_hqx(data, 0xFFFF)) + data
 
@@ -226,8 +287,36 @@ def ishne(rhythm, beat=None, text=b"", declared=None):
     return b"ISHNE1.0" + with_crc(header + text) + words(samples)
 
 
-WRITERS = {writer.__name__: writer for writer in (muse, cardiosoft, philips, aecg, schiller, scp, ishne)}
-XML_FORMATS = list(WRITERS)[:5]
+def scp_bimodal(rhythm, factor=4, areas=((41, 80),), version_1_1=False):
+    """The first 40 samples are the beat, which is not subtracted. `areas` count from 1."""
+    stored = {}
+    for name, x in rhythm.items():
+        parts, done = [], 0
+        for first, last in (*areas, (len(x) + 1, len(x))):
+            whole = done + (first - 1 - done) // factor * factor
+            parts += x[done:whole].reshape(-1, factor).mean(axis=1).round(), x[whole:last]
+            done = last
+        stored[name] = np.concatenate(parts).astype(int)
+    places = struct.pack("<3H", 80, 20, len(areas))
+    places += b"".join(struct.pack("<HIII", 1, first, first, last) for first, last in areas)
+    places += b"" if version_1_1 else b"".join(struct.pack("<II", *area) for area in areas)
+    residual = scp_waveform(scp_codes(stored), microseconds=2000 * factor, bimodal=1)
+    return scp(rhythm, {name: x[:40] for name, x in rhythm.items()}, changes={4: places, 6: residual})
+
+
+def full_disclosure(group, rate=500, is_counted=True):
+    length = len(next(iter(group.values())))
+    lines = "".join(
+        f"{listed(x[at : at + rate])},\n" for at in range(0, length, rate) for x in group.values()
+    )
+    total = f"\t<SampleCountTotal>{length * len(group)}</SampleCountTotal>\n" if is_counted else ""
+    return f"""<FullDisclosure><SampleRate>{rate}</SampleRate><Resolution>5</Resolution>
+<LeadOrder>{listed(group)}</LeadOrder><FullDisclosureData>\n{lines}{total}</FullDisclosureData></FullDisclosure>"""
+
+
+_XML_WRITERS = muse, cardiosoft, philips, aecg, schiller, sapphire, mortara
+WRITERS = {writer.__name__: writer for writer in (*_XML_WRITERS, scp, ishne, mfer)}
+XML_FORMATS = [writer.__name__ for writer in _XML_WRITERS]
 
 
 def in_utf16(data, encoding="utf-16-le"):

@@ -1,13 +1,18 @@
 """Names the kinds of file that people mistake for a recording, and says what to do with them."""
 
 import re
+import zlib
+from contextlib import suppress
 
 from ecgz.formats.data import Data
 
 _START_BYTES = 1024
+_GZIP = 16 + zlib.MAX_WBITS
 _UNPACK = "unpack it first"
-_EXPORT = "export the signals from it as EDF, WFDB or CSV"
-_PICTURE = "it is a picture or a report, not samples; ask the device for its data file"
+_KEPT = "`ecgz pack` keeps it as it is"
+_EXPORT = f"{_KEPT}; for its signals, export them as EDF, WFDB or CSV"
+_DATA_FILE = f"{_KEPT}; for its signals, ask the device for its data file"
+_PICTURE = f"it is a picture or a report, not samples. {_DATA_FILE}"
 # The first bytes, the kind, and the advice
 _SIGNATURES = (
     (rb"\x1f\x8b", "a gzip file", _UNPACK),
@@ -35,10 +40,11 @@ _SIGNATURES = (
     (rb"RIFF.{4}WAVE|RF64", "a WAV sound file", "read it with soundfile and pass the array"),
     (rb"fLaC", "a FLAC sound file", "give the header of its WFDB record, or pass its samples as an array"),
     (rb"GDF [12]\.", "a GDF recording", _EXPORT),
-    (rb"@ MFR ", "an MFER recording", _EXPORT),
     (rb"Brain ?Vision Data Exchange", "a BrainVision file", _EXPORT),
     (rb"TDSm", "a LabVIEW TDMS file", _EXPORT),
-    (rb"%PDF-", "a PDF document", _PICTURE),
+    (rb"VITA[\x01-\x09]\0\0\0", "a VitalDB recording", _EXPORT),
+    (rb"(?:\xef\xbb\xbf)?\s*(?:MSH|FHS|BHS)[^\w\s]\^", "an HL7 v2 message", _DATA_FILE),
+    (rb"%PDF-", "a PDF document, whose traces are not read even if they are vector lines", _DATA_FILE),
     (rb"\x89PNG\r\n", "a PNG image", _PICTURE),
     (rb"\xff\xd8\xff", "a JPEG image", _PICTURE),
     (rb"II\*\0|MM\0\*", "a TIFF image", _PICTURE),
@@ -50,6 +56,11 @@ _SIGNATURES = (
     (rb"version https://git-lfs", "a Git LFS pointer", "fetch the file itself with `git lfs pull`"),
     (rb"\0\x05\x16\x07", "a macOS resource fork", "give the file whose name lacks the ._"),
     (rb"(?i:\s*<!doctype html|\s*<html)", "a web page", "its download may have failed"),
+    (  # no signature, but a revision, the header's size and a number of channels, in either byte order
+        rb"..(?:[\x1e-\xc7]\0\0\0.[^\0]\0\0[\x01-\x7f]\0|\0\0\0[\x1e-\xc7]\0\0[^\0].\0[\x01-\x7f])",
+        "a Biopac AcqKnowledge recording",
+        _EXPORT,
+    ),
 )
 _WRAPPERS = {
     ".gz": b"\x1f\x8b",
@@ -67,6 +78,9 @@ def foreign_kind(data: Data) -> str | None:
     start = data.read(0, _START_BYTES)
     if kind := other_dicom_kind(start):
         return kind
+    with suppress(zlib.error):  # VitalDB's own files are gzip streams, which unpacking would not help
+        if (inside := zlib.decompressobj(_GZIP).decompress(start, 8)).startswith(b"VITA"):
+            start = inside
     for signature, kind, advice in _SIGNATURES:
         if re.match(signature, start, re.DOTALL):
             return f"is {kind}; {advice}"

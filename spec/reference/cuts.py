@@ -14,6 +14,7 @@ CODINGS = {
     3: "scp_lead",
     4: "checksum_text",
     5: "integer_list",
+    6: "sample_blocks",
     8: "decimal_text",
     16: "array_values",
     24: "dicom_words",

@@ -3,6 +3,7 @@ import gzip
 import io
 import lzma
 import pickle
+import struct
 import zipfile
 
 import pytest
@@ -36,7 +37,11 @@ KINDS = {
     "a zip archive": zipped("a.edf"),
     "an office document": zipped("[Content_Types].xml"),
     "a Python pickle": pickle.dumps([1.0, 2.0]),
-    "a PDF document": b"%PDF-1.4\n",
+    "a PDF document.*pack` keeps it": b"%PDF-1.4\n",
+    "an HL7 v2 message.*pack` keeps it": b"MSH|^~\\&|CART||||||ORU^R01\rOBX|1|NA|1||1^2^3\r",
+    "a VitalDB recording.*pack` keeps it": gzip.compress(b"VITA\3\0\0\0" + EDF),
+    "a Biopac AcqKnowledge recording.*pack` keeps it": struct.pack("<hiih", 0, 45, 2976, 3) + bytes(3000),
+    "a Biopac Acq": struct.pack(">hiih", 0, 132, 40420, 3) + bytes(3000),
     "a web page": b"\n<!DOCTYPE html><html>",
     "a Git LFS pointer": b"version https://git-lfs.example/spec/v1\nsize 1\n",
     "XML whose root element <Order>": b'<?xml version="1.0"?>\n<!-- x --><Order id="1"/>',

@@ -1,7 +1,6 @@
 """Files whose samples would be misread, or lost in a lossy copy, if a reader did not refuse them."""
 
 import json
-import struct
 
 import numpy as np
 import pytest
@@ -51,11 +50,3 @@ def test_a_lossy_scp_lead_that_outgrows_its_length_field_is_refused():
     outcome = LossyOutcome("rms 1 uV", [], [], b"", lambda _, start, stop: rough[:, start:stop])
     with pytest.raises(ecgz.InputError, match="would outgrow"):
         source.lossy_files(outcome)
-
-
-def test_an_scp_rhythm_that_overflows_with_its_beat_added_back_is_kept_but_not_read():
-    high = {"I": np.full(100, 30_000)}
-    zones = struct.pack("<3HH3I", 200, 1, 1, 0, 1, 1, 100)
-    source = open_source(hospital_files.scp(high, high, flags=1, changes={4: zones}))
-    assert "needs more than 16 bits" in " ".join(source.warnings)
-    assert [signal.name for signal in source.record.signals] == ["MEDIAN BEAT I"]

@@ -23,6 +23,8 @@ FORMATS: tuple[Format, ...] = (
     _xml_format("philips", "Philips XML", "restingecgdata"),
     _xml_format("aecg", "HL7 aECG", "AnnotatedECG", "an"),
     _xml_format("schiller", "Schiller XML", "SchillerEDI"),
+    _xml_format("sapphire", "GE Sapphire XML", "sapphire"),
+    _xml_format("mortara", "Mortara XML", "ECG")._replace(recognise=lazy("hospital.xml_root", "is_mortara")),
     Format(
         "scp",
         "SCP-ECG",
@@ -39,5 +41,14 @@ FORMATS: tuple[Format, ...] = (
         open=lazy("hospital.ishne", "open_ishne"),
         describes_itself_as="an ISHNE file",
         describe=lazy("hospital.ishne", "describe_ishne"),
+    ),
+    Format(
+        "mfer",
+        "MFER",
+        recognise=lazy("hospital.mfer.tags", "is_mfer"),
+        open=lazy("hospital.mfer.reader", "open_mfer"),
+        endings=(".mwf", ".mfer"),
+        describes_itself_as="an MFER file",
+        describe=lazy("hospital.mfer.metadata", "describe_mfer"),
     ),
 )

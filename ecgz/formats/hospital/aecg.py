@@ -3,9 +3,9 @@
 from fractions import Fraction
 
 from ecgz.formats.fields import number
-from ecgz.formats.held_leads import BEAT, NOT_SIMULTANEOUS, Calibration, Leads, unit_name
-from ecgz.formats.hospital.aecg_metadata import SERIES, seconds_of
+from ecgz.formats.held_leads import BEAT, Calibration, Leads, unit_name
 from ecgz.formats.hospital.aecg_metadata import describe as describe
+from ecgz.formats.hospital.aecg_times import SERIES, is_beat, seconds_of, timed_sets
 from ecgz.formats.hospital.xml_samples import read_numbers
 from ecgz.formats.hospital.xml_tree import Document, Element
 
@@ -21,32 +21,40 @@ def _scale(value: Element) -> Calibration:
     return Calibration(number(value.get("scale@value")), units, origin)
 
 
-def _is_beat(series: Element) -> bool:
-    return "BEAT" in series.get("code@code").upper()
-
-
 def find_leads(document: Document, leads: Leads) -> None:
     root = document.root
-    every = [*root.all(SERIES), *root.below("derivedSeries")]
-    for series in sorted(every, key=_is_beat):
-        is_derived = series.name == "derivedSeries"
-        group = BEAT if _is_beat(series) else "DERIVED" if is_derived else ""
+    for each in timed_sets(root):
+        if each.label:
+            distance = f"{abs(each.origin):.10g} s {'after' if each.origin > 0 else 'before'}"
+            leads.note(
+                f"{each.label} is another ECG, {distance} the first; its times count from its own start"
+            )
+        _add_sequence_set(
+            document, each.sequences, leads, "" if leads.as_release_1_1 else each.label, each.start
+        )
+    for series in sorted([*filter(is_beat, root.all(SERIES)), *root.below("derivedSeries")], key=is_beat):
         sets = series.all("component/sequenceSet")
-        for each in sets:
-            _add_sequence_set(document, each, leads, group)
+        for sequences in sets:
+            _add_sequence_set(document, sequences, leads, BEAT if is_beat(series) else "DERIVED")
         if len({each.get("component/sequence/value/head@value") for each in sets}) > 1:
-            leads.warn(NOT_SIMULTANEOUS)
+            leads.note(
+                "the leads of a derived series begin at different times; each is read from its own start"
+            )
 
 
-def _add_sequence_set(document: Document, sequences: Element, leads: Leads, group: str) -> None:
+def _add_sequence_set(
+    document: Document, sequences: Element, leads: Leads, group: str, seconds: float = 0
+) -> None:
     interval = seconds_of(sequences.first("component/sequence/value/increment"))
     fs = 1 / interval if interval else None
     for sequence in sequences.all("component/sequence"):
         code, value = sequence.get("code@code"), sequence.first("value")
         digits = value and value.first("digits")
-        if not (value and digits) or code.startswith("TIME_"):
+        if not value or code.startswith("TIME_"):
             continue
-        if numbers := read_numbers(document, *digits.content()):
+        if not digits:
+            leads.leave_unread("a sequence without digits")
+        elif numbers := read_numbers(document, *digits.content()):
             name = code[len(_LEAD_PREFIX) :] if code.upper().startswith(_LEAD_PREFIX) else code
             name = "-aVR" if name.upper() == "AVRNEG" else name
-            numbers.add_to(leads, name, fs, _scale(value), group)
+            numbers.add_to(leads, name, fs, _scale(value), group, round(seconds * (fs or 0)))

@@ -2,27 +2,19 @@
 
 import datetime
 from collections.abc import Iterator
-from fractions import Fraction
+from contextlib import suppress
+from dataclasses import replace
 
 from ecgz.formats.dates import date_of, moment_of, time_of
-from ecgz.formats.fields import age_of, lines_of, number, sex_of
+from ecgz.formats.fields import age_of, lines_of, sex_of
+from ecgz.formats.hospital.aecg_times import SERIES, seconds_of, start_stamp, timed_sets
 from ecgz.formats.hospital.xml_tree import Element
 from ecgz.formats.measurements import frequency_of, in_milliseconds, measurements_of
 from ecgz.formats.source import Described
 from ecgz.metadata import Acquisition, Measurements, Metadata, Patient
 from ecgz.record import Annotation
 
-SERIES = "component/series"
-
 _SUBJECT = "componentOf/timepointEvent/componentOf/subjectAssignment/subject/trialSubject"
-_SECONDS: dict[str, Fraction | int] = {
-    "": 1,
-    "s": 1,
-    "ms": Fraction(1, 10**3),
-    "us": Fraction(1, 10**6),
-    "min": 60,
-    "h": 3600,
-}
 _CODE_PREFIX = "MDC_ECG_"
 _REPORTED_AGE = "21612-7"  # LOINC
 _MEASURED = {
@@ -34,24 +26,8 @@ _MEASURED = {
 }
 
 
-def seconds_of(quantity: Element | None) -> Fraction | None:
-    if quantity is None or (value := number(quantity.get("@value"))) is None:
-        return None
-    factor = _SECONDS.get(quantity.get("@unit").lower())
-    return None if factor is None else value * factor
-
-
-def _start_stamp(root: Element) -> str:
-    """Return the time of the first sample, or failing that of the series or the document."""
-    for sequence in root.all(f"{SERIES}/component/sequenceSet/component/sequence")[:1]:
-        if moment_of(stamp := sequence.get("value/head@value")):
-            return stamp
-    ends = "/low@value", "/center@value", "@value"
-    return root.get(*(f"{holder}effectiveTime{end}" for holder in (f"{SERIES}/", "") for end in ends))
-
-
 def describe(root: Element) -> Described:
-    stamp, author = _start_stamp(root), f"{SERIES}/author/seriesAuthor"
+    stamp, author = start_stamp(root), f"{SERIES}/author/seriesAuthor"
     person = f"{_SUBJECT}/subjectDemographicPerson"
     name = root.first(f"{person}/name")
     ages = (each for each in root.below("relatedObservation") if each.get("code@code") == _REPORTED_AGE)
@@ -136,10 +112,20 @@ def _statements(root: Element) -> tuple[str, ...]:
 
 
 def _rhythm_annotations(root: Element) -> list[Annotation]:
-    """Return the rhythm's annotations. Those of a derived series are timed from the beat, and left out."""
-    start = moment_of(_start_stamp(root))
-    outermost = root.all(f"{SERIES}/subjectOf/annotationSet/component/annotation")
-    found = (each for annotation in outermost for each in _annotations(annotation, start, 0.0))
+    """Return the rhythms' annotations, each on its series' time axis and with the label of its signals.
+
+    Those of a derived series are timed from the beat, and left out.
+    """
+    first, found = moment_of(start_stamp(root)), []
+    timed = {each.series: each for each in reversed(timed_sets(root))}
+    for series in root.all(SERIES):
+        place, start = timed.get(series), None
+        with suppress(OverflowError):
+            start = first and first + datetime.timedelta(seconds=place.origin + place.start if place else 0)
+        for annotation in series.all("subjectOf/annotationSet/component/annotation"):
+            for each in _annotations(annotation, start, 0.0):
+                text = f"{place.label}: {each.text}" if place and place.label else each.text
+                found.append(replace(each, time=each.time + (place.start if place else 0), text=text))
     return sorted(found, key=lambda annotation: annotation.time)
 
 

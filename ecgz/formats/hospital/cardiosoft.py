@@ -6,7 +6,7 @@ import numpy as np
 
 from ecgz.formats.dates import calendar_date, clock_time
 from ecgz.formats.fields import age_of, lines_of, number, sex_of
-from ecgz.formats.held_leads import BEAT, UNTESTED, Calibration, Leads
+from ecgz.formats.held_leads import BEAT, Calibration, Leads
 from ecgz.formats.hospital.muse import ge_measurements
 from ecgz.formats.hospital.xml_samples import check_count, read_numbers, word_edges
 from ecgz.formats.hospital.xml_tree import Document, Element
@@ -48,17 +48,25 @@ def _add_full_disclosure(document: Document, block: Element, leads: Leads) -> No
     element, rate = block.first("FullDisclosureData"), number(block.get("SampleRate")) or Fraction(0)
     names = [name for name in block.get("LeadOrder").split(",") if name.strip()]
     offset, text = element.content() if element else (0, "")
+    if (
+        element
+        and [each.name for each in element.children] == ["SampleCountTotal"]
+        and not leads.as_release_1_1
+    ):
+        numbers, _, rest = text.partition("<")
+        text = numbers if rest.rstrip().endswith(">") else text
     is_plain = text.isascii() and "<" not in text and "&" not in text and "." not in text
     starts, stops = word_edges(text if is_plain else "")
     second = int(rate) * len(names)
     if rate % 1 or not 0 < second <= len(starts) or len(starts) % second:
-        leads.warn("its full disclosure is kept, but not read as signals")
+        leads.leave_unread("its full disclosure")
         return
     everything = read_numbers(document, offset, text)
     first = read_numbers(document, offset, text[starts[0] : stops[int(rate) - 1]])
     if everything is None or first is None or len(everything.samples) != len(starts):
         document.refuse("its full disclosure is not a list of integers")
-    leads.warn(f"its full disclosure is read {UNTESTED}")
+    if (declared := number(block.get("FullDisclosureData/SampleCountTotal"))) not in (None, len(starts)):
+        leads.note(f"its full disclosure declares {declared} samples and has {len(starts)}")
     rows = everything.samples.reshape(-1, len(names), int(rate)).swapaxes(0, 1).reshape(len(names), -1)
     ranges = [
         leads.add(name, rate, row, _scale(block), bits=everything.bits, invalid=everything.invalid)

@@ -6,6 +6,7 @@ from dataclasses import replace
 from fractions import Fraction
 from functools import partial
 
+from ecgz.caveats import Caveat
 from ecgz.errors import InputError
 from ecgz.formats.data import Data
 from ecgz.formats.dates import calendar_date, clock_time
@@ -89,7 +90,7 @@ def open_ishne(data: Data, request: Request) -> Source:
         (file,),
         partial(_lossy_files, file, header),
         was_lossy=LOSSY_MARK.encode() in header[_FIXED_BYTES:],
-        warnings=[f"{data.label}: {cause}" for cause in _warnings(header, signals)],
+        caveats=list(map(Caveat.note, _warnings(header, signals))),
     )
 
 

@@ -1,12 +1,13 @@
 """GE MUSE RestingECG XML: each lead is base64 with a CRC-32."""
 
 import zlib
+from collections.abc import Sequence
 from fractions import Fraction
 
 from ecgz.formats.dates import Order, dates_of, time_of
 from ecgz.formats.fields import age_of, lines_of, number, sex_of
-from ecgz.formats.held_leads import BEAT, NOT_SIMULTANEOUS, Calibration, Leads
-from ecgz.formats.hospital.xml_samples import check_count, integer_site, integers_of, read_base64
+from ecgz.formats.held_leads import BEAT, Calibration, Leads
+from ecgz.formats.hospital.xml_samples import Base64, check_count, integer_site, integers_of, read_base64
 from ecgz.formats.hospital.xml_tree import Document, Element
 from ecgz.formats.measurements import frequency_of, measurements_of
 from ecgz.formats.packing import checksum_text
@@ -43,26 +44,76 @@ def _rate(waveform: Element) -> Fraction | None:
 def find_leads(document: Document, leads: Leads) -> None:
     for waveform in sorted(document.root.all("Waveform"), key=_is_beat):
         group, fs = BEAT if _is_beat(waveform) else "", _rate(waveform)
-        for lead in waveform.all("LeadData"):
-            _add_lead(document, lead, leads, group, fs)
-        if len({offset.text() for offset in waveform.all("LeadData/LeadTimeOffset")}) > 1:
-            leads.warn(NOT_SIMULTANEOUS)
+        texts = {
+            lead: read_base64(document, element.content(), f"lead {_shown(lead, group)}")
+            for lead in waveform.all("LeadData")
+            if (element := lead.first("WaveFormData"))
+        }
+        found = {lead: text for lead, text in texts.items() if text.data}
+        for (lead, text), start in zip(found.items(), _starts(found, fs, leads), strict=True):
+            _add_lead(document, lead, text, leads, group, fs, start)
 
 
-def _add_lead(document: Document, lead: Element, leads: Leads, group: str, fs: Fraction | None) -> None:
-    name, size = lead.get("LeadID"), int(number(lead.get("LeadSampleSize")) or 2)
-    shown = f"{group} {name}".strip()
-    element = lead.first("WaveFormData")
-    if element is None or not (found := read_base64(document, element, f"lead {shown}")).data:
-        return
+def _shown(lead: Element, group: str) -> str:
+    return f"{group} {lead.get('LeadID')}".strip()
+
+
+def _sample_bytes(lead: Element) -> int:
+    return int(number(lead.get("LeadSampleSize")) or 2)
+
+
+def _starts(found: dict[Element, Base64], fs: Fraction | None, leads: Leads) -> list[int]:
+    """Return each lead's first sample, counted from the earliest lead's."""
+
+    def offsets(name: str) -> list[Fraction]:
+        stated = [number(lead.get(name)) or Fraction(0) for lead in found]
+        earliest = min(stated, default=0)
+        return [each - earliest for each in stated]
+
+    counted, timed = offsets("LeadOffsetFirstSample"), offsets("LeadTimeOffset")
+    if not fs or not any(counted + timed):
+        return [0] * len(found)
+    lengths = [len(text.data) // max(_sample_bytes(lead), 1) for lead, text in found.items()]
+    readings = {tuple(map(round, counted))} if any(counted) else set()
+    if any(timed):  # in samples or in milliseconds: the leads must settle which
+        both = {tuple(round(each * factor) for each in timed) for factor in (1, fs / 1000)}
+        readings = readings & both if readings else {each for each in both if _interlock(each, lengths)}
+    if len(readings) == 1 and max(starts := readings.pop()) <= sum(lengths):
+        return list(starts)
+    leads.doubt("the time offsets of its leads are not understood; each is read from its own first sample")
+    return [0] * len(found)
+
+
+def _interlock(starts: Sequence[int], lengths: Sequence[int]) -> bool:
+    """Whether each late lead begins where another ends, or ends with one that began earlier."""
+    spans = [(start, start + length) for start, length in zip(starts, lengths, strict=True)]
+    return all(
+        any(earlier < start and end in (start, stop) for earlier, end in spans)
+        for start, stop in spans
+        if start
+    )
+
+
+def _add_lead(
+    document: Document,
+    lead: Element,
+    found: Base64,
+    leads: Leads,
+    group: str,
+    fs: Fraction | None,
+    start: int,
+) -> None:
+    shown, size = _shown(lead, group), _sample_bytes(lead)
+    if number(lead.get("FirstSampleBaseline")):
+        leads.doubt("the FirstSampleBaseline of a lead is not applied, as its meaning is not known")
     samples = integers_of(document, found, f"lead {shown}", size)
     check_count(leads, shown, lead.get("LeadSampleCountTotal"), len(samples))
     scale = Calibration(number(lead.get("LeadAmplitudeUnitsPerBit")), lead.get("LeadAmplitudeUnits") or "uV")
-    each = leads.add(name, fs, samples, scale, group=group, bits=8 * size)
+    each = leads.add(lead.get("LeadID"), fs, samples, scale, group=group, bits=8 * size, start=start)
     leads.sites.append(integer_site(found, [each], size))
     if (checksum := lead.first("LeadDataCRC32")) and (stated := number(checksum.text())) is not None:
         if stated % 2**32 != zlib.crc32(found.data):
-            leads.warn(f"the CRC-32 of lead {shown} is wrong; its samples may be damaged")
+            leads.note(f"the CRC-32 of lead {shown} is wrong; its samples may be damaged")
         offset, text = checksum.content()
         parameters = checksum_text.parameters(size, document.encoding)
         leads.sites.append(

@@ -1,6 +1,7 @@
 """Philips Sierra ECG XML 1.03 and 1.04: the rhythm is XLI or plain base64, and the beats plain base64."""
 
 from fractions import Fraction
+from typing import NamedTuple
 
 from ecgz.formats.fields import number
 from ecgz.formats.held_leads import BEAT, Calibration, Leads, lead_name
@@ -12,14 +13,40 @@ from ecgz.formats.packing import xli
 from ecgz.leads import TWELVE_LEADS
 
 _OTHER_LEAD_SYSTEMS = ("EASI", "MIDA", "FRANK")
+_NO_COMPRESSION = ("", "NONE", "UNCOMPRESSED")
 _PADDING = 32767  # fills a beat that is shorter than its array
+
+
+class _Words(NamedTuple):
+    """How base64 without compression holds the samples."""
+
+    size: int = 2
+    is_signed: bool = True
 
 
 def find_leads(document: Document, leads: Leads) -> None:
     for rhythm in document.root.all("waveforms/parsedwaveforms"):
         _add_rhythm(document, rhythm, leads)
+    if any(each.children or each.text() for each in document.root.all("waveforms/leadwaveforms")):
+        leads.leave_unread("its rhythm in <leadwaveforms>")
     for beats in document.root.all("waveforms/repbeats"):
         _add_beats(document, beats, leads)
+
+
+def _words_and_zero(root: Element, rhythm: Element, leads: Leads) -> tuple[_Words | None, Fraction]:
+    """Return the form of the rhythm's words, if it is a known one, and the count that stands for 0 V."""
+
+    def stated(name: str) -> str:
+        return rhythm.get(f"@{name}", f"@n{name}") or root.get(f"{CHARACTERISTICS}/{name}")
+
+    if leads.as_release_1_1:
+        return _Words(), Fraction(0)
+    bits, is_signed = (
+        number(stated("bitspersample")) or 16,
+        stated("signalsigned").lower() not in ("false", "0"),
+    )
+    size = 1 if bits == 8 else 2 if 8 < bits <= 16 else 4 if bits == 32 and is_signed else 0
+    return _Words(size, is_signed) if size else None, number(stated("signaloffset")) or Fraction(0)
 
 
 def _names(root: Element, rhythm: Element) -> list[str]:
@@ -38,25 +65,31 @@ def _names(root: Element, rhythm: Element) -> list[str]:
 def _add_rhythm(document: Document, rhythm: Element, leads: Leads) -> None:
     root = document.root
     fs = number(rhythm.get("@samplespersecond") or root.get(f"{CHARACTERISTICS}/samplingrate"))
-    step = root.get(f"{CHARACTERISTICS}/signalresolution", f"{CHARACTERISTICS}/resolution")
-    scale, names = Calibration(number(rhythm.get("@resolution") or step)), _names(root, rhythm)
+    stated = root.get(f"{CHARACTERISTICS}/signalresolution", f"{CHARACTERISTICS}/resolution")
+    step, (words, zero) = number(rhythm.get("@resolution") or stated), _words_and_zero(root, rhythm, leads)
+    scale, names = Calibration(step, "uV", -zero * (step or 0)), _names(root, rhythm)
     method = rhythm.get("@compression", "@compressmethod").upper()
-    is_compressed = (
-        method not in ("", "NONE", "UNCOMPRESSED") and rhythm.get("@compressflag").lower() != "false"
-    )
+    is_compressed = method not in _NO_COMPRESSION and rhythm.get("@compressflag").lower() != "false"
     encoding = rhythm.get("@dataencoding").lower() or "base64"
     if (encoding, is_compressed) == ("plain", False):
         _add_decimal(document, rhythm, leads, names, fs, scale)
     elif encoding != "base64" or (is_compressed and method != "XLI"):
-        leads.warn(f"its rhythm is coded as {encoding} {method}; it is kept, but not read as signals")
+        leads.leave_unread("its rhythm", f"it is coded as {encoding} {method}")
     elif is_compressed:
+        if words != _Words():
+            leads.doubt("its XLI code is read as signed 16-bit samples, though it states another kind")
         _add_xli(document, rhythm, leads, names, fs, scale)
-    elif (found := read_base64(document, rhythm, "the rhythm")).data:
-        samples = integers_of(document, found, "the rhythm")
+    elif words is None:
+        leads.leave_unread("its rhythm", "the width of its samples is not a known one")
+    elif (found := read_base64(document, rhythm.content(), "the rhythm")).data:
+        samples = integers_of(document, found, "the rhythm", words.size, is_signed=words.is_signed)
         rows = samples.reshape(-1, _lead_length(document, rhythm, len(samples), len(names), fs))
-        ranges = [leads.add(name, fs, row, scale) for name, row in zip(names, rows, strict=False)]
-        ranges += [leads.add_hidden(row, fs) for row in rows[len(names) :]]
-        leads.sites.append(integer_site(found, ranges))
+        ranges = [
+            leads.add(name, fs, row, scale, bits=8 * words.size, is_signed=words.is_signed)
+            for name, row in zip(names, rows, strict=False)
+        ]
+        ranges += [leads.add_hidden(row, fs, 16 if words == _Words() else 32) for row in rows[len(names) :]]
+        leads.sites.append(integer_site(found, ranges, words.size))
 
 
 def _lead_length(document: Document, rhythm: Element, total: int, count: int, fs: Fraction | None) -> int:
@@ -95,7 +128,7 @@ def _add_xli(
     scale: Calibration,
 ) -> None:
     """Add the leads of an XLI rhythm. It has 16 chunks, and the unnamed ones are not always empty."""
-    found = read_base64(document, rhythm, "the rhythm")
+    found = read_base64(document, rhythm.content(), "the rhythm")
     has_residuals = tuple(names[: xli.LIMB_LEADS]) == TWELVE_LEADS[: xli.LIMB_LEADS]
     if not found.data:
         return
@@ -104,7 +137,7 @@ def _add_xli(
     except ValueError as exc:
         document.refuse(f"the XLI code of its rhythm {exc}")
     if len(rows) < len(names):
-        leads.warn(f"names {len(names)} leads and has {len(rows)}")
+        leads.note(f"names {len(names)} leads and has {len(rows)}")
     ranges = [leads.add(name, fs, row, scale) for name, row in zip(names, rows, strict=False)]
     ranges += [leads.add_hidden(row, fs) for row in rows[len(names) :]]
     leads.sites.append(found.site(xli.CODING, xli.parameters(has_residuals, found.lines), ranges))
@@ -112,19 +145,29 @@ def _add_xli(
 
 def _add_beats(document: Document, beats: Element, leads: Leads) -> None:
     fs, step = number(beats.get("@samplespersec")), number(beats.get("@resolution"))
-    if beats.get("@dataencoding").lower() not in ("", "base64") or beats.get("@compression").upper() == "XLI":
-        leads.warn(
-            "its representative beats are in an unknown coding; they are kept, but not read as signals"
-        )
+    method = beats.get("@compression", "@compressmethod").upper()
+    is_compressed = method == "XLI" if leads.as_release_1_1 else method not in _NO_COMPRESSION
+    if beats.get("@dataencoding").lower() not in ("", "base64") or is_compressed:
+        leads.leave_unread("its representative beat", "it is in an unknown coding")
         return
+    words, zero = _words_and_zero(
+        document.root, document.root.first("waveforms/parsedwaveforms") or beats, leads
+    )
+    if beats.children and (zero or words != _Words()):
+        leads.doubt(
+            "its representative beat is read as signed 16-bit samples with no offset, unlike its rhythm"
+        )
     for beat in beats.all("repbeat"):
         name, element = beat.get("@leadname"), beat.first("waveform") or beat
-        if element.children or not (found := read_base64(document, element, f"the beat of {name}")).data:
+        if (
+            element.children
+            or not (found := read_base64(document, element.content(), f"the beat of {name}")).data
+        ):
             continue
         samples = integers_of(document, found, f"the beat of {name}")
         if fs and step:
             each = leads.add(name, fs, samples, Calibration(step), group=BEAT, invalid=_PADDING)
         else:
-            leads.warn("its representative beats have no rate or scale; they are kept, but not as signals")
+            leads.leave_unread("its representative beat", "it has no rate or scale")
             each = leads.add_hidden(samples)
         leads.sites.append(integer_site(found, [each]))

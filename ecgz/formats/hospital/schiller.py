@@ -27,7 +27,7 @@ def find_leads(document: Document, leads: Leads) -> None:
         for channel in waves.all("channel"):
             name, coding = channel.get("name"), channel.get("datastype")
             if coding and not coding.upper().startswith("COMMA"):
-                leads.warn(f"samples of the type {coding} are kept, but not read as signals")
+                leads.leave_unread(f"a channel of the type {coding}")
             elif (data := channel.first("data")) and (numbers := read_numbers(document, *data.content())):
                 numbers.add_to(leads, name, fs, scale, group)
                 check_count(

@@ -9,6 +9,7 @@ _PROLOG_BYTES = 1 << 16  # of comments and declarations before the root
 _ROOT = re.compile(
     r"(?:\s|<\?.*?\?>|<!--.*?-->|<!DOCTYPE(?:[^>\[]|\[.*?\])*+>)*+<([\w.:-]+)[\s/>]", re.DOTALL
 )
+_MORTARA = re.compile(r"\s(?:ACQUISITION_TIME|UNITS_PER_MV)\s*=|<TYPICAL_CYCLE\s")
 
 
 def markup_encoding(start: bytes) -> tuple[str, int]:
@@ -25,3 +26,11 @@ def has_root(name: str, start: bytes, data: Data) -> bool:
         return False
     root = _ROOT.match(text) or _ROOT.match(data.read(skipped, _PROLOG_BYTES).decode(encoding, "replace"))
     return root is not None and re.split("[.:]", root[1])[-1] == name
+
+
+def is_mortara(start: bytes, data: Data) -> bool:
+    """Whether the root is ECG, as in other makers' files too, and has Mortara's names in capitals."""
+    if not has_root("ECG", start, data):
+        return False
+    encoding, skipped = markup_encoding(start)
+    return bool(_MORTARA.search(data.read(skipped, _PROLOG_BYTES).decode(encoding, "replace")))

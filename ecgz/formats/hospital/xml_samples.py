@@ -10,7 +10,7 @@ import numpy as np
 
 from ecgz.arrays import Indices, Samples
 from ecgz.formats.held_leads import Calibration, Leads
-from ecgz.formats.hospital.xml_tree import Document, Element, unescaped
+from ecgz.formats.hospital.xml_tree import Content, Document, unescaped
 from ecgz.formats.packing import base64_text, integer_list
 from ecgz.formats.packing.base64_text import LONGEST_BREAK, LONGEST_LINE, Lines
 from ecgz.formats.packing.cuts import Site
@@ -38,8 +38,8 @@ class Base64(NamedTuple):
         return Site(self.offset, Cut(coding, parameters, tuple(ranges), self.size))
 
 
-def read_base64(document: Document, element: Element, what: str) -> Base64:
-    offset, text = element.content()
+def read_base64(document: Document, content: Content, what: str) -> Base64:
+    offset, text = content
     code = "".join(unescaped(text).split())
     try:
         data = binascii.a2b_base64(code + "=" * (-len(code) % 4), strict_mode=True)
@@ -56,10 +56,12 @@ def read_base64(document: Document, element: Element, what: str) -> Base64:
     return Base64(data, lines, offset + document.size_of(text[:start]), size)
 
 
-def integers_of(document: Document, found: Base64, what: str, size: int = 2) -> Samples:
+def integers_of(
+    document: Document, found: Base64, what: str, size: int = 2, *, is_signed: bool = True
+) -> Samples:
     if size not in base64_text.SAMPLE_BYTES or len(found.data) % size:
         document.refuse(f"{what} has {len(found.data)} bytes, which are not whole samples of {size}")
-    return np.frombuffer(found.data, f"<i{size}").astype(np.int32)
+    return np.frombuffer(found.data, f"<{'i' if is_signed else 'u'}{size}").astype(np.int32)
 
 
 def integer_site(found: Base64, ranges: Sequence[LeadRange], size: int = 2) -> Site:
@@ -76,20 +78,31 @@ class NumberList(NamedTuple):
     parameters: bytes
     offset: int
     size: int
+    stated_invalid: int | None = None  # the file's own code for a missing sample
 
     @property
     def bits(self) -> int:
-        is_narrow = self.samples.min() >= -(2**15) and self.samples.max() < 2**15
+        ends = self.samples.min(), self.samples.max(), self.stated_invalid or 0
+        is_narrow = min(ends) >= -(2**15) and max(ends) < 2**15
         return 16 if is_narrow else 32
 
     def add_to(
-        self, leads: Leads, name: str, fs: Fraction | None, scale: Calibration, group: str = ""
+        self,
+        leads: Leads,
+        name: str,
+        fs: Fraction | None,
+        scale: Calibration,
+        group: str = "",
+        start: int = 0,
     ) -> None:
         if self.invalid is not None:
-            leads.warn(f"lead {name} has words that are no numbers, which are read as invalid samples")
+            leads.note(f"lead {name} has words that are no numbers, which are read as invalid samples")
         if scale.step and self.gain != 1:
             scale = scale._replace(step=scale.step / Fraction(str(self.gain)))
-        each = leads.add(name, fs, self.samples, scale, group=group, bits=self.bits, invalid=self.invalid)
+        invalid = self.stated_invalid if self.invalid is None else self.invalid
+        each = leads.add(
+            name, fs, self.samples, scale, group=group, bits=self.bits, invalid=invalid, start=start
+        )
         leads.sites.append(self.site(each))
 
     def site(self, each: LeadRange) -> Site:
@@ -145,4 +158,4 @@ def _read_any_numbers(document: Document, offset: int, text: str) -> NumberList 
 
 def check_count(leads: Leads, name: str, declared: str, found: int) -> None:
     if declared.isdecimal() and declared.lstrip("0") != str(found).lstrip("0"):
-        leads.warn(f"lead {name} declares {declared} samples and has {found}")
+        leads.note(f"lead {name} declares {declared} samples and has {found}")

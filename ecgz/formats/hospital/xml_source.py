@@ -8,7 +8,7 @@ from ecgz.errors import InputError
 from ecgz.formats.data import Data
 from ecgz.formats.entry import Request
 from ecgz.formats.fields import without_samples
-from ecgz.formats.held_leads import Leads, record_name
+from ecgz.formats.held_leads import Leads, read_leads, record_name
 from ecgz.formats.hospital.xml_tree import MOST_BYTES, Document, Element
 from ecgz.formats.lossy_marks import LOSSY_MARK
 from ecgz.formats.packing.cuts import Edit, Site, cut_out, refilled
@@ -31,11 +31,11 @@ def open_xml(format_name: str, data: Data, request: Request) -> Source:
     label, name = data.label, request.name or "record.xml"
     if data.size > MOST_BYTES:
         raise InputError(f"{label}: is over the limit of {MOST_BYTES >> 20} MiB for an XML file")
-    document, leads = Document(b"".join(data.whole()), label), Leads(label)
-    _vendor(format_name).find_leads(document, leads)
+    document = Document(b"".join(data.whole()), label)
+    leads, _ = read_leads(label, request, partial(_vendor(format_name).find_leads, document))
     record, read = leads.finish(record_name(name))
     if not record.signals:
-        leads.warn("holds no waveforms")
+        leads.note("holds no waveforms")
     held = Data.of_bytes(document.data, label)
     return Source(
         format_name,
@@ -45,7 +45,6 @@ def open_xml(format_name: str, data: Data, request: Request) -> Source:
         (cut_out(name, held, leads.sites, read.view),),
         partial(_lossy_files, name, held, leads.sites, document.root.start, document.encoding),
         was_lossy=any(comment.strip().startswith(LOSSY_MARK) for comment in document.comments),
-        warnings=leads.warnings,
         caveats=leads.caveats,
         non_ecg=leads.non_ecg,
     )

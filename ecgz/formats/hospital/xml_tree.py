@@ -17,6 +17,7 @@ from ecgz.formats.hospital.xml_root import markup_encoding
 MOST_BYTES, MOST_DEPTH, MOST_ELEMENTS = 1 << 28, 256, 1 << 21
 
 _START_TAG = re.compile(r"""<(?:[^>"']++|"[^"]*+"|'[^']*+')*+>""")
+_ATTRIBUTE = re.compile(r"""\s([^\s=]++)\s*+=\s*+(?:"([^"]*+)"|'([^']*+)')""")
 _ONLY_CDATA = re.compile(r"\s*<!\[CDATA\[([^]]*)\]\]>\s*")
 _MARKUP = re.compile(r"<!\[CDATA\[(.*?)\]\]>|<!--.*?-->|<[^>]*>|&(#?\w{1,9});", re.DOTALL)
 _DECLARED = re.compile(rb"""<\?xml[^>]*?encoding\s*=\s*["']([\w.:-]+)""")
@@ -89,6 +90,17 @@ class Element:
         if cdata := _ONLY_CDATA.fullmatch(text, start):
             start, stop = cdata.span(1)
         return Content(self.start + document.size_of(text[:start]), text[start:stop])
+
+    def attribute_content(self, name: str) -> Content | None:
+        document = self._document
+        tag = _START_TAG.match(document.data[self.start : self.stop].decode(document.encoding, "replace"))
+        for found in _ATTRIBUTE.finditer(tag[0] if tag else ""):
+            if found[1] == name:
+                value = found.lastindex or 0
+                return Content(
+                    self.start + document.size_of(found.string[: found.start(value)]), found[value]
+                )
+        return None
 
     def text(self) -> str:
         document = self._document

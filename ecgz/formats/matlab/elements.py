@@ -181,17 +181,18 @@ class MatFile:
             self.variables[path] = Variable(path, array, (), top.is_compressed, "F", is_physical=is_physical)
             self.places[path] = top, values.start
 
+    def text_variable(self, name: str, text: str) -> bytes:
+        """Return a row of characters as an element of the file."""
 
-def text_variable(name: str, text: str, byte_order: str) -> bytes:
-    """Return a row of characters as an element of the file."""
+        def element(kind: int, content: bytes) -> bytes:
+            return (
+                struct.pack(f"{self.byte_order}II", kind, len(content)) + content + bytes(-len(content) % 8)
+            )
 
-    def element(kind: int, content: bytes) -> bytes:
-        return struct.pack(f"{byte_order}II", kind, len(content)) + content + bytes(-len(content) % 8)
-
-    parts = (
-        element(_UINT32, struct.pack(f"{byte_order}II", _CHAR, 0)),
-        element(_INT32, struct.pack(f"{byte_order}ii", 1, len(text))),
-        element(_INT8, name.encode()),
-        element(_UINT16, np.array([*map(ord, text)], f"{byte_order}u2").tobytes()),
-    )
-    return element(_MATRIX, b"".join(parts))
+        parts = (
+            element(_UINT32, struct.pack(f"{self.byte_order}II", _CHAR, 0)),
+            element(_INT32, struct.pack(f"{self.byte_order}ii", 1, len(text))),
+            element(_INT8, name.encode()),
+            element(_UINT16, np.array([*map(ord, text)], f"{self.byte_order}u2").tobytes()),
+        )
+        return element(_MATRIX, b"".join(parts))

@@ -9,7 +9,8 @@ from ecgz.formats.arrays.statements import with_statements
 from ecgz.formats.data import Data
 from ecgz.formats.entry import Request
 from ecgz.formats.lossy_marks import LOSSY_ATTRIBUTE
-from ecgz.formats.matlab.elements import HEADER_BYTES, MatFile, TopElement, text_variable
+from ecgz.formats.matlab.elements import HEADER_BYTES, MatFile, TopElement
+from ecgz.formats.matlab.level_4 import Level4File
 from ecgz.formats.packing.cuts import pieces_of
 from ecgz.formats.packing.frames import piece_size
 from ecgz.formats.source import Cut, Literal, LossyOutcome, Piece, Source, SourceFile
@@ -35,7 +36,7 @@ def _pieces(
             changes += [(start, stop, (cut,)) for start, stop, cut in inside[top.start]]
     if drops_mark and file.mark:
         changes.append((*file.mark, ()))
-    (objects,) = struct.unpack(f"{file.byte_order}Q", data.read(_OBJECTS_AT, 8))
+    (objects,) = struct.unpack(f"{file.byte_order}Q", data.read(_OBJECTS_AT, 8).ljust(8))
     has_objects = objects in file.starts
     end = objects if has_objects else file.end
     changes.append((end, end, (Literal.of(added),)))
@@ -54,13 +55,13 @@ def _pieces(
 
 
 def open_matlab(data: Data, request: Request) -> Source:
-    version = data.read(HEADER_BYTES - 4, 4)
-    if 2 in version[:2]:
+    version, is_level_4 = data.read(HEADER_BYTES - 4, 4), data.read(0, 6) != b"MATLAB"
+    if not is_level_4 and 2 in version[:2]:
         from ecgz.formats.hdf5.reader import open_hdf5
 
         return open_hdf5(data, request, "matlab")
     label, name = data.label, request.name or "record.mat"
-    file = MatFile(data, "<" if version.endswith(b"IM") else ">")
+    file = (Level4File if is_level_4 else MatFile)(data, "<" if version.endswith(b"IM") else ">")
     file.read()
     variables = [with_statements(variable, file.statements) for variable in file.variables.values()]
     if "dataset" in request.options:
@@ -81,7 +82,7 @@ def open_matlab(data: Data, request: Request) -> Source:
     }
 
     def lossy_files(outcome: LossyOutcome) -> tuple[SourceFile, ...]:
-        mark = text_variable(LOSSY_ATTRIBUTE, outcome.note, file.byte_order)
+        mark = file.text_variable(LOSSY_ATTRIBUTE, outcome.note)
         return (SourceFile(name, _pieces(file, cuts, mark, drops_mark=True)),)
 
     source.repacked, source.was_lossy = bool(compressed - kept), bool(file.mark)

@@ -1,5 +1,6 @@
 """XML as it is saved by other programs, XML that is wrong or hostile, and each format's variants."""
 
+import base64
 import re
 
 import numpy as np
@@ -181,12 +182,108 @@ def test_an_aecg_wave_has_its_time_and_duration(short):
     assert (wave.text, wave.time, wave.duration) == ("WAVC_QRSWAVE", 0.125, 0.125)
 
 
-def test_a_full_disclosure_is_a_second_of_each_lead_in_turn(short):
+@pytest.mark.parametrize("is_counted", [False, True])
+def test_a_full_disclosure_is_a_second_of_each_lead_in_turn(is_counted, short):
     long = files.leads(["I", "II"], 1000)
-    seconds = ",\n".join(files.listed(x[start : start + 500]) for start in (0, 500) for x in long.values())
-    more = f"""<FullDisclosure><SampleRate>500</SampleRate><Resolution>5</Resolution>
-<LeadOrder>I,II</LeadOrder><FullDisclosureData>\n{seconds},\n</FullDisclosureData></FullDisclosure>"""
-    data = files.cardiosoft({"I": short["I"]}, more=more)
+    data = files.cardiosoft({"I": short["I"]}, more=files.full_disclosure(long, is_counted=is_counted))
     assert checks.counts(data) == checks.expected({**long, "group 2 I": short["I"]})
-    assert "no real file has tested" in checks.warnings_of(data)
+    assert checks.warnings_of(data) == ""
     assert checks.literal_bytes(data) < 1200
+
+
+def _caveats(data):
+    return {caveat.kind.name for caveat in open_source(data).caveats}
+
+
+def _philips_of_words(rhythm, dtype, attributes, offset=0):
+    text = base64.b64encode((np.array(list(rhythm.values())) + offset).astype(dtype).tobytes())
+    data = files.philips(rhythm, coding="Base64")
+    return re.sub(rb'"5">[^<]+(?=</parsed)', b'"5" ' + attributes + b">" + text, data)
+
+
+@pytest.mark.parametrize(
+    ("dtype", "attributes", "offset"),
+    [
+        ("<i2", b'signaloffset="2048"', 2048),
+        ("<u2", b'signaloffset="32768" signalsigned="False"', 32768),
+        ("<i4", b'bitspersample="32"', 0),
+    ],
+)
+def test_the_offset_sign_and_width_of_philips_samples_are_applied(dtype, attributes, offset, short):
+    data = _philips_of_words(short, dtype, attributes, offset)
+    assert checks.microvolts(data)["II"] == pytest.approx(5 * short["II"])
+    assert checks.microvolts(checks.raised_by_one(data))["II"] == pytest.approx(5 * short["II"] + 5)
+    assert (checks.literal_bytes(data) < 1300, _caveats(data)) == (True, set())
+
+
+@pytest.mark.parametrize(
+    ("kind", "old", "new", "caveat"),
+    [
+        ("philips", b"<repbeats ", b'<repbeats compression="Huffman" ', "UNREAD"),
+        ("philips", b"<repbeats ", b"<leadwaveforms><leadwaveform/></leadwaveforms><repbeats ", "UNREAD"),
+        ("philips", b"<parsedwaveforms ", b'<parsedwaveforms signalsigned="False" ', "DOUBT"),
+        ("muse", b"<LeadID>", b"<FirstSampleBaseline>9</FirstSampleBaseline><LeadID>", "DOUBT"),
+        ("muse", b"<LeadID>V1", b"<LeadTimeOffset>7</LeadTimeOffset><LeadID>V1", "DOUBT"),
+        ("aecg", b"digits>", b"file>", "UNREAD"),
+        ("mortara", b'OFFSET="0"', b'OFFSET="9"', "DOUBT"),
+        ("mortara", b'"0" BITS="16"', b'"0" BITS="24"', "UNREAD"),
+        ("sapphire", b'label="I" V=', b'label="I" BV=', "UNREAD"),
+    ],
+)
+def test_what_is_not_understood_is_a_caveat_and_a_doubt_refuses_a_bound(kind, old, new, caveat, short):
+    data = WRITERS[kind](short, short).replace(old, new)
+    assert caveat in _caveats(data)
+    if caveat == "DOUBT":
+        with pytest.raises(ecgz.OptionError, match="bound is refused"):
+            ecgz.compress(data, max_error=25)
+
+
+@pytest.mark.parametrize(
+    ("field", "offset", "length", "start"),
+    [("LeadOffsetFirstSample", 30, 90, 30), ("LeadTimeOffset", 180, 90, 90), ("LeadTimeOffset", 30, 60, 30)],
+)
+def test_a_late_muse_lead_keeps_its_time_in_an_export(field, offset, length, start, short, tmp_path):
+    late = f"<{field}>{offset}</{field}><LeadID>V1".encode()
+    data = files.muse({"I": short["I"], "V1": short["V1"][:length]}).replace(b"<LeadID>V1", late)
+    wanted = np.full((start + length, 2), np.nan)
+    wanted[:90, 0], wanted[start:, 1] = 4.88 * short["I"], 4.88 * short["V1"][:length]
+    np.testing.assert_allclose(checks.archived(data).read(physical=True), wanted)
+    ecgz.decode(ecgz.compress(data), tmp_path / "a.dcm", to="dicom")
+    np.testing.assert_allclose(checks.archived(tmp_path / "a.dcm").read(physical=True), wanted)
+
+
+def _with_second_series(first, second, clock):
+    later = files.aecg(second).replace(b"102030.", clock)
+    series = re.search(rb"<component><series>.*</series></component>", later, re.DOTALL)[0]
+    return files.aecg(first).replace(b"</AnnotatedECG>", series + b"</AnnotatedECG>")
+
+
+def test_aecg_series_that_follow_closely_share_a_time_axis(short):
+    archive = checks.archived(_with_second_series({"I": short["I"]}, {"I": short["II"]}, b"102031."))
+    wanted = np.concatenate([5 * short["I"], np.full(410, np.nan), 5 * short["II"]])
+    np.testing.assert_allclose(archive.read(physical=True), wanted[:, None])
+    assert [each.time for each in archive.annotations if each.duration] == [0.125, 1.125]
+
+
+def test_an_aecg_series_of_another_hour_is_a_group_with_its_own_times(short):
+    data = _with_second_series({"I": short["I"]}, {"II": short["II"]}, b"112030.")
+    assert checks.counts(data) == checks.expected({"I": short["I"], "group 2 II": short["II"]})
+    assert "group 2 is another ECG, 3600 s after the first" in checks.warnings_of(data)
+    waves = [(each.time, each.text) for each in annotations_of(open_source(data)) if each.duration]
+    assert waves == [(0.125, "WAVC_QRSWAVE"), (0.125, "group 2: WAVC_QRSWAVE")]
+
+
+def test_a_sapphire_lead_has_invalid_samples_and_may_state_its_own_scale():
+    data = files.sapphire({"I": [1, -32768, 3]}).replace(b'lead="I"', b"S='2' lead='I'")
+    np.testing.assert_allclose(checks.archived(data).read(physical=True)[:, 0], [2, np.nan, 6])
+
+
+@pytest.mark.parametrize("kind", ["sapphire", "mortara"])
+def test_measurements_in_attributes_are_read(kind, short):
+    found = metadata_of(open_source(WRITERS[kind](short))).measurements
+    assert (found.ventricular_rate, found.pr, found.qtc) == (72, None, 430)
+
+
+def test_another_makers_ecg_element_is_not_taken_for_mortaras():
+    with pytest.raises(ecgz.InputError, match="root element <ECG>"):
+        open_source(b"<ECG><Lead>1 2 3</Lead></ECG>")

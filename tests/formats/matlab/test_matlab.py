@@ -6,7 +6,8 @@ import pytest
 import scipy.io
 
 import ecgz
-from ecgz.formats.matlab.elements import text_variable
+from ecgz.formats.data import Data
+from ecgz.formats.matlab.elements import MatFile
 from tests.bridges import archived, only_file
 from tests.formats.hdf5.files import hdf5_file, opened
 from tests.synthetic import ecg
@@ -79,7 +80,7 @@ def test_whole_doubles_are_physical_values_in_either_byte_order():
 
 
 def test_the_data_of_objects_stay_last_and_the_header_finds_them():
-    objects = text_variable("", "objects", ">")
+    objects = MatFile(Data.of_bytes(b""), ">").text_variable("", "objects")
     content = only_file(archived(big_endian_file(objects), fs=400, prdn=9)[0])
     assert content[int.from_bytes(content[116:124]) :] == objects
 
@@ -129,3 +130,29 @@ def test_real_files_read_as_scipy_reads_them(corpus):
             leads = largest if len(largest) > len(largest.T) else largest.T
             assert archive.files() == {path.name: path.read_bytes()}
             assert np.array_equal(values[:, : leads.shape[1]], leads)
+
+
+def test_a_level_4_file_is_read_with_what_it_states_and_takes_a_bound():
+    others = {"fs": 400.0, "units": "mV", "z": LEADS * 1j}
+    content = saved({"val": MILLIVOLTS.T, **others}, format="4")
+    blob, report = archived(content)
+    assert (only_file(blob), report.format) == (content, "matlab")
+    assert np.array_equal(ecgz.open(blob).read(physical=True), MILLIVOLTS)
+    lossy = only_file(archived(blob, max_error=30)[0])
+    assert 0 < np.abs(loaded(lossy)["val"].T - MILLIVOLTS).max() <= 0.030001
+    assert loaded(lossy)["ecgz_lossy"] == "max error 30 uV"
+
+
+def test_a_big_endian_level_4_file_is_read_and_a_cut_one_refused():
+    content = struct.pack(">5I", 1030, 3, len(LEADS), 0, 4) + b"val\0" + LEADS.astype(">i2").tobytes()
+    assert np.array_equal(ecgz.open(archived(content, fs=400)[0]).read(), LEADS)
+    for cut in content[:-1], content + content[:10]:
+        with pytest.raises(ecgz.InputError, match="cut short"):
+            archived(cut, fs=400)
+
+
+def test_a_level_4_file_beside_a_header_is_left_to_its_wfdb_record(tmp_path):
+    (tmp_path / "a.mat").write_bytes(saved({"val": LEADS.T}, format="4"))
+    (tmp_path / "a.hea").write_text(f"a 3 400 {len(LEADS)}\n" + "a.mat 16+24\n" * 3)
+    with pytest.raises(ecgz.InputError, match="for the WFDB record, give"):
+        archived(tmp_path / "a.mat", fs=400)

@@ -58,6 +58,7 @@ def _files() -> dict[str, list[bytes]]:
     return {
         "own parsers": [
             _saved(np.save, floats),
+            _saved(scipy.io.savemat, {"val": counts.T, "units": "mV", "fs": 125}, format="4"),
             _saved(np.save, table),
             *(_saved(save, ecg=floats, units="mV") for save in (np.savez, np.savez_compressed)),
             *(_saved(scipy.io.savemat, struct, do_compression=each) for each in (False, True)),

@@ -12,8 +12,11 @@ from ecgz.formats.metadata import annotations_of, header_text_of, metadata_of
 from ecgz.formats.opening import open_source
 from ecgz.formats.packing.cuts import rebuild
 from ecgz.formats.source import Cut, Source
+from ecgz.signals.selection import read_signals
 from tests import hospital_files as files
 from tools.fuzz.mutations import changed_bytes, changed_fields
+
+_MOST_COMPARED = 1 << 20
 
 
 @cache
@@ -22,13 +25,16 @@ def _seeds() -> list[bytes]:
     seeds = [writer(rhythm, beat) for writer in files.WRITERS.values()]
     zones = bytes.fromhex("2800 0a00 0100 0000 05000000 0c000000 14000000")
     table = bytes.fromhex("0100 0300 010101 0000 00000000 020a01 0000 01000000 020200 0100 03000000")
-    disclosure = f"""<FullDisclosure><SampleRate>10</SampleRate><LeadOrder>I,II</LeadOrder>
-<FullDisclosureData>{files.listed(rhythm["I"])}</FullDisclosureData></FullDisclosure>"""
+    pause = files.mfer_item(7, 90) + files.mfer_frame(rhythm, 4)
     return [
         *seeds,
         *(files.in_utf16(seed) for seed in seeds[:3]),
         *(files.philips(rhythm, coding=coding) for coding in ("Base64", "Plain")),
-        files.cardiosoft(beat, more=disclosure),
+        files.cardiosoft(beat, more=files.full_disclosure(rhythm, 10)),
+        files.scp_bimodal(rhythm, areas=[(10, 20)]),
+        files.scp(rhythm, beat, changes={4: b""}),
+        files.mfer(rhythm, block=1) + pause,
+        files.mfer_frame(rhythm, 8, ">"),
         files.scp(rhythm, huffman=False),
         files.scp(rhythm, beat, flags=1, changes={4: zones}),
         files.scp(rhythm, changes={2: table}),
@@ -69,10 +75,12 @@ def run(_: Path, chance: Random) -> None:
 
 
 def _require_same_samples(archive: ecgz.Archive, again: Source) -> None:
-    for number, ((track, lead, _start),) in enumerate(again.record.leads_of):
+    for number in range(len(again.record.signals)):
         signal = archive.signals[number]
+        if signal.length > _MOST_COMPARED:  # it is nearly all a pause
+            continue
         wanted = archive.read(leads=[number])[: signal.length, 0]
-        found = again.read(track, 0, again.record.tracks[track].length)[lead]
+        found = read_signals(again, [number], 0, again.record.signals[number].length)[:, 0]
         assert signal.gain != again.record.signals[number].gain or np.array_equal(found, wanted), (
             "samples differ"
         )

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 
 import ecgz
-from spec.reference import base64_text, cuts, integer_list, scp_lead, xli
+from spec.reference import base64_text, cuts, integer_list, sample_blocks, scp_lead, xli
 from spec.reference.container import additions
 from tests import hospital_files as files
 from tests.spec.features import watching
@@ -30,6 +30,11 @@ def _integers(_, parameters, ranges):
         "cut-integers-by-width": parameters[1],
         "cut-integers-by-count": parameters[3] and not parameters[1],
     }
+
+
+@watching(sample_blocks, "rebuild")
+def _blocks(_, parameters, ranges):
+    return {"cut-blocks-big-endian": parameters[1] and parameters[2] < len(ranges[0])}
 
 
 @watching(xli, "rebuild")
@@ -80,6 +85,7 @@ RECIPES = {
     "cut-xli-full-table": _recipe(_rough, ["I"], 900),
     "cut-integers-by-width": _recipe(files.aecg, ["I"]),
     "cut-integers-by-count": _recipe(lambda rhythm: files.in_utf16(files.cardiosoft(rhythm)), ["I"]),
+    "cut-blocks-big-endian": _recipe(lambda rhythm: files.mfer_frame(rhythm, 50, ">"), _TWO),
     "cut-scp-plain": _recipe(lambda rhythm: files.scp(rhythm, huffman=False, order=0), _TWO),
     "cut-scp-fill": _recipe(lambda rhythm: files.scp({n: 3 * x for n, x in rhythm.items()}, fill=255), _TWO),
     "cut-scp-subtraction": _recipe(_subtracted, _TWO),

@@ -6,6 +6,8 @@ from ecgz.arrays import ReadTrack
 from ecgz.errors import InputError
 from ecgz.formats.data import Data
 from ecgz.formats.hospital.scp.huffman import DEFAULT_TABLE
+from ecgz.formats.hospital.scp.layout import SUBTRACTED
+from ecgz.formats.hospital.scp.lead_code import WAVEFORM
 from ecgz.formats.hospital.scp.sections import (
     FILE_HEADER,
     HEADER,
@@ -17,7 +19,7 @@ from ecgz.formats.hospital.scp.sections import (
     checksum,
     tags_of,
 )
-from ecgz.formats.hospital.scp.waveforms import SUBTRACTED, WAVEFORM, Placed, Waveforms
+from ecgz.formats.hospital.scp.waveforms import Placed, Waveforms
 from ecgz.formats.lossy_marks import LOSSY_MARK
 from ecgz.formats.packing import scp_lead
 from ecgz.formats.packing.cuts import Site, cut_out, rebuild
@@ -31,10 +33,10 @@ _LEAST_POINTERS = 12  # sections 0 to 11 are listed even if they are absent
 def lossy_files(
     name: str, label: str, sections: dict[int, ScpSection], waveforms: Waveforms, outcome: LossyOutcome
 ) -> tuple[SourceFile, ...]:
-    """Write the file anew, with no reference beat subtracted and with the default Huffman table, if any."""
+    """Write the file anew, with no subtraction or decimation, and with the default Huffman table, if any."""
     assert outcome.read is not None
-    if waveforms.unread:
-        raise InputError(f"{label}: can only be archived losslessly, as its rhythm is not read")
+    if waveforms.why_only_lossless:
+        raise InputError(f"{label}: can only be archived losslessly, as {waveforms.why_only_lossless}")
     bodies = {number: section.body for number, section in sections.items()}
     bodies[SectionNumber.HEADER] = _marked(bodies.get(SectionNumber.HEADER, b""), outcome.note)
     if waveforms.is_huffman:
@@ -66,7 +68,8 @@ def _waveform(
 ) -> tuple[bytes, list[Site]]:
     """Return a new body for section 5 or 6, and the places of its leads in it."""
     _, microseconds, order, last_byte = WAVEFORM.unpack_from(body)
-    # A reader takes zero bits for samples while it lacks some, but under 26 one bits are no whole code.
+    last_byte = last_byte if microseconds == placed.microseconds else 0  # the bimodal flag
+    # Zero bits could be samples where a lead is short, but under 26 one bits are no whole code.
     fill = 0xFF if placed.is_short else 0
     parameters, codes, sites = scp_lead.parameters(is_huffman, order, fill), [], []
     offset = WAVEFORM.size + 2 * len(placed.ranges)
@@ -76,10 +79,10 @@ def _waveform(
             raise InputError(f"{label}: can only be archived losslessly, as a lead would outgrow SCP-ECG")
         if each:
             sites.append(Site(offset, Cut(scp_lead.CODING, parameters, (each,), len(code))))
-        needs_padding = len(code) % 2 and len(code) < _MOST_LEAD_BYTES
-        codes.append(code + bytes([fill]) if needs_padding else code)
+        padding = 2 - len(code) % 2 if code and is_huffman and placed.is_short else len(code) % 2
+        codes.append((code + bytes([fill] * padding))[:_MOST_LEAD_BYTES])
         offset += len(codes[-1])
-    header = WAVEFORM.pack(placed.nanovolts, microseconds, order, last_byte)
+    header = WAVEFORM.pack(placed.nanovolts, placed.microseconds, order, last_byte)
     return header + struct.pack(f"<{len(codes)}H", *map(len, codes)) + b"".join(codes), sites
 
 

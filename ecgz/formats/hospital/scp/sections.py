@@ -38,7 +38,14 @@ class ScpSection(NamedTuple):
 
 
 def is_scp(start: bytes, _: object) -> bool:
-    return start.startswith(b"SCPECG", _SIGNATURE_AT)
+    """Whether the file has the signature, or else begins with a section 0 that points to itself."""
+    if start.startswith(b"SCPECG", _SIGNATURE_AT):
+        return True
+    if len(start) < FILE_HEADER.size + HEADER.size + POINTER.size:
+        return False
+    _, number, size, _ = HEADER.unpack_from(start, FILE_HEADER.size)
+    first = POINTER.unpack_from(start, FILE_HEADER.size + HEADER.size)
+    return number == 0 and size > HEADER.size and first == (0, size, FILE_HEADER.size + 1)
 
 
 def checksum(data: bytes) -> bytes:

@@ -1,78 +1,68 @@
-"""Decodes the reference beat and the rhythm, sections 5 and 6, and notes the cut of each lead."""
+"""Makes signals of the reference beat and the rhythm, sections 5 and 6, and notes the cut of each lead."""
 
 import math
 import struct
+from collections.abc import Sequence
 from fractions import Fraction
-from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ecgz.arrays import Samples
-from ecgz.formats.held_leads import BEAT, NOT_SIMULTANEOUS, UNTESTED, Calibration, Leads
+from ecgz.formats.held_leads import BEAT, Calibration, Leads
+from ecgz.formats.hospital.scp.bimodal import Decimation
 from ecgz.formats.hospital.scp.huffman import DEFAULT_TABLE, read_tables
-from ecgz.formats.hospital.scp.sections import HEADER, ScpSection, SectionNumber
+from ecgz.formats.hospital.scp.layout import SUBTRACTED, QrsLocations, read_definitions
+from ecgz.formats.hospital.scp.lead_code import DecodedLead, Waveform, read_waveform, without_padding
+from ecgz.formats.hospital.scp.lead_names import lead_named, lead_named_by_release_1_1
+from ecgz.formats.hospital.scp.sections import ScpSection, SectionNumber
 from ecgz.formats.packing import scp_lead
 from ecgz.formats.packing.cuts import Site
-from ecgz.formats.packing.scp_lead import Subtraction, Zone
+from ecgz.formats.packing.scp_lead import Subtraction
 from ecgz.formats.source import Cut, LeadRange
-from ecgz.leads import TWELVE_LEADS
 
-WAVEFORM = struct.Struct("<HHBB")  # nanovolts a count, microseconds a sample, order of differences, bimodal
-SUBTRACTED = 1  # a flag of section 3
-
-_LEAD, _QRS = struct.Struct("<IIB"), struct.Struct("<HIII")
-_NAMES = dict(enumerate(["I", "II", *(f"V{n}" for n in range(1, 8)), *(f"V{n}R" for n in range(2, 8))], 1))
-_NAMES |= dict(enumerate(["X", "Y", "Z", "CC5", "CM5", "LA", "RA", "LL"], 16))
-_NAMES |= dict(enumerate([*TWELVE_LEADS[2:6], "-aVR", "V8", "V9", "V8R", "V9R"], 61))
-_VERSION_3 = 30  # it has no bimodal coding, and uses that byte otherwise
+_VERSION_1_0, _VERSION_3 = 10, 30  # only those between have a flag for bimodal coding
+_OTHER_RHYTHMS = {12: "its long-term ECG (section 12)", 14: "its selection of sequences (section 14)"}
+_LONGEST_DELAY = 1 << 20  # samples before a lead's first
 
 
 class UnreadError(Exception):
     """The rhythm is coded in a way that ecgz does not read."""
 
 
-class LeadDefinition(NamedTuple):
-    """A lead's entry in section 3."""
-
-    first: int
-    last: int
-    code: int
-
-    @property
-    def name(self) -> str:
-        return _NAMES.get(self.code, f"lead {self.code}" if self.code else "")
-
-    @property
-    def length(self) -> int:
-        """The number of samples. Writers that count from 0 give that number as the last sample."""
-        return self.last - self.first + (self.first > 0 or self.last % 2)
-
-
-class CodedLead(NamedTuple):
-    samples: Samples
-    offset: int
-    size: int  # without the padding
-    fill: int
-
-
-class Waveform(NamedTuple):
-    """The decoded content of section 5 or 6."""
-
-    nanovolts: int
-    microseconds: int
-    order: int
-    is_bimodal: int
-    leads: list[CodedLead]
-    is_short: bool  # some lead's code ends before its declared length
-
-
 class Placed(NamedTuple):
     """Where a section's leads are in the record, and what a lossy file needs to write them again."""
 
     nanovolts: int
+    microseconds: int
     ranges: list[LeadRange | None]  # None for a lead without samples
+    is_short: bool  # some lead's code ends before its stated length
+
+
+class Decoded(NamedTuple):
+    waveform: Waveform
+    leads: list[DecodedLead]
     is_short: bool
+
+
+class Rhythm(NamedTuple):
+    """Section 6 as it is stored, and the samples that it stands for."""
+
+    stored: Decoded
+    rows: Sequence[Samples | NDArray[np.int64]]
+    nanovolts: int
+    microseconds: int
+    subtractions: Sequence[Subtraction | None]
+
+    @property
+    def is_expanded(self) -> bool:
+        return self.microseconds != self.stored.waveform.microseconds
+
+    @property
+    def bits(self) -> int:
+        """The beat and the residual may share only a very fine scale."""
+        return 16 if all((row == row.astype(np.int16)).all() for row in self.rows) else 32
 
 
 class Waveforms:
@@ -80,151 +70,181 @@ class Waveforms:
 
     def __init__(self, sections: dict[int, ScpSection], leads: Leads) -> None:
         self._sections, self._leads = sections, leads
-        body = self._body(SectionNumber.LEADS)
-        count, self._flags = body[:2].ljust(2, b"\0")
-        self._definitions = [
-            LeadDefinition(*_LEAD.unpack_from(body, 2 + n * _LEAD.size)) for n in range(count)
-        ]
+        self._version = sections[SectionNumber.POINTERS].whole[9]
+        self._definitions, flags = read_definitions(self._body(SectionNumber.LEADS))
+        self._is_subtracted = bool(flags & SUBTRACTED)
+        self._locations = QrsLocations(self._body(SectionNumber.QRS_LOCATIONS))
         tables = self._body(SectionNumber.HUFFMAN_TABLES)
         self._tables = read_tables(tables) if any(tables) else None
         self.is_huffman = self._tables is not None
-        if self.is_huffman and not tables.startswith(DEFAULT_TABLE):
-            leads.warn(f"its own Huffman tables are read {UNTESTED}")
+        self._has_own_tables = self.is_huffman and not tables.startswith(DEFAULT_TABLE)
         self.placed: dict[int, Placed] = {}
-        self.unread = ""  # why the rhythm is not read
+        self.derived: frozenset[int] = frozenset()  # tracks that follow from the file, and not it from them
+        self.why_only_lossless = ""
 
     def _body(self, number: int) -> bytes:
         return self._sections[number].body if number in self._sections else b""
 
-    def _decode(self, number: int, lengths: list[int]) -> Waveform | None:
-        if len(body := self._body(number)) < WAVEFORM.size:
-            return None
-        nanovolts, microseconds, order, is_bimodal = WAVEFORM.unpack_from(body)
-        sizes = struct.unpack_from(f"<{len(lengths)}H", body, WAVEFORM.size)
-        starts = list(accumulate(sizes, initial=WAVEFORM.size + 2 * len(sizes)))
-        if not any(sizes):
-            return None
-        if order > 2 or not microseconds or starts[-1] > len(body):
-            raise ValueError(f"section {number} does not hold what it claims")
-        offset = self._sections[number].offset + HEADER.size
-        leads = [
-            self._decode_lead(body[start : start + size], offset + start, length, order)
-            for start, size, length in zip(starts, sizes, lengths, strict=False)
-        ]
+    def _waveform(self, number: int) -> Waveform | None:
+        return read_waveform(self._sections.get(number), number, len(self._definitions), self._tables)
+
+    def _decoded(self, waveform: Waveform, lengths: list[int]) -> Decoded:
+        leads = [code.decode(length) for code, length in zip(waveform.codes, lengths, strict=True)]
         is_short = [len(lead.samples) for lead in leads] != lengths
-        return Waveform(nanovolts, microseconds, order, is_bimodal, leads, is_short)
+        if is_short and not self._leads.as_release_1_1:
+            leads = without_padding(waveform.codes, leads, lengths)
+        return Decoded(waveform, leads, is_short)
 
-    def _decode_lead(self, code: bytes, offset: int, length: int, order: int) -> CodedLead:
-        if self._tables is None:
-            words = np.frombuffer(code, "<i2", min(max(length, 0), len(code) // 2))
-            return CodedLead(scp_lead.summed(words, order), offset, 2 * len(words), 0)
-        words, bits = self._tables.decode(code, max(length, 0))
-        fill = code[bits // 8] & (255 >> (bits % 8)) if bits % 8 else 0
-        return CodedLead(scp_lead.summed(words, order), offset, -(-bits // 8), fill)
-
-    def _beat_length(self) -> int:
-        milliseconds = int.from_bytes(self._body(SectionNumber.QRS_LOCATIONS)[:2], "little")
-        microseconds = int.from_bytes(self._body(SectionNumber.BEAT)[2:4], "little")
-        return milliseconds * 1000 // microseconds if milliseconds and microseconds else scp_lead.MOST_SAMPLES
-
-    def _decode_beat(self) -> Waveform | None:
+    def _beat(self) -> Decoded | None:
         try:
-            return self._decode(SectionNumber.BEAT, [self._beat_length()] * len(self._definitions))
+            waveform = self._waveform(SectionNumber.BEAT)
         except (ValueError, struct.error):
-            if self._flags & SUBTRACTED:  # the rhythm needs it
+            if self._is_subtracted:  # the rhythm needs it
                 raise
-            self._leads.warn("its reference beat is malformed; it is kept, but not read as signals")
+            self._leads.leave_unread("its reference beat", "it is malformed")
             return None
+        if waveform is None:
+            return None
+        stated = self._locations.beat_milliseconds
+        length = stated * 1000 // waveform.microseconds if stated else scp_lead.MOST_SAMPLES
+        return self._decoded(waveform, [length] * len(self._definitions))
 
-    def add_all(self) -> None:
-        beat = self._decode_beat()
-        rhythm = self._decode(SectionNumber.RHYTHM, [each.length for each in self._definitions])
-        subtractions: list[Subtraction | None] = [None] * len(self._definitions)
-        if rhythm:
-            try:
-                subtractions = self._add_rhythm(rhythm, beat)
-            except UnreadError as exc:
-                self.unread, rhythm = str(exc), None
-                self._leads.warn(f"its rhythm is kept, but not read as signals: {exc}")
+    def add_all(self, *, keeps_residual: bool) -> None:
+        """Add the rhythm and then the beat. An expanded rhythm's stored values may follow as hidden leads."""
+        beat, waveform, rhythm = self._beat(), self._waveform(SectionNumber.RHYTHM), None
+        if self._has_own_tables:
+            self._leads.note("its own Huffman tables are read by rules that no real file has tested")
+        for number in _OTHER_RHYTHMS.keys() & self._sections.keys():
+            self._leads.leave_unread(_OTHER_RHYTHMS[number])
+        try:
+            if rhythm := waveform and self._rhythm(waveform, beat):
+                self._place_rhythm(rhythm)
+        except UnreadError as exc:
+            self.why_only_lossless, rhythm = "its rhythm is not read", None
+            self._leads.leave_unread("its rhythm", str(exc))
         if beat:
-            self._place(SectionNumber.BEAT, beat, [lead.samples for lead in beat.leads], beat.nanovolts)
-            self._cut(SectionNumber.BEAT, beat, [None] * len(beat.leads))
-        if rhythm:
-            self._cut(SectionNumber.RHYTHM, rhythm, subtractions)
+            self._place_beat(beat)
+        if rhythm and not rhythm.is_expanded:
+            self._cut(rhythm.stored, self.placed[SectionNumber.RHYTHM].ranges, rhythm.subtractions)
+        elif rhythm and keeps_residual:
+            self.derived = frozenset(each.track for each in self.placed[SectionNumber.RHYTHM].ranges if each)
+            if not self._has_own_tables:  # a cut can write only the default one
+                rows = [lead.samples for lead in rhythm.stored.leads]
+                self._cut(rhythm.stored, [self._leads.add_hidden(row) if len(row) else None for row in rows])
 
-    def _add_rhythm(self, rhythm: Waveform, beat: Waveform | None) -> list[Subtraction | None]:
-        version = self._sections[SectionNumber.POINTERS].whole[9]
-        if version >= _VERSION_3 and rhythm.is_bimodal and not self.is_huffman:
+    def _rhythm(self, waveform: Waveform, beat: Decoded | None) -> Rhythm:
+        if self._version >= _VERSION_3 and waveform.is_bimodal and not self.is_huffman:
             raise UnreadError("it is in a code of version 3")
+        has_flag = self._version != _VERSION_1_0 or beat or self._leads.as_release_1_1
+        is_bimodal = has_flag and self._version < _VERSION_3 and waveform.is_bimodal
+        if is_bimodal and not beat:
+            raise UnreadError("it is decimated between the beats, and no reference beat gives the full rate")
         if (
-            version < _VERSION_3
-            and rhythm.is_bimodal
-            and (not beat or beat.microseconds != rhythm.microseconds)
+            beat
+            and beat.waveform.microseconds != waveform.microseconds
+            and (is_bimodal or self._is_subtracted)
         ):
-            raise UnreadError("it is decimated between the beats (bimodal compression)")
-        rows, nanovolts = [lead.samples for lead in rhythm.leads], rhythm.nanovolts
-        subtractions: list[Subtraction | None] = [None] * len(rows)
-        if beat and self._flags & SUBTRACTED:
-            if beat.microseconds != rhythm.microseconds or not (beat.nanovolts and rhythm.nanovolts):
-                raise UnreadError("a reference beat of another rate, or of no scale, was taken from it")
-            nanovolts = math.gcd(rhythm.nanovolts, beat.nanovolts)
-            steps = rhythm.nanovolts // nanovolts, beat.nanovolts // nanovolts
-            for n, (residual, lead) in enumerate(zip(rhythm.leads, beat.leads, strict=True)):
-                zones = self._zones(self._definitions[n], len(residual.samples), len(lead.samples))
-                subtractions[n] = subtraction = Subtraction(*steps, zones)
-                rows[n] = _with_beats(residual.samples, lead.samples, subtraction)
-            self._leads.warn(f"its reference beat is added back {UNTESTED}")
-        for definition, row in zip(self._definitions, rows, strict=True):
-            if len(row) != definition.length:
-                self._leads.warn(f"declares {definition.length} samples a lead and has {len(row)}")
+            return self._expanded(waveform, beat)
+        lengths = self._lengths(waveform, beat)
+        stored = self._decoded(waveform, lengths)
+        for length, lead in zip(lengths, stored.leads, strict=True):
+            if len(lead.samples) != length:
+                self._leads.note(f"declares {length} samples a lead and has {len(lead.samples)}")
                 break
-        if len({each.first for each in self._definitions}) > 1:
-            self._leads.warn(NOT_SIMULTANEOUS)
-        self._place(SectionNumber.RHYTHM, rhythm, rows, nanovolts)
-        return subtractions
+        return self._with_beats(stored, beat, [None] * len(lengths))
 
-    def _zones(self, lead: LeadDefinition, length: int, beat_length: int) -> tuple[Zone, ...]:
-        """Return where the reference beat was subtracted from a lead.
+    def _lengths(self, waveform: Waveform, beat: Decoded | None) -> list[int]:
+        """Return the rhythm's lengths. Some writers count them at the rate of the reference beat."""
+        stated = [each.length for each in self._definitions]
+        if not beat or beat.waveform.microseconds == waveform.microseconds or self._leads.as_release_1_1:
+            return stated
+        scaled = [length * beat.waveform.microseconds // waveform.microseconds for length in stated]
+        found = sum(len(code.decode().samples) for code in waveform.codes)
+        return min(stated, scaled, key=lambda lengths: abs(sum(lengths) - found))
 
-        Its fiducial point lies on that of each QRS complex of type 0. The file counts samples from 1.
-        """
-        body, zones = self._body(SectionNumber.QRS_LOCATIONS).ljust(6, b"\0"), []
-        _, beat_fiducial, count = struct.unpack_from("<3H", body)
-        for n in range(count):
-            kind, first, fiducial, last = _QRS.unpack_from(body, 6 + n * _QRS.size)
-            beat_first = fiducial - beat_fiducial + 1
-            start = max(first, lead.first, beat_first)
-            stop = min(last + 1, lead.first + length, beat_first + beat_length)
-            if kind == 0 and start < stop:
-                zones.append(Zone(start - lead.first, start - beat_first, stop - start))
-        if sum(zone.length for zone in zones) > scp_lead.MOST_SAMPLES:
-            raise ValueError("the zones of section 4 overlap")
-        return tuple(zones)
-
-    def _place(self, number: int, waveform: Waveform, rows: list[Samples], nanovolts: int) -> None:
-        fs, scale = Fraction(10**6, waveform.microseconds), Calibration(Fraction(nanovolts, 1000))
-        group = BEAT if number == SectionNumber.BEAT else ""
-        ranges = [
-            self._leads.add(definition.name, fs, row, scale, group=group) if len(row) else None
-            for definition, row in zip(self._definitions, rows, strict=True)
+    def _expanded(self, waveform: Waveform, beat: Decoded) -> Rhythm:
+        factor, rest = divmod(waveform.microseconds, beat.waveform.microseconds)
+        if rest or self._leads.as_release_1_1:
+            raise UnreadError("the rate of its reference beat is no multiple of its own")
+        if not all(0 < each.length <= scp_lead.MOST_SAMPLES for each in self._definitions):
+            raise UnreadError("it is decimated, and its stated length is impossible")
+        plans = [
+            Decimation(factor, each.length, self._locations.protected(each)) for each in self._definitions
         ]
-        self.placed[number] = Placed(nanovolts, ranges, waveform.is_short)
+        stored = self._decoded(waveform, [plan.stored_count for plan in plans])
+        if stored.is_short and not waveform.is_bimodal:  # then it is decimated evenly
+            plans = [plan._replace(protected=()) for plan in plans]
+            stored = self._decoded(waveform, [plan.stored_count for plan in plans])
+        if stored.is_short:
+            raise UnreadError("it is decimated, and has fewer values than its QRS locations need")
+        where = "between QRS complexes " if any(plan.protected for plan in plans) else ""
+        self._leads.note(f"its rhythm is interpolated {where}from {10**6 / waveform.microseconds:g} Hz")
+        return self._with_beats(stored, beat, plans)._replace(microseconds=beat.waveform.microseconds)
 
-    def _cut(self, number: int, waveform: Waveform, subtractions: list[Subtraction | None]) -> None:
-        for n, (lead, each) in enumerate(zip(waveform.leads, self.placed[number].ranges, strict=True)):
+    def _with_beats(
+        self, stored: Decoded, beat: Decoded | None, plans: Sequence[Decimation | None]
+    ) -> Rhythm:
+        """Expand each lead by its plan, and add the reference beat where it was subtracted."""
+        own, beat = stored.waveform.nanovolts, beat if self._is_subtracted else None
+        if beat and not (own and beat.waveform.nanovolts):
+            raise UnreadError("a reference beat was taken from it, and one of them has no scale")
+        nanovolts = math.gcd(own, beat.waveform.nanovolts) if beat else own
+        rows, subtractions = [], list[Subtraction | None]()
+        for n, (lead, plan) in enumerate(zip(stored.leads, plans, strict=True)):
+            row, subtraction = lead.samples.astype(np.int64), None
+            if beat:
+                template, length = beat.leads[n].samples, plan.length if plan else len(row)
+                zones = self._locations.zones(self._definitions[n], length, len(template))
+                subtraction = Subtraction(own // nanovolts, beat.waveform.nanovolts // nanovolts, zones)
+                row *= subtraction.residual_step
+            if plan:
+                row = plan.expanded(row, subtraction.zones if subtraction else ())
+            rows.append(row + subtraction.beats(template, length) if subtraction else row)
+            subtractions.append(subtraction)
+        return Rhythm(stored, rows, nanovolts, stored.waveform.microseconds, subtractions)
+
+    def _place_rhythm(self, rhythm: Rhythm) -> None:
+        bits, earliest = rhythm.bits, min(max(each.first, 1) for each in self._definitions)
+        if bits > 16:
+            if self._leads.as_release_1_1 or any((row != row.astype(np.int32)).any() for row in rhythm.rows):
+                raise UnreadError("with its reference beat added back, its samples are too large")
+            self.why_only_lossless = "its rhythm needs more than 16 bits"
+        starts = [max(each.first, 1) - earliest for each in self._definitions]
+        if max(starts) > _LONGEST_DELAY:
+            self._leads.doubt("its leads begin impossibly far apart; each is read from its own first sample")
+            starts = [0] * len(starts)
+        placed = Placed(rhythm.nanovolts, rhythm.microseconds, [], rhythm.stored.is_short)
+        for n, row in enumerate(rhythm.rows):
+            placed.ranges.append(self._add(n, placed, row.astype(np.int32), "", bits, starts[n]))
+        self.placed[SectionNumber.RHYTHM] = placed
+
+    def _place_beat(self, beat: Decoded) -> None:
+        placed = Placed(beat.waveform.nanovolts, beat.waveform.microseconds, [], beat.is_short)
+        placed.ranges.extend(self._add(n, placed, lead.samples, BEAT) for n, lead in enumerate(beat.leads))
+        self.placed[SectionNumber.BEAT] = placed
+        self._cut(beat, placed.ranges)
+
+    def _add(
+        self, number: int, placed: Placed, row: Samples, group: str, bits: int = 16, start: int = 0
+    ) -> LeadRange | None:
+        code = self._definitions[number].code
+        name = (
+            lead_named_by_release_1_1(code) if self._leads.as_release_1_1 else lead_named(code, self._version)
+        )
+        fs, scale = Fraction(10**6, placed.microseconds), Calibration(Fraction(placed.nanovolts, 1000))
+        return (
+            self._leads.add(name, fs, row, scale, group=group, bits=bits, start=start) if len(row) else None
+        )
+
+    def _cut(
+        self, stored: Decoded, ranges: list[LeadRange | None], subtractions: Sequence[Subtraction | None] = ()
+    ) -> None:
+        for n, (lead, each) in enumerate(zip(stored.leads, ranges, strict=True)):
             if each:
-                beat = subtractions[n] and self.placed[SectionNumber.BEAT].ranges[n]
+                subtraction = subtractions[n] if subtractions else None
+                beat = subtraction and self.placed[SectionNumber.BEAT].ranges[n]
                 parameters = scp_lead.parameters(
-                    self.is_huffman, waveform.order, lead.fill, subtractions[n] if beat else None
+                    self.is_huffman, stored.waveform.order, lead.fill, subtraction if beat else None
                 )
-                ranges = (each, beat) if beat else (each,)
-                self._leads.sites.append(
-                    Site(lead.offset, Cut(scp_lead.CODING, parameters, ranges, lead.size))
-                )
-
-
-def _with_beats(residual: Samples, beat: Samples, subtraction: Subtraction) -> Samples:
-    total = residual.astype(np.int64) * subtraction.residual_step + subtraction.beats(beat, len(residual))
-    if (total != total.astype(np.int16)).any():
-        raise UnreadError("with its reference beat added back, it needs more than 16 bits")
-    return total.astype(np.int32)
+                cut = Cut(scp_lead.CODING, parameters, (each, beat) if beat else (each,), lead.size)
+                self._leads.sites.append(Site(lead.offset, cut))
