@@ -39,7 +39,7 @@ CALLS = {
 SIGNAL = "name fs length units gain baseline resolution"
 MEMBERS = {
     "Annotation": "time symbol text annotator signal duration sample",
-    "Archive": "name signals duration lossy lost read annotations beats files to_wfdb info close"
+    "Archive": "name signals duration lossy lost caveats read annotations beats files to_wfdb info close"
     " metadata comments start_time beat_index models",
     "Metadata": "patient acquisition measurements statements confirmed comments native as_dict",
     "Patient": "identifier family_name given_name name birth_date sex age",

@@ -59,6 +59,7 @@ class Archive:
         self.signals: tuple[Signal, ...] = table_signals(source.record)
         self.lossy: bool = source.was_lossy  # here, or before it came into this archive
         self.lost: tuple[str, ...] = tuple(source.lost)  # what salvage could not recover
+        self.caveats: tuple[str, ...] = tuple([caveat.text for caveat in source.caveats])
 
     @property
     def _open(self) -> _Opened:

@@ -9,12 +9,13 @@ from typing import Any
 import numpy as np
 
 from ecgz.api.inputs import open_inputs, reading_ahead
-from ecgz.arrays import Floats
+from ecgz.arrays import Floats, Mask
 from ecgz.errors import InputError
 from ecgz.formats.source import Source
 from ecgz.quality.metrics import Accumulator, Errors
 from ecgz.quality.report import Report, report_on, source_size
 from ecgz.record import Signal, count_ratio
+from ecgz.signals.non_ecg import non_ecg_in
 from ecgz.signals.selection import read_counts
 from ecgz.store.read.archive_reader import archive_of
 from ecgz.system.threads import Progress
@@ -37,7 +38,8 @@ class Pair:
     def length(self) -> int:
         return min(self.ours.length, self.theirs.length)
 
-    def note(self, values: Floats, others: Floats) -> None:
+    def note(self, values: Floats, others: Floats, non_ecg: Mask) -> None:
+        """Add samples of both. What is no ECG counts in no denominator, but a change in it is an error."""
         if self.ours.gain and self.theirs.gain:
             others = others * count_ratio(self.theirs, self.ours)
         else:  # only the stored integers can be compared
@@ -46,7 +48,7 @@ class Pair:
         valid = ~np.isnan(values + others)
         values, errors = values[valid], (others - values)[valid]
         errors[np.abs(errors) <= _ROUNDING * np.abs(values)] = 0
-        accumulator = Accumulator.of(values)
+        accumulator = Accumulator.of(values[~non_ecg[valid] | (errors != 0)])
         accumulator.note_errors(errors)
         self.accumulator.merge(accumulator)
 
@@ -95,7 +97,7 @@ def _measure(reference: Source, other: Source, pairs: list[Pair], progress: Prog
             values = read_counts(reference, [pair.numbers[0] for pair in group], start, stop)
             others = read_counts(other, [pair.numbers[1] for pair in group], start, stop)
             for pair, ours, theirs in zip(group, values.T, others.T, strict=True):
-                pair.note(ours, theirs)
+                pair.note(ours, theirs, non_ecg_in(reference, pair.numbers[0], start, ours))
             done += values.size
             if progress:
                 progress(done / total)

@@ -19,6 +19,11 @@ def decode_block(block: Block, offset: int, track: Track, model: Model | None) -
     else:
         data = block.sections.get(Section.RESIDUAL, b"")
         samples = _decode_exact(block.codec, data, len(track.leads), block.length, template)
+    if exact := block.sections.get(Section.EXACT_SAMPLES):
+        marks = gaps.unpack(block.sections.get(Section.NON_ECG, b""), *samples.shape)
+        if not marks.any() or exact[0] == BlockCodec.MAPPED:
+            raise ArchiveError("a block's exact samples are malformed")
+        samples[marks] = _decode_exact(exact[0], exact[1:], 1, int(marks.sum()), None)[0]
     if runs := block.sections.get(Section.GAPS):
         for row, missing, lead in zip(samples, gaps.unpack(runs, *samples.shape), track.leads, strict=True):
             if lead.invalid is not None:

@@ -29,7 +29,9 @@ class Section(IntEnum):
     EXACT_LEADS = 9
     SHAPE_WEIGHTS = 10
     HUM = 11
+    EXACT_SAMPLES = 12
     HERMITE_INDEX = 0x41  # skippable: the beat index
+    NON_ECG = 0x47  # skippable
 
 
 Sections: TypeAlias = Mapping[int, bytes]
@@ -64,11 +66,12 @@ MODEL_SECTIONS: Mapping[int, tuple[Section, ...]] = {
     ModelKind.HERMITE: (Section.PERIOD, Section.HERMITE),
     ModelKind.VQ: (Section.CODEBOOK, Section.PERIOD, Section.AMPLITUDE, Section.CODEWORD),
 }
+_ANY_BLOCK = Section.RESIDUAL, Section.GAPS, Section.EXACT_SAMPLES
 BLOCK_SECTIONS: Mapping[int, tuple[Section, ...]] = {
-    BlockCodec.STORED: (Section.RESIDUAL, Section.GAPS),
-    BlockCodec.PREDICTIVE: (Section.RESIDUAL, Section.GAPS),
-    BlockCodec.MAPPED: (Section.RESIDUAL, Section.GAPS),
-    BlockCodec.WAVELET: (Section.RESIDUAL, Section.CORRECTIONS, Section.GAPS, Section.EXACT_LEADS),
+    BlockCodec.STORED: _ANY_BLOCK,
+    BlockCodec.PREDICTIVE: _ANY_BLOCK,
+    BlockCodec.MAPPED: _ANY_BLOCK,
+    BlockCodec.WAVELET: (*_ANY_BLOCK, Section.CORRECTIONS, Section.EXACT_LEADS),
 }
 
 

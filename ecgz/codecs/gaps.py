@@ -21,14 +21,17 @@ def split(samples: Samples, invalid: Sequence[int | None]) -> tuple[Samples, Mas
     for lead, code in enumerate(invalid):
         if code is not None:
             np.equal(samples[lead], code, out=mask[lead])
-    if not mask.any():
-        return samples, None
+    return (fill(samples, mask), mask) if mask.any() else (samples, None)
+
+
+def fill(samples: Samples, mask: Mask) -> Samples:
+    """A copy of the samples in which each that is marked repeats the value before it."""
     filled = samples.copy()
     for lead in np.flatnonzero(mask.any(axis=1)).tolist():
         valid = ~mask[lead]
         sources = np.maximum.accumulate(np.where(valid, np.arange(len(valid)), valid.argmax()))
         filled[lead] = samples[lead, sources] if valid.any() else 0
-    return filled, mask
+    return filled
 
 
 def pack(mask: Mask) -> bytes:

@@ -3,30 +3,15 @@
 import numpy as np
 
 from ecgz.arrays import Samples
-from ecgz.codecs import stored
-from ecgz.codecs.contract import Block, BlockCodec, Level, Section, Span, Template
+from ecgz.codecs.contract import Block, BlockCodec, Section, Span
+from ecgz.codecs.exact import encode_exact
 from ecgz.codecs.models.fitter import NO_MODEL, Fitted
 from ecgz.codecs.models.loading import template_of
-from ecgz.codecs.predictive import encoding as predictive
 from ecgz.codecs.span_input import SpanInput
 
 _LEAST_SECONDS = {"fast": np.inf, "default": 30, "best": 5}  # of a span that is given the beat model
 _SHORT_SECONDS = 120  # up to here the model may not pay, so the span is also coded without
 _LARGEST_MODEL_SHARE = 0.2  # and so it is beyond this, as when a signal repeats exactly
-
-
-def encode_exact(
-    samples: Samples,
-    template: Template | None,
-    level: Level,
-    fs: float,
-    newest_codec: BlockCodec = BlockCodec.PREDICTIVE,
-) -> tuple[BlockCodec, bytes]:
-    coded = predictive.encode(samples, template, level, fs, newest_codec)
-    if coded is None:
-        return BlockCodec.STORED, stored.encode(samples)
-    plain = stored.encode_below(samples, len(coded[1]))
-    return coded if plain is None else (BlockCodec.STORED, plain)
 
 
 def encode_lossless(source: SpanInput) -> Span:

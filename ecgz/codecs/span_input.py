@@ -5,6 +5,7 @@ from functools import cached_property
 from ecgz.arrays import Mask, Samples
 from ecgz.codecs import gaps
 from ecgz.codecs.contract import Block, Section, Settings
+from ecgz.codecs.exact import encode_exact
 from ecgz.codecs.models.fitter import ModelFitter
 from ecgz.codecs.models.loading import whole_rate
 from ecgz.record import Track
@@ -16,14 +17,35 @@ _ALIGNMENT = 8192
 
 
 class SpanInput:
-    def __init__(self, samples: Samples, start: int, track: Track, settings: Settings) -> None:
+    """`samples` are what a codec must code. In `ecg`, which has the beats, `non_ecg` is filled as gaps are.
+
+    A lossy span codes `ecg`, and keeps the samples that it lacks beside it.
+    """
+
+    def __init__(
+        self,
+        samples: Samples,
+        start: int,
+        track: Track,
+        settings: Settings,
+        non_ecg: Mask | None = None,
+        *,
+        is_lossy: bool = False,
+    ) -> None:
         self.start, self.track, self.settings = start, track, settings
-        self.samples, self.gaps = gaps.split(samples, [lead.invalid for lead in track.leads])
+        self.samples, self._invalid = gaps.split(samples, [lead.invalid for lead in track.leads])
+        self.ecg, self.gaps, self._non_ecg = self.samples, self._invalid, non_ecg
+        self._kept = samples if is_lossy else None
+        if non_ecg is not None:
+            self.gaps = non_ecg if self._invalid is None else non_ecg | self._invalid
+            self.ecg = gaps.fill(samples, self.gaps)
+            if is_lossy:
+                self.samples = self.ecg
         self.length, self.rate = samples.shape[1], whole_rate(track)
 
     @cached_property
     def fitter(self) -> ModelFitter:
-        return ModelFitter(self.samples, self.track, self.settings)
+        return ModelFitter(self.ecg, self.track, self.settings)
 
     def gaps_of(self, lead: int) -> Mask | None:
         return self.gaps[lead] if self.gaps is not None and self.gaps[lead].any() else None
@@ -48,6 +70,13 @@ class SpanInput:
         return [slice(start, min(start + longest, self.length)) for start in range(0, self.length, longest)]
 
     def block(self, codec: int, part: slice, sections: dict[int, bytes]) -> Block:
-        if self.gaps is not None and self.gaps[:, part].any():
-            sections = {**sections, Section.GAPS: gaps.pack(self.gaps[:, part])}
+        if self._invalid is not None and self._invalid[:, part].any():
+            sections = {**sections, Section.GAPS: gaps.pack(self._invalid[:, part])}
+        if self._non_ecg is not None and (marks := self._non_ecg[:, part]).any():
+            sections = {**sections, Section.NON_ECG: gaps.pack(marks)}
+            if self._kept is not None:
+                exact_codec, data = encode_exact(
+                    self._kept[:, part][marks][None], None, "fast", self.track.fs
+                )
+                sections[Section.EXACT_SAMPLES] = bytes([exact_codec]) + data
         return Block(codec, part.stop - part.start, sections)

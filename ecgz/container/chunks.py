@@ -72,7 +72,7 @@ class ContainerSection(IntEnum):
     PROVENANCE = _SKIPPABLE + 3
     OPTIONS = _SKIPPABLE + 4
     SAMPLE_CHECKSUMS = _SKIPPABLE + 5
-    CAVEATS = _SKIPPABLE + 6
+    CAVEATS = _SKIPPABLE + 8
 
 
 _TITLES: dict[int, str] = {tag: f"the {tag.name.lower()} section" for tag in ContainerSection}

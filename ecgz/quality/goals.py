@@ -2,10 +2,11 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ecgz.arrays import Samples
+from ecgz.arrays import Mask, Samples
 from ecgz.codecs.contract import Tolerance
 from ecgz.errors import OptionError
 from ecgz.quality.bounds import SECOND_FACTOR, Bounds
@@ -60,7 +61,7 @@ def exactness_warnings(label: str, record: Record, bounds: Bounds) -> tuple[str,
     return (f"{label}: kept exactly, for want of a gain to turn microvolts into counts: {listed}",)
 
 
-def _rms_bound(bounds: Bounds, signal: Signal, accumulator: Accumulator) -> float | None:
+def rms_bound(bounds: Bounds, signal: Signal, accumulator: Accumulator) -> float | None:
     """Return the largest RMS error that the bounds allow, in the signal's counts."""
     if bounds.rms is not None:
         return bounds.rms / (signal.microvolts_per_count or 1)
@@ -68,6 +69,14 @@ def _rms_bound(bounds: Bounds, signal: Signal, accumulator: Accumulator) -> floa
         if percent is not None:
             return percent / 100 * math.sqrt(square_sum / max(1, accumulator.count))
     return None
+
+
+class Ceiling(NamedTuple):
+    """The most error that a signal may have for the sake of others, which are derived from it."""
+
+    rms: float = math.inf  # in its counts
+    second_rms: float = math.inf
+    microvolts: float = math.inf
 
 
 class Tolerances:
@@ -84,9 +93,10 @@ class Tolerances:
         accumulators: Sequence[Accumulator],
         hidden: Sequence[int],
         slack: Mapping[int, float] | None = None,
+        ceilings: Mapping[int, Ceiling] | None = None,
     ) -> None:
         self._record, self._bounds, self._accumulators, self._hidden = record, bounds, accumulators, hidden
-        self._slack = slack or {}
+        self._slack, self._ceilings = slack or {}, ceilings or {}
 
     def of(self, track: Track) -> tuple[Tolerance | None, ...]:
         return tuple(map(self._of_lead, track.leads, track.placements))
@@ -99,8 +109,10 @@ class Tolerances:
         if not (accumulator.count and _takes(self._bounds, lead, signal)):
             return None
         slack, largest = self._slack.get(place.signal, 0.0), self._bounds.max_error
-        rms = _rms_bound(self._bounds, signal, accumulator)
-        rms = None if rms is None else rms - slack
+        rms = rms_bound(self._bounds, signal, accumulator)
+        ceiling = self._ceilings.get(place.signal, Ceiling())
+        rms = None if rms is None else min(rms, ceiling.rms) - slack
+        largest = None if largest is None else min(largest, ceiling.microvolts)
         most = None if largest is None else largest / (lead.microvolts_per_count or 1) * _ROUNDING - slack
         return None if any(each is not None and each < _FINEST for each in (rms, most)) else (rms, most)
 
@@ -118,13 +130,14 @@ class Tolerances:
         weight = lead.microvolts_per_count or 1.0
         if rms is None:
             return Tolerance(None, None, most, place.start, weight)
-        rms = min(rms * _MARGIN / abs(count_ratio(lead, signal)), _WIDEST)
+        second_rms = min(SECOND_FACTOR * rms, self._ceilings.get(place.signal, Ceiling()).second_rms)
+        rms, second_rms = (
+            min(each * _MARGIN / abs(count_ratio(lead, signal)), _WIDEST) for each in (rms, second_rms)
+        )
         # The codec averages over hidden samples too, and all of the error might fall on the others.
         shown_share = accumulator.count / (accumulator.count + self._hidden[place.signal])
         cut_second = self._cut_second_share(lead, place)
-        return Tolerance(
-            rms * math.sqrt(shown_share), SECOND_FACTOR * rms * cut_second, most, place.start, weight
-        )
+        return Tolerance(rms * math.sqrt(shown_share), second_rms * cut_second, most, place.start, weight)
 
     def _cut_second_share(self, lead: Signal, place: Placement) -> float:
         """Return the factor that tightens the bound on each second where skew hides a lead's end."""
@@ -137,7 +150,7 @@ class Tolerances:
 
 
 def broken_bound(bounds: Bounds, signal: Signal, accumulator: Accumulator) -> str | None:
-    rms = _rms_bound(bounds, signal, accumulator)
+    rms = rms_bound(bounds, signal, accumulator)
     if rms is not None and accumulator.rms_error > rms * _ROUNDING:
         return "the overall bound"
     if rms is not None and accumulator.worst_second > SECOND_FACTOR * rms * _ROUNDING:
@@ -148,10 +161,14 @@ def broken_bound(bounds: Bounds, signal: Signal, accumulator: Accumulator) -> st
     return None
 
 
-def broken_promise(lead: Signal, is_exact: bool, samples: Samples, decoded: Samples) -> str | None:
+def broken_promise(
+    lead: Signal, is_exact: bool, samples: Samples, decoded: Samples, non_ecg: Mask | None = None
+) -> str | None:
     """Name the rule that decoded samples break, of those that hold whatever the bound."""
     if is_exact:
         return None if np.array_equal(samples, decoded) else "exactness"
+    if non_ecg is not None and not np.array_equal(samples[non_ecg], decoded[non_ecg]):
+        return "the exactness of what is no ECG"
     least, greatest = min(samples.min(), decoded.min()), max(samples.max(), decoded.max())
     has_gaps = lead.invalid is not None and least <= lead.invalid <= greatest
     if lead.lowest <= least and greatest <= lead.highest and not has_gaps:

@@ -9,7 +9,6 @@ from ecgz.api.beat_table.indexing import computed_index, stored_index
 from ecgz.errors import EcgzError
 from ecgz.formats.metadata import metadata_of
 from ecgz.formats.source import Source
-from ecgz.view.leads import Lead
 
 
 def recorded_at(source: Source) -> str:
@@ -22,14 +21,12 @@ def recorded_at(source: Source) -> str:
 
 
 def heart_rate(source: Source, start: float, stop: float) -> float | None:
-    """Return the mean beats a minute over a time range, or None with a gap or fewer than two beats."""
+    """Return the mean beats a minute over the valid time in a range, or None if that has no interval."""
     index = stored_index(source, start, stop) or computed_index(source, None, start, stop)
     rows = np.flatnonzero((start <= index.time) & (index.time < stop))
-    if len(rows) < 2:
-        return None
-    first, last = index.time[rows[[0, -1]]].tolist()
-    has_gap = Lead(source, int(index.lead[rows[0]])).trace(first, last).gaps(0)
-    return None if has_gap else float(60 * (len(rows) - 1) / (last - first))
+    intervals = index.rr[rows[1:]]
+    intervals = intervals[np.isfinite(intervals)]
+    return 60 / float(intervals.mean()) if len(intervals) else None
 
 
 def facts_of(source: Source, start: float, stop: float) -> str:

@@ -10,7 +10,7 @@ from .streams import Stream
 from .template import Model, Template, template_of, whole_rate
 
 STORED, PREDICTIVE, WAVELET, MAPPED = range(4)
-CODEC_SECTIONS = {STORED: {6, 8}, PREDICTIVE: {6, 8}, WAVELET: {6, 7, 8, 9}, MAPPED: {6, 8}}
+CODEC_SECTIONS = {STORED: {6, 8, 12}, PREDICTIVE: {6, 8, 12}, WAVELET: {6, 7, 8, 9, 12}, MAPPED: {6, 8, 12}}
 MODEL_SECTIONS = {
     0: set(),
     1: beat_model.SECTIONS,
@@ -29,7 +29,13 @@ def decode_model(kind: int, sections: dict[int, bytes], leads: list[Signal], len
 
 
 def decode_block(
-    codec: int, sections: dict[int, bytes], leads: list[Signal], length: int, model: Model | None, offset: int
+    codec: int,
+    sections: dict[int, bytes],
+    leads: list[Signal],
+    length: int,
+    model: Model | None,
+    offset: int,
+    non_ecg: bytes = b"",
 ) -> list[list[int]]:
     require(codec in CODEC_SECTIONS, f"codec {codec} needs a newer reader")
     require(sections.keys() <= CODEC_SECTIONS[codec], "a block's section needs a newer reader")
@@ -38,11 +44,21 @@ def decode_block(
         samples = wavelet_block(sections, leads, length, template)
     else:
         samples = exact_block(codec, sections.get(6, b""), len(leads), length, template)
+    if sections.get(12):
+        put_exact_samples(samples, sections[12], non_ecg)
     if sections.get(8):
         for lead, n in predictive.gaps(sections[8], len(leads), length):
             require(leads[lead].invalid is not None, "a gap is in a lead that has no invalid code")
             samples[lead][n] = leads[lead].invalid
     return samples
+
+
+def put_exact_samples(samples: list[list[int]], section: bytes, non_ecg: bytes) -> None:
+    places = sorted(predictive.gaps(non_ecg, len(samples), len(samples[0])))
+    require(places and section[0] in (STORED, PREDICTIVE), "the exact samples are malformed")
+    (values,) = exact_block(section[0], section[1:], 1, len(places), None)
+    for (lead, n), value in zip(places, values, strict=True):
+        samples[lead][n] = value
 
 
 def exact_block(

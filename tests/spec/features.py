@@ -12,7 +12,7 @@ MODELS = dict(enumerate(["none", "beats", "hermite", "vq"]))
 CHUNKS = dict(enumerate(["head", "literal", "tail", "pointer"], 0x80))
 SECTIONS = {
     **dict(enumerate(["codebook", "period", "amplitude", "codeword", "hermite", "residual"], 1)),
-    **dict(enumerate(["corrections", "gaps", "exact-leads", "shape-weights", "hum"], 7)),
+    **dict(enumerate(["corrections", "gaps", "exact-leads", "shape-weights", "hum", "exact-samples"], 7)),
     **dict(enumerate(["description", "bounds", "files", "literals", "quality", "digest", "index"], 16)),
     **dict(enumerate(["length", "offset"], 23)),
 }
@@ -120,7 +120,7 @@ def _model(_, kind, *others):
 
 
 @watching(blocks, "decode_block")
-def _block(_, codec, sections, leads, length, model, offset):
+def _block(_, codec, sections, leads, length, model, offset, non_ecg):
     return {
         f"codec-{CODECS[codec]}": True,
         f"{CODECS[codec]}-{'guided' if model else 'unguided'}": True,

@@ -100,7 +100,7 @@ def test_a_wrong_digest_is_refused():
         decode(archive_of(parts))
 
 
-@pytest.mark.parametrize(("kind", "section"), [(0x84, 6), (0xAF, 6), (0xD0, 6), (0xA0, 12), (0xA0, 7)])
+@pytest.mark.parametrize(("kind", "section"), [(0x84, 6), (0xAF, 6), (0xD0, 6), (0xA0, 15), (0xA0, 7)])
 def test_both_decoders_ask_for_a_newer_reader_for_what_is_required_and_unknown(kind, section):
     head, (_, extent, sections), tail = parts_of(golden("stored-bit-planes"))
     blob = archive_of([head, (kind, extent, {section: b"?", **sections}), tail])

@@ -1,12 +1,14 @@
 """Gets a record's BeatIndex: from an archive's index sections, or by analysing the signal."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ecgz.api.beat_table.breaks import are_off_joints, follow_breaks
 from ecgz.api.beat_table.index import BeatIndex
 from ecgz.api.beat_table.leads import LeadSegment, choose_segments
 from ecgz.api.beat_table.locating import SAME_BEAT, detect_in_pieces
@@ -45,8 +47,9 @@ def stored_index(source: Source, start: float = 0, stop: float = math.inf) -> Be
     signal = rhythm_lead(source.record.signals)
     if signal is None or (archive := archive_of(source)) is None:
         return None
+    segments = choose_segments(source.record, signal, stand_ins=True)
     with naming(source.label):
-        index = _assemble(source.record, signal, _stored_runs(archive, signal, start, stop))
+        index = _assemble(source, signal, segments, _stored_runs(archive, segments, signal, start, stop))
     return index if len(index) else None
 
 
@@ -59,7 +62,8 @@ def computed_index(
     if number is None or record.signals[number].fs > HIGHEST_RATE:
         return BeatIndex(record.signals, math.nan, *_NO_BEATS)
     segments = choose_segments(record, number, stand_ins=signal is None)
-    return _assemble(record, number, _computed_runs(source, segments, record.signals[number].fs, start, stop))
+    runs = _computed_runs(source, segments, record.signals[number].fs, start, stop)
+    return _assemble(source, number, segments, runs)
 
 
 def beat_index(source: Source) -> BeatIndex:
@@ -72,10 +76,12 @@ def _track_range(segment: LeadSegment, fs: float, start: float, stop: float) -> 
     return first, last
 
 
-def _stored_runs(archive: ArchiveReader, signal: int, start: float, stop: float) -> Iterator[_Run]:
+def _stored_runs(
+    archive: ArchiveReader, segments: Iterable[LeadSegment], signal: int, start: float, stop: float
+) -> Iterator[_Run]:
     container, record, reader = archive.container, archive.record, IndexReader(archive.container)
     groups = {(group.track, group.first_lead): number for number, group in enumerate(container.head.groups)}
-    for segment in choose_segments(record, signal, stand_ins=True):
+    for segment in segments:
         first_lead = segment.lead - segment.lead % GROUP_LEADS
         wanted = _track_range(segment, record.signals[signal].fs, start, stop)
         if (group := groups.get((segment.track, first_lead))) is not None:  # an undescribed archive has none
@@ -94,17 +100,22 @@ def _computed_runs(
                 yield _Run(segment, piece.start, beats)
 
 
-def _assemble(record: Record, signal: int, runs: Iterable[_Run]) -> BeatIndex:
+def _assemble(
+    source: Source, signal: int, segments: Sequence[LeadSegment], runs: Iterable[_Run]
+) -> BeatIndex:
+    record = source.record
     fs, pieces, last = record.signals[signal].fs, [_NO_BEATS], -math.inf
     for segment, start, beats in runs:
         samples = segment.start + start + beats.peaks
         is_new = np.diff(samples, prepend=last) > SAME_BEAT * fs
         kept = is_new & (samples >= segment.shown.start) & (samples < segment.shown.stop)
+        kept &= are_off_joints(source, signal, samples)
         if kept.any():
             columns = samples, *_columns(record, segment, beats)
             pieces.append(columns if kept.all() else tuple(column[kept] for column in columns))
             last = pieces[-1][0][-1]
-    return BeatIndex(record.signals, fs, *map(np.concatenate, zip(*pieces, strict=True)))
+    index = BeatIndex(record.signals, fs, *map(np.concatenate, zip(*pieces, strict=True)))
+    return replace(index, follows_break=follow_breaks(source, signal, segments, index.sample))
 
 
 def _columns(record: Record, segment: LeadSegment, beats: Descriptors) -> tuple[NDArray[Any], ...]:

@@ -10,6 +10,8 @@ from ecgz.arrays import Indices, Mask, Samples
 from ecgz.beats.detection import bridge_gaps, detect_beats
 from ecgz.codecs.beat_index.leads import ecg_leads
 from ecgz.formats.source import Source
+from ecgz.record import Track
+from ecgz.signals.non_ecg import find_non_ecg, stated_runs
 from ecgz.store.read.archive_reader import archive_of
 
 PIECE_VALUES = 1 << 21  # read at a time
@@ -72,20 +74,48 @@ def _detected(
         yield piece.start + piece.peaks, np.full(len(piece.peaks), -1)
 
 
-def detect_in_pieces(source: Source, segment: LeadSegment, start: int, stop: int) -> Iterator[Piece]:
-    """The beats from sample `start` to `stop` of a track, in bounded memory."""
-    track = source.record.tracks[segment.track]
+def detected_leads(track: Track, segment: LeadSegment) -> list[int]:
+    """The leads of a track in which beats are sought."""
     leads = [lead for lead in ecg_leads(track.leads) if track.placements[lead]]
-    leads = leads if segment.lead in leads else [segment.lead]
+    return leads if segment.lead in leads else [segment.lead]
+
+
+def unusable_samples(source: Source, segment: LeadSegment, start: int, samples: Samples) -> Mask:
+    """Mark the samples of the detected leads that are invalid or no ECG."""
+    track = source.record.tracks[segment.track]
+    leads = detected_leads(track, segment)
+    stated = stated_runs(source, segment.track, range(len(samples)), start, start + samples.shape[1])
+    non_ecg = find_non_ecg(samples, track, leads, known=stated)
+    unusable = np.zeros(samples.shape, np.bool_) if non_ecg is None else non_ecg
+    for lead in leads:
+        if track.leads[lead].invalid is not None:
+            unusable[lead] |= samples[lead] == track.leads[lead].invalid
+    return unusable
+
+
+def pieces_of(
+    source: Source, segment: LeadSegment, start: int, stop: int
+) -> Iterator[tuple[int, int, int, Samples]]:
+    """Read a track in pieces that overlap. Yield a piece's own range, where its samples start, and those."""
+    track = source.record.tracks[segment.track]
     overlap = round(_OVERLAP * track.fs)
     step = max(PIECE_VALUES // len(track.leads), 4 * overlap)
     for first in range(start, stop, step):
         last, seen_from = min(first + step, stop), max(first - overlap, 0)
-        samples = source.read(segment.track, seen_from, min(last + overlap, segment.length))[leads]
-        gaps = np.zeros(samples.shape, np.bool_)
-        for row, lead in enumerate(leads):
-            if track.leads[lead].invalid is not None:
-                gaps[row] = samples[row] == track.leads[lead].invalid
+        yield (
+            first,
+            last,
+            seen_from,
+            source.read(segment.track, seen_from, min(last + overlap, segment.length)),
+        )
+
+
+def detect_in_pieces(source: Source, segment: LeadSegment, start: int, stop: int) -> Iterator[Piece]:
+    """The beats from sample `start` to `stop` of a track, in bounded memory."""
+    track = source.record.tracks[segment.track]
+    leads = detected_leads(track, segment)
+    for first, last, seen_from, piece in pieces_of(source, segment, start, stop):
+        samples, gaps = piece[leads], unusable_samples(source, segment, seen_from, piece)[leads]
         bridge_gaps(samples, gaps)
         peaks = detect_beats(samples, track.fs)
         peaks = peaks[(seen_from + peaks >= first) & (seen_from + peaks < last)]

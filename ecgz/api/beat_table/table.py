@@ -1,6 +1,7 @@
 """The beat table. Each column is computed when it is first asked for."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple, overload
 
@@ -8,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ecgz.api.beat_table import output
+from ecgz.api.beat_table.breaks import are_off_joints, follow_breaks
 from ecgz.api.beat_table.complexes import read_complexes
 from ecgz.api.beat_table.leads import choose_segments
 from ecgz.api.beat_table.locating import Beats, joined, locate
@@ -52,6 +54,11 @@ def known_column(name: str) -> str:
     return name
 
 
+def _off_joints(source: Source, signal: int, beats: Beats) -> Beats:
+    kept = are_off_joints(source, signal, beats.segment.start + beats.positions)
+    return replace(beats, positions=beats.positions[kept], codewords=beats.codewords[kept])
+
+
 class BeatTable:
     """A recording's beats. `table.time` or `table["time"]` is a column, and `table[0]` a named tuple.
 
@@ -67,12 +74,14 @@ class BeatTable:
         self._beats: list[Beats] = []
         self.lead: str | None = None
         self.fs = np.nan
+        segments = []
         if number is not None:
             self.lead, self.fs = signals[number].name, signals[number].fs
             segments = choose_segments(source.record, number, stand_ins=lead is None)
-            self._beats = [locate(source, segment) for segment in segments]
+            self._beats = [_off_joints(source, number, locate(source, segment)) for segment in segments]
         # Each R peak, counted in the samples of `lead`.
         self.sample: Indices = joined(beats.segment.start + beats.positions for beats in self._beats)
+        self._follows_break = follow_breaks(source, number or 0, segments, self.sample)
 
     def __len__(self) -> int:
         return len(self.sample)
@@ -100,8 +109,8 @@ class BeatTable:
 
     @cached_property
     def rr(self) -> Floats:
-        """Seconds since the beat before; NaN for the first."""
-        return np.diff(self.sample, prepend=np.nan) / self.fs
+        """Seconds since the beat before; NaN for the first, and for the first after a break."""
+        return np.where(self._follows_break, np.nan, np.diff(self.sample, prepend=0) / self.fs)
 
     @cached_property
     def codeword(self) -> Indices:

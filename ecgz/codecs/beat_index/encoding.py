@@ -46,9 +46,9 @@ def _usable_leads(track: Track) -> list[int]:
 
 
 def _detect(source: SpanInput, leads: list[int]) -> Indices:
-    if source.gaps is None and len(leads) == len(source.samples):
-        return detect_beats(source.samples, source.track.fs)
-    samples = source.samples[leads]
+    if source.gaps is None and len(leads) == len(source.ecg):
+        return detect_beats(source.ecg, source.track.fs)
+    samples = source.ecg[leads]
     if source.gaps is not None:
         bridge_gaps(samples, source.gaps[leads])
     return detect_beats(samples, source.track.fs)
@@ -59,7 +59,7 @@ def _describe_best_lead(
 ) -> Descriptors | None:
     """The beats in lead II, or else in the first ECG lead that is not flat or invalid at every one."""
     for lead in lead_ii_first(source.track.leads, leads) if len(peaks) else ():
-        beats = describe(source.samples[lead], source.gaps_of(lead), lead, source.track.fs, peaks, codewords)
+        beats = describe(source.ecg[lead], source.gaps_of(lead), lead, source.track.fs, peaks, codewords)
         if beats.step_code:
             return beats
     return None

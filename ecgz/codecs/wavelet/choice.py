@@ -4,7 +4,8 @@ import numpy as np
 
 from ecgz.arrays import Samples
 from ecgz.codecs.contract import Goal, Span
-from ecgz.codecs.lossless import encode_exact, encode_lossless, encode_with
+from ecgz.codecs.exact import encode_exact
+from ecgz.codecs.lossless import encode_lossless, encode_with
 from ecgz.codecs.predictive import encoding as predictive
 from ecgz.codecs.span_input import SpanInput
 from ecgz.codecs.wavelet.block import avoid_invalid

@@ -7,7 +7,7 @@ import numpy as np
 
 from ecgz.arrays import Floats, Samples
 from ecgz.codecs.contract import Block, BlockCodec, Goal, ModelKind, Section, Span, Tolerance
-from ecgz.codecs.lossless import encode_exact
+from ecgz.codecs.exact import encode_exact
 from ecgz.codecs.models.fitter import LOSSLESS_DISTORTION, NO_MODEL, Fitted
 from ecgz.codecs.models.loading import template_of
 from ecgz.codecs.span_input import SpanInput

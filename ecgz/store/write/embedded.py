@@ -14,6 +14,7 @@ from ecgz.store.read.archive_reader import decode_array
 from ecgz.store.read.embedded import read_whole, reopened
 from ecgz.store.read.embedded_samples import checksum_of
 from ecgz.store.write.job import Job
+from ecgz.store.write.non_ecg import unlike_beats
 
 # A short read decodes at most two such ranges more than it asks for. A solid stream is decoded whole anyway.
 _RANGE_VALUES, _SOLID_RANGE_VALUES = 1 << 16, 1 << 20
@@ -46,7 +47,10 @@ def embedded_index(job: Job, room: float) -> bytes:
     section = bytearray()
     for span in replace(job, embedding=Embedding()).span_ranges:
         if span.group.track in job.embedding.tracks:
-            if data := codecs.index_span(span.read(job.source.read), span.start, span.track):
+            samples = span.read(job.source.read)
+            if data := codecs.index_span(
+                samples, span.start, span.track, unlike_beats(job.source, span, samples)
+            ):
                 section += b"".join([*map(Varint.write, (span.number, span.start, len(data))), data])
             if len(section) > room:
                 return b""

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ecgz.arrays import Floats, ReadTrack, Samples
+from ecgz.arrays import Floats, Mask, ReadTrack, Samples
 from ecgz.formats.arrays.descriptor import ArrayDescriptor
 from ecgz.formats.arrays.grid import MOST_CORRECTIONS, Grid, Values
 from ecgz.formats.arrays.restore import StoredArray, signal_arrays
@@ -21,6 +21,7 @@ from ecgz.quality.metrics import Accumulator, second_starts
 from ecgz.record import Placement, Signal
 from ecgz.store.spans import SpanRange
 from ecgz.store.write.measuring import Accumulators
+from ecgz.store.write.non_ecg import NonEcgMarks
 
 _GRAIN = 2.0**-24  # of a count: finer errors are those of the arithmetic that measures them
 
@@ -33,6 +34,10 @@ def _snapped(errors: Floats) -> Floats:
 def _in_counts(values: Values, grid: Grid) -> Floats:
     counts: Floats = values.astype(np.float64) * grid.gain + grid.baseline
     return counts
+
+
+def _without(is_valid: Mask, non_ecg: Mask | None, row: int) -> Mask:
+    return is_valid if non_ecg is None else is_valid & ~non_ecg[row]
 
 
 @lru_cache(maxsize=16)
@@ -65,14 +70,14 @@ class FloatLeads:
             if leads.start < leads.stop:
                 yield array, origin + span_range.start, origin + span_range.stop, leads
 
-    def survey(self, span_range: SpanRange, samples: Samples) -> Accumulators:
+    def survey(self, span_range: SpanRange, samples: Samples, non_ecg: Mask | None) -> Accumulators:
         """Sum over a span's floats, with the error of rounding them to counts."""
         found = []
         for array, start, stop, leads in self._parts(span_range):
             given = StoredArray(array, self._source.read).stretch(start, stop, leads)
             for lead, values in enumerate(given, leads.start):
-                counts = samples[array.lead + lead - span_range.group.first_lead]
-                is_valid = counts != array.invalid
+                counts = samples[row := array.lead + lead - span_range.group.first_lead]
+                is_valid = _without(counts != array.invalid, non_ecg, row)
                 exact = _in_counts(values[is_valid], array.lead_grids[lead])
                 accumulator = Accumulator.of(exact - self._signals[array.signal + lead].baseline)
                 accumulator.note_errors(_snapped(counts[is_valid] - exact))
@@ -95,8 +100,8 @@ class FloatLeads:
         numbers = (array.signal + lead for array in self._arrays for lead in array.remainders)
         return {number for number in numbers if may_round(self._signals[number], Placement(number))}
 
-    def without_remainders(self, rounded: Set[int]) -> ReadTrack:
-        """Read the tracks with zeros for these signals' remainders. Gaps and infinities keep theirs."""
+    def without_remainders(self, rounded: Set[int], marks: NonEcgMarks) -> ReadTrack:
+        """Read the tracks with zeros for these signals' remainders. Gaps and what is no ECG keep theirs."""
         source = self._source
         arrays = {array.remainder_track: array for array in self._arrays if array.remainders}
 
@@ -109,12 +114,15 @@ class FloatLeads:
             words = samples.reshape(len(array.remainders), array.remainder_words, -1).copy()
             for row, lead in zip(words, array.remainders, strict=True):
                 if array.signal + lead in rounded:
-                    row *= counts[lead] == array.invalid
+                    is_marked = marks.in_signal(array.signal + lead, start, stop)
+                    row[:, (counts[lead] != array.invalid) & ~is_marked] = 0
             return words.reshape(samples.shape)
 
         return read if rounded else source.read
 
-    def errors(self, span_range: SpanRange, decoded: ReadTrack) -> tuple[Accumulators, bool]:
+    def errors(
+        self, span_range: SpanRange, decoded: ReadTrack, non_ecg: Mask | None
+    ) -> tuple[Accumulators, bool]:
         """Sum over a span's floats and their errors, and tell whether all came back as they were."""
         found, is_exact = [], True
         for array, start, stop, leads in self._parts(span_range):
@@ -124,6 +132,7 @@ class FloatLeads:
             for lead, (values, results) in enumerate(zip(given, back, strict=True), leads.start):
                 is_valid = ~is_missing(values, array.missing)
                 is_exact &= np.array_equal(values[is_valid], results[is_valid])
+                is_valid = _without(is_valid, non_ecg, array.lead + lead - span_range.group.first_lead)
                 signal, grid = self._signals[array.signal + lead], array.lead_grids[lead]
                 errors = np.zeros(len(values))
                 errors[is_valid] = (results[is_valid].astype(np.float64) - values[is_valid]) * grid.gain

@@ -23,6 +23,7 @@ from ecgz.store.spans import SpanRange, chunks_of, cut_into_spans
 from ecgz.store.write.embedded import check_embedded, embedded_index, sample_checksums
 from ecgz.store.write.job import Job, Written, bytes_of
 from ecgz.store.write.measuring import Accumulators, accumulate_extremes, merge_into
+from ecgz.store.write.non_ecg import unlike_beats
 from ecgz.store.write.solid import is_worth_trying, write_solid
 from ecgz.system.threads import in_order, meanwhile, stoppable, thread_count
 
@@ -58,7 +59,10 @@ def _encode(job: Job, read: ReadTrack, span_range: SpanRange) -> tuple[Span, Acc
     )
     settings = job.settings._replace(method="auto") if job.settings.method == "vq" else job.settings
     settings = settings._replace(beat_index=job.indexes_lossless)
-    return codecs.encode_span(samples, span_range.start, span_range.track, settings, None), accumulators
+    non_ecg = unlike_beats(job.source, span_range, samples)
+    return codecs.encode_span(
+        samples, span_range.start, span_range.track, settings, None, non_ecg
+    ), accumulators
 
 
 def _quality_section(signals: Sequence[Signal], errors: Sequence[Errors]) -> bytes:

@@ -4,6 +4,7 @@ import hashlib
 import io
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -28,7 +29,9 @@ from ecgz.store.file_table import FileTable, stored_files
 from ecgz.store.spans import SpanRange, chunks_of
 from ecgz.store.write.floats import FloatLeads
 from ecgz.store.write.job import Job, Written
+from ecgz.store.write.limb_bounds import CORRELATIONS, LimbBounds
 from ecgz.store.write.measuring import Accumulators, accumulate_errors, accumulate_signals, merge_into
+from ecgz.store.write.non_ecg import NonEcgMarks
 from ecgz.system.threads import in_order, thread_count
 
 PASSES = 12  # for progress: coding counts nine times, and the survey, the check and the digest once
@@ -38,6 +41,10 @@ _MARK_BYTES = 4  # of the source's digest, by which a batch knows that it has ar
 
 class BrokenBoundError(Exception):
     """A codec did not keep its word."""
+
+
+class _BrokenLimbBoundError(BrokenBoundError):
+    """The errors of leads I and II were more alike than was allowed for."""
 
 
 @dataclass(frozen=True)
@@ -66,9 +73,9 @@ class LossyEncoder:
     """
 
     def __init__(self, job: Job, bounds: Bounds | None) -> None:
-        only_rounds, bounds = bounds is None, bounds or Bounds()
-        self._floats = FloatLeads(job.source)
-        self._note = "rounded to a stated resolution" if only_rounds else bounds.note()
+        self._only_rounds, bounds = bounds is None, bounds or Bounds()
+        self._floats, self._marks = FloatLeads(job.source), NonEcgMarks(job.source)
+        self._note = "rounded to a stated resolution" if self._only_rounds else bounds.note()
         self._job, self._bounds, self._record = job, bounds, job.source.record
         self._threads = thread_count(job.threads, _MOST_THREADS)
         self._surveys: dict[int, list[Floats]] = defaultdict(list)
@@ -79,20 +86,25 @@ class LossyEncoder:
             for span_range, (accumulators, surveys) in zip(job.span_ranges, found, strict=True):
                 merge_into(totals, accumulators)
                 self._surveys[span_range.number] += surveys
-        tolerances = Tolerances(
-            self._record, bounds, totals, _hidden_samples(self._record), self._floats.slack(totals)
-        )
         self._groups = {
             span_range.number: span_range for span_range in job.span_ranges if span_range.start == 0
         }
+        self._totals = totals
+        self._limbs = LimbBounds(job.source, bounds, self._marks.in_signal)
+        self._set_tolerances(CORRELATIONS[0])
+        self.head: Head = build_head(job.description, bounds.stored())
+        self.least_exact_size = 0.0  # of the spans that were last written
+
+    def _set_tolerances(self, correlation: float | None) -> None:
+        record, totals, only_rounds = self._record, self._totals, self._only_rounds
+        slack, ceilings = self._floats.slack(totals), self._limbs.ceilings(correlation)
+        tolerances = Tolerances(record, self._bounds, totals, _hidden_samples(record), slack, ceilings)
         self._tolerances = {
             number: (None,) * first.group.leads if only_rounds else tolerances.of(first.track)
             for number, first in self._groups.items()
         }
         self._rounded = self._floats.rounded(lambda *lead: only_rounds or tolerances.allows_rounding(*lead))
-        self._read = self._floats.without_remainders(self._rounded)
-        self.head: Head = build_head(job.description, bounds.stored())
-        self.least_exact_size = 0.0  # of the spans that were last written
+        self._read = self._floats.without_remainders(self._rounded, self._marks)
 
     @property
     def is_pointless(self) -> bool:
@@ -105,10 +117,13 @@ class LossyEncoder:
 
     def _survey(self, read: ReadTrack, span_range: SpanRange) -> tuple[Accumulators, list[Floats]]:
         samples = span_range.read(read)
+        non_ecg = None if self._only_rounds else self._marks.find(span_range, samples)
         is_alone = span_range.stop - span_range.start == span_range.track.length
-        surveys = [] if is_alone else [codecs.estimate_rate_distortion(samples, span_range.track)]
-        accumulators = self._floats.survey(span_range, samples)
-        return _preferring(accumulate_signals(self._record, span_range, samples), accumulators), surveys
+        surveys = [] if is_alone else [codecs.estimate_rate_distortion(samples, span_range.track, non_ecg)]
+        accumulators = self._floats.survey(span_range, samples, non_ecg)
+        return _preferring(
+            accumulate_signals(self._record, span_range, samples, non_ecg), accumulators
+        ), surveys
 
     def _goals(self, budget: int | None) -> list[Goal | None]:
         """Give each span its goal. A budget is shared among groups by their numbers of lossy samples."""
@@ -130,7 +145,12 @@ class LossyEncoder:
     def _encode(self, read: ReadTrack, task: tuple[SpanRange, Goal | None]) -> Span:
         span_range, goal = task
         return codecs.encode_span(
-            span_range.read(read), span_range.start, span_range.track, self._job.settings, goal
+            span_range.read(read),
+            span_range.start,
+            span_range.track,
+            self._job.settings,
+            goal,
+            self._marks.of(span_range),
         )
 
     def _write_spans(self, budget: int | None) -> tuple[ContainerWriter, bytes]:
@@ -148,13 +168,15 @@ class LossyEncoder:
 
     def _measure(self, read: ReadTrack, span_range: SpanRange) -> _MeasuredSpan:
         samples, decoded = span_range.read(self._read), span_range.read(read)
+        non_ecg = self._marks.of(span_range)
         for row, lead in enumerate(span_range.track.leads):
             is_exact = self._tolerances[span_range.number][row] is None
-            if breach := broken_promise(lead, is_exact, samples[row], decoded[row]):
+            marks = None if non_ecg is None else non_ecg[row]
+            if breach := broken_promise(lead, is_exact, samples[row], decoded[row], marks):
                 raise BrokenBoundError(f"{breach} in signal {lead.name!r}")
-        accumulators, floats_are_exact = self._floats.errors(span_range, read)
+        accumulators, floats_are_exact = self._floats.errors(span_range, read, non_ecg)
         return _MeasuredSpan(
-            _preferring(accumulate_errors(self._record, span_range, samples, decoded), accumulators),
+            _preferring(accumulate_errors(self._record, span_range, samples, decoded, non_ecg), accumulators),
             decoded[:, 0].tolist(),
             decoded.sum(axis=1, dtype=np.int64).tolist(),
             floats_are_exact and np.array_equal(samples, decoded),
@@ -178,6 +200,8 @@ class LossyEncoder:
         for signal, accumulator in zip(self._record.signals, totals, strict=True):
             if breach := broken_bound(self._bounds, signal, accumulator):
                 raise BrokenBoundError(f"{breach} in signal {signal.name!r}")
+        if not self._limbs.hold_for(read):
+            raise _BrokenLimbBoundError("the bound of a derived limb lead")
         return totals, None if is_exact else LossyOutcome(self._note, firsts, sums, identity, read)
 
     def _files(self, outcome: LossyOutcome) -> tuple[SourceFile, ...]:
@@ -187,6 +211,13 @@ class LossyEncoder:
 
     def write(self, budget: int | None = None) -> Written | None:
         """Write the archive, or return None if no sample would change. `budget` is for lossy spans' bytes."""
+        for correlation in (*CORRELATIONS[1:], None):
+            with suppress(_BrokenLimbBoundError):
+                return self._write(budget)
+            self._set_tolerances(correlation)
+        return self._write(budget)
+
+    def _write(self, budget: int | None) -> Written | None:
         job = self._job
         writer, identity = self._write_spans(budget)
         unfinished = Container(job.written_so_far(), self.head, writer.directory(), {})
@@ -200,6 +231,8 @@ class LossyEncoder:
             accumulator.errors(signal)
             for accumulator, signal in zip(totals, self._record.signals, strict=True)
         ]
+        for number in (number for number in self._marks.signals() if not totals[number].count):
+            errors[number] = Accumulator.of(np.zeros(1)).errors(self._record.signals[number])  # as if flat
         file_table = FileTable.of(self._record, files)
         job.file.seek(0, io.SEEK_END)
         writer.add_literals(file_table.stream())

@@ -1,17 +1,18 @@
 """Accumulates sums over a record's signals, and the errors of decoded samples, a span at a time."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ecgz.arrays import Samples
+from ecgz.arrays import Mask, Samples
 from ecgz.kernels.analysis.sums import sum_errors, sum_samples, sum_squares
 from ecgz.quality.metrics import Accumulator, second_starts
 from ecgz.record import Record, Signal, count_ratio
 from ecgz.store.spans import SpanRange
 
 Accumulators = list[tuple[int, Accumulator]]  # with the number of the signal
+_LEFT_OUT = -(2**31)  # serves a lead that has no invalid code
 
 
 @dataclass(frozen=True)
@@ -24,9 +25,17 @@ class Shown:
     number: int  # of the signal
     first: int  # the signal's sample at which the part starts
     ratio: float
+    left_out: Mask | None  # of the part
+
+    def taken_from(self, samples: Samples) -> Samples:
+        """Return the part, with the lead's invalid code for what is left out."""
+        part = samples[self.row, self.part]
+        if self.left_out is None or self.lead.invalid is None:
+            return np.ascontiguousarray(part)
+        return np.where(self.left_out, np.int32(self.lead.invalid), part)
 
 
-def shown_leads(record: Record, span_range: SpanRange) -> Iterator[Shown]:
+def shown_leads(record: Record, span_range: SpanRange, non_ecg: Mask | None = None) -> Iterator[Shown]:
     for row, (lead, place) in enumerate(
         zip(span_range.track.leads, span_range.track.placements, strict=True)
     ):
@@ -37,11 +46,13 @@ def shown_leads(record: Record, span_range: SpanRange) -> Iterator[Shown]:
         first, stop = max(shown.start, origin), min(shown.stop, place.start + span_range.stop)
         if first < stop:
             part = slice(first - origin, stop - origin)
-            yield Shown(row, part, lead, place.signal, first, count_ratio(lead, signal))
+            left_out = non_ecg[row, part] if non_ecg is not None and non_ecg[row].any() else None
+            coded = lead if left_out is None or lead.invalid is not None else replace(lead, invalid=_LEFT_OUT)
+            yield Shown(row, part, coded, place.signal, first, count_ratio(lead, signal), left_out)
 
 
 def _accumulate(samples: Samples, shown: Shown, with_spread: bool = True) -> Accumulator:
-    part, lead, ratio = np.ascontiguousarray(samples[shown.row, shown.part]), shown.lead, shown.ratio
+    part, lead, ratio = shown.taken_from(samples), shown.lead, shown.ratio
     count, least, greatest, total = sum_samples(part, lead.invalid)
     if not count:
         return Accumulator()
@@ -50,8 +61,10 @@ def _accumulate(samples: Samples, shown: Shown, with_spread: bool = True) -> Acc
     return Accumulator(count, (total / count - lead.baseline) * ratio, spread * ratio**2, lowest, highest)
 
 
-def accumulate_signals(record: Record, span_range: SpanRange, samples: Samples) -> Accumulators:
-    return [(shown.number, _accumulate(samples, shown)) for shown in shown_leads(record, span_range)]
+def accumulate_signals(
+    record: Record, span_range: SpanRange, samples: Samples, non_ecg: Mask | None = None
+) -> Accumulators:
+    return [(shown.number, _accumulate(samples, shown)) for shown in shown_leads(record, span_range, non_ecg)]
 
 
 def accumulate_extremes(record: Record, span_range: SpanRange, samples: Samples) -> Accumulators:
@@ -60,12 +73,12 @@ def accumulate_extremes(record: Record, span_range: SpanRange, samples: Samples)
 
 
 def accumulate_errors(
-    record: Record, span_range: SpanRange, samples: Samples, decoded: Samples
+    record: Record, span_range: SpanRange, samples: Samples, decoded: Samples, non_ecg: Mask | None = None
 ) -> Accumulators:
     accumulators = []
-    for shown in shown_leads(record, span_range):
+    for shown in shown_leads(record, span_range, non_ecg):
         accumulator, fs = _accumulate(samples, shown), record.signals[shown.number].fs
-        source, result = (np.ascontiguousarray(each[shown.row, shown.part]) for each in (samples, decoded))
+        source, result = shown.taken_from(samples), shown.taken_from(decoded)
         starts = second_starts(shown.first, len(source), fs)
         squares, counts, largest = sum_errors(source, result, shown.lead.invalid, starts)
         accumulator.note_seconds(np.floor((shown.first + starts) / fs), squares * shown.ratio**2, counts)

@@ -2,12 +2,13 @@
 
 import hashlib
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import IO
 
 import numpy as np
 
 from ecgz import codecs
-from ecgz.arrays import Samples
+from ecgz.arrays import Mask, Samples
 from ecgz.codecs.contract import Goal, Settings, Span
 from ecgz.container import limits
 from ecgz.container.chunks import ContainerSection
@@ -17,13 +18,17 @@ from ecgz.container.metrics import build_quality
 from ecgz.container.tail import STREAM_LENGTH
 from ecgz.container.writer import ContainerWriter
 from ecgz.errors import EcgzError
+from ecgz.formats.held_leads import HeldTracks
+from ecgz.formats.source import Source
 from ecgz.quality.bounds import Bounds
 from ecgz.quality.goals import Tolerances, broken_bound, broken_promise
 from ecgz.quality.metrics import Accumulator, Errors
-from ecgz.record import Track
+from ecgz.record import Record, Track
 from ecgz.store.digest import hashed_form
 from ecgz.store.spans import SpanRange, chunks_of, group_track
-from ecgz.store.write.measuring import accumulate_errors, accumulate_signals, merge_into
+from ecgz.store.write.limb_bounds import LimbBounds
+from ecgz.store.write.measuring import Accumulators, accumulate_errors, accumulate_signals, merge_into
+from ecgz.store.write.non_ecg import beyond_bounds, unlike_beats
 
 
 def _decoded(span: Span, track: Track) -> Samples:
@@ -42,6 +47,14 @@ def stream_tail(digest: bytes, errors: Sequence[Errors], length: int) -> dict[in
         ContainerSection.QUALITY: build_quality(errors),
         ContainerSection.LENGTH: STREAM_LENGTH.build(length),
     }
+
+
+def _limb_bounds(track: Track, samples: Samples, bounds: Bounds, non_ecg: Mask | None) -> LimbBounds:
+    """Treat a span as a record of its own, whose signals are numbered as its rows."""
+    record = Record.of("", tuple(replace(lead, length=samples.shape[1]) for lead in track.leads))
+    marks = np.zeros(samples.shape, np.bool_) if non_ecg is None else non_ecg
+    source = Source("array", "the stream", record, HeldTracks([samples]))
+    return LimbBounds(source, bounds, lambda row, start, stop: marks[row, start:stop])
 
 
 class StreamCoder:
@@ -72,34 +85,36 @@ class StreamCoder:
         self.flush()
         return True
 
-    def _lossy(self, span_range: SpanRange, samples: Samples) -> tuple[Span, Samples] | None:
-        """Code a span lossily and decode it again. Return None if the bounds rule that out."""
-        accumulators = [Accumulator() for _ in self.record.signals]
-        merge_into(accumulators, accumulate_signals(self.record, span_range, samples))
-        tolerances = Tolerances(self.record, self._bounds, accumulators, [0] * len(accumulators)).of(
-            span_range.track
-        )
+    def _lossy(self, span_range: SpanRange, samples: Samples) -> tuple[Span, Samples, Accumulators] | None:
+        """Code a span lossily, decode it again and measure it. Return None if the bounds rule that out."""
+        record, track, non_ecg = self.record, span_range.track, beyond_bounds(None, span_range, samples)
+        sums = [Accumulator() for _ in record.signals]
+        merge_into(sums, accumulate_signals(record, span_range, samples, non_ecg))
+        limbs = _limb_bounds(track, samples, self._bounds, non_ecg)
+        ceilings = {span_range.group.first_lead + row: each for row, each in limbs.ceilings(1.0).items()}
+        tolerances = Tolerances(record, self._bounds, sums, [0] * len(sums), ceilings=ceilings).of(track)
         if not any(tolerances):
             return None
-        span = codecs.encode_span(
-            samples, span_range.start, span_range.track, self._settings, Goal(tolerances)
-        )
-        decoded = _decoded(span, span_range.track)
+        span = codecs.encode_span(samples, span_range.start, track, self._settings, Goal(tolerances), non_ecg)
+        decoded = _decoded(span, track)
         exact = [tolerance is None for tolerance in tolerances]
-        errors = accumulate_errors(self.record, span_range, samples, decoded)
-        is_broken = any(map(broken_promise, span_range.track.leads, exact, samples, decoded)) or any(
-            broken_bound(self._bounds, self.record.signals[number], accumulator)
-            for number, accumulator in errors
+        marks = [None] * len(samples) if non_ecg is None else list(non_ecg)
+        errors = accumulate_errors(record, span_range, samples, decoded, non_ecg)
+        is_broken = (
+            any(map(broken_promise, track.leads, exact, samples, decoded, marks))
+            or any(broken_bound(self._bounds, record.signals[number], each) for number, each in errors)
+            or not limbs.hold_for(HeldTracks([decoded]))
         )
-        return None if is_broken else (span, decoded)
+        return None if is_broken else (span, decoded, errors)
 
-    def _code(self, span_range: SpanRange, samples: Samples) -> tuple[Span, Samples]:
+    def _code(self, span_range: SpanRange, samples: Samples) -> tuple[Span, Samples, Accumulators]:
         if self._bounds.given() and (coded := self._lossy(span_range, samples)):
             return coded
-        span = codecs.encode_span(samples, span_range.start, span_range.track, self._settings, None)
+        non_ecg = unlike_beats(None, span_range, samples)
+        span = codecs.encode_span(samples, span_range.start, span_range.track, self._settings, None, non_ecg)
         if not np.array_equal(_decoded(span, span_range.track), samples):
             raise EcgzError("a span does not decode to its samples: this is a fault in ecgz")
-        return span, samples
+        return span, samples, accumulate_errors(self.record, span_range, samples, samples)
 
     def flush(self) -> None:
         if not self._held:
@@ -108,8 +123,7 @@ class StreamCoder:
         for number, (group, track) in enumerate(zip(self._writer.head.groups, self._tracks, strict=True)):
             span_range = SpanRange(number, group, track, start, stop)
             samples = self._pending[group.first_lead : group.first_lead + group.leads, : self._held].copy()
-            span, decoded = self._code(span_range, samples)
-            coded.append((span, decoded, accumulate_errors(self.record, span_range, samples, decoded)))
+            coded.append(self._code(span_range, samples))
         self.is_torn = True
         for number, (span, _, accumulators) in enumerate(coded):
             for chunk in chunks_of(span, number, start):

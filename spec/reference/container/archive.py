@@ -142,7 +142,8 @@ class ChannelGroup:
         if family == chunks.MODELLED_BLOCK:
             require(stop <= self.span.stop, "a block lies outside its span")
             model, offset = self.model, chunk.start - self.span.start
-        block = blocks.decode_block(number, chunk.sections, self.leads, chunk.length, model, offset)
+        non_ecg = chunk.skippable.get(chunks.NON_ECG, b"")
+        block = blocks.decode_block(number, chunk.sections, self.leads, chunk.length, model, offset, non_ecg)
         for lead, values in zip(self.samples, block, strict=True):
             lead.extend(values)
 

@@ -107,9 +107,9 @@ def test_a_literal_that_changes_its_size_while_it_is_read_is_caught():
 def faulty_codec(fault, only_lossy):
     """Within this context, codecs are given the samples that `fault` makes of the true ones."""
 
-    def change(samples, start, track, settings, goal):
+    def change(samples, start, track, settings, goal, non_ecg):
         is_spared = only_lossy and goal is None
-        return samples if is_spared else fault(samples.copy()), start, track, settings, goal
+        return samples if is_spared else fault(samples.copy()), start, track, settings, goal, non_ecg
 
     return before(codecs, "encode_span", change)
 

@@ -129,7 +129,7 @@ def test_coding_lossily_again_warns_and_marks_the_header(header, tmp_path):
 def test_a_codec_that_breaks_a_bound_is_overruled(header, tmp_path, options, error):
     encode_span = codecs.encode_span
 
-    def careless(samples, start, track, settings, goal):
+    def careless(samples, start, track, settings, goal, non_ecg):
         altered = samples.copy()
         altered[0, : len(error)] += error if goal else 0
         return encode_span(altered, start, track, settings, None)

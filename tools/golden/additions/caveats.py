@@ -3,6 +3,7 @@
 import io
 from pathlib import Path
 
+import ecgz
 from ecgz.api.inputs import open_input
 from ecgz.caveats import Caveat
 from ecgz.codecs.contract import Settings
@@ -28,4 +29,10 @@ def _with_caveats(folder: Path, seed: int) -> bytes:
     return file.getvalue()
 
 
-RECIPES = {"caveats": _with_caveats}
+def _with_overloads_and_padding(folder: Path, seed: int) -> bytes:
+    samples = ecg(3, 250, 2, seed=seed)
+    samples[600:], samples[100:103, 1], samples[300, 0], samples[400:420, 1] = 0, 32767, -30000, -32768
+    return ecgz.compress(write_record(folder, samples, fs=250), max_error=50)
+
+
+RECIPES = {"caveats": _with_caveats, "section-exact-samples": _with_overloads_and_padding}
