@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from ecgz.vault.collection import Collection
     from ecgz.vault.listing import list as list
     from ecgz.vault.packs.calls import Packed, pack
+    from ecgz.vault.query.inventory import Indexed, index
     from ecgz.vault.search import Match, Matches, search
     from ecgz.view.plotting import plot
 
@@ -41,6 +42,7 @@ __all__ = [
     "Collection",
     "Decoded",
     "EcgzError",
+    "Indexed",
     "InputError",
     "Match",
     "Matches",
@@ -66,6 +68,7 @@ __all__ = [
     "encode",
     "encode_many",
     "find_beats",
+    "index",
     "open",
     "pack",
     "plot",
@@ -82,6 +85,7 @@ _HOMES = {
     "vault.collection": ("Collection",),
     "vault.listing": ("list",),  # not in __all__, or `from ecgz import *` would hide the built-in one
     "vault.packs.calls": ("Packed", "pack"),
+    "vault.query.inventory": ("Indexed", "index"),
     "vault.batch.calls": ("decode_many", "encode_many", "verify_many"),
     "vault.batch.outcome": ("Outcome",),
     "api.beat_table": ("BeatIndex", "BeatTable", "find_beats"),

@@ -17,13 +17,16 @@ BOUNDS = "prd prdn rms max_error cr preset"
 CALLS = {
     "encode": f"source output {BOUNDS} level codec codebook_size annotations beat_index repack"
     " threads force progress array_options",
-    "decode": "archive output to start stop leads signals_only salvage threads force progress record",
+    "decode": "archive output to start stop leads signals_only salvage threads force progress record"
+    " patient where index",
     "verify": "archive threads progress record against",
     "pack": "inputs output max_size jobs executor progress options",
-    "list": "vaults jobs executor progress",
+    "list": "vaults fields patient where all_versions index jobs executor progress",
+    "index": "vault index force jobs executor progress",
     "Collection": "vaults salvage threads",
     "repair": "damaged copies output threads force progress",
-    "search": "vaults like at record lead top wide min_rr max_rr jobs executor progress array_options",
+    "search": "vaults like at record lead top wide min_rr max_rr patient where index jobs executor"
+    " progress array_options",
     "compare": "reference other progress array_options",
     "compress": "source options",
     "decompress": "archive threads",
@@ -51,9 +54,10 @@ MEMBERS = {
     " most_like row_at shape",
     "BeatTable": "lead fs sample time rr codeword scale shift width wide coefficients annotation_file",
     "Decoded": "input files warnings lost as_dict",
+    "Indexed": "index packs records warnings as_dict",
     "Outcome": "input status outputs report warnings lost error reason as_dict",
     "Packed": "packs pack_bytes records files skipped unread left_out warnings as_dict",
-    "Collection": "names catalogue files index count read",
+    "Collection": "where warnings names catalogue files index count read",
     "Repaired": "inputs output proven mended archive_bytes sha256 warnings as_dict",
     "Report": "input output record format lossy bounds signals samples sample_bits source_bytes archive_bytes"
     " cr size_ratio bits_per_sample files annotations omitted warnings sections sha256 as_dict"
@@ -73,13 +77,15 @@ PACKAGES = {
 }
 ARRAY = "--dataset --axes --fs --gain --resolution --baseline --units --names --invalid --columns --decimal"
 BATCH = "--threads --jobs -j --scheduler --json"
+QUESTION = "--patient --where --index"
 OUTPUT = "--output -o --force -f"
 FLAGS = {
     "encode": f"{OUTPUT} {BATCH} {ARRAY} --prd --prdn --rms --max-error --cr --preset --level --codec"
     " --codebook-size --no-annotations --beat-index --repack",
-    "decode": f"{OUTPUT} {BATCH} --to --start --stop --leads --salvage --signals-only --record",
-    "list": "--jobs -j --scheduler --json",
-    "search": f"{ARRAY} --like --at --record --lead --top --wide --min-rr --max-rr"
+    "decode": f"{OUTPUT} {BATCH} --to --start --stop --leads --salvage --signals-only --record {QUESTION}",
+    "list": f"{QUESTION} --fields --all-versions --jobs -j --scheduler --json",
+    "index": "--index --force -f --jobs -j --scheduler --json",
+    "search": f"{ARRAY} {QUESTION} --like --at --record --lead --top --wide --min-rr --max-rr"
     " --jobs -j --scheduler --json",
     "repair": f"{OUTPUT} --threads --json",
     "plugin-path": "--json",

@@ -15,7 +15,7 @@ from ecgz.cli.tables import quality_of
 from ecgz.errors import EcgzError
 from ecgz.vault.against import Proof
 from ecgz.vault.batch.cluster import cluster_executor
-from ecgz.vault.batch.decoding import decode_all, verify_all
+from ecgz.vault.batch.decoding import decode_chosen, verify_all
 from ecgz.vault.batch.encoding import encode_all
 from ecgz.vault.batch.outcome import Outcome
 from ecgz.vault.batch.running import Runner
@@ -29,7 +29,7 @@ _MOST_IGNORED = 5
 
 def _line(command: Command, outcome: Outcome) -> str | None:
     if outcome.status == "ignored":
-        return f"{outcome.input}: left out: it {outcome.reason}"
+        return outcome.reason and f"{outcome.input}: left out: it {outcome.reason}"
     if command == "verify":
         return f"{outcome.input}: ok"
     if not outcome.outputs:
@@ -52,6 +52,8 @@ class _Summary:
     archive_bytes: int = 0
 
     def add(self, outcome: Outcome) -> None:
+        if outcome.status == "ignored" and not outcome.reason:  # a remark about the whole vault
+            return
         self.counts[outcome.status] += 1
         if outcome.status == "ignored" and len(self.ignored) < _MOST_IGNORED:
             self.ignored.append(outcome.input)
@@ -100,10 +102,9 @@ def _outcomes(
 ) -> Generator[Outcome, None, None]:
     if command == "encode":
         return encode_all(inputs, output, settings, runner)
-    vault = Vault(inputs, salvage=bool(settings.get("salvage")))
     if command == "decode":
-        return decode_all(vault, output, settings, runner)
-    return verify_all(vault, settings.get("threads"), runner)
+        return decode_chosen(inputs, output, settings, runner)
+    return verify_all(Vault(inputs, index=settings.get("index")), settings.get("threads"), runner)
 
 
 def run_batch(

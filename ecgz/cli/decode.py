@@ -12,7 +12,7 @@ from typer import Option
 from ecgz.cli import options
 from ecgz.cli.console import printable, progress_bar, warn
 from ecgz.cli.pipes import standard_output
-from ecgz.cli.vaults import Record, Vaults, given_vaults, is_batch
+from ecgz.cli.vaults import Index, Patient, Record, Vaults, Where, given_vaults, is_batch
 from ecgz.errors import OptionError
 
 if TYPE_CHECKING:
@@ -57,6 +57,9 @@ def decode(
         bool, Option("--signals-only", help="Write only samples, lead names, scales and beat labels.")
     ] = False,
     record: Record = None,
+    patient: Patient = None,
+    where: Where = None,
+    index: Index = None,
     salvage: Annotated[
         bool, Option("--salvage", help="Recover what is intact in a damaged archive.")
     ] = False,
@@ -79,19 +82,20 @@ def decode(
         "threads": threads,
         "force": force,
     }
+    question: dict[str, Any] = {"patient": patient, "where": where, "index": index}
     if output == "-" and as_json:
         raise OptionError("-o - and --json cannot both have standard output")
     with given_vaults(files) as inputs:
-        if record is None and is_batch(inputs, jobs, scheduler):
+        if record is None and (is_batch(inputs, jobs, scheduler) or (patient, where) != (None, None)):
             if output == "-":
                 raise OptionError("-o - takes one file, so choose one record; a pack has --record for that")
             from ecgz.cli.batch import run_batch
 
-            run_batch("decode", inputs, output, settings, jobs, scheduler, as_json)
+            run_batch("decode", inputs, output, settings | question, jobs, scheduler, as_json)
             return
         with progress_bar(files[0]) as progress:
             run: Callable[[str], Decoded] = partial(
-                calls.decode, inputs, progress=progress, record=record, **settings
+                calls.decode, inputs, progress=progress, record=record, **settings, **question
             )
             decoded = _piped(run, to == Format.csv) if output == "-" else run(output)
     for warning in decoded.warnings:

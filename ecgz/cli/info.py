@@ -14,9 +14,9 @@ from ecgz.cli.vaults import Record, Vaults
 def _show_vault(location: str | IO[bytes], as_json: bool) -> None:
     from ecgz.system.locations import label_of
     from ecgz.vault.batch.running import Runner
-    from ecgz.vault.catalogue import catalogue_of
     from ecgz.vault.members import Vault
     from ecgz.vault.packs.layout import Kind
+    from ecgz.vault.query.questions import catalogue_of
 
     vault = Vault(location)
     rows = catalogue_of(vault, Runner())

@@ -11,6 +11,7 @@ from typer import Argument, Option
 
 from ecgz.cli import options
 from ecgz.cli.console import clear_bar, fail, printable, warn
+from ecgz.cli.vaults import Index, Patient, Where
 from ecgz.errors import EcgzError
 
 if TYPE_CHECKING:
@@ -50,6 +51,9 @@ def search(
     max_rr: Annotated[
         float | None, Option(metavar="S", help="Only beats at most so long after the one before.")
     ] = None,
+    patient: Patient = None,
+    where: Where = None,
+    index: Index = None,
     jobs: options.Jobs = None,
     scheduler: options.Scheduler = None,
     as_json: Annotated[
@@ -59,7 +63,7 @@ def search(
 ) -> None:
     """Find beats by shape, width or timing, as CSV. It is a search, not a diagnosis."""
     from ecgz.cli.batch import running
-    from ecgz.vault.members import Vault
+    from ecgz.vault.query.questions import chosen_vault
     from ecgz.vault.search.calls import Search
     from ecgz.vault.search.matching import Match
     from ecgz.vault.search.query import build_query
@@ -84,7 +88,10 @@ def search(
 
     run, table = Search(query, report), csv.writer(sys.stdout, lineterminator="\n")
     shares_screen = sys.stdout.isatty()
-    with running("search", jobs, scheduler) as runner, closing(run.run(Vault(vaults), runner)) as matches:
+    with (
+        running("search", jobs, scheduler) as runner,
+        closing(run.run(chosen_vault(vaults, patient, where, index, runner), runner)) as matches,
+    ):
         if not as_json:
             table.writerow(Match._fields)
         for match in matches:

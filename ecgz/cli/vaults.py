@@ -15,6 +15,11 @@ Vaults = Annotated[
 Record = Annotated[
     str | None, Option(metavar="NAME", help="One record of a pack or a folder, or of a stack by its number.")
 ]
+Patient = Annotated[str | None, Option(metavar="ID", help="Only the records with this patient's ID.")]
+Where = Annotated[
+    str | None, Option(metavar="SQL", help="Only the records that meet this, such as 'qtc > 500'.")
+]
+Index = Annotated[str | None, Option(metavar="FILE", help="The folder's index, if it lies elsewhere.")]
 
 
 @contextmanager

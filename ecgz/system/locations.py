@@ -165,6 +165,24 @@ def remove_file(name: str) -> None:
             place.system.rm_file(place.path)
 
 
+def stamp_of(name: str) -> str:
+    """A text that changes whenever a file does. It is empty if there is no such file, or no telling."""
+    if is_url(name):
+        with suppress(EcgzError), _failing_as(InputError, name):
+            return remote.Place.of(name).stamp()
+    else:
+        with suppress(OSError):
+            status = os.stat(name)  # noqa: PTH116 (many times faster)
+            return f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns} {status.st_ino}"
+    return ""
+
+
+def stamps_below(url: str) -> dict[str, str]:
+    """The stamp of each file of `files_below`, from one listing."""
+    with _failing_as(InputError, url):
+        return remote.Place.of(url).stamps_below()
+
+
 def is_remote_folder(url: str) -> bool:
     """Whether a URL is a folder. One with an archive's or a pack's ending is not, which saves a request."""
     if label_of(url).lower().endswith((".ecgz", ".zip")) or _is_web(url):

@@ -10,6 +10,7 @@ from typing import IO, Any, NamedTuple, Self
 from ecgz.system.storage import Storage
 
 _OBJECT_STORES = {"s3", "s3a", "gs", "gcs", "abfs", "abfss", "az", "oss", "oci", "swift", "memory"}
+_CHANGE_MARKS = ("ETag", "etag", "LastModified", "last_modified", "updated", "mtime", "created")
 _NOT_FOUND = (404, 410)
 _STEP = 1 << 20
 
@@ -33,6 +34,12 @@ def cause_of(exc: BaseException) -> str:
 
 def _is_timeout(exc: BaseException) -> bool:
     return isinstance(exc, TimeoutError)
+
+
+def _stamp(info: dict[str, Any]) -> str:
+    """What changes when a remote file does; empty if the store tells nothing of the kind."""
+    mark = next((info[key] for key in _CHANGE_MARKS if info.get(key)), None)
+    return "" if mark is None else f"{info.get('size')} {mark}"
 
 
 class Place(NamedTuple):
@@ -83,6 +90,14 @@ class Place(NamedTuple):
 
     def duplicate_or_move(self, new_path: str) -> None:
         (self.system.cp_file if self._is_object_store else self.system.mv)(self.path, new_path)
+
+    def stamp(self) -> str:
+        return _stamp(self.system.info(self.path))
+
+    def stamps_below(self) -> dict[str, str]:
+        folder = self.path.rstrip("/")
+        found = self.system.find(folder, detail=True)
+        return {path.removeprefix(folder).removeprefix("/"): _stamp(info) for path, info in found.items()}
 
     def storage(self) -> Storage:
         info = self.system.info(self.path)

@@ -20,6 +20,7 @@ from ecgz.vault.recognising import holds_many
 
 if TYPE_CHECKING:
     from ecgz.vault.batch.outcome import Outcome
+    from ecgz.vault.members import IndexName
     from ecgz.vault.stacks import Choice
 
 
@@ -48,14 +49,18 @@ def open(
 
 
 def _decode_vault(
-    vault: Location, output: str, progress: Progress | None, options: dict[str, Any]
+    vault: Location,
+    output: str,
+    progress: Progress | None,
+    options: dict[str, Any],
+    question: tuple[str | None, str | None, "IndexName"],
 ) -> Decoded:
     from ecgz.vault.batch.decoding import decode_all
     from ecgz.vault.batch.outcome import raise_failures
     from ecgz.vault.batch.running import Runner
-    from ecgz.vault.members import Vault
+    from ecgz.vault.query.questions import chosen_vault
 
-    opened = Vault(vault, salvage=options["salvage"])
+    opened = chosen_vault(vault, *question, Runner(1, None, progress), options["salvage"])
     opened.require_listed()
     outcomes = list(decode_all(opened, output, options, Runner(1, None, progress)))
     raise_failures(outcomes, ArchiveError)
@@ -94,6 +99,9 @@ def decode(
     force: bool = False,
     progress: Progress | None = None,
     record: str | int | None = None,
+    patient: str | None = None,
+    where: str | None = None,
+    index: "IndexName" = None,
 ) -> Decoded:
     """Restore an archive's files into the folder `output`, or export its signals `to` another format.
 
@@ -101,21 +109,24 @@ def decode(
     `stop` are seconds. `signals_only` writes samples, lead names, scales and beat labels, and nothing else.
     With `salvage`, what is damaged is marked invalid, and listed in the result's `lost`.
 
-    A pack or a folder gives its whole tree, or the one record that `record` names. What is intact in it
-    is restored before an error names the rest.
+    A pack or a folder gives its whole tree, the one record that `record` names, or those that `patient`
+    and `where` choose as in `list`. What is intact in it is restored before an error names the rest.
     """
     options: dict[str, Any] = {"to": to, "start": start, "stop": stop, "leads": leads}
     options |= {"signals_only": signals_only, "salvage": salvage, "threads": threads, "force": force}
     archive = _rereadable(archive)
+    is_asking = (patient, where) != (None, None)
     if record is not None:
+        if is_asking:
+            raise OptionError("--record names one record, so it cannot be used with --patient or --where")
         choice = _chosen(archive, record, salvage)
         if choice.inner is not None:
             asked = Export(output, to, start, stop, leads, signals_only)
             with closing(choice.source(threads, salvage)) as source:
                 return _export(source, asked, force)
         archive = choice.member.location(salvage)
-    elif holds_many(archive):
-        return _decode_vault(archive, os.fspath(output), progress, options)
+    elif is_asking or holds_many(archive):
+        return _decode_vault(archive, os.fspath(output), progress, options, (patient, where, index))
     return decoding.decode(archive, output, progress=progress, **options)
 
 

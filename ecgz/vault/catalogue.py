@@ -2,9 +2,8 @@
 
 import csv
 import io
-from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import closing, suppress
-from dataclasses import replace
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -12,18 +11,33 @@ import numpy as np
 from ecgz.api.beat_table.index import BeatIndex
 from ecgz.api.beat_table.indexing import stored_index
 from ecgz.api.encoding import Encoding
-from ecgz.errors import ArchiveError, EcgzError
+from ecgz.errors import ArchiveError
 from ecgz.exports.spreadsheets import guarded, unguarded
 from ecgz.formats.metadata import metadata_of
+from ecgz.formats.source import Source
+from ecgz.metadata import FIELDS
 from ecgz.quality.bounds import Bounds
 from ecgz.store.read.archive_reader import ArchiveReader
-from ecgz.vault.batch.running import Runner
-from ecgz.vault.members import Member, PlacedPack, Vault, record_name
+from ecgz.vault.members import record_name
+from ecgz.vault.packs.directory import Pack
 from ecgz.vault.packs.layout import Kind
 
 Row: TypeAlias = dict[str, Any]
 
-COLUMNS: dict[str, Callable[[str], Any]] = {
+
+def _number(cell: str | float) -> float:
+    number = float(cell)
+    return int(number) if number.is_integer() and abs(number) < 2**53 else number
+
+
+def _truth(cell: str) -> bool:
+    return cell == "true"
+
+
+_PARSERS: Mapping[type, Callable[[str], Any]] = {str: str, float: _number, bool: _truth}
+
+# What `list` shows unasked. None of it says who the patient is.
+DEFAULT_COLUMNS: Mapping[str, Callable[[str], Any]] = {
     "name": str,
     "format": str,
     "start": str,
@@ -38,9 +52,10 @@ COLUMNS: dict[str, Callable[[str], Any]] = {
     "beats": int,
     "heart_rate": float,
     "wide_share": float,
+    "caveats": str,
 }
+COLUMNS = {**DEFAULT_COLUMNS, "records": int, **{name: _PARSERS[kind] for name, kind in FIELDS.items()}}
 _MOST_LEAD_NAMES = 64
-_WORTH_PROCESSES = 2000  # archives: describing fewer takes less time than starting workers
 
 
 def _beat_facts(index: BeatIndex | None) -> Row:
@@ -54,15 +69,22 @@ def _beat_facts(index: BeatIndex | None) -> Row:
     }
 
 
+def _stacked_records(source: Source) -> int:
+    from ecgz.formats.arrays.records import record_names
+
+    return max(1, len(record_names(source)))
+
+
 def row_of(name: str, reader: ArchiveReader, encoded: Encoding | None = None) -> Row:
     """Describe an archive. If it has just been `encoded`, its stored files need not be parsed again."""
     report, source = encoded or (reader.report(), reader.source())
-    signals, start = reader.record.signals, metadata_of(source).acquisition.start
+    signals = reader.record.signals
     names = [signal.name for signal in signals[:_MOST_LEAD_NAMES]]
+    fields = metadata_of(source).as_dict()
+    numbers = (field for field, kind in FIELDS.items() if kind is float and fields[field] is not None)
     row = dict.fromkeys(COLUMNS) | {
         "name": name,
         "format": report.format,
-        "start": start and start.isoformat(),
         "duration": round(max((signal.length / signal.fs for signal in signals), default=0.0), 6),
         "leads": len(signals),
         "lead_names": ";".join(names if len(names) == len(signals) else [*names, "..."]),
@@ -72,6 +94,10 @@ def row_of(name: str, reader: ArchiveReader, encoded: Encoding | None = None) ->
         "bytes": report.archive_bytes,
         "sha256": report.sha256,
         **_beat_facts(stored_index(reader.source(with_files=False))),
+        "caveats": "; ".join(report.caveats),
+        "records": _stacked_records(source) if source.descriptor else 1,
+        **fields,
+        **{field: _number(fields[field]) for field in numbers},
     }
     return {column: None if value == "" else value for column, value in row.items()}
 
@@ -79,65 +105,53 @@ def row_of(name: str, reader: ArchiveReader, encoded: Encoding | None = None) ->
 def _cell(value: object) -> object:
     if isinstance(value, str):
         return guarded(value)
+    if isinstance(value, bool):
+        return str(value).lower()
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-def csv_line(cells: Iterable[object]) -> str:
+def _csv_text(lines: Iterable[Iterable[object]]) -> str:
     text = io.StringIO()
-    csv.writer(text).writerow(map(_cell, cells))
+    csv.writer(text).writerows(lines)
     return text.getvalue()
 
 
-def _parsed(data: bytes) -> Iterator[Row]:
-    for cells in csv.DictReader(io.StringIO(data.decode("utf-8", "surrogateescape"), newline="")):
-        yield {
-            column: convert(unguarded(cell)) if (cell := cells.get(column)) else None
-            for column, convert in COLUMNS.items()
-        }
+def csv_line(cells: Iterable[object]) -> str:
+    return _csv_text([map(_cell, cells)])
 
 
-def _stored_rows(part: PlacedPack) -> list[Row] | None:
-    """The rows of a pack's catalogue, or None unless it is intact and lists just the pack's records."""
+def _stored_cells(pack: Pack) -> list[list[str]] | None:
+    """The lines of a pack's catalogue, or None unless it is intact and lists just the pack's records."""
     with suppress(ArchiveError, ValueError, csv.Error):
-        for entry in part.pack.entries({Kind.CATALOGUE}):
-            rows = list(_parsed(b"".join(part.pack.file.chunks(entry))))
-            if [row["name"] or "" for row in rows] == list(map(record_name, part.pack.record_names)):
-                return rows
+        for entry in pack.entries({Kind.CATALOGUE}):
+            text = b"".join(pack.file.chunks(entry)).decode("utf-8", "surrogateescape")
+            titles, *lines = csv.reader(io.StringIO(text, newline=""))
+            if all(len(line) == len(titles) for line in lines):
+                place = titles.index("name")
+                if [unguarded(line[place]) for line in lines] == list(map(record_name, pack.record_names)):
+                    return [titles, *lines]
     return None
 
 
-def _describe(member: Member) -> Row:
-    with closing(member.reader(1)) as reader:
-        return row_of(member.name, reader)
+def stored_columns(pack: Pack, wanted: Collection[str]) -> dict[str, list[Any]]:
+    """Those of the wanted columns that a pack's catalogue has, with a value for each of its records."""
+    if (cells := _stored_cells(pack)) is None:
+        return {}
+    columns = {title: values for title, *values in zip(*cells, strict=True)}
+    columns.setdefault("caveats", [""] * len(pack.record_names))  # which came to archives with the column
+    with suppress(ValueError):
+        return {
+            title: [convert(unguarded(cell)) if cell else None for cell in columns[title]]
+            for title, convert in COLUMNS.items()
+            if title in wanted and title in columns
+        }
+    return {}
 
 
-def _described(vault: Vault, numbers: range, runner: Runner) -> Iterator[Row | EcgzError]:
-    if not (runner.jobs or runner.executor) and len(numbers) < _WORTH_PROCESSES:
-        runner = replace(runner, jobs=1)
-    with closing(runner.map(_describe, map(vault.__getitem__, numbers), len(numbers))) as results:
-        yield from (result for _, result in results)
-
-
-def rows_of(vault: Vault, runner: Runner) -> Generator[Row | EcgzError, None, None]:
-    """Yield each record's row in order, from its pack's catalogue or else from the archive itself."""
-    runner, given, position = vault.prepared(runner), 0, 0
-    for part in vault.parts:
-        if isinstance(part, PlacedPack) and (rows := _stored_rows(part)) is not None:
-            yield from _described(vault, range(given, position), runner)
-            given = position + len(rows)
-            yield from (
-                row | {"name": name} for row, name in zip(rows, vault.names[position:given], strict=True)
-            )
-        position += len(part.pack.record_names) if isinstance(part, PlacedPack) else 1
-    yield from _described(vault, range(given, position), runner)
-
-
-def catalogue_of(vault: Vault, runner: Runner) -> list[Row]:
-    vault.require_listed()
-    rows = []
-    with closing(rows_of(vault, runner)) as results:
-        for row in results:
-            if isinstance(row, EcgzError):
-                raise row
-            rows.append(row)
-    return rows
+def catalogue_with(pack: Pack, kept: Sequence[int]) -> bytes:
+    """A pack's catalogue with only the records of these numbers. One that cannot be read gives names."""
+    titles, *lines = _stored_cells(pack) or [
+        ["name"],
+        *([guarded(record_name(n))] for n in pack.record_names),
+    ]
+    return _csv_text([titles, *(lines[number] for number in kept)]).encode("utf-8", "surrogateescape")

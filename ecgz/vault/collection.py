@@ -20,9 +20,10 @@ from ecgz.system.locations import open_storage
 from ecgz.system.threads import thread_count
 from ecgz.vault.batch.running import Runner
 from ecgz.vault.batch.walking import joined
-from ecgz.vault.catalogue import Row, catalogue_of
-from ecgz.vault.members import Member, Vault, Vaults
+from ecgz.vault.catalogue import Row
+from ecgz.vault.members import IndexName, Member, Vault, Vaults
 from ecgz.vault.packs.layout import Kind
+from ecgz.vault.query.questions import Question, catalogue_of, numbers_in
 from ecgz.vault.stack_finding import Inner, stacks_of
 from ecgz.vault.stacks import Choice
 from ecgz.vault.tensors import read_records
@@ -84,6 +85,7 @@ class Collection(Sequence[Archive]):
         self._vault, self._salvage, self._threads = Vault(vaults, salvage=salvage), salvage, threads
         self._vault.require_listed()
         self._vault.anchor()
+        self.warnings: tuple[str, ...] = ()  # of `where`, such as how many records lack a field
         self._stacks = stacks_of(self._vault, salvage)
         counts = np.ones(len(self._vault), np.int64)
         counts[list(self._stacks)] = [len(records) for records in self._stacks.values()]
@@ -146,6 +148,15 @@ class Collection(Sequence[Archive]):
         for cached in "names", "_position_of", "catalogue":
             vars(part).pop(cached, None)
         part._numbers, part._places = self._numbers[positions], self._places[positions]
+        return part
+
+    def where(
+        self, condition: str | None = None, *, patient: str | None = None, index: IndexName = None
+    ) -> Self:
+        """The records that meet an SQLite expression over the fields of `ecgz.list`, or are a patient's."""
+        numbers, warnings = numbers_in(self._vault, Question(patient, condition), index)
+        part = self._within(numbers)
+        part.warnings = (*self.warnings, *warnings)
         return part
 
     def _within(self, numbers: Iterable[int]) -> Self:

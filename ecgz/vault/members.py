@@ -3,12 +3,12 @@
 import os
 from bisect import bisect_right
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import replace
 from functools import cached_property
 from itertools import accumulate
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, Self, TypeAlias, TypeVar
 
 from ecgz.api.archive import Archive
 from ecgz.container.chunks import MAGIC
@@ -27,6 +27,8 @@ from ecgz.vault.packs.scanning import entry_at
 from ecgz.vault.recognising import has_pack_name, is_pack, start_of
 from ecgz.vault.versions import without_superseded
 
+Key = TypeVar("Key")
+IndexName: TypeAlias = str | os.PathLike[str] | None
 Vaults: TypeAlias = Location | Iterable[str | os.PathLike[str]]
 
 _ENDING = ".ecgz"
@@ -130,6 +132,10 @@ def is_own_pack(name: str) -> bool:
     return has_pack_name(name)  # it cannot be read, which opening it will report
 
 
+def is_in_memory(inputs: Vaults) -> bool:
+    return isinstance(inputs, bytes | bytearray | memoryview) or hasattr(inputs, "read")
+
+
 def is_pack_file(found: Found) -> bool:
     """Whether a file of a vault is to be read as a pack."""
     if found.given is None:
@@ -157,7 +163,10 @@ class Vault:
     An input that cannot be listed is in `failures`, and does not hide the others.
     """
 
-    def __init__(self, inputs: Vaults, *, salvage: bool = False) -> None:
+    def __init__(self, inputs: Vaults, *, salvage: bool = False, index: IndexName = None) -> None:
+        self.inputs: list[str] = []  # unless it is in memory
+        self.index = index
+        self.warnings: list[str] = []  # about the question that chose its records
         self.parts: list[Member | PlacedPack] = []
         self.all_files: list[tuple[Found, str]] = []  # each with its whole path
         self.other_files: list[tuple[Found, str]] = []  # those that are neither archives nor packs
@@ -166,17 +175,28 @@ class Vault:
         self.is_one_archive = False  # and was named itself
         self._salvage, self._is_in_memory = salvage, False
         self._error: EcgzError | None = None
-        if isinstance(inputs, bytes | bytearray | memoryview) or hasattr(inputs, "read"):
+        if is_in_memory(inputs):
             self.label = label_of(inputs)
             self._add_unnamed(inputs)  # type: ignore[arg-type]
         else:
-            self.label = ", ".join(map(label_of, names := names_in(inputs)))
-            self._add_named(names)
+            self.inputs = names_in(inputs)
+            self.label = ", ".join(map(label_of, self.inputs))
+            self._add_named(self.inputs)
         current = iter(without_superseded(self.packs))
         self.parts = [part if isinstance(part, Member) else next(current) for part in self.parts]
         self._ends = list(accumulate(_record_count(part) for part in self.parts))
         self._namesakes: dict[str, list[int]] = {}  # the numbers of the records that share a name
         self.names = self._unique_names()
+
+    @classmethod
+    def of(cls, label: str, parts: Iterable[Member | PlacedPack], names: list[str]) -> Self:
+        """A vault of some of another's records, under the names that they have there."""
+        vault = cls([])
+        vault.label, vault.parts, vault.names = label, list(parts), names
+        vault._ends = list(accumulate(map(_record_count, vault.parts)))
+        homes = (part.home if isinstance(part, Member) else part.pack.file.location for part in vault.parts)
+        vault._is_in_memory = not all(isinstance(home, str) for home in homes)
+        return vault
 
     def _add_unnamed(self, location: Location) -> None:
         label, self._is_in_memory = label_of(location), True
@@ -234,8 +254,7 @@ class Vault:
                 if counts[name] > 1:
                     self._namesakes.setdefault(name, []).append(number)
             for numbers in self._namesakes.values():
-                are_copies = len({_appearance(self[number]) for number in numbers}) == 1
-                for number in numbers[1:] if are_copies else numbers:
+                for number in to_be_labelled({number: appearance(self[number]) for number in numbers}):
                     names[number] = record_name(self[number].label)
         return names
 
@@ -345,9 +364,16 @@ def _versioned(member: Member) -> Member:
     return member._replace(name=f"{member.name}@{member.entry.version if member.entry else 1}")
 
 
-def _appearance(member: Member) -> object:
+def to_be_labelled(appearances: Mapping[Key, str]) -> list[Key]:
+    """Which records of one name go by their labels: all of them, but for the first of copies."""
+    first, *others = appearances.values()
+    are_copies = first and all(other == first for other in others)
+    return list(appearances)[1:] if are_copies else list(appearances)
+
+
+def appearance(member: Member) -> str:
     """What a pack's directory says of a record. Different ones rarely agree in it, but they can."""
-    return (member.entry.size, member.entry.crc, member.entry.mtime_ns) if member.entry else member.label
+    return f"{entry.size} {entry.crc} {entry.mtime_ns}" if (entry := member.entry) else ""
 
 
 def _content(member: Member) -> object:

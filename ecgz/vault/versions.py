@@ -25,10 +25,15 @@ def origins_of(entry: Entry) -> tuple[Origin, ...]:
     return entry.origins or (Origin(entry.size, entry.crc, entry.mtime_ns, entry.name.rpartition("/")[2]),)
 
 
+def scope_of(place: str) -> int:
+    """What the lineages of a pack at this place are XORed with, as versions lie in packs of one folder."""
+    return hash_of(place) if place else 0
+
+
 def lineages_of(place: str, entry: Entry) -> list[int]:
     """A key for each origin of a member of a pack at `place`. All versions of a thing share the first."""
-    folder = joined(place, entry.name.rpartition("/")[0])
-    return [hash_of("/".join((folder, *map(str, origin)))) for origin in origins_of(entry)]
+    folder, scope = entry.name.rpartition("/")[0], scope_of(place)
+    return [hash_of("/".join((folder, *map(str, origin)))) ^ scope for origin in origins_of(entry)]
 
 
 def superseding(entry: Entry, earlier: Sequence[Entry]) -> Entry:

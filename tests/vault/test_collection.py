@@ -99,6 +99,7 @@ def test_the_list_tells_each_records_facts_and_decodes_no_signal(tmp_path, monke
         **{"lead_names": "II;V1", "rate": 360, "fidelity": "lossless", "bounds": None},
         **{"bytes": report.archive_bytes, "sha256": report.sha256, "beats": len(beats)},
         "heart_rate": pytest.approx(60 * (len(beats) - 1) / np.ptp(beats.time), abs=0.06),
+        "caveats": None,
         "wide_share": pytest.approx(beats.wide.mean(), abs=1e-4),
     }
     assert run(["list", "ward.zip", "absent.ecgz"]) == 1

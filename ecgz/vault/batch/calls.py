@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 
 from ecgz.system.threads import Progress
 from ecgz.vault.against import Proof
-from ecgz.vault.batch.decoding import decode_all, verify_all
+from ecgz.vault.batch.decoding import decode_chosen, verify_all
 from ecgz.vault.batch.encoding import encode_all
 from ecgz.vault.batch.outcome import Outcome
 from ecgz.vault.batch.running import Runner
@@ -47,8 +47,7 @@ def decode_many(
     **options: Any,
 ) -> list[Outcome]:
     """Decode archives, folders and packs, as `encode_many` encodes. `options` are those of `decode`."""
-    runner, vault = Runner(jobs, executor, progress), Vault(inputs, salvage=bool(options.get("salvage")))
-    return list(decode_all(vault, names_in([output])[0], options, runner))
+    return list(decode_chosen(inputs, names_in([output])[0], options, Runner(jobs, executor, progress)))
 
 
 def verify_many(

@@ -16,12 +16,12 @@ from ecgz.quality.report import Decoded
 from ecgz.system.locations import exists, is_folder, require_local
 from ecgz.system.outputs import staged_folder
 from ecgz.system.threads import thread_count
-from ecgz.vault.batch.outcome import Outcome, failed, outcomes_of
+from ecgz.vault.batch.outcome import Outcome, failed, outcomes_of, remarks
 from ecgz.vault.batch.privacy import private_folders
 from ecgz.vault.batch.running import Runner
 from ecgz.vault.batch.unexported import unexported
 from ecgz.vault.batch.walking import identity_of, require_folder
-from ecgz.vault.members import Member, Vault
+from ecgz.vault.members import Member, Vault, Vaults
 from ecgz.vault.packs.extracting import (
     Folders,
     extract_file,
@@ -30,6 +30,8 @@ from ecgz.vault.packs.extracting import (
     require_restorable,
 )
 from ecgz.vault.packs.layout import ALL_KINDS, RECORD_KINDS, Kind
+from ecgz.vault.query.inventory import take_inventory
+from ecgz.vault.query.questions import chosen_vault
 
 _RESTORING = ("salvage", "threads", "force")  # any other option of `decode` asks for an export
 _NOT_FILES = {Kind.EXTRA_RECORD, Kind.FOLDER, Kind.LINK, Kind.CATALOGUE}
@@ -164,6 +166,7 @@ def decode_all(
         require_folder(output)
     yield from vault.failures
     yield from _losses(vault)
+    yield from remarks(vault.label, vault.warnings)
     outcomes: Any
     if is_one_file:
         outcomes = _run(
@@ -178,6 +181,16 @@ def decode_all(
     with private_folders((found for found, _ in vault.all_files), output), closing(outcomes):
         for outcome in outcomes:
             yield _with_clashes(outcome, writers) if options.get("force") else outcome
+
+
+def decode_chosen(
+    inputs: Vaults, output: str, options: Mapping[str, Any], runner: Runner
+) -> Generator[Outcome, None, None]:
+    """Decode vaults, or those of their records that the options `patient` and `where` choose."""
+    rest = dict(options)
+    patient, where, index = (rest.pop(name, None) for name in ("patient", "where", "index"))
+    vault = chosen_vault(inputs, patient, where, index, runner, bool(rest.get("salvage")))
+    return decode_all(vault, output, rest, runner)
 
 
 def check_packed(member: Member) -> None:
@@ -201,7 +214,10 @@ def vault_failures(vault: Vault) -> list[Outcome]:
     damaged = (
         failed(pack.label, f"{pack.label}: damaged: {pack.damage} (no member is lost)") for pack in packs
     )
-    return [*vault.failures, *(failed(name, message) for name, message in vault.gaps.items()), *damaged]
+    gone, warnings = take_inventory(vault)
+    vault.warnings += warnings
+    missing = vault.gaps | gone
+    return [*vault.failures, *(failed(name, message) for name, message in missing.items()), *damaged]
 
 
 def verify_all(vault: Vault, threads: int | None, runner: Runner) -> Generator[Outcome, None, None]:
@@ -209,6 +225,7 @@ def verify_all(vault: Vault, threads: int | None, runner: Runner) -> Generator[O
     work = partial(_verify_member, _with_threads({"threads": threads}, vault, runner))
     runner, silent = vault.prepared(runner), {Kind.FOLDER, Kind.CATALOGUE}
     yield from vault_failures(vault)
+    yield from remarks(vault.label, vault.warnings)
     earlier = vault.earlier_versions()
     members = chain(vault.members(ALL_KINDS - silent), earlier)
     yield from outcomes_of(runner.map(work, members, vault.count(ALL_KINDS - silent) + len(earlier)))

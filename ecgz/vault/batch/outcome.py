@@ -1,6 +1,6 @@
 """What became of one input of a batch."""
 
-from collections.abc import Generator, Iterable
+from collections.abc import Generator, Iterable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -38,6 +38,11 @@ class Outcome:
 
 def left_out(name: str, reason: str) -> Outcome:
     return Outcome(name, "ignored", reason=reason)
+
+
+def remarks(name: str, warnings: Sequence[str]) -> list[Outcome]:
+    """An outcome that only carries warnings about a whole vault, if there are any."""
+    return [Outcome(name, "ignored", warnings=tuple(warnings))] if warnings else []
 
 
 def failed(name: str, error: object) -> Outcome:

@@ -13,6 +13,8 @@ from ecgz.system.outputs import is_plain_name
 from ecgz.vault.batch.outcome import Outcome, failed, left_out
 
 UNFINISHED = re.compile(r"\.ecgz-[0-9a-f]{12}\.part")  # what a killed run leaves of its output
+INDEX_NAME = "ecgz-index.sqlite"
+_OWN = re.compile(rf"{UNFINISHED.pattern}|{re.escape(INDEX_NAME)}(-journal)?")
 _LITTER = re.compile(r"\.git|\._.*|\.DS_Store|Thumbs\.db", re.DOTALL)
 
 
@@ -53,12 +55,12 @@ def identity_of(name: str | Path) -> str:
     return os.path.abspath(name)  # noqa: PTH100
 
 
-def _is_folder(name: str) -> bool:
+def is_folder_name(name: str) -> bool:
     return is_remote_folder(name) if is_url(name) else os.path.isdir(name)  # noqa: PTH112 (it cannot raise)
 
 
 def require_folder(output: str) -> None:
-    if not is_url(output) and os.path.lexists(output) and not _is_folder(output):
+    if not is_url(output) and os.path.lexists(output) and not is_folder_name(output):
         raise OutputError(f"{output}: is not a folder, which the output of a batch must be")
 
 
@@ -71,7 +73,7 @@ def places_of(inputs: Sequence[str]) -> list[str]:
     places = []
     for name, path in zip(inputs, paths, strict=True):
         parts = path.parent.parts[shared:] if counts[path.name.casefold()] > 1 else ()
-        own = [path.name] if len(inputs) > 1 and _is_folder(name) else []
+        own = [path.name] if len(inputs) > 1 and is_folder_name(name) else []
         places.append("/".join(part for part in (*parts, *own) if part not in ("", "..")))
     return places
 
@@ -85,7 +87,7 @@ def _walk(folder: str, place: str, given: str, seen: dict[str, str]) -> Iterator
     seen[real] = folder
     try:
         with os.scandir(folder) as listing:
-            entries = sorted((e for e in listing if not UNFINISHED.fullmatch(e.name)), key=lambda e: e.name)
+            entries = sorted((e for e in listing if not _OWN.fullmatch(e.name)), key=lambda e: e.name)
     except OSError as exc:
         yield failed(folder, f"{folder}: cannot be listed: {exc.strerror}")
         return
@@ -111,7 +113,7 @@ def _walk_remote(url: str, place: str) -> Iterator[Found | Outcome]:
         name, (*folders, base_name) = f"{url.removesuffix('/')}/{path}", path.split("/")
         if not all(map(is_plain_name, (*folders, base_name))):
             yield failed(name, f"{label_of(name)}: its name is not that of a file in a tree")
-        elif not any(_LITTER.fullmatch(part) or UNFINISHED.fullmatch(part) for part in (*folders, base_name)):
+        elif not any(_LITTER.fullmatch(part) or _OWN.fullmatch(part) for part in (*folders, base_name)):
             yield Found(name, joined(place, "/".join(folders)), url)
 
 
@@ -127,7 +129,7 @@ def walk(names: Iterable[str]) -> tuple[list[Found], list[Outcome]]:
     problems = []
     for name, place in zip(inputs, places_of(inputs), strict=True):
         items: Iterable[Found | Outcome] = [Found(name, place)]
-        if _is_folder(name):
+        if is_folder_name(name):
             items = _walk_remote(name, place) if is_url(name) else _walk(name, place, name, seen)
         for item in items:
             if isinstance(item, Outcome):
@@ -140,7 +142,7 @@ def walk(names: Iterable[str]) -> tuple[list[Found], list[Outcome]]:
 def empty_folders(names: Iterable[str], chosen: Sequence[Found], what: str) -> list[Outcome]:
     """A failure for each input folder with nothing to do in it, which is most likely the wrong one."""
     given = {found.given for found in chosen}
-    unused = [name for name in dict.fromkeys(names) if name not in given and _is_folder(name)]
+    unused = [name for name in dict.fromkeys(names) if name not in given and is_folder_name(name)]
     parents = {Path(found.identity).parent for found in chosen} if unused else set()
     used = {os.path.realpath(folder) for parent in parents for folder in (parent, *parent.parents)}
     empty = (name for name in unused if os.path.realpath(name) not in used)

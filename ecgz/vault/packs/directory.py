@@ -3,6 +3,7 @@
 from array import array
 from collections.abc import Collection, Iterator
 from contextlib import closing
+from hashlib import blake2b
 from struct import Struct
 from typing import NamedTuple
 
@@ -128,6 +129,11 @@ class Pack:
             raise ArchiveError("damaged: the ZIP directory cannot be read")
         if stored_total > self.size and not self.damage:
             raise ArchiveError("its members overlap, or claim more bytes than it has")
+
+    @property
+    def fingerprint(self) -> str:
+        """A hash of the directory, which tells whether numbers of members still mean the same."""
+        return blake2b(self._directory, digest_size=16).hexdigest()
 
     def is_current(self) -> bool:
         """Whether the file still has the directory that was read, as it has until something replaces it."""

@@ -13,7 +13,8 @@ from ecgz.errors import EcgzError, InputError
 from ecgz.formats.source import Recording
 from ecgz.system.threads import Progress
 from ecgz.vault.batch.running import Runner
-from ecgz.vault.members import Vault, Vaults
+from ecgz.vault.members import IndexName, Vault, Vaults
+from ecgz.vault.query.questions import chosen_vault
 from ecgz.vault.search.matching import Match, Route, search_member
 from ecgz.vault.search.query import Query, build_query
 
@@ -34,13 +35,14 @@ class Search:
     def __init__(self, query: Query, on_error: Callable[[EcgzError], None]) -> None:
         self._query, self._on_error = query, on_error
         self._counts: Counter[Route] = Counter()
+        self._about_vault: list[str] = []
         self._labels: dict[Route, list[str]] = defaultdict(list)
 
     def run(self, vault: Vault, runner: Runner) -> Generator[Match, None, None]:
         """Yield the matches: nearest first if the query has a shape, and otherwise by record and time."""
         for failure in vault.failures:
             self._on_error(InputError(failure.error))
-        top = self._query.top
+        top, self._about_vault = self._query.top, [*vault.warnings, *vault.gaps.values()]
         with closing(self._in_order(vault, vault.prepared(runner))) as matches:
             if self._query.shape and top:
                 for match in nsmallest(top, matches, key=lambda match: match.distance or 0):
@@ -63,6 +65,7 @@ class Search:
 
     def warnings(self) -> Iterator[str]:
         """A note on the archives that were decoded, and one on those that were left out."""
+        yield from self._about_vault
         name = self._query.lead
         units = " in like units" if self._query.shape else ""
         lead = "ECG lead" if name is None else f"lead like {name!r}{units}"
@@ -85,6 +88,9 @@ def search(
     wide: bool = False,
     min_rr: float | None = None,
     max_rr: float | None = None,
+    patient: str | None = None,
+    where: str | None = None,
+    index: IndexName = None,
     jobs: int | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
@@ -95,7 +101,8 @@ def search(
     With `like` and `at`, the `top` beats (by default 10) most like the one at `at` seconds of that
     recording, nearest first; `record` names it if `like` is a pack. Otherwise every beat that meets the
     conditions: `wide`, and `min_rr` to `max_rr` seconds since the beat before. An input that cannot be
-    read is listed in the result's `errors`; if nothing can be read, the error is raised.
+    read is listed in the result's `errors`; if nothing can be read, the error is raised. `patient` and
+    `where` choose the records, as in `list`.
     """
     runner, errors = Runner(jobs, executor, progress), list[EcgzError]()
     query = build_query(
@@ -109,7 +116,7 @@ def search(
         max_rr=max_rr,
         array_options=array_options,
     )
-    running, vault = Search(query, errors.append), Vault(vaults)
+    running, vault = Search(query, errors.append), chosen_vault(vaults, patient, where, index, runner)
     matches = Matches(running.run(vault, runner))
     if errors and len(errors) == len(vault) + len(vault.failures):
         raise errors[0]

@@ -1,0 +1,1 @@
+"""Asking a vault: conditions, the catalogues that answer them, and the index that caches those."""

@@ -1,0 +1,197 @@
+"""Answers `--patient` and `--where` from a catalogue: as rows, or as a vault of the records that match."""
+
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ecgz.errors import EcgzError, OptionError
+from ecgz.vault.batch.outcome import failed
+from ecgz.vault.batch.running import Runner
+from ecgz.vault.batch.walking import Found
+from ecgz.vault.catalogue import DEFAULT_COLUMNS, Row
+from ecgz.vault.members import IndexName, Member, PlacedPack, Vault, Vaults, is_in_memory
+from ecgz.vault.packs.layout import RECORD_KINDS, Kind
+from ecgz.vault.packs.sources import folders_above, source_files
+from ecgz.vault.query.catalogues import Catalogue, Listed, changed_meanwhile
+from ecgz.vault.query.conditions import Condition
+from ecgz.vault.query.holdings import Holdings
+from ecgz.vault.query.tables import Part, Table, opened, patient_key
+
+
+class Question:
+    """The records of a patient, those that meet a condition, those that do both, or all."""
+
+    def __init__(
+        self, patient: str | None = None, where: str | None = None, all_versions: bool = False
+    ) -> None:
+        if patient is not None and not (isinstance(patient, str) and patient.strip()):
+            raise OptionError(f"--patient takes a patient's ID as text, not {patient!r}")
+        self.patient = patient and patient.strip()
+        self.condition = None if where is None else Condition(where)
+        self.all_versions = all_versions
+
+    @property
+    def is_selective(self) -> bool:
+        return bool(self.patient or self.condition)
+
+    @property
+    def columns(self) -> list[str]:
+        columns = self.condition.columns if self.condition else []
+        return ["patient_id", *columns] if self.patient else columns
+
+
+class Hit(NamedTuple):
+    """The records of one file that match."""
+
+    file: Listed
+    table: Table  # with its columns
+    rows: list[int]
+
+
+class Answer:
+    """A question, put to some vaults. Its `errors` and `warnings` are whole once the hits have been read."""
+
+    def __init__(
+        self, holdings: Holdings, question: Question, columns: Iterable[str], runner: Runner
+    ) -> None:
+        self.catalogue = Catalogue(holdings, {*question.columns, *columns}, runner)
+        self._question, self._progress = question, runner.progress
+        self.errors = self.catalogue.errors
+        self._asked: Counter[str] = Counter()
+        self._lacking: Counter[str] = Counter()
+
+    def _count(self, column: str, asked: int, lacking: int) -> None:
+        self._asked[column] += asked
+        self._lacking[column] += lacking
+
+    def _hit(self, file: Listed) -> Hit | None:
+        question, catalogue, keys = self._question, self.catalogue, file.table.keys
+        is_asked = np.ones(len(keys), bool) if question.all_versions else ~catalogue.superseded(file)
+        for row, error in file.table.errors.items():
+            if is_asked[row]:
+                self.errors.append(error)
+                is_asked[row] = False
+        if question.patient:
+            patients = keys["patient"]
+            self._count("patient_id", int(is_asked.sum()), int((is_asked & (patients == 0)).sum()))
+            is_asked &= patients == patient_key(question.patient)
+        if not (rows := np.flatnonzero(is_asked).tolist()):
+            return None
+        table = catalogue.table_of(file)
+        if question.patient:
+            identifiers = table.column("patient_id")
+            rows = [row for row in rows if identifiers[row] == question.patient]
+        if question.condition:
+            columns = {name: catalogue.column(file, table, name, rows) for name in question.condition.columns}
+            for name, values in columns.items():
+                self._count(name, len(values), values.count(None))
+            rows = question.condition.matching(rows, columns)
+        return Hit(file, table, rows) if rows else None
+
+    def hits(self) -> Iterator[Hit]:
+        files = self.catalogue.files
+        for done, file in enumerate(files, 1):
+            if hit := self._hit(file):
+                yield hit
+            if self._progress:
+                self._progress(done / len(files))
+
+    def rows_of(self, hit: Hit, columns: Sequence[str]) -> Iterator[Row]:
+        values = [self.catalogue.column(hit.file, hit.table, name, hit.rows) for name in columns]
+        return (dict(zip(columns, row, strict=True)) for row in zip(*values, strict=True))
+
+    def rows(self, columns: Sequence[str]) -> Iterator[Row]:
+        for hit in self.hits():
+            yield from self.rows_of(hit, columns)
+
+    def require_whole(self) -> None:
+        if self.errors:
+            raise self.errors[0]
+
+    @property
+    def warnings(self) -> list[str]:
+        lacking = [
+            f"{count} of {self._asked[name]} records {'have' if count > 1 else 'has'} no {name}"
+            for name, count in self._lacking.items()
+            if count
+        ]
+        return [*self.catalogue.warnings, *self.catalogue.missing, *lacking]
+
+
+def catalogue_of(vault: Vault, runner: Runner, columns: Sequence[str] = tuple(DEFAULT_COLUMNS)) -> list[Row]:
+    """A row for each record of a vault that has been opened."""
+    vault.require_listed()
+    answer = Answer(Holdings.opened(vault), Question(), columns, vault.prepared(runner))
+    rows = list(answer.rows(columns))
+    answer.require_whole()
+    return rows
+
+
+def numbers_in(vault: Vault, question: Question, index: IndexName) -> tuple[list[int], list[str]]:
+    """The numbers of the records of an opened vault that match, and the warnings."""
+    answer = Answer(Holdings.opened(vault, index), question, (), Runner(1))
+    names = {row["name"] for row in answer.rows(["name"])}
+    answer.require_whole()
+    return [number for number, name in enumerate(vault.names) if name in names], answer.warnings
+
+
+def reopened(file: Listed) -> Part:
+    """Open a file of a catalogue, which must still be what the catalogue says."""
+    part = opened(file.holder.content)
+    if (
+        part is None
+        or (part.pack.fingerprint if isinstance(part, PlacedPack) else "") != file.table.fingerprint
+    ):
+        raise changed_meanwhile(file.holder.label)
+    return part
+
+
+def _showing(part: PlacedPack, rows: Sequence[int]) -> PlacedPack:
+    """A pack that shows only these records, the folders above them, and sources that are kept beside them."""
+    whole = PlacedPack(part.pack, part.place)
+    numbers = list(whole.numbers(RECORD_KINDS))
+    records = [part.pack.record(row) for row in rows]
+    names = {
+        name for entry in records for name in (*folders_above(entry.name), *source_files(part.pack, entry))
+    }
+    companions = (
+        number for number, entry in part.pack.named(names) if entry.kind in (Kind.FOLDER, Kind.FILE)
+    )
+    return whole.without(
+        frozenset(range(len(part.pack.kinds))) - {*companions, *(numbers[row] for row in rows)}
+    )
+
+
+def chosen_vault(
+    inputs: Vaults,
+    patient: str | None,
+    where: str | None,
+    index: IndexName,
+    runner: Runner,
+    salvage: bool = False,
+) -> Vault:
+    """The vault of the records that match, which opens only the packs that hold them; or the whole vault."""
+    question = Question(patient, where)
+    if not question.is_selective:
+        return Vault(inputs, salvage=salvage)
+    is_opened = salvage or is_in_memory(inputs)
+    holdings = (
+        Holdings.opened(Vault(inputs, salvage=salvage), index) if is_opened else Holdings.of(inputs, index)
+    )
+    answer, parts, names, files = Answer(holdings, question, (), runner), list[Part](), [], []
+    for hit in answer.hits():
+        try:
+            part = reopened(hit.file)
+            parts.append(part if isinstance(part, Member) else _showing(part, hit.rows))
+        except EcgzError as exc:
+            answer.errors.append(exc)
+            continue
+        names += answer.catalogue.column(hit.file, hit.table, "name", hit.rows)
+        if isinstance(found := hit.file.holder.content, Found):
+            files.append((found, hit.file.holder.identity))
+    vault = Vault.of(holdings.label, parts, names)
+    vault.all_files, vault.warnings = files, answer.warnings
+    vault.failures = [failed(holdings.label, error) for error in answer.errors]
+    return vault
