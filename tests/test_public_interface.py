@@ -76,6 +76,7 @@ PACKAGES = {
     " NATIVE_HDF5_FILTER_ID native_hdf5_filter plugin_path",
 }
 ARRAY = "--dataset --axes --fs --gain --resolution --baseline --units --names --invalid --columns --decimal"
+ARRAY += " --skip"
 BATCH = "--threads --jobs -j --scheduler --json"
 QUESTION = "--patient --where --index"
 OUTPUT = "--output -o --force -f"

@@ -17,6 +17,8 @@ from ecgz.formats.source import Recording, Source
 from ecgz.store.read.archive_reader import archive_of, decode_array, open_archive
 from ecgz.system.locations import PATH_TYPES, Location, is_url, label_of
 
+SHARED = "shares_options"
+
 
 def _is_archive_file(path: str) -> bool:
     # A pipe would lose the bytes that are looked at.
@@ -46,10 +48,13 @@ def request_of(
     bounds: Mapping[str, float] | None = None,
     repack: bool = False,
 ) -> Request:
+    """Make a reader's request. Among the options, a batch says that they are shared by many files."""
+    array_options = dict(array_options)
+    is_shared = array_options.pop(SHARED, False)
     if unknown := [name for name in array_options if name not in ArrayKeywords.__annotations__]:
         raise OptionError(f"there is no option {unknown[0]!r}")
     given = {name: value for name, value in array_options.items() if value is not None}
-    return Request("", given, annotations, bounds, repack, decode_array)
+    return Request("", given, annotations, bounds, repack, decode_array, shares_options=is_shared)
 
 
 def open_requested(source: Recording, request: Request) -> Source:
@@ -85,7 +90,8 @@ def open_inputs(
     inputs: Iterable[Recording], *, annotations: bool = True, **array_options: Any
 ) -> Iterator[list[Source]]:
     """Open inputs that share array options. Those that describe themselves do without, unless all do."""
-    sources, refusals = [], []
+    sources, refusals, inputs = [], [], list(inputs)
+    array_options[SHARED] = sum(not is_archive(given) for given in inputs) > 1
     with ExitStack() as stack:
         for given in inputs:
             try:

@@ -37,6 +37,7 @@ Columns = Annotated[
 DecimalMark = Annotated[
     str | None, Option(metavar="MARK", help="Tables: the decimal mark, where it is in doubt.")
 ]
+Skip = Annotated[int | None, Option(metavar="LINES", help="Tables: how many lines come before the samples.")]
 _ARRAY = {
     "dataset": Dataset,
     "axes": Axes,
@@ -49,6 +50,7 @@ _ARRAY = {
     "invalid": Invalid,
     "columns": Columns,
     "decimal": DecimalMark,
+    "skip": Skip,
 }
 
 

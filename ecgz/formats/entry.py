@@ -24,6 +24,8 @@ class Request(NamedTuple):
     repack: bool = False  # whether the source's own compression may be given up for ours
     decode_array: Callable[[bytes], Any] | None = None  # of an archive inside the file, such as a chunk
     stored: "tuple[Record, str] | None" = None  # the record and descriptor of the archive that held the file
+    is_legacy: bool = False  # that archive is of release 1.1 and has no other samples, so read as that did
+    shares_options: bool = False  # they are for many files, so they do not overrule what one of them states
 
 
 class Format(NamedTuple):

@@ -10,6 +10,7 @@ from ecgz.formats import registry
 from ecgz.formats.data import Data
 from ecgz.formats.entry import Format, Request
 from ecgz.formats.foreign import foreign_kind, unwrapped_name
+from ecgz.formats.plausibility import question
 from ecgz.formats.source import Recording, Source
 from ecgz.formats.wfdb.folder import header_beside
 
@@ -20,6 +21,10 @@ def open_source(source: Recording, request: Request | None = None) -> Source:
     """Open a path, bytes, a binary file or another library's object."""
     request = request or Request()
     opened = _open(source, request)
+    with ExitStack() as on_failure:
+        on_failure.callback(opened.close)
+        question(opened, request.options)
+        on_failure.pop_all()
     opened.files = tuple(file for file in opened.files if request.annotations or not file.is_annotation)
     return opened
 

@@ -168,6 +168,15 @@ class Described(NamedTuple):
     restated: frozenset[str] = frozenset()  # the texts of annotations at time 0 that only repeat the metadata
 
 
+class Guesses(NamedTuple):
+    """What a reader had to infer, because its format does not state it."""
+
+    calibration: bool = False  # the rate and the unit
+    leads: bool = False  # which numbers are leads, and which are times
+    ends: bool = False  # where the samples begin and end
+    first_line: int = 0  # of a table's samples, from 1
+
+
 @dataclass
 class Source:
     """An opened input: a recording's file, an object in memory, or the contents of an archive."""
@@ -184,6 +193,7 @@ class Source:
     close: Callable[[], None] = lambda: None
     descriptor: str = ""  # the type and shape of a source that was an array
     guessed_units: bool = False  # floats came with no units, so millivolts are assumed
+    guesses: Guesses = field(default_factory=Guesses)
     paths: tuple[Path, ...] = ()  # the input's files on disk
     embedded: frozenset[int] = frozenset()  # tracks that the files' literal bytes hold already, compressed
     repacked: bool = False  # `files` have the input's samples and metadata, in other bytes

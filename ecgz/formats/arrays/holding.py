@@ -5,18 +5,22 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from typing import NamedTuple
 
+from ecgz.caveats import Caveat
 from ecgz.errors import InputError, OptionError
+from ecgz.formats.arrays.channel_runs import with_channels_apart
 from ecgz.formats.arrays.choosing import choose
 from ecgz.formats.arrays.descriptor import ArrayDescriptor, descriptors
 from ecgz.formats.arrays.leads import laid_out, no_rate
 from ecgz.formats.arrays.options import ArrayOptions
-from ecgz.formats.arrays.reader import array_source, source_of
+from ecgz.formats.arrays.reader import ARRAY_GUESSES, array_source, source_of
 from ecgz.formats.arrays.statements import completed
+from ecgz.formats.arrays.table_leads import leads_of_table
 from ecgz.formats.arrays.tracks import track_reader, tracks_of
 from ecgz.formats.arrays.variables import Variable, as_words
 from ecgz.formats.entry import Request
 from ecgz.formats.packing.array_values import ValueLayout
 from ecgz.formats.source import Source
+from ecgz.record import Record
 
 _MOST_LISTED = 12
 _MOST_OMITTED = 100
@@ -51,6 +55,9 @@ def hold(
     format_name: str, label: str, request: Request, variables: Sequence[Variable], *, needs_rate: bool
 ) -> Holding:
     unpacks = request.bounds is not None or request.repack
+    apart, doubts = with_channels_apart(variables)
+    if not request.stored or _is_stored_apart(*request.stored):
+        variables = apart
     if request.stored:
         source = _as_stored(format_name, label, request, variables)
         if request.bounds:  # the stored record says mV even where that was only assumed
@@ -68,15 +75,22 @@ def hold(
             source.warnings.append(f"{label}: {note}")
         if choice.without_rate:
             paths = _listed(choice.without_rate)
-            source.warnings.append(
-                f"{label}: no sampling rate is stated for {paths}; give --fs to read signals there"
+            source.caveats.append(
+                Caveat.unread(f"no sampling rate is stated for {paths}; give --fs to read signals there")
             )
         elif not source.record.signals:
-            source.warnings.append(f"{label}: is archived whole, but none of its arrays reads as a signal")
+            source.caveats.append(
+                Caveat.unread("is archived whole, but none of its arrays reads as a signal")
+            )
+    source.caveats += doubts
     by_path: dict[str, tuple[ArrayDescriptor, ...]] = {}
     for array in sorted(descriptors(source.descriptor, source.record), key=lambda array: array.column):
         by_path[array.dataset] = (*by_path.get(array.dataset, ()), array)
     return Holding(source, by_path, unpacks or source.rounded)
+
+
+def _is_stored_apart(record: Record, descriptor: str) -> bool:
+    return any(each.dataset == "/data" and each.leads > 1 for each in descriptors(descriptor, record))
 
 
 def _as_stored(format_name: str, label: str, request: Request, variables: Sequence[Variable]) -> Source:
@@ -94,7 +108,9 @@ def _as_stored(format_name: str, label: str, request: Request, variables: Sequen
         ):
             raise InputError(f"{label}: has no array {array.dataset} as the archive describes it")
         arrays.append(laid_out(variable, array.layout, label))
-    return Source(format_name, label, record, track_reader(described, arrays), descriptor=text)
+    return Source(
+        format_name, label, record, track_reader(described, arrays), descriptor=text, guesses=ARRAY_GUESSES
+    )
 
 
 def _listed(texts: Sequence[str]) -> str:
@@ -120,16 +136,21 @@ def shortened(omitted: list[str]) -> list[str]:
 def take_out(label: str, request: Request, variables: Sequence[Variable], paths: Iterable[str]) -> Source:
     """Return the array that `--dataset` names, by itself. `paths` are those of everything in the file."""
     options = ArrayOptions.of_arrays(request.options, label)
+    variables, doubts = with_channels_apart(variables)
     arrays = {each.path: each for each in variables if each.column < 0}
     wanted = options.dataset or ""
     path = f"/{wanted.strip('/')}"
     path = path if path in arrays else path.replace(".", "/")  # as MATLAB writes a struct's field
+    title, left_out = f"{label}, dataset {path}", list[str]()
+    if columns := [each for each in variables if each.path == path and each.column >= 0]:
+        arrays[path], left_out = leads_of_table(columns, title)
     if path not in arrays:
         raise no_dataset(
             label, wanted, {at: (each.array.shape, each.array.dtype.name) for at, each in arrays.items()}
         )
-    title = f"{label}, dataset {path}"
     options, used = completed(options, arrays[path], title)
     source = array_source("array", arrays[path], options, title, stem_of(request, "record"))
-    source.label, source.omitted = label, shortened([each for each in paths if each not in (path, *used)])
+    source.caveats += doubts if path == "/data" else []
+    left_out += (each for each in paths if each not in (path, *used))
+    source.label, source.omitted = label, shortened(left_out)
     return source

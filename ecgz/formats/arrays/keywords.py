@@ -20,3 +20,4 @@ class ArrayKeywords(TypedDict, total=False):
     invalid: float | None
     columns: Sequence[str | int] | None
     decimal: str | None
+    skip: int | None

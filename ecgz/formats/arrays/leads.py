@@ -1,11 +1,13 @@
 """One array as leads: their names, scales and ranges, and the descriptor that gives the array back."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ecgz.caveats import Caveat
 from ecgz.errors import InputError, OptionError
 from ecgz.formats.arrays.axes import Array, AxisLayout, guess_layout, reshaped, stated_layout
 from ecgz.formats.arrays.descriptor import MOST_LEADS, NUMBER_TYPE, ArrayDescriptor
@@ -24,6 +26,7 @@ class ArrayLeads(NamedTuple):
     is_compressed: bool = False
     warnings: tuple[str, ...] = ()
     is_rounded: bool = False  # the stated resolution changes some values
+    caveats: Sequence[Caveat] = ()
 
 
 def require_numbers(array: Array, label: str) -> None:
@@ -91,13 +94,16 @@ def leads_of(variable: Variable, options: ArrayOptions, label: str) -> ArrayLead
     named = tuple(Signal(str(n), fs, length, str(u)) for n, u in zip(names, units, strict=True))
     describe = _floats if descriptor.is_float else _integers
     found = describe(ArrayLeads(descriptor, named), variable, options, label)
-    warnings = found.warnings
+    caveats = []
     if options.axes is None and guess_layout(shape)[1]:
         sizes = " x ".join(f"{getattr(layout, axis)} {axis}" for axis in layout.axes)
-        warnings += (f"the shape {shape} leaves the axes in doubt: taken as {sizes}; if not, give --axes",)
+        doubt = f"the shape {shape} leaves the axes in doubt: taken as {sizes}; if not, give --axes"
+        caveats.append(Caveat.note(doubt))  # a bound holds for every value either way
     leads = found.leads if options.gains(layout.leads, label) else _scaled(found.leads, variable)
-    warnings = tuple(f"{label}: {warning}" for warning in warnings)
-    return found._replace(leads=leads, is_compressed=variable.is_compressed, warnings=warnings)
+    warnings = tuple(f"{label}: {warning}" for warning in found.warnings)
+    return found._replace(
+        leads=leads, is_compressed=variable.is_compressed, warnings=warnings, caveats=caveats
+    )
 
 
 def _scaled(leads: tuple[Signal, ...], variable: Variable) -> tuple[Signal, ...]:
@@ -154,6 +160,4 @@ def _floats(named: ArrayLeads, variable: Variable, options: ArrayOptions, label:
         ]
     elif looks_like_counts:
         warnings += ["these floats are whole numbers, but are taken as physical values and not as ADC counts"]
-    if options.units is None:
-        warnings += [f"no --units were given, so the values are taken as {USUAL_UNITS}"]
     return ArrayLeads(descriptor, leads, warnings=tuple(warnings), is_rounded=bool(rounding))

@@ -30,13 +30,14 @@ class ArrayOptions:
     units: str | Sequence[str] | None = None
     names: Sequence[str] | None = None
     invalid: float | None = None
-    columns: Sequence[str | int] | None = None  # this and the next are for tables of text
+    columns: Sequence[str | int] | None = None  # this and the rest are for tables of text
     decimal: str | None = None
+    skip: int | None = None
 
     def __post_init__(self) -> None:
         for name in self.given():
             value = getattr(self, name)
-            is_single = name in ("dataset", "axes", "fs", "invalid", "decimal")
+            is_single = name in ("dataset", "axes", "fs", "invalid", "decimal", "skip")
             for each in [value] if is_single else listed(value):
                 _check(name, each)
         if self.axes is not None:
@@ -53,7 +54,7 @@ class ArrayOptions:
     @classmethod
     def of_arrays(cls, values: Mapping[str, Any], label: str) -> "ArrayOptions":
         options = cls.of(values)
-        if unfit := [name for name in options.given() if name in ("columns", "decimal")]:
+        if unfit := [name for name in options.given() if name in ("columns", "decimal", "skip")]:
             raise OptionError(f"{label}: --{unfit[0]} is for tables of text")
         return options
 
@@ -87,6 +88,8 @@ def _check(name: str, value: Any) -> None:
         wanted, is_sound = "titles or numbers", isinstance(value, str | Integral)
     elif name == "decimal":
         wanted, is_sound = "a point or a comma", isinstance(value, str) and value in (".", ",")
+    elif name == "skip":
+        wanted, is_sound = "a number of lines", isinstance(value, Integral) and int(value) >= 0
     elif name == "invalid":
         wanted, is_sound = "a number", isinstance(value, Real)
     else:

@@ -12,8 +12,9 @@ from ecgz.formats.arrays.leads import ArrayLeads, laid_out, leads_of, require_co
 from ecgz.formats.arrays.options import ArrayOptions
 from ecgz.formats.arrays.tracks import placed, track_reader
 from ecgz.formats.arrays.variables import Variable
-from ecgz.formats.source import Source
+from ecgz.formats.source import Guesses, Source
 
+ARRAY_GUESSES = Guesses(calibration=True, leads=True, ends=True)
 _MOST_WARNINGS = 4
 
 
@@ -70,6 +71,8 @@ def source_of(
         record,
         track_reader(described, values),
         warnings=warnings,
+        caveats=[*dict.fromkeys(caveat for array in arrays for caveat in array.caveats)][:_MOST_WARNINGS],
+        guesses=ARRAY_GUESSES,
         descriptor=descriptor_text(described, record),
         rounded=any(array.is_rounded for array in arrays),
     )

@@ -18,8 +18,8 @@ MOST_STATED_BYTES = 1 << 12  # of a variable that is read as a statement
 _SPELLINGS = {
     "fs": "fs fshz sr srate sfreq samplingrate samplerate samplingratehz currsamplerate"
     " samplingfrequency samplefrequency samplingfreq",
-    "units": "units unit",
-    "names": "leadnames leads channelnames chnames signame signames",
+    "units": "units unit unittext unitofmeasure",
+    "names": "leadnames leads channelnames chnames signame signames titles",
     "gain": "adcgain",
     "baseline": "adcbaseline",
     "invalid": "invalidcode",

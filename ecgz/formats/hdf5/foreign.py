@@ -4,6 +4,7 @@ from typing import Any
 
 import h5py
 
+from ecgz.caveats import Caveat
 from ecgz.errors import InputError
 from ecgz.formats.arrays.descriptor import NUMBER_TYPE
 from ecgz.formats.arrays.holding import no_dataset, stem_of
@@ -11,7 +12,8 @@ from ecgz.formats.arrays.leads import require_numbers
 from ecgz.formats.arrays.options import ArrayOptions
 from ecgz.formats.arrays.reader import array_source
 from ecgz.formats.arrays.statements import completed, with_statements
-from ecgz.formats.arrays.variables import Statement, Variable
+from ecgz.formats.arrays.table_leads import leads_of_table
+from ecgz.formats.arrays.variables import Statement, Variable, columns_of, is_table
 from ecgz.formats.entry import Request
 from ecgz.formats.hdf5.access import attribute_of, is_local, omitted, walk
 from ecgz.formats.hdf5.values import Datasets
@@ -28,19 +30,24 @@ def open_dataset(file: h5py.File, options: ArrayOptions, label: str, request: Re
         f"{label}, dataset {path}",
         Datasets(file, label, request.decode_array).values(members[path]),
     )
-    require_numbers(members[path], title)
-    variable, scales, warnings = with_scale(Variable(path, array), members[path], label)
+    variable, left_out = Variable(path, array), list[str]()
+    if is_table(members[path].dtype, members[path].shape):
+        variable, left_out = leads_of_table([*columns_of(variable, members[path].dtype)], title)
+        scales, caveats = list[str](), list[Caveat]()
+    else:
+        require_numbers(members[path], title)
+        variable, scales, caveats = with_scale(variable, members[path])
     options, used = completed(options, variable := with_statements(variable, statements), title)
     marks = [
         attribute_of(holder, LOSSY_ATTRIBUTE)
         for holder in ("/", path)
         if LOSSY_ATTRIBUTE in members[holder].attrs
     ]
-    omissions = omitted(members, {path, *used, *scales, *marks})
+    omissions = omitted(members, {path, *used, *scales, *marks}) + left_out
     members.clear()  # an open dataset would keep its small cache of chunks
     source = array_source("hdf5", variable, options, title, stem_of(request, "record"))
     source.label, source.omitted, source.was_lossy = label, omissions, bool(marks)
-    source.warnings += warnings
+    source.caveats += caveats
     return source
 
 

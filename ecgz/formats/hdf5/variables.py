@@ -2,6 +2,7 @@
 
 import math
 import posixpath
+import re
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
 from typing import Any
@@ -9,6 +10,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from ecgz.caveats import Caveat
 from ecgz.errors import InputError
 from ecgz.formats.arrays.axes import Array, guess_layout
 from ecgz.formats.arrays.descriptor import NUMBER_TYPE
@@ -24,6 +26,9 @@ FACTORS, ZEROS, GAPS = (
     ("scale_factor", "conversion"),
     ("add_offset", "offset"),
     ("_FillValue", "missing_value"),
+)
+_GAP = re.compile(
+    r"(?:missing|invalid|fill|no.?data)[ _-]?(?:data|value|sample)?[ _-]?(?:marker|code|value)", re.I
 )
 
 _LEAST_WRITTEN = 1 / 16  # of a dataset's chunks: an emptier one may claim any size, and is kept as bytes
@@ -75,15 +80,14 @@ def statements_in(
         yield path, member
 
 
-def with_scale(
-    variable: Variable, dataset: h5py.Dataset, label: str
-) -> tuple[Variable, list[str], list[str]]:
+def with_scale(variable: Variable, dataset: h5py.Dataset) -> tuple[Variable, list[str], list[Caveat]]:
     """Apply the factor, zero and fill value of a dataset's attributes.
 
-    Also return the attributes that were used, and warnings.
+    Also return the attributes that were used, and caveats.
     """
-    used, warnings, leads = [], [], guess_layout(dataset.shape)[0].leads if dataset.shape else 1
-    for name in (name for name in (*FACTORS, *ZEROS, *GAPS) if name in dataset.attrs):
+    used, caveats, leads = [], [], guess_layout(dataset.shape)[0].leads if dataset.shape else 1
+    gaps = [*GAPS, *(name for name in dataset.attrs if name not in GAPS and _GAP.fullmatch(plain(name)))]
+    for name in (name for name in (*FACTORS, *ZEROS, *gaps) if name in dataset.attrs):
         numbers = _numbers(attribute(dataset, name))
         if (
             name in FACTORS
@@ -99,11 +103,11 @@ def with_scale(
             and (name != "offset" or "conversion" in dataset.attrs)
         ):
             variable = variable._replace(zero=_as_written(dataset, name, numbers)[0])
-        elif name in GAPS and numbers and len(numbers) == 1 and can_hold(dataset.dtype, numbers[0]):
+        elif name in gaps and numbers and len(numbers) == 1 and can_hold(dataset.dtype, numbers[0]):
             variable = variable._replace(missing=numbers[0] if variable.missing is None else variable.missing)
         else:
             if name in FACTORS:
-                warnings.append(f"{label}: {variable.path}: its attribute {name} is no usable factor")
+                caveats.append(Caveat.note(f"{variable.path}: its attribute {name} is no usable factor"))
             continue
         used.append(attribute_of(variable.path, name))
     if "conversion" in dataset.attrs and isinstance(
@@ -114,7 +118,7 @@ def with_scale(
         if numbers and len(numbers) == leads and all(numbers):
             variable = variable._replace(factor=tuple(np.multiply(variable.factor, numbers).tolist()))
             used.append(f"{posixpath.dirname(variable.path)}/channel_conversion")
-    return variable, used, warnings
+    return variable, used, caveats
 
 
 def _as_written(dataset: h5py.Dataset, name: str, numbers: list[float]) -> tuple[float, ...]:
@@ -189,12 +193,12 @@ def _by_convention(variable: Variable, dataset: h5py.Dataset, devices: Collectio
 
 def variables_of(
     members: Iterable[tuple[str, Any]], datasets: Datasets, data: Data, wanted: Collection[str] | None
-) -> tuple[list[Variable], list[str]]:
-    """List each dataset of numbers and each column of a table, and warnings.
+) -> tuple[list[Variable], list[Caveat]]:
+    """List each dataset of numbers and each column of a table, and caveats.
 
     With `wanted`, only those paths are read.
     """
-    found, warnings, seen, devices = list[Variable](), list[str](), set[int](), set[str]()
+    found, caveats, seen, devices = list[Variable](), list[Caveat](), set[int](), set[str]()
     statements: dict[str, list[Statement]] = {}
     for path, member in statements_in(members, statements) if wanted is None else members:
         if is_opensignals(member):
@@ -207,7 +211,8 @@ def variables_of(
         except TypeError:  # of a type that NumPy lacks
             continue
         except InputError as exc:
-            warnings.append(f"{exc}; {path} is kept, but not read")
+            cause = str(exc).removeprefix(data.label).lstrip(":, ")
+            caveats.append(Caveat.unread(f"{cause}; {path} is kept, but not read"))
             continue
         if array is None:
             continue
@@ -216,7 +221,7 @@ def variables_of(
         if member.dtype.names:
             found += columns_of(variable, member.dtype)
         else:
-            variable, _, notes = with_scale(_by_convention(variable, member, devices), member, data.label)
+            variable, _, notes = with_scale(_by_convention(variable, member, devices), member)
             found.append(variable)
-            warnings += notes
-    return [with_statements(variable, statements) for variable in found], warnings
+            caveats += notes
+    return [with_statements(variable, statements) for variable in found], caveats

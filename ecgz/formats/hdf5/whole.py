@@ -21,6 +21,8 @@ from ecgz.formats.source import LossyOutcome, Source, SourceFile
 
 _MOST_CUTS = 1 << 17  # in one dataset: chunks that are so scattered cost more as cuts than they save
 
+_MOST_CAVEATS = 12
+
 
 def open_whole(
     file: h5py.File,
@@ -35,10 +37,10 @@ def open_whole(
     """
     wanted = {array.dataset for array in descriptors(*request.stored[::-1])} if request.stored else None
     datasets = Datasets(file, data.label, request.decode_array)
-    variables, warnings = variables_of(walk(file), datasets, data, wanted)
+    variables, caveats = variables_of(walk(file), datasets, data, wanted)
     holding = hold(format_name, data.label, request, [*filter(None, map(amend, variables))], needs_rate=False)
     source = holding.source
-    source.warnings += warnings
+    source.caveats += caveats[:_MOST_CAVEATS]
     source.was_lossy = LOSSY_ATTRIBUTE in file.attrs
     if request.stored and not holding.unpacks:  # an archive only wants to read its tracks
         return source

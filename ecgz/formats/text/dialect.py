@@ -124,7 +124,7 @@ def find_dialect(sample: SampledLines, mark: bytes | None = None) -> Dialect | N
         if best_score < 1 and (score := _score(candidate, some)) > best_score:
             best, best_score = candidate, score
     if best.separator == b"," and not mark:
-        best = _one_column_or_two(best, sample, lines)
+        best = one_column_or_two(best, sample, lines)
     best = best._replace(kinds=_kinds(best, some))
     if not mark and (doubt := _grouping_doubt(best, some)):
         best = best._replace(doubt=doubt)
@@ -155,7 +155,7 @@ def _score(dialect: Dialect, lines: Sequence[bytes]) -> float:
     return round(known / max(1, runs), 2)
 
 
-def _one_column_or_two(two: Dialect, sample: SampledLines, lines: Sequence[bytes]) -> Dialect:
+def one_column_or_two(two: Dialect, sample: SampledLines, lines: Sequence[bytes]) -> Dialect:
     """Decide whether the comma in lines such as 24,307 is a decimal mark or a separator."""
     one = Dialect(WHITE_SPACE, b",")
     matches = [_ONE_DECIMAL.fullmatch(line.strip(BLANKS)) for line in lines]

@@ -27,14 +27,20 @@ _LEAD = re.compile(r"(?:mdc_ecg_(?:lead|elec_potl)_|(?:e[ck]g[ _-]*)?(?:lead[ _-
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]")
 _SUFFIXED = re.compile(r"(.+?)(?: in |\s*[ _/,]\s*)(\w+)")
 _FIELD = re.compile(r"([^:=,;\t|]+?)\s*(?:[:=,;\t|]+\s*(.*))?")
-_NUMBER = r"(\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)"
-_RATE_KEY = r"sampl\w*[ _]*(?:rate|freq\w*)|\b(?:fs|srate|sfreq)\b|abtast\w+|samples per second|sampled at"
+_KEY_END = re.compile(rb"[:=,;\t]")
+_NAMED_RATE_KEY = (
+    r"sampl\w*[ _]*(?:rate|freq\w*)|\b(?:fs|srate|sfreq)\b|abtast\w+|samples per second|sampled at"
+)
 # A bare "rate" or "frequency" below 100 is the heart's, or that of the mains.
 _BARE_RATE_KEY = r"^(?:rate|frequency)(?=\D*(?:\d{3}|[\d.,]+ ?khz))(?!.*(?:bpm|min))"
-_RATE = re.compile(
-    rf"(?:{_RATE_KEY}|{_BARE_RATE_KEY})([\W_]*(?:(?:in|is|of|k?hz)[\W_]*)*){_NUMBER}\s*(khz)?", re.IGNORECASE
+RATE_KEY = f"{_NAMED_RATE_KEY}|{_BARE_RATE_KEY}"
+_RATE = re.compile(rf"(?:{RATE_KEY})[\W_]*(?:(?:in|is|of|k?hz)[\W_]*)*\d", re.IGNORECASE)
+NO_VOLTAGE = re.compile(
+    r"label|mark|event|annot|class|target|beat|peak|trigger|flag|status|quality|valid|lead.?off|heart|pulse|bpm"
+    r"|acc|gyr|magn|resp|temp|spo2|ppg|pleth|press|batt|subject|patient"
+    r"|(^|[ _])(hr|rr|ibi|id|abp|age|sex)($|[ _])",
+    re.IGNORECASE,
 )
-_INTERVAL = re.compile(rf"(?:sampl\w*[ _]*(?:interval|period)|^interval)\W*{_NUMBER}\s*(\w+)", re.IGNORECASE)
 
 
 class Title(NamedTuple):
@@ -71,8 +77,10 @@ def bare(line: bytes) -> bytes:
 
 
 class Header:
-    def __init__(self, lines: Sequence[bytes], dialect: Dialect) -> None:
+    def __init__(self, lines: Sequence[bytes], dialect: Dialect, *, has_rows: bool = False) -> None:
+        """`has_rows` says that rows of numbers, or whole blocks of them, have been skipped."""
         self.text = b"".join(lines)
+        lines = _without_rows(lines, dialect) if has_rows else lines
         kept = [
             line
             for line in lines
@@ -92,20 +100,29 @@ class Header:
     def value(self, key: str) -> str:
         return next(iter(self.values(key)), "")
 
-    @property
-    def fs(self) -> float | None:
-        for line in self.lines:
-            if found := _RATE.search(line):
-                is_kilohertz = found[3] or "khz" in found[1].lower()
-                rate = number_in(found[2]) * (1000 if is_kilohertz else 1)
-            elif (
-                (found := _INTERVAL.search(line)) and known_units(found[2]) in SECONDS and number_in(found[1])
-            ):
-                rate = float(f"{1 / number_in(found[1]) / SECONDS[known_units(found[2])]:.12g}")
-            else:
-                continue
-            return rate if 1e-9 <= rate <= 1e12 else None
-        return None
+
+def _without_rows(lines: Sequence[bytes], dialect: Dialect) -> list[bytes]:
+    """Drop the lines of numbers, and what an earlier block's heading said and a later one's says again."""
+    kept, heading = list[bytes](), list[bytes]()
+    for line in lines:
+        if numbers_in_order(dialect.cells(line)) and not (kept or heading):
+            heading.append(line)
+        elif dialect.is_row(line) or re.fullmatch(rb"[^A-Za-z\x80-\xff]*\d[^A-Za-z\x80-\xff]*", line[:256]):
+            kept, heading = _superseded(kept, heading), []
+        else:
+            heading.append(line)
+    return _superseded(kept, heading)
+
+
+def _superseded(earlier: list[bytes], later: list[bytes]) -> list[bytes]:
+    keys = {_KEY_END.split(line)[0] for line in later}
+    return [line for line in earlier if _KEY_END.split(line)[0] not in keys] + later if later else earlier
+
+
+def numbers_in_order(cells: Sequence[bytes]) -> bool:
+    """Tell whether cells number the columns, from 0 or from 1."""
+    numbers = [cell for cell in cells if cell]
+    return any(numbers == [b"%d" % (first + n) for n in range(len(numbers) or 1)] for first in (0, 1))
 
 
 def number_in(text: str) -> float:

@@ -1,29 +1,31 @@
 """Opens a table of numbers as a recording, by what it states and what the options add."""
 
-import math
 import re
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
+from ecgz.caveats import Caveat, NonEcg
 from ecgz.errors import InputError, OptionError
-from ecgz.formats.agreement import RATE_TOLERANCE
 from ecgz.formats.arrays.axes import parse_axes
-from ecgz.formats.arrays.options import ArrayOptions
+from ecgz.formats.arrays.options import ArrayOptions, listed
 from ecgz.formats.data import Data
 from ecgz.formats.entry import Request
 from ecgz.formats.lossy_marks import LOSSY_MARK, LOSSY_WORDS
 from ecgz.formats.packing.cuts import Edit
-from ecgz.formats.source import Source
+from ecgz.formats.source import Guesses, Source
 from ecgz.formats.text.cells import PADDING
 from ecgz.formats.text.characters import Characters
+from ecgz.formats.text.column_review import with_reviewed_columns
 from ecgz.formats.text.cutting import ScannedLead, scan_leads, text_source
 from ecgz.formats.text.dialect import COMMENT, LINE, CellKind
 from ecgz.formats.text.header import parse_title
+from ecgz.formats.text.layout_review import with_reviewed_layout
+from ecgz.formats.text.rate import chosen_rate
 from ecgz.formats.text.rows import LeadsInLines, Rows
 from ecgz.formats.text.signals import describe_signals
 from ecgz.formats.text.table import MOST_LEADS, Column, Role, Table, find_table
-from ecgz.formats.text.timing import Clock, Rate, best_rate, watched
+from ecgz.formats.text.timing import Clock, best_rate, watched
 
 _MOST_COLUMNS = 1 << 12
 _MOST_LINES = 1 << 16  # where each is a lead
@@ -31,10 +33,15 @@ _MOST_LINES = 1 << 16  # where each is a lead
 
 def open_text(data: Data, request: Request) -> Source:
     options = ArrayOptions.of(request.options)
-    table = find_table(Characters.of(data), options.decimal.encode() if options.decimal else None)
+    mark = options.decimal.encode() if options.decimal else None
+    table = find_table(Characters.of(data), mark, options.skip)
     if table is None:
         cause = f" with {options.decimal!r} as their decimal mark" if options.decimal else ""
-        raise InputError(f"{data.label}: has no rows of numbers{cause}")
+        place = f" after line {options.skip}" if options.skip else ""
+        raise InputError(f"{data.label}: has no rows of numbers{cause}{place}")
+    if not request.is_legacy:
+        table = replace(table, is_one_block=options.skip is not None)
+        table = with_reviewed_columns(with_reviewed_layout(table, options))
     if doubt := table.dialect.doubt:
         raise OptionError(f"{data.label}: {doubt}; give the decimal mark as --decimal , or --decimal .")
     return open_table("text", table, request, partial(comment_mark, table))
@@ -46,10 +53,12 @@ def open_table(kind: str, table: Table, request: Request, marked: Callable[[str]
         raise OptionError(f"{table.label}: --dataset is for files that hold several arrays")
     in_lines = _has_leads_in_lines(table, options)
     table = table if in_lines else _with_chosen_columns(table, options.columns)
-    rows = (LeadsInLines if in_lines else Rows)(table)
+    rows = (LeadsInLines if in_lines else Rows)(table, is_legacy=request.is_legacy)
+    if isinstance(rows, LeadsInLines):
+        rows.chosen = _cell_range(options)
     clocks = [] if in_lines else [Clock(table, number) for number in table.having(Role.CLOCK)]
-    if not clocks:
-        _rate(table, options, best_rate(clocks))  # before a large file is read in vain
+    if not (clocks or in_lines):
+        chosen_rate(table, request, best_rate(clocks))  # before a large file is read in vain
     leads = scan_leads(watched(rows, clocks))
     if not leads:
         raise InputError(f"{table.label}: has no rows of numbers")
@@ -59,23 +68,40 @@ def open_table(kind: str, table: Table, request: Request, marked: Callable[[str]
         columns = [Column(Role.LEAD, *parse_title(name)) for name in rows.names]
     else:
         columns = [table.columns[number] for number in table.leads]
-    fs, remark = _rate(table, options, best_rate(clocks))
-    signals, guessed_units = describe_signals(table.label, columns, leads, fs, options)
+    fs, rate_caveats = chosen_rate(table, request, best_rate(clocks))
+    signals, guessed_units, scale_caveats = describe_signals(table, columns, leads, fs, request)
     source = text_source(kind, table.characters, request, rows, leads, signals, marked)
-    remarks = [remark]
+    source.caveats += [*table.caveats, *rows.oddities.caveats(leads[0].length, options)]
+    source.caveats += [*rate_caveats, *scale_caveats, *_length_caveats(table, leads, fs)]
+    source.was_lossy, source.guessed_units = LOSSY_WORDS.encode() in table.header.text, guessed_units
+    source.guesses = _guesses(table, options, in_lines=in_lines)
+    if table.rows[:1] in ([[b"0"]], [[b"1"]]):
+        source.non_ecg.append(NonEcg(0, 0, 0, 1))  # nothing tells pandas' title from a sample
+    return source
+
+
+def _guesses(table: Table, options: ArrayOptions, *, in_lines: bool) -> Guesses:
+    if in_lines:
+        return Guesses(calibration=True, leads=True, ends=not options.columns)
+    are_counted = bool(table.having(Role.CLOCK) or table.having(Role.OTHER_NUMBERS))
+    ends = options.skip is None and not are_counted
+    return Guesses(calibration=True, leads=not options.columns, ends=ends, first_line=table.first_line)
+
+
+def _length_caveats(table: Table, leads: Sequence[ScannedLead], fs: float) -> Iterator[Caveat]:
     if table.stated_rows not in (None, leads[0].length):
-        remarks.append(f"has {leads[0].length} rows, and its header states {table.stated_rows}")
+        yield Caveat.note(f"has {leads[0].length} rows, and its header states {table.stated_rows}")
     if sparse := sum(4 * lead.readings < 3 * lead.length for lead in leads):
-        remarks.append(
+        yield Caveat.note(
             f"{sparse} of its signals lack over a quarter of their samples; all are read at {fs:g} Hz"
         )
-    if guessed_units:
-        remarks.append("no --units were given, so the values are taken as mV")
-    source.warnings += rows.oddities.messages(table.label) + [
-        f"{table.label}: {each}" for each in remarks if each
-    ]
-    source.was_lossy, source.guessed_units = LOSSY_WORDS.encode() in table.header.text, guessed_units
-    return source
+
+
+def _cell_range(options: ArrayOptions) -> slice | None:
+    """Return the cells that --columns gives as a range, such as 4- or 0-186."""
+    given = listed(options.columns or ())
+    found = re.fullmatch(r"([0-9]{1,9})-([0-9]{0,9})", str(given[0])) if len(given) == 1 else None
+    return slice(int(found[1]), int(found[2]) + 1 if found[2] else None) if found else None
 
 
 def _with_invalid(rows: Rows, leads: list[ScannedLead], code: float) -> list[ScannedLead]:
@@ -96,6 +122,8 @@ def _has_leads_in_lines(table: Table, options: ArrayOptions) -> bool:
         if "records" in axes or (len(axes) == 1 < len(table.having(Role.LEAD)) and len(table.rows) > 1):
             raise OptionError(f"{table.label}: for a table, --axes is samples,leads or leads,samples")
         in_lines = axes[0] == "leads" or len(axes) == 1 == len(table.rows)
+    elif _cell_range(options) and (width > MOST_LEADS or len(table.rows) == 1):
+        in_lines = True
     elif width <= MOST_LEADS or options.columns or (table.header.title_lines and width < table.row_estimate):
         in_lines = len(table.rows) == 1 < width and not (table.header.title_lines or options.columns)
     elif table.row_estimate <= MOST_LEADS:
@@ -107,8 +135,8 @@ def _has_leads_in_lines(table: Table, options: ArrayOptions) -> bool:
         )
     if in_lines and (lines := round(table.row_estimate)) > min(max(MOST_LEADS, width**2), _MOST_LINES):
         raise OptionError(f"{table.label}: --axes {options.axes} gives some {lines} leads of {width} samples")
-    if in_lines and options.columns:
-        raise OptionError(f"{table.label}: --columns is for a table with a column for each lead")
+    if in_lines and options.columns and not _cell_range(options):
+        raise OptionError(f"{table.label}: with a lead in each line, --columns is a range, such as 4-")
     if not in_lines and width > _MOST_COLUMNS:
         raise InputError(f"{table.label}: has over {_MOST_COLUMNS} columns; see --axes")
     return in_lines
@@ -148,31 +176,11 @@ def _column_number(table: Table, given: str | int) -> int:
     return number
 
 
-def _rate(table: Table, options: ArrayOptions, timed: Rate | str) -> tuple[float, str]:
-    """Choose the rate, with a remark on it. Whoever names the columns as well may overrule the file."""
-    given, from_clock = options.fs, timed if isinstance(timed, Rate) else None
-    stated = table.fs or (from_clock.fs if from_clock and from_clock.is_certain else None)
-    if given and stated and not math.isclose(given, stated, rel_tol=RATE_TOLERANCE) and not options.columns:
-        raise OptionError(
-            f"{table.label}: --fs {given:g} disagrees with the {stated:g} Hz of its"
-            f" {'header' if table.fs else 'time column'};"
-            " leave it out, or overrule the file by giving --columns too"
-        )
-    fs = given or table.fs or (from_clock.fs if from_clock else None)
-    if not fs:
-        raise OptionError(
-            f"{table.label}: the sampling rate is not known, as {timed}; give it as --fs, or fs= in Python"
-        )
-    if from_clock and not math.isclose(fs, from_clock.fs, rel_tol=RATE_TOLERANCE):
-        return float(fs), f"is read at {fs:g} Hz, though its time column gives {from_clock.fs:g} Hz"
-    is_relevant = from_clock and (from_clock.jumps or not (given or table.fs))
-    return float(fs), from_clock.remark if from_clock and is_relevant else ""
-
-
 def comment_mark(table: Table, note: str) -> list[Edit]:
     """Return the edit that marks a table as lossy with a comment.
 
     It goes in an empty line of the header, so that rows keep their numbers, or else at the top.
+    Where lines are skipped by their number, it goes below them.
     """
     characters, mark = table.characters, f"# {LOSSY_MARK} {note}".encode()
     lines = LINE.findall(table.header.text)
@@ -183,6 +191,6 @@ def comment_mark(table: Table, note: str) -> list[Edit]:
     has_signature = lines and (
         lines[0].lower().startswith((b"sep=", b"[")) or (len(lines) > 1 and COMMENT.match(lines[0]))
     )
-    start = characters.offset_of(lines[0] if has_signature else b"")
+    start = table.offset if table.is_one_block else characters.offset_of(lines[0] if has_signature else b"")
     line_end = re.search(rb"\r*\n|\r", characters.head(1 << 16))
     return [Edit(start, start, characters.in_file(mark + (line_end[0] if line_end else b"\n")))]

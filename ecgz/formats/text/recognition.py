@@ -6,12 +6,12 @@ import numpy as np
 
 from ecgz.arrays import Floats
 from ecgz.formats.data import Data
+from ecgz.formats.plausibility import FASTEST, SLOWEST
 from ecgz.formats.text.cells import split_cells
 from ecgz.formats.text.characters import Characters
 from ecgz.formats.text.dialect import CellKind, SampledLines, spread
 from ecgz.formats.text.header import SECONDS
-from ecgz.formats.text.table import MOST_LEADS, Column, Role, Table, find_table, values_in
-from ecgz.formats.text.timing import FASTEST, SLOWEST
+from ecgz.formats.text.table import MOST_LEADS, Column, Role, Table, find_table, has_lists_in_cells, values_in
 from ecgz.kernels.decimal import parse_numbers
 from ecgz.leads import TWELVE_LEADS
 from ecgz.record import voltage_unit
@@ -47,7 +47,7 @@ def is_table(_start: bytes, data: Data) -> bool:
 def holds_waveform(_start: bytes, data: Data) -> bool:
     """Tell whether a table is long, and either is timed like an ECG or has a lead that is shaped like one."""
     table = _table(data)
-    if table is None:
+    if table is None or has_lists_in_cells(table):
         return False
     if len(table.columns) > MOST_LEADS >= table.row_estimate:
         return _is_waveform(
@@ -73,8 +73,8 @@ def _has_many_days(table: Table) -> bool:
 
 
 def _is_timed(table: Table) -> bool:
-    if table.fs or table.stated_rows:
-        return SLOWEST <= (table.fs or SLOWEST) <= FASTEST
+    if table.rates or table.stated_rows:
+        return any(SLOWEST <= fs <= FASTEST for fs in table.rates or [SLOWEST])
     for number in table.having(Role.CLOCK):
         times, units = values_in(table.dialect, table.rows, number), table.columns[number].units
         duration = (times[-1] - times[0]) * SECONDS.get(units, 1) if len(times) > 1 else 0

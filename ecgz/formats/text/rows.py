@@ -1,39 +1,60 @@
 """Reads a table's rows as blocks of numbers, and notes the lines and cells that are no part of it."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from ecgz.arrays import Indices, Mask
+from ecgz.caveats import Caveat
+from ecgz.errors import OptionError
+from ecgz.formats.arrays.options import ArrayOptions
 from ecgz.formats.fields import decoded_text
+from ecgz.formats.lossy_marks import LOSSY_WORDS
 from ecgz.formats.text.cells import PADDING, WHITE_SPACE, Cells, split_cells
 from ecgz.formats.text.cutting import Block, Series
 from ecgz.formats.text.dialect import COMMENT, LINE, MISSING, CellKind
+from ecgz.formats.text.header import bare, parse_title
 from ecgz.formats.text.spelling import parse_cells
 from ecgz.formats.text.table import Role, Table
 from ecgz.kernels.decimal import NO_NUMBER, Numbers, Spans, parse_numbers
+from ecgz.leads import TWELVE_LEADS
 
-_SHOWN = 24  # characters of a cell in a message
+_FIRST_WORD = re.compile(rb"[^\W\d_]+")
+_SIZE = re.compile(rb"\d+ *[xX] *\d+")
+_MOST_FIELDS = 16  # before the samples in a line
+_MANY = 0.05  # of the rows: so many of another width are no accident
+_LETTERS = np.array([chr(code).isalpha() for code in range(128)] + [False] * 128)
 
 
 @dataclass
 class Oddities:
-    """For each kind of oddity: how often it occurs, and where first."""
+    """For each kind of oddity: how often it occurs, and in which line first."""
 
-    found: dict[str, tuple[int, int, bytes]] = field(default_factory=dict)
+    found: dict[str, tuple[int, int]] = field(default_factory=dict)
 
-    def note(self, kind: str, line: int, text: bytes, count: int = 1) -> None:
-        before, line, text = self.found.get(kind, (0, line, text))
-        self.found[kind] = before + count, line, text
+    def note(self, kind: str, line: int, count: int = 1) -> None:
+        before, line = self.found.get(kind, (0, line))
+        self.found[kind] = before + count, line
 
-    def messages(self, label: str) -> list[str]:
-        return [
-            f"{label}: {kind} ({count}, the first in line {line}: {decoded_text(text.strip())[:_SHOWN]!r})"
-            for kind, (count, line, text) in self.found.items()
-        ]
+    def caveats(self, rows: int, options: ArrayOptions) -> Iterator[Caveat]:
+        for kind, (count, line) in self.found.items():
+            text = f"{kind} ({count}, the first in line {line})"
+            if kind == _HEADING and options.skip is None:
+                yield Caveat.doubt(
+                    f"another block of rows seems to begin in line {line}, but all are read as one;"
+                    " --skip N reads only the block after line N"
+                )
+            elif kind == _REST:
+                yield Caveat.unread(f"the block of rows from line {line} on is kept, but not read")
+            elif kind == _LONG and count > _MANY * rows + 1 and not options.columns:
+                yield Caveat.doubt(f"{text}; give --columns if those are no leads")
+            else:
+                yield Caveat.note(text)
 
 
+_HEADING, _REST = "headings lie among the rows", "later blocks are not read"
 _WORDS = "cells that are no numbers are read as missing samples"
 _SKIPPED = "lines among or after the rows hold no samples, and are kept as text"
 _EMPTY_LINES = "empty lines among the rows are skipped, not read as missing samples"
@@ -42,10 +63,15 @@ _LONG = "rows have more cells than the table has columns, and the rest is kept a
 
 
 class Rows:
-    """A table's rows as blocks of numbers. Each iteration is a pass over the file."""
+    """A table's rows as blocks of numbers. Each iteration is a pass over the file.
 
-    def __init__(self, table: Table) -> None:
-        self._table, self._mark = table, table.dialect.mark[0]
+    `is_legacy` takes any line with a number for a row, as release 1.1 did.
+    """
+
+    def __init__(self, table: Table, *, is_legacy: bool) -> None:
+        self._table, self._mark, self._is_legacy = table, table.dialect.mark[0], is_legacy
+        self._header = {_text_of(line) for line in LINE.findall(table.header.text)}
+        self._keys = {_first_word(text) for text in self._header if text != _first_word(text)} - {b""}
         self.invalid: float | None = None  # a number that counts as an empty cell
         self._leads = table.leads
         self._titles = {line.strip(PADDING) for line in table.header.title_lines}
@@ -53,10 +79,12 @@ class Rows:
 
     def _chunks(self, ends: bytes) -> Iterator[tuple[int, bytes, Cells, bool]]:
         table = self._table
-        self.oddities, self._line = Oddities(), len(LINE.findall(table.header.text)) + 1
+        self.oddities, self._line = Oddities(), table.first_line
         for offset, text, is_last in table.characters.chunks(table.offset, ends):
             cells = split_cells(text, table.dialect.separator)
             yield offset, text, cells, is_last
+            if _REST in self.oddities.found:
+                return
             self._line += len(cells.line_starts) - (text[-1:] not in b"\r\n")
 
     def _samples(self, text: bytes, starts: Indices, stops: Indices) -> Numbers:
@@ -71,7 +99,7 @@ class Rows:
         texts = cells.listed(odd)
         words = {text for text in set(texts) if not MISSING.fullmatch(text.strip(PADDING))}
         if found := [place for place, text in enumerate(texts) if text in words]:
-            self.oddities.note(_WORDS, self._line + int(lines[odd[found[0]]]), texts[found[0]], len(found))
+            self.oddities.note(_WORDS, self._line + int(lines[odd[found[0]]]), len(found))
 
     def __iter__(self) -> Iterator[Block]:
         for offset, text, cells, is_last in self._chunks(b"\r\n"):
@@ -92,7 +120,8 @@ class Rows:
                     series.append(Series(numbers, self._mark, self._leads.index(number)))
                 elif column.role != Role.TEXT:
                     series += self._clock(text, number, *(each[lines] for each in cells.column(number)))
-            yield Block(offset, text[: cells.line_stops[lines[-1]] + 1] if is_last else text, series)
+            ends_here = is_last or _REST in self.oddities.found
+            yield Block(offset, text[: cells.line_stops[lines[-1]] + 1] if ends_here else text, series)
 
     def _clock(self, text: bytes, number: int, starts: Indices, stops: Indices) -> Iterator[Series]:
         """Yield the series of a column that is no lead. A date and time has one for each number in it."""
@@ -108,7 +137,10 @@ class Rows:
         """Mark the lines that are rows. Only those that are not plainly rows are looked at one by one."""
         all_lines = Spans(text, cells.line_starts, cells.line_stops - cells.line_starts)
         are_rows = is_whole.copy()
-        is_marked = np.isin(np.frombuffer(text, np.uint8)[cells.line_starts], list(b"#%/"))
+        initials = np.frombuffer(text, np.uint8)[cells.line_starts]
+        is_marked = np.isin(initials, list(b"#%/"))
+        if not self._is_legacy and self._table.columns[0].role != Role.TEXT:
+            is_marked |= _LETTERS[initials]
         end = self._end(all_lines) if is_last else len(are_rows)
         are_rows[end:] = False
         doubted = np.flatnonzero(~are_rows | is_marked)
@@ -119,10 +151,15 @@ class Rows:
             if line not in verdicts:
                 verdicts[line] = self._has_place_for_samples(line)
             are_rows[number] = number < end and verdicts[line]
-            if not are_rows[number] and line.strip(PADDING + b",;|") and not COMMENT.match(line):
-                self.oddities.note(_SKIPPED, self._line + number, line)
+            if not are_rows[number] and number < end and self._is_heading(line):
+                self.oddities.note(_REST if self._table.is_one_block else _HEADING, self._line + number)
+                if self._table.is_one_block:
+                    are_rows[number:] = False
+                    break
+            elif not are_rows[number] and line.strip(PADDING + b",;|") and not COMMENT.match(line):
+                self.oddities.note(_SKIPPED, self._line + number)
             elif not line.strip() and number < end and len(self._table.columns) == 1:
-                self.oddities.note(_EMPTY_LINES, self._line + number, line)
+                self.oddities.note(_EMPTY_LINES, self._line + number)
         return are_rows
 
     def _without_times(
@@ -148,10 +185,30 @@ class Rows:
         table, dialect = self._table, self._table.dialect
         if not line.strip(b" \r") or COMMENT.match(line) or (line.strip(PADDING) or b" ") in self._titles:
             return False
-        kinds = [*map(dialect.kind_of, dialect.cells(line))]
+        cells = dialect.cells(line)
+        kinds = [*map(dialect.kind_of, cells)]
+        if not self._is_legacy and kinds[:1] == [CellKind.WORD] and self._is_text(line, cells):
+            return False
         if table.having(Role.CLOCK) or len(kinds) < len(table.columns):
             return CellKind.NUMBER in kinds or CellKind.STAMP in kinds
         return len(kinds) == 1 or CellKind.NUMBER in kinds or CellKind.WORD not in kinds
+
+    def _is_text(self, line: bytes, cells: list[bytes]) -> bool:
+        """Tell a line of text that begins with a word from a row whose first cell is spoilt."""
+        columns = self._table.columns
+        if columns[0].role == Role.TEXT:
+            return len(cells) != len(columns) and self._is_heading(line)
+        lacks_time = columns[0].role != Role.LEAD and not re.search(rb"\d", cells[0])
+        is_known = _text_of(line) in self._header or self._is_heading(line)
+        return len(cells) != len(columns) or lacks_time or cells[0].endswith((b":", b"=")) or is_known
+
+    def _is_heading(self, line: bytes) -> bool:
+        """Tell whether a line begins another block: it names a lead or a size, or restates the header."""
+        text = _text_of(line)
+        if self._is_legacy or text in self._header or LOSSY_WORDS.encode() in text:
+            return False
+        names_a_lead = parse_title(decoded_text(text[:64]).strip(":")).name in TWELVE_LEADS
+        return names_a_lead or _first_word(text) in self._keys or bool(_SIZE.search(text[:256]))
 
     def _note_widths(self, text: bytes, cells: Cells, lines: Indices) -> None:
         width, counts = len(self._table.columns), cells.counts[lines]
@@ -161,18 +218,26 @@ class Rows:
             long = long[parse_numbers(text, *rest, self._mark).spellings["sign"] != NO_NUMBER]
         for kind, odd in (_SHORT, short), (_LONG, long):
             if len(odd):
-                line = text[cells.line_starts[odd[0]] : cells.line_stops[odd[0]]]
-                self.oddities.note(kind, self._line + int(odd[0]), line, len(odd))
+                self.oddities.note(kind, self._line + int(odd[0]), len(odd))
+
+
+def _text_of(line: bytes) -> bytes:
+    return bare(line).strip(PADDING + b",;|").lower()
+
+
+def _first_word(text: bytes) -> bytes:
+    return found[0] if (found := _FIRST_WORD.search(text, 0, 64)) else b""
 
 
 class LeadsInLines(Rows):
     """A table that has a line for each lead, which may begin with its name."""
 
     names: list[str]
+    chosen: slice | None = None  # the cells of each line that are samples, where the user has said so
 
     def __iter__(self) -> Iterator[Block]:
         separator, characters = self._table.dialect.separator, self._table.characters
-        self.names, continues = [], False
+        self.names, self._passed, continues = [], 0, False
         ends = b"\r\n" + (b" \t" if separator == WHITE_SPACE else separator)
         for offset, chunk, cells, _ in self._chunks(ends):
             done = 0
@@ -191,12 +256,29 @@ class LeadsInLines(Rows):
         first, last = (cell.strip(PADDING) for cell in cells.listed(np.array([0, -1])))
         is_named = is_new and self._table.dialect.kind_of(first) == CellKind.WORD
         which = slice(int(is_named), len(cells.starts) - (not last))
+        passed = 0 if is_new else self._passed
+        self._passed = passed + which.stop
+        if self.chosen:
+            start, stop, _ = self.chosen.indices(self._passed)
+            which = slice(max(which.start, start - passed), max(0, stop - passed))
         cells = Spans(cells.text, cells.starts[which], cells.sizes[which])
         numbers = self._samples(cells.text, cells.starts, cells.starts + cells.sizes)
         if is_new and not numbers.are_readings.any():
-            self.oddities.note(_SKIPPED, self._line + line, cells.text)
+            self.oddities.note(_SKIPPED, self._line + line)
             return None
+        if is_new and not (self._is_legacy or self.chosen):
+            self._refuse_words_among_numbers(cells, line)
         if is_new:
             self.names.append(decoded_text(first) if is_named else "")
         self._note_words(cells, numbers, np.full(len(cells.starts), line))
         return numbers if len(cells.starts) else None
+
+    def _refuse_words_among_numbers(self, cells: Spans, line: int) -> None:
+        """Refuse a line that begins with fields, such as a rate and a gain, of which some are words."""
+        texts = cells.listed(np.arange(min(_MOST_FIELDS, len(cells.starts))))
+        kinds = [self._table.dialect.kind_of(text.strip(PADDING)) for text in texts]
+        if CellKind.WORD in kinds or CellKind.STAMP in kinds:
+            raise OptionError(
+                f"{self._table.label}: line {self._line + line} begins with words and numbers, so its first"
+                " sample is not known; give --columns N-, where N cells come before the samples"
+            )

@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ecgz.arrays import Floats
+from ecgz.formats.plausibility import FASTEST, SLOWEST
 from ecgz.formats.text.cutting import Block, Series
 from ecgz.formats.text.header import SECONDS
 from ecgz.formats.text.table import Role, Table
 from ecgz.kernels.decimal import NO_NUMBER
 
-SLOWEST, FASTEST = 40, 32000  # hertz; less than a thousandfold, so at most one unit of time fits
 _DAY = 86400
 _REGULAR_SHARE = 0.95
 _MOST_DRIFT = 0.02  # of the whole duration, from a straight line
@@ -44,7 +44,7 @@ class Clock:
         self._usual = self._regular_time = self._time = 0.0
         self._steps = self._regular_steps = 0
         self._resolution = 1.0
-        self._course: list[tuple[int, float]] = []  # (steps, time) here and there
+        self._course: list[tuple[int, float]] = []  # (steps, time) at some of the rows where it changes
 
     def add(self, series: Sequence[Series]) -> None:
         parts = [each.numbers for each in series[self._places]]
@@ -68,7 +68,8 @@ class Clock:
             is_regular = is_usual  # one step of twice the size is a lost sample, and no rounding
         self._regular_steps += int(is_regular.sum())
         self._regular_time += float(steps[is_regular].sum())
-        course, some = self._time + np.cumsum(steps), np.arange(len(steps))[:: len(steps) // 16 + 1]
+        course, changes = self._time + np.cumsum(steps), np.flatnonzero(steps)
+        some = np.append(changes[:: len(changes) // 16 + 1], changes[-1:])
         self._course += zip((self._steps + some + 1).tolist(), course[some].tolist(), strict=True)
         self._steps, self._time = self._steps + len(steps), float(course[-1])
 
@@ -83,10 +84,16 @@ class Clock:
             rate = self._rate(self._regular_steps, self._regular_time, jumps)
             if isinstance(rate, Rate) or not jumps:
                 return rate
-        drift = max(abs(time - self._time * steps / self._steps) for steps, time in self._course)
+        # A packet's samples share one time, so the rows after the last change have taken none.
+        count = self._course[-1][0]
+        drift = max(abs(time - self._time * steps / count) for steps, time in self._course)
         if drift > _MOST_DRIFT * self._time:
             return f"{self.title} rises unevenly"
-        rate = self._rate(self._steps, self._time, 0)
+        first, begin = self._course[0] if not self._usual and len(self._course) > 2 else (0, 0.0)
+        rate = (
+            self._rate(count - first, self._time - begin, 0) if count > first and self._time > begin else ""
+        )
+        rate = rate or f"{self.title} rises unevenly"
         if isinstance(rate, str):
             return rate
         return rate._replace(

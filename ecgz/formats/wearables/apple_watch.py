@@ -18,7 +18,7 @@ from ecgz.formats.fields import (
 )
 from ecgz.formats.lossy_marks import LOSSY_MARK
 from ecgz.formats.packing.cuts import Edit
-from ecgz.formats.source import Described, Source
+from ecgz.formats.source import Described, Guesses, Source
 from ecgz.formats.text.cells import PADDING
 from ecgz.formats.text.characters import Characters
 from ecgz.formats.text.dialect import LINE, CellKind, Dialect
@@ -36,12 +36,27 @@ _RATE = re.compile(r"(\d{2,5}(?:[.,]\d+)?)\s*[^\d\s][^\d]*")
 _WATCH = re.compile(r"Watch\d+,\d+")
 # Lines above the rate's
 _DEVICE, _SOFTWARE, _SYMPTOMS, _CLASSIFICATION, _RECORDED, _BIRTH, _NAME = range(1, 8)
+_DATE = r"\d{4}|\d+[-./]\d+[-./]\d+"
+_SYMPTOM = re.compile(r"s[iíy][mn]p?t[oô]m|sinto|oire|objaw|симптом|症[状狀]|증상", re.IGNORECASE)
+# What a value looks like, so that a deleted line does not move the others
+_LOOKS = {
+    _DEVICE: r"(?i)watch|phone",
+    _SOFTWARE: r"^\d{1,2}(?:[.,]\d+)*(?: \(.*)?$",
+    _SYMPTOMS: rf"^(?!.*(?:{_DATE}))",
+    _CLASSIFICATION: rf"^(?!.*(?:{_DATE}))",
+    _RECORDED: r"\d:\d\d|\d\.\d\d\.\d\d ",
+    _BIRTH: r"\d|^$",
+    _NAME: "",
+}
 
 
 class _Field(NamedTuple):
     line: int
     key: str
     value: str
+
+
+_NO_FIELD = _Field(-1, "", "")
 
 
 class _Head(NamedTuple):
@@ -68,9 +83,18 @@ class _Head(NamedTuple):
         return number_in(found[1]) if found else None
 
     def field(self, above: int) -> _Field:
-        """Return the field so many lines above the rate, since users often delete the first lines."""
-        place = len(self.fields) - 3 - above
-        return self.fields[place] if place >= 0 else _Field(-1, "", "")
+        """Return the field that a whole header has so many lines above the rate, as users delete lines."""
+        rest = list(self.fields[:-3])
+        if len(rest) >= _NAME or not above:
+            return self.fields[-3 - above]
+        for place, look in _LOOKS.items():
+            is_there = bool(rest and re.search(look, rest[-1].value))
+            if is_there and place == _SYMPTOMS and len(rest) > 1 and re.search(_DATE, rest[-2].value):
+                is_there = not rest[-1].value or bool(_SYMPTOM.match(rest[-1].key))  # one line of the two
+            found = rest.pop() if is_there else _NO_FIELD
+            if place == above:
+                return found
+        return _NO_FIELD
 
 
 def is_apple_watch(_start: bytes, data: Data) -> bool:
@@ -96,9 +120,11 @@ def open_apple_watch(data: Data, request: Request) -> Source:
     if not head.rate:
         raise InputError(f"{data.label}: states no sampling rate")
     column = Column(Role.LEAD, "I", known_units(head.fields[-1].value) or "uV")
-    table = Table(characters, dialect, Header(head.lines, dialect), [], (column,), head.rate)
+    table = Table(characters, dialect, Header(head.lines, dialect), [], (column,), [head.rate])
     request = request._replace(options={"axes": "samples,leads"})
-    return open_table("apple-watch", table, request, partial(_marked, table, head))
+    source = open_table("apple-watch", table, request, partial(_marked, table, head))
+    source.guesses = Guesses()
+    return source
 
 
 def _marked(table: Table, head: _Head, note: str) -> list[Edit]:

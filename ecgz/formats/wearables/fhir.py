@@ -7,7 +7,10 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any, NamedTuple
 
-from ecgz.errors import InputError
+import numpy as np
+
+from ecgz.caveats import Caveat
+from ecgz.errors import InputError, OptionError
 from ecgz.formats.agreement import require_agreement
 from ecgz.formats.arrays.options import ArrayOptions
 from ecgz.formats.data import Data
@@ -15,18 +18,20 @@ from ecgz.formats.entry import Request
 from ecgz.formats.lossy_marks import LOSSY_MARK, LOSSY_WORDS
 from ecgz.formats.packing.cuts import Edit
 from ecgz.formats.packing.decimal_text.lists import split_words
+from ecgz.formats.plausibility import FASTEST, SLOWEST
 from ecgz.formats.source import Source
 from ecgz.formats.text.characters import Characters
 from ecgz.formats.text.cutting import Block, ScannedLead, Series, scan_leads, text_source
 from ecgz.formats.text.header import SECONDS, known_units, lead_name
-from ecgz.formats.text.timing import FASTEST, SLOWEST
 from ecgz.formats.wearables.fhir_document import DataString, FhirDocument, parts_of, title_of
+from ecgz.formats.wearables.fhir_metadata import count_patients, count_starts
 from ecgz.formats.wearables.json_values import listed, number_at, text_at, value_at
 from ecgz.kernels.decimal import parse_numbers
 from ecgz.leads import LEAD_CODES, TWELVE_LEADS
 from ecgz.record import Signal
 
-_MARK = ord(".")
+_MARK, _COMMA = b".,"
+_GAP = re.compile(rb"(?<![^ ,])(?:[ELU]|(?i:nan|null))(?![^ ,])")
 _MOST_DIMENSIONS = 256
 _POTENTIALS = 131328  # IEEE 11073 adds a lead's number to this
 _LEAD_CODES = {str(_POTENTIALS + LEAD_CODES[name]): name for name in TWELVE_LEADS}
@@ -42,6 +47,7 @@ class _Channel(NamedTuple):
     origin: float
     factor: float
     dimensions: int
+    unusable: str = ""  # the name of a value that is there, but is no number
 
 
 class _Piece(NamedTuple):
@@ -52,22 +58,68 @@ class _Piece(NamedTuple):
 
 def open_fhir(data: Data, request: Request) -> Source:
     characters, options = Characters.of(data), ArrayOptions.of(request.options)
-    channels, pieces = _contents(FhirDocument.of(characters), data.label, options.fs)
+    document = FhirDocument.of(characters)
+    if not request.is_legacy and (count := count_patients(document)) > 1:
+        raise InputError(
+            f"{data.label}: holds the recordings of {count} patients, and an archive is of one;"
+            " put each patient's Observations in a file of their own"
+        )
+    channels, pieces = _contents(document, data.label, options.fs)
     if not pieces:
         raise InputError(f"{data.label}: has no Observation with samples in a valueSampledData")
-    blocks = [_block(piece, data.label) for piece in pieces]
+    marks = [_MARK if request.is_legacy else _decimal_mark(each, options, data.label) for each in pieces]
+    blocks = [_block(piece, mark, data.label) for piece, mark in zip(pieces, marks, strict=True)]
     leads = scan_leads(blocks)
+    if not request.is_legacy:
+        channels = [_with_usable_scale(channel, options, data.label) for channel in channels]
     signals = [*_signals(channels, leads, options.units if isinstance(options.units, str) else "")]
-    require_agreement(data.label, signals, request.options, "a FHIR Observation")
+    stated = {name: value for name, value in request.options.items() if name != "decimal"}
+    require_agreement(data.label, signals, stated, "a FHIR Observation")
     source = text_source(
         "fhir", characters, request, blocks, leads, signals, partial(_marks, characters, pieces)
     )
-    if odd := next((channel for channel in channels if channel.is_in_seconds), None):
-        source.warnings.append(
-            f"{data.label}: its period is too short for milliseconds, and is taken as seconds: {odd.fs:g} Hz"
-        )
+    source.caveats += _caveats(document, channels, blocks)
     source.was_lossy = any(LOSSY_WORDS in json.dumps(piece.sampled) for piece in pieces)
     return source
+
+
+def _caveats(
+    document: FhirDocument, channels: Sequence[_Channel], blocks: Sequence[Block]
+) -> Iterator[Caveat]:
+    if odd := next((channel for channel in channels if channel.is_in_seconds), None):
+        yield Caveat.note(f"its period is too short for milliseconds, and is taken as seconds: {odd.fs:g} Hz")
+    if (count := count_starts(document)) > 1:
+        yield Caveat.note(f"holds recordings from {count} different times, but they are shown side by side")
+    gaps = sum(np.count_nonzero(~series.numbers.are_readings) for block in blocks for series in block.series)
+    if gaps and (words := gaps - sum(len(_GAP.findall(_spaced(block.text))) for block in blocks)) > 0:
+        yield Caveat.note(f"{words} of its values are no numbers, and are read as missing samples")
+
+
+def _with_usable_scale(channel: _Channel, options: ArrayOptions, label: str) -> _Channel:
+    """Let the options stand for a factor or an origin that is no number."""
+    if channel.unusable == "factor" and (gains := options.gains(1, label)):
+        return channel._replace(factor=1 / gains[0])
+    if channel.unusable == "origin" and options.baseline is not None:
+        return channel._replace(origin=-options.for_leads("baseline", 1, 0, label)[0] * channel.factor)
+    if channel.unusable:
+        remedy = {"factor": "; give --resolution", "origin": "; give --baseline"}.get(channel.unusable, "")
+        raise OptionError(f"{label}: the {channel.unusable} of a valueSampledData is no number{remedy}")
+    return channel
+
+
+def _decimal_mark(piece: _Piece, options: ArrayOptions, label: str) -> int:
+    """Tell decimal commas, between values that spaces part, from commas that part the values."""
+    if options.decimal:
+        return ord(options.decimal)
+    text = _spaced(piece.string.text).strip()
+    if not re.search(rb"\d,\d", text) or b" " not in text or re.search(rb"\.|,\d*,|,(?!\d)", text):
+        return _MARK
+    if len(piece.leads) == 2 and text.count(b",") == len(text.split()) and not re.search(rb",0\d", text):
+        raise OptionError(
+            f"{label}: its commas may be decimal marks, or part its two dimensions;"
+            " give the decimal mark as --decimal , or --decimal ."
+        )
+    return _COMMA
 
 
 def _contents(document: FhirDocument, label: str, fs: float | None) -> tuple[list[_Channel], list[_Piece]]:
@@ -111,7 +163,20 @@ def _channel(sampled: Any, code: Any, label: str, given_fs: float | None) -> _Ch
     spellings = [text_at(sampled, "origin", key) for key in ("code", "unit")]
     units = next(filter(None, [*map(known_units, spellings), *spellings]), "")
     origin = number_at(sampled, "origin", "value") or 0.0
-    return _Channel(_name(code), float(fs), is_in_seconds, units, origin, factor or 1.0, int(dimensions))
+    paths = ("dimensions",), ("factor",), ("origin", "value")
+    unusable = (
+        at[0] for at in paths if value_at(sampled, *at) is not None and number_at(sampled, *at) is None
+    )
+    return _Channel(
+        _name(code),
+        float(fs),
+        is_in_seconds,
+        units,
+        origin,
+        factor or 1.0,
+        int(dimensions),
+        next(unusable, ""),
+    )
 
 
 def _name(code: Any) -> str:
@@ -134,13 +199,13 @@ def _spaced(text: bytes) -> bytes:
     return re.sub(rb"\\[nrt]|\\u0020", lambda escape: b" " * len(escape[0]), text)
 
 
-def _block(piece: _Piece, label: str) -> Block:
+def _block(piece: _Piece, mark: int, label: str) -> Block:
     text, count = piece.string.text, len(piece.leads)
-    starts, stops = split_words(_spaced(text), b" ,")
+    starts, stops = split_words(_spaced(text), b" " if mark == _COMMA else b" ,")
     if len(starts) % count or not len(starts):
         raise InputError(f"{label}: a valueSampledData has {len(starts)} values, and {count} dimensions")
     series = [
-        Series(parse_numbers(text, starts[place::count], stops[place::count], _MARK), _MARK, lead)
+        Series(parse_numbers(text, starts[place::count], stops[place::count], mark), mark, lead)
         for place, lead in enumerate(piece.leads)
     ]
     return Block(piece.string.offset, text, series)

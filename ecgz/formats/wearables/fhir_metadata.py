@@ -1,5 +1,6 @@
 """What a FHIR document says besides its samples. It works on an opened file and on an archive alike."""
 
+import json
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -44,8 +45,7 @@ def describe_fhir(source: Source) -> Described:
     """Describe the first Observation that has samples."""
     document = _document(source)
     observation = value_at(document.waveforms, 0)
-    times = ("effectiveDateTime",), ("effectivePeriod", "start"), ("effectiveInstant",)
-    start = next(filter(None, (text_at(observation, *path) for path in times)), "")
+    start = _start(observation)
     patient, device = (
         _patient(document, value_at(observation, "subject")),
         text_at(observation, "device", "display"),
@@ -60,6 +60,22 @@ def describe_fhir(source: Source) -> Described:
     )
     measurements = measurements_of(ventricular_rate=next(rates, None))
     return Described(Metadata(patient, acquisition, measurements, statements), header_text=_header_text)
+
+
+def _start(observation: Any) -> str:
+    times = ("effectiveDateTime",), ("effectivePeriod", "start"), ("effectiveInstant",)
+    return next(filter(None, (text_at(observation, *path) for path in times)), "")
+
+
+def count_patients(document: FhirDocument) -> int:
+    """Count those whom the Observations with samples are of, however each refers to its subject."""
+    subjects = {json.dumps(value_at(each, "subject")) for each in document.waveforms}
+    patients = (_patient(document, json.loads(subject)) for subject in subjects)
+    return len({patient.identifier or patient for patient in patients if patient != Patient()})
+
+
+def count_starts(document: FhirDocument) -> int:
+    return len({_start(each) for each in document.waveforms} - {""})
 
 
 def _patient(document: FhirDocument, subject: Any) -> Patient:

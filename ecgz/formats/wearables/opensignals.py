@@ -9,6 +9,7 @@ from functools import partial
 from typing import Any
 
 from ecgz.errors import InputError
+from ecgz.formats.arrays.options import ArrayOptions
 from ecgz.formats.data import Data
 from ecgz.formats.dates import date_of, time_of
 from ecgz.formats.entry import Request
@@ -59,7 +60,7 @@ def _columns(device: dict[str, Any]) -> Iterator[Column]:
 
 def open_opensignals(data: Data, request: Request) -> Source:
     characters = Characters.of(data)
-    table, devices = find_table(characters), _devices(characters)
+    table, devices = find_table(characters, skip=ArrayOptions.of(request.options).skip), _devices(characters)
     columns = [column for device in devices for column in _columns(device)]
     if not columns:
         raise InputError(f"{data.label}: the JSON of its header is cut short or malformed")
@@ -70,7 +71,7 @@ def open_opensignals(data: Data, request: Request) -> Source:
         raise InputError(f"{data.label}: has {width} columns, and its header names {len(columns)}")
     columns += [Column(Role.TEXT)] * (len(table.columns) - width)
     fs = number_at(devices[0], "sampling rate") or 0
-    table = replace(table, columns=tuple(columns), fs=fs if 1e-9 <= fs <= 1e12 else None)
+    table = replace(table, columns=tuple(columns), rates=[fs] if 1e-9 <= fs <= 1e12 else [])
     return open_table("opensignals", table, request, partial(_marked, table))
 
 

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from ecgz.arrays import ReadTrack, Samples
+from ecgz.container.chunks import ContainerSection
 from ecgz.container.reader import Container
 from ecgz.errors import ArchiveError, InputError, OptionError, naming
 from ecgz.formats import registry
@@ -93,8 +94,10 @@ def reopened(
             data = _data_of(own[0], container, read, label, stack)
         options = stored_options(described.options)
         stored = None if described.embedding.is_undescribed else (described.record, described.descriptor)
+        is_legacy = ContainerSection.SAMPLE_CHECKSUMS not in container.tail
+        request = request._replace(name=own[0].name, options=options, stored=stored, is_legacy=is_legacy)
         try:
-            source = entry.open(data, request._replace(name=own[0].name, options=options, stored=stored))
+            source = entry.open(data, request)
         except (InputError, OptionError) as exc:
             raise ArchiveError(f"the file that holds its signals cannot be read ({exc})") from exc
         stack.enter_context(closing(source))

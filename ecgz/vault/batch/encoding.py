@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from ecgz.api.encoding import BOUND_OPTIONS, encode
-from ecgz.api.inputs import open_input
+from ecgz.api.inputs import SHARED, open_input
 from ecgz.container.provenance import Provenance
 from ecgz.errors import ArchiveError, EcgzError, OptionError, OutputError, naming
 from ecgz.formats.arrays.descriptor import descriptors
@@ -205,6 +205,7 @@ def encode_all(
         for found, target in zip(chosen, outputs, strict=True)
     )
     options = {**options, "threads": options.get("threads") or runner.threads_each(len(chosen))}
+    options[SHARED] = len(chosen) > 1
     work = partial(_encode_or_skip, options, secrets.randbits(64))
     with (
         private_folders(chosen, output),

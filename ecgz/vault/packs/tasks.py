@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import IO, Any, NamedTuple, cast
 
 from ecgz.api.encoding import Encoding, encoding
+from ecgz.api.inputs import SHARED
 from ecgz.errors import OptionError
 from ecgz.formats.arrays.keywords import ArrayKeywords
 from ecgz.formats.wfdb.folder import listing_once
@@ -70,7 +71,7 @@ class _Overflow(io.RawIOBase):
 
 def _option_sets(options: Mapping[str, Any]) -> Iterator[Mapping[str, Any]]:
     """Yield the options, and then those without an array's, since a tree can mix arrays with other files."""
-    yield options
+    yield {**options, SHARED: True}
     if any(options.get(name) is not None for name in ArrayKeywords.__annotations__):
         yield {name: value for name, value in options.items() if name not in ArrayKeywords.__annotations__}
 

@@ -69,7 +69,7 @@ def test_tiny_arrays_come_back(shape):
 def test_floats_on_a_grid_come_back_exactly_and_small(values, dtype):
     archive, report = require_exact(values.astype(dtype), units="mV")
     assert np.array_equal(archive.read(physical=True), values.astype(dtype))
-    assert not report.warnings
+    assert all("which no ECG does" in warning for warning in report.warnings)
     assert not archive.lossy
     assert np.ptp(archive.read(), axis=0).max() < 10000
 
@@ -88,7 +88,7 @@ def test_a_stated_gain_that_fits_rounds_nothing():
 
 
 def test_floats_that_look_like_counts_are_remarked_on():
-    assert "not as ADC counts" in require_exact(LEADS * 1.0, gain=200, units="mV")[1].warnings[0]
+    assert "not as ADC counts" in require_exact(LEADS * 1.0, gain=200, units="mV")[1].warnings[-1]
 
 
 def test_a_bound_in_microvolts_needs_a_known_scale():

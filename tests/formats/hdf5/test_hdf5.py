@@ -80,7 +80,7 @@ def test_a_matlab_file_is_read_with_the_rate_beside_the_array():
         ({"a": LEADS}, {"fs": None, "prdn": 5}, "--fs"),
         ({"a": LEADS}, {"axes": "samples"}, "does not fit"),
         ({"a": LEADS}, {"names": ["I", "II"]}, "3 leads"),
-        ({"a": np.zeros(99, "i2,f4")}, {"dataset": "a"}, "not integers or floats"),
+        ({"a": np.zeros(99, "c8")}, {"dataset": "a"}, "not integers or floats"),
     ],
 )
 def test_an_error_says_which_flag_to_give(datasets, options, cause):

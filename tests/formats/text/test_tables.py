@@ -35,7 +35,7 @@ def test_every_spelling_gives_the_same_signals_and_is_cut_out_cheaply(name):
         [cut] = cuts_of(source, SPELLINGS[name])
         assert len(cut.parameters) < 260
         assert len(cut.ranges) <= (9 if "stamps" in name else 2)
-        assert source.warnings == []
+        assert source.all_warnings == []
 
 
 @pytest.mark.parametrize("name", ["UTF-16", "decimal commas", "aligned", "savetxt", "ISO stamps", "keys"])
@@ -57,7 +57,7 @@ def test_filtered_values_are_read_closely_and_come_back_exactly(spelling):
         assert np.abs(values_of(source) - written).max() <= 0.51e-6
         [cut] = cuts_of(source, content)
         assert len(cut.parameters) < 200
-        assert "are read in steps of up to 1e-06" in source.warnings[0]
+        assert "are read in steps of up to 1e-06" in source.all_warnings[0]
     with opened(lossy_copy(content.encode())) as source:
         assert np.abs(values_of(source) - written).max() <= 0.025 + 0.51e-6
 
@@ -71,10 +71,10 @@ def test_empty_and_odd_cells_are_missing_samples_and_the_rest_is_still_cut_out()
     with opened(content) as source:
         np.testing.assert_allclose(values_of(source), expected)
         assert len(cuts_of(source, content)) == 1
-        assert [warning.partition(" (")[2] for warning in source.warnings] == [
-            "2, the first in line 101: 'time (s),I (mV),II (mV)')",
-            "1, the first in line 8: '0.024,+0.1')",
-            "1, the first in line 6: 'oops')",
+        assert [warning.partition(" (")[2] for warning in source.all_warnings] == [
+            "2, the first in line 101)",
+            "1, the first in line 8)",
+            "1, the first in line 6)",
         ]
     with opened(lossy_copy(content.encode())) as source:
         np.testing.assert_allclose(values_of(source), expected, atol=0.0251)
@@ -194,14 +194,14 @@ def test_one_column_with_decimal_commas_is_told_from_two_columns():
         (lambda n: f"{n / 511.844:.9f}", 511.844, None),
         (lambda n: f"{1.7e9 + n / 128}", 128, None),
         (lambda n: f"{n / 250 + 5 * (n > 300):.3f}", 250, "jumps at 1 of its rows"),
-        (lambda n: f"{n // 10 * 10 / 250:.3f}", 254, "rises unevenly"),
+        (lambda n: f"{n // 10 * 10 / 250:.3f}", 250, "rises unevenly"),
         (lambda n: f"{2 * n}", 500, "is taken as ms"),
     ],
 )
 def test_the_time_column_gives_the_rate(times, fs, remark):
     with opened(table(lambda n, t, a, b: f"{times(n)},{a}", head="time,ecg (mV)\n")) as source:
         assert source.record.signals[0].fs == fs
-        assert [remark in warning for warning in source.warnings] == [True] * bool(remark)
+        assert [remark in warning for warning in source.all_warnings] == [True] * bool(remark)
 
 
 @pytest.mark.parametrize(
@@ -211,8 +211,6 @@ def test_the_time_column_gives_the_rate(times, fs, remark):
         (table("{a}", head="Rate: 72\nFrequency: 50 Hz\nHeart rate: 120\n"), {}, "rate is not known"),
         (table("{n},{a}", head="time,ecg\n"), {}, "samples or milliseconds.*--fs"),
         (table(lambda n, t, a, b: f"{t * t},{a}", head="time (s),ecg\n"), {}, "rises unevenly.*--fs"),
-        (PLAIN, {"fs": 500}, "--fs 500 disagrees with the 250 Hz of its time column"),
-        (PLAIN, {"units": "uV"}, "--units uV disagrees"),
         (PLAIN, {"columns": ["V9"]}, "has no column 'V9'"),
         ("24,3\n29,4\n21,5\n", {"fs": 1}, "one number or two.*--decimal"),
         ("998;5\n1.024;6\n" * 20, {"fs": 1}, "'1.024' may have decimals or a mark.*--decimal"),
@@ -229,10 +227,10 @@ def test_a_doubt_is_named_with_its_flag(content, options, message):
 
 def test_a_rate_is_accepted_if_it_agrees_and_can_be_forced():
     with opened(PLAIN, fs=250.5, units="mV") as source:
-        assert (source.record.signals[0].fs, source.warnings) == (250.5, [])
-    with opened(PLAIN, fs=500, columns=["I", "II"]) as source:
+        assert (source.record.signals[0].fs, source.all_warnings) == (250.5, [])
+    with opened(PLAIN, fs=500) as source:
         assert source.record.signals[0].fs == 500
-        assert "its time column gives 250 Hz" in source.warnings[0]
+        assert "its time column gives 250 Hz" in source.all_warnings[0]
 
 
 def test_tables_of_ge_and_bard_get_their_lead_names():
@@ -242,7 +240,7 @@ def test_tables_of_ge_and_bard_get_their_lead_names():
             ("III", 1),
             ("aVR", 1),
         ]
-        assert "has 360 rows, and its header states 400" in source.warnings[0]
+        assert "has 360 rows, and its header states 400" in source.all_warnings[0]
     head = (
         "[Header]\nStart time: 15:17:57\nSample Rate: 250Hz\nLabel: I\nLow: .5Hz\nLabel: CS 1-2\n\n[Data]\n"
     )

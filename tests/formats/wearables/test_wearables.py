@@ -117,7 +117,7 @@ def test_fhir_observations_one_to_a_line_may_interleave_leads_and_count_in_secon
         assert {signal.fs for signal in source.record.signals} == {250}
         assert len({signal.name for signal in source.record.signals}) == 4
         np.testing.assert_array_equal(values_of(source), np.tile(-10 + COUNTS / 2, 2))
-        assert [warning in each for each in source.warnings] == [True] * bool(warning)
+        assert [warning in each for each in source.all_warnings] == [True] * bool(warning)
 
 
 def test_fhir_without_a_unit_is_uncalibrated_until_one_is_given():
