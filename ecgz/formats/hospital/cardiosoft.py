@@ -9,9 +9,12 @@ from ecgz.formats.fields import age_of, lines_of, number, sex_of
 from ecgz.formats.held_leads import BEAT, Calibration, Leads
 from ecgz.formats.hospital.muse import ge_measurements
 from ecgz.formats.hospital.xml_samples import check_count, read_numbers, word_edges
-from ecgz.formats.hospital.xml_tree import Document, Element
+from ecgz.formats.hospital.xml_tree import Content, Document, Element
 from ecgz.formats.measurements import frequency_of
-from ecgz.formats.source import Described
+from ecgz.formats.packing import integer_list
+from ecgz.formats.packing.base64_text import Lines
+from ecgz.formats.packing.cuts import Site
+from ecgz.formats.source import Cut, Described
 from ecgz.metadata import Acquisition, Metadata, Patient
 
 
@@ -43,18 +46,20 @@ def _add_block(document: Document, block: Element, holder: Element, leads: Leads
             )
 
 
+def _numbers_in(element: Element, leads: Leads) -> Content:
+    """Return the text of a full disclosure, without the count that follows its numbers."""
+    offset, text = element.content()
+    has_count = [each.name for each in element.children] == ["SampleCountTotal"]
+    if has_count and text.rstrip().endswith(">") and not leads.as_release_1_1:
+        text = text.partition("<")[0]
+    return Content(offset, text)
+
+
 def _add_full_disclosure(document: Document, block: Element, leads: Leads) -> None:
     """Add the leads of a full disclosure, whose one list holds a second of each lead in turn."""
     element, rate = block.first("FullDisclosureData"), number(block.get("SampleRate")) or Fraction(0)
     names = [name for name in block.get("LeadOrder").split(",") if name.strip()]
-    offset, text = element.content() if element else (0, "")
-    if (
-        element
-        and [each.name for each in element.children] == ["SampleCountTotal"]
-        and not leads.as_release_1_1
-    ):
-        numbers, _, rest = text.partition("<")
-        text = numbers if rest.rstrip().endswith(">") else text
+    offset, text = _numbers_in(element, leads) if element else (0, "")
     is_plain = text.isascii() and "<" not in text and "&" not in text and "." not in text
     starts, stops = word_edges(text if is_plain else "")
     second = int(rate) * len(names)
@@ -62,21 +67,25 @@ def _add_full_disclosure(document: Document, block: Element, leads: Leads) -> No
         leads.leave_unread("its full disclosure")
         return
     everything = read_numbers(document, offset, text)
-    first = read_numbers(document, offset, text[starts[0] : stops[int(rate) - 1]])
-    if everything is None or first is None or len(everything.samples) != len(starts):
+    if everything is None or len(everything.samples) != len(starts):
         document.refuse("its full disclosure is not a list of integers")
     if (declared := number(block.get("FullDisclosureData/SampleCountTotal"))) not in (None, len(starts)):
         leads.note(f"its full disclosure declares {declared} samples and has {len(starts)}")
+    if everything.invalid is not None or everything.gain != 1:
+        leads.doubt("its full disclosure has words that are no integers")
     rows = everything.samples.reshape(-1, len(names), int(rate)).swapaxes(0, 1).reshape(len(names), -1)
     ranges = [
         leads.add(name, rate, row, _scale(block), bits=everything.bits, invalid=everything.invalid)
         for name, row in zip(names, rows, strict=True)
     ]
+    first = text[starts[0] : stops[int(rate) - 1]].encode()
+    layout = integer_list.layout_of(first, rows[0, : int(rate)], document.encoding)
+    parameters = (layout or integer_list.ListLayout(ord(","), False, Lines(document.encoding))).parameters()
     width = document.size_of(" ")
     places = np.stack([starts[:: int(rate)], stops[int(rate) - 1 :: int(rate)]], axis=1) * width + offset
     for index, (start, stop) in enumerate(places.tolist()):
         each = ranges[index % len(names)]._replace(start=index // len(names) * int(rate), length=int(rate))
-        leads.sites.append(first._replace(offset=start, size=stop - start).site(each))
+        leads.sites.append(Site(start, Cut(integer_list.CODING, parameters, (each,), stop - start)))
 
 
 def _integers(root: Element, path: str, *names: str) -> list[int]:

@@ -191,6 +191,12 @@ def test_a_full_disclosure_is_a_second_of_each_lead_in_turn(is_counted, short):
     assert checks.literal_bytes(data) < 1200
 
 
+def test_an_irregular_second_of_a_full_disclosure_does_not_spoil_the_others_of_a_lossy_file(short):
+    data = files.cardiosoft({}, more=files.full_disclosure(short, 30)).replace(b"Data>\n", b"Data>\n+", 1)
+    assert checks.counts(checks.raised_by_one(data)) == {name: (x + 1).tolist() for name, x in short.items()}
+    assert _caveats(data.replace(b"Data>\n+", b"Data>\nx")) == {"DOUBT"}
+
+
 def _caveats(data):
     return {caveat.kind.name for caveat in open_source(data).caveats}
 
