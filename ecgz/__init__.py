@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from ecgz.vault.listing import list as list
     from ecgz.vault.packs.calls import Packed, pack
     from ecgz.vault.query.inventory import Indexed, index
+    from ecgz.vault.removing.calls import Removed, remove
     from ecgz.vault.search import Match, Matches, search
     from ecgz.view.plotting import plot
 
@@ -54,6 +55,7 @@ __all__ = [
     "OutputError",
     "Packed",
     "Patient",
+    "Removed",
     "Repaired",
     "Report",
     "Signal",
@@ -72,6 +74,7 @@ __all__ = [
     "open",
     "pack",
     "plot",
+    "remove",
     "repair",
     "search",
     "verify",
@@ -86,6 +89,7 @@ _HOMES = {
     "vault.listing": ("list",),  # not in __all__, or `from ecgz import *` would hide the built-in one
     "vault.packs.calls": ("Packed", "pack"),
     "vault.query.inventory": ("Indexed", "index"),
+    "vault.removing.calls": ("Removed", "remove"),
     "vault.batch.calls": ("decode_many", "encode_many", "verify_many"),
     "vault.batch.outcome": ("Outcome",),
     "api.beat_table": ("BeatIndex", "BeatTable", "find_beats"),

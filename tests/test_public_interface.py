@@ -20,9 +20,10 @@ CALLS = {
     "decode": "archive output to start stop leads signals_only salvage threads force progress record"
     " patient where index",
     "verify": "archive threads progress record against",
-    "pack": "inputs output max_size jobs executor progress options",
+    "pack": "inputs output max_size supersede index jobs executor progress options",
     "list": "vaults fields patient where all_versions index jobs executor progress",
     "index": "vault index force jobs executor progress",
+    "remove": "vaults patient where record file force index jobs executor progress",
     "Collection": "vaults salvage threads",
     "repair": "damaged copies output threads force progress",
     "search": "vaults like at record lead top wide min_rr max_rr patient where index jobs executor"
@@ -56,7 +57,8 @@ MEMBERS = {
     "Decoded": "input files warnings lost as_dict",
     "Indexed": "index packs records warnings as_dict",
     "Outcome": "input status outputs report warnings lost error reason as_dict",
-    "Packed": "packs pack_bytes records files skipped unread left_out warnings as_dict",
+    "Packed": "packs pack_bytes records files skipped unread left_out warnings superseded as_dict",
+    "Removed": "done records files folders packs concerning warnings as_dict",
     "Collection": "where warnings names catalogue files index count read",
     "Repaired": "inputs output proven mended archive_bytes sha256 warnings as_dict",
     "Report": "input output record format lossy bounds signals samples sample_bits source_bytes archive_bytes"
@@ -89,6 +91,7 @@ FLAGS = {
     "search": f"{ARRAY} {QUESTION} --like --at --record --lead --top --wide --min-rr --max-rr"
     " --jobs -j --scheduler --json",
     "repair": f"{OUTPUT} --threads --json",
+    "remove": f"{QUESTION} --record --file --force -f --jobs -j --scheduler --json",
     "plugin-path": "--json",
     "info": "--json --record",
     "verify": f"{BATCH} --against --record",
@@ -98,7 +101,7 @@ FLAGS = {
     " --no-annotations --record",
     "explore": f"{ARRAY} --record --lead --port --no-browser",
 }
-FLAGS["pack"] = f"{FLAGS['encode']} --max-size"
+FLAGS["pack"] = f"{FLAGS['encode']} --max-size --supersede --index"
 
 
 def test_the_public_names_are_these():

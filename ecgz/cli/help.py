@@ -10,7 +10,7 @@ COMMAND_SECTIONS = {
     "Archive and restore": ("encode", "pack", "decode"),
     "Check and mend": ("verify", "repair", "compare"),
     "Look inside": ("info", "list", "search", "beats", "plot", "explore"),
-    "Keep a vault": ("index",),
+    "Keep a vault": ("index", "remove"),
     "Other programs": ("plugin-path",),
 }
 _OPTION_SECTIONS = {

@@ -13,6 +13,7 @@ from ecgz.cli import options
 from ecgz.cli.console import printable, warn
 from ecgz.cli.encode import encode
 from ecgz.cli.pipes import standard_output
+from ecgz.cli.vaults import Index
 from ecgz.errors import OptionError
 
 if TYPE_CHECKING:
@@ -30,7 +31,12 @@ def _with_encode_options(command: Callable[..., None]) -> Callable[..., None]:
 
 def _summary(packed: "Packed", failures: int) -> str:
     unread = f" ({len(packed.unread)} of them failed to read as a recording)" if packed.unread else ""
-    counts = {"skipped": packed.skipped, "left out": len(packed.left_out), "failed": failures}
+    counts = {
+        "superseded": packed.superseded,
+        "skipped": packed.skipped,
+        "left out": len(packed.left_out),
+        "failed": failures,
+    }
     others = "".join(f", {count} {what}" for what, count in counts.items() if count)
     packs = packed.packs if len(packed.packs) < 3 else (f"{packed.packs[0]} to {packed.packs[-1]}",)
     where = f"{packed.pack_bytes} bytes in {' and '.join(packs)}" if packs else "nothing was written"
@@ -44,6 +50,10 @@ def pack(
     max_size: Annotated[
         str | None, Option(metavar="SIZE", help="Split it into numbered packs of at most this, such as 4GB.")
     ] = None,
+    supersede: Annotated[
+        bool, Option("--supersede", help="Store a changed file as a newer version, which then answers.")
+    ] = False,
+    index: Index = None,
     **settings: Any,
 ) -> None:
     """Put a whole tree in one ZIP file: recordings as archives, and all else as it is."""
@@ -65,7 +75,9 @@ def pack(
         show_outcome(outcome, None, as_json)
 
     with running("pack", jobs, scheduler) as runner:
-        packer = Packer(inputs, standard_output() if output == "-" else output, max_size, settings)
+        packer = Packer(
+            inputs, standard_output() if output == "-" else output, max_size, settings, supersede, index
+        )
         packed = run_packer(packer, runner, see)
     for warning in packed.warnings:
         warn(warning)

@@ -74,6 +74,9 @@ def _serves(report: Report, options: Mapping[str, Any]) -> bool:
     return report.bounds == asked.stored() and (bool(report.bounds) or options.get("codec") == "vq")
 
 
+OTHER_QUALITY = "has another quality"
+
+
 class Comparison(NamedTuple):
     """How an archive that exists compares with the input that is asked for."""
 
@@ -120,7 +123,7 @@ def compare_with(archive: ArchiveReader, name: str, options: Mapping[str, Any]) 
             facts: dict[str, Any] = {"source_bytes": source_size(source), "omitted": tuple(source.omitted)}
             own = replace(report, input=source.label, output=report.input, warnings=notes, **facts)
         if is_same:
-            return Comparison(own, None if _serves(report, options) else "has another quality", advice)
+            return Comparison(own, None if _serves(report, options) else OTHER_QUALITY, advice)
     return Comparison(own, f"differs from {own.input}", advice)
 
 

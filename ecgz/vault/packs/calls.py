@@ -13,6 +13,7 @@ from ecgz.system.threads import Progress
 from ecgz.vault.batch.outcome import Outcome, raise_failures
 from ecgz.vault.batch.running import Runner
 from ecgz.vault.batch.walking import names_in
+from ecgz.vault.members import IndexName
 from ecgz.vault.packs.packer import Packer
 
 
@@ -28,6 +29,7 @@ class Packed:
     unread: tuple[str, ...]  # among `files`: those that look like recordings and fail to read as one
     left_out: tuple[str, ...]  # such as sockets
     warnings: tuple[str, ...]
+    superseded: int = 0  # among `records` and `files`: newer versions of what a finished pack holds
 
     def as_dict(self) -> dict[str, Any]:
         return {name: list(value) if type(value) is tuple else value for name, value in asdict(self).items()}
@@ -50,7 +52,7 @@ def run_packer(packer: Packer, runner: Runner, see: Callable[[Outcome], None]) -
                 left_out.append(outcome.input)
     sizes = packer.series.finished
     lists = tuple(unread), tuple(left_out), tuple(packer.notes())
-    return Packed(tuple(sizes), sum(sizes.values()), records, files, skipped, *lists)
+    return Packed(tuple(sizes), sum(sizes.values()), records, files, skipped, *lists, packer.superseded)
 
 
 def pack(
@@ -58,6 +60,8 @@ def pack(
     output: Target,
     *,
     max_size: int | str | None = None,
+    supersede: bool = False,
+    index: IndexName = None,
     jobs: int | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
@@ -66,8 +70,9 @@ def pack(
     """Put files and folders in one ZIP file: each recording as an archive, and everything else as it is.
 
     With `max_size`, such as "4GB", the output is split into numbered packs that each stand alone, and a
-    repeated call adds only what they lack. `options` are those of `encode`. If a file cannot be read,
-    the rest is packed, and an InputError then names it.
+    repeated call adds only what they lack; with `supersede`, that includes newer versions of changed files.
+    `options` are those of `encode`. If a file cannot be read, the rest is packed, and an InputError then
+    names it.
     """
     failures: list[Outcome] = []
     warnings: list[str] = []
@@ -78,6 +83,6 @@ def pack(
             failures.append(outcome)
 
     runner = Runner(jobs, executor, progress)
-    packed = run_packer(Packer(names_in(inputs), output, max_size, options), runner, see)
+    packed = run_packer(Packer(names_in(inputs), output, max_size, options, supersede, index), runner, see)
     raise_failures(failures, InputError)
     return replace(packed, warnings=(*warnings, *packed.warnings))

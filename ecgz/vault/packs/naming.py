@@ -54,13 +54,16 @@ class PackNames:
             return False
         return Path(path).parent.resolve() == own.parent.resolve()
 
+    def numbers_among(self, names: Iterable[str]) -> list[int]:
+        """The numbers of the packs of this series among the names in its folder."""
+        matches = map(self._pattern.fullmatch, names if self.is_split else ())
+        return sorted(int(match[1]) for match in matches if match)
+
     def existing(self) -> list[int]:
         if not self.is_split:
             return [1] if self._name and exists(self._name) else []
         with suppress(InputError):
-            return sorted(
-                int(match[1]) for match in map(self._pattern.fullmatch, names_beside(self._name)) if match
-            )
+            return self.numbers_among(names_beside(self._name))
         if is_url(self._name):  # a bucket that may be written to, and not listed
             return list(takewhile(lambda number: exists(str(self.numbered(number))), count(1)))
         return []

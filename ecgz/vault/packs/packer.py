@@ -11,12 +11,12 @@ from itertools import chain, count, islice
 from pathlib import Path
 from typing import Any
 
-from ecgz.errors import ArchiveError, EcgzError, InputError, OutputError
+from ecgz.errors import ArchiveError, EcgzError, InputError, OptionError, OutputError
 from ecgz.formats.data import Data, reading
 from ecgz.formats.wfdb.folder import folded
 from ecgz.system.locations import Target, local_path
 from ecgz.system.outputs import staged_folder, writing_to
-from ecgz.vault.batch.encoding import check_options
+from ecgz.vault.batch.encoding import OTHER_QUALITY, check_options
 from ecgz.vault.batch.finding import (
     archive_names,
     has_archive_name,
@@ -29,20 +29,23 @@ from ecgz.vault.batch.running import Done, ExecutorError, Runner
 from ecgz.vault.batch.walking import Found, identity_of, joined
 from ecgz.vault.catalogue import Row
 from ecgz.vault.copies import sha256_of
-from ecgz.vault.members import Member, is_own_pack
+from ecgz.vault.members import IndexName, Member, is_own_pack, record_name
 from ecgz.vault.packs.directory import Pack
-from ecgz.vault.packs.layout import Kind
+from ecgz.vault.packs.layout import Entry, Kind
 from ecgz.vault.packs.naming import PackNames
 from ecgz.vault.packs.replaced import members_by_name
 from ecgz.vault.packs.series import Series, entry_of, parse_size
+from ecgz.vault.packs.superseding import Successor, as_successor
 from ecgz.vault.packs.tasks import Encoded, Task, run_task
 from ecgz.vault.packs.writing import Content
+from ecgz.vault.query.inventory import expected_packs, note_packs
 from ecgz.vault.recognising import has_pack_name
 from ecgz.vault.tree import Tree, TreeFolder
 
 _AHEAD = 512  # recordings whose archives may wait for a slow one before them
 _USUAL_NAMES = 2  # rec.ecgz and rec.edf.ecgz: either can be free though a later name is in use
-_NEVER_CHANGES = "a finished pack never changes, so pack it under another name"
+_NEVER_CHANGES = "a finished pack never changes, so add it with --supersede, or pack it under another name"
+_OTHER_NAME = "a finished pack never changes, so pack it under another name"
 _EXTRA = "its archive cannot put every byte back in place, so the files are kept as they are too"
 
 
@@ -78,10 +81,18 @@ def _zip_warnings(path: str) -> list[str]:
 
 class Packer:
     def __init__(
-        self, inputs: Sequence[str], output: Target, max_size: int | str | None, options: Mapping[str, Any]
+        self,
+        inputs: Sequence[str],
+        output: Target,
+        max_size: int | str | None,
+        options: Mapping[str, Any],
+        supersede: bool = False,
+        index: IndexName = None,
     ) -> None:
         check_options(options)
-        self._force = bool(options.get("force"))
+        self._force, self._supersede, self._index = bool(options.get("force")), supersede, index
+        if supersede and (self._force or max_size is None):
+            raise OptionError("--supersede adds packs to a series, so it needs --max-size, and no --force")
         self._options = {name: value for name, value in options.items() if name != "force"}
         self._max_size = None if max_size is None else parse_size(max_size)
         self._names = PackNames(output, max_size is not None)
@@ -90,10 +101,12 @@ class Packer:
             errors = (problem.error for problem in self._tree.problems if problem.error)
             raise InputError(next(errors, f"{', '.join(inputs)}: holds no files"))
         self._reserved = self._reserved_names()
-        self.series = Series(self._names, self._max_size, self._catalogue_name(), self._force)
+        expected = expected_packs(output, index)
+        self.series = Series(self._names, self._max_size, self._catalogue_name(), self._force, expected)
         self._earlier = {} if self._force else self._earlier_members()
         self._reserve_earlier_names()
-        self._set_aside: list[str] = []  # warnings
+        self.superseded = 0  # the members of this run that are newer versions
+        self._last_warnings: list[str] = []
 
     def _is_output(self, inputs: set[str], path: str) -> bool:
         """Whether a file of the tree is a pack of an earlier run. No other file may have such a name."""
@@ -145,11 +158,14 @@ class Packer:
             path, member = folder.path_of(name), joined(folder.place, archive_name or name)
             earlier = tuple(self._earlier_archives(folder, name)) if archive_name and self._earlier else ()
             is_kept_plain = joined(folder.place, name) in self._earlier
-            yield Task(identity_of(path), path, member, archive_name is None, earlier, is_kept_plain)
+            yield Task(
+                identity_of(path), path, member, archive_name is None, earlier, is_kept_plain, self._supersede
+            )
 
-    def _done(self, path: str, member: str, size: int, **facts: Any) -> Outcome:
-        outcome = Outcome(path, "done", (f"{self.series.label}/{member}",), **facts)
-        if self._max_size and size > self._max_size:
+    def _done(self, path: str, entry: Entry, **facts: Any) -> Outcome:
+        outcome = Outcome(path, "done", (f"{self.series.label}/{entry.name}",), **facts)
+        self.superseded += bool(entry.origins)
+        if self._max_size and entry.size > self._max_size:
             large = f"{path}: is larger than --max-size, so {self.series.label} holds it alone"
             return replace(outcome, warnings=(*outcome.warnings, large))
         return outcome
@@ -158,23 +174,44 @@ class Packer:
         assert encoded.report
         warnings = tuple(warning.replace(task.path, task.label) for warning in encoded.report.warnings)
         report = replace(encoded.report, input=task.label, output=None, warnings=warnings)
-        if encoded.earlier:
+        if encoded.earlier and not encoded.content:
             if encoded.conflict:
-                return failed(task.label, f"{encoded.earlier}: {encoded.conflict}; {_NEVER_CHANGES}")
+                advice = _OTHER_NAME if encoded.conflict == OTHER_QUALITY else _NEVER_CHANGES
+                return failed(task.label, f"{encoded.earlier}: {encoded.conflict}; {advice}")
             return Outcome(task.label, "skipped", (encoded.earlier.label,), report)
         paths = [Path(folder.path_of(name)) for name in encoded.files] or [Path(task.label)]
         with reading(task.label):
             sources = [path.stat() for path in paths]
         content = encoded.content
         data = Data.of_bytes(content) if isinstance(content, bytes) else Data.of_path(Path(content))
-        entry = entry_of(task.name, encoded.kind, sources, data.size)
-        self.series.add(folder, entry._replace(mode=entry.mode & 0o666), sources, data.whole, encoded.row)
+        name = encoded.earlier.packed[1].name if encoded.earlier else task.name
+        row = encoded.row and encoded.row | {"name": record_name(name)}
+        earlier = [*filter(None, [encoded.earlier]), *self._plain_copies(folder, encoded)]
+        successor = Successor(task.label, encoded.kind, row, encoded.files)
+        entry, notes = as_successor(entry_of(name, encoded.kind, sources, data.size), successor, earlier)
+        self.series.add(folder, entry._replace(mode=entry.mode & 0o666), sources, data.whole, row)
         if data.path:
             data.path.unlink()
-        notes = [f"{task.label}: {_EXTRA}"] if encoded.kind == Kind.EXTRA_RECORD else []
-        return self._done(
-            task.label, task.name, data.size, report=report, warnings=(*report.warnings, *notes)
-        )
+        notes += [f"{task.label}: {_EXTRA}"] if encoded.kind == Kind.EXTRA_RECORD else []
+        return self._done(task.label, entry, report=report, warnings=(*report.warnings, *notes))
+
+    def _plain_copies(self, folder: TreeFolder, encoded: Encoded) -> list[Member]:
+        """The members that a recording supersedes, as they hold files of it from before it could be read."""
+        members = (self._earlier.get(joined(folder.place, name)) for name in encoded.files if self._supersede)
+        return [member for member in members if member and member.kind == Kind.FILE]
+
+    def _is_held_as_files(self, folder: TreeFolder, task: Task, encoded: Encoded) -> bool:
+        """Whether finished packs have every file of a recording as it is now, which is not stored twice."""
+        if encoded.earlier or not (task.is_kept_plain and encoded.content):
+            return False
+        names = encoded.files or (Path(task.path).name,)
+        with suppress(EcgzError, KeyError):
+            return all(
+                sha256_of(self._earlier[joined(folder.place, name)].chunks())
+                == sha256_of(Data.of_path(Path(folder.path_of(name))).whole())
+                for name in names
+            )
+        return False
 
     def _add_plain(self, folder: TreeFolder, name: str, kind: Kind, row: Row | None = None) -> Outcome:
         path, member = folder.path_of(name), joined(folder.place, name)
@@ -185,12 +222,14 @@ class Packer:
             target = os.fsencode(os.readlink(path)) if kind == Kind.LINK else None  # noqa: PTH115
         content: Content = partial(_unchanging, path, status) if target is None else lambda: [target]
         if earlier := self._earlier.get(member):
-            if sha256_of(earlier.chunks()) != sha256_of(content()):
+            if sha256_of(earlier.chunks()) == sha256_of(content()):
+                return Outcome(path, "skipped", (earlier.label,))
+            if not self._supersede:
                 return failed(path, f"{earlier}: differs from {path}; {_NEVER_CHANGES}")
-            return Outcome(path, "skipped", (earlier.label,))
         entry = entry_of(member, kind, [status], status.st_size if target is None else len(target))
+        entry, notes = as_successor(entry, Successor(path, kind, row), [earlier] if earlier else [])
         self.series.add(folder, entry, [status], content, row)
-        return self._done(path, member, entry.size, warnings=tuple(_zip_warnings(path)))
+        return self._done(path, entry, warnings=(*notes, *_zip_warnings(path)))
 
     def _pack_folder(
         self, folder: TreeFolder, results: Iterator[tuple[Task, Encoded | EcgzError]]
@@ -214,7 +253,7 @@ class Packer:
                         1,
                     )
                 unread[name] = cause
-            elif result.kind == Kind.FILE:
+            elif result.kind == Kind.FILE or self._is_held_as_files(folder, task, result):
                 continue
             elif task.is_archive:
                 del left[name]
@@ -260,7 +299,8 @@ class Packer:
                     if runner.progress:
                         runner.progress(Done.of(settled / files, members))
                     yield outcome
-            self._set_aside = self.series.finish()
+            self._last_warnings = self.series.finish()
+        self._last_warnings += note_packs(self._names.output, self._index, self.series.replaced, runner)
 
     def notes(self) -> list[str]:
         """Warnings about the run as a whole."""
@@ -268,7 +308,7 @@ class Packer:
         if links := self._tree.followed:
             more = f" and {len(links) - 1} more" if len(links) > 1 else ""
             notes.append(f"{links[0]}{more}: a link that leads out of the tree is packed as what it leads to")
-        return notes + self._set_aside
+        return notes + self._last_warnings
 
 
 def _carrying_on(name: str, add: Any, *arguments: object) -> Outcome:

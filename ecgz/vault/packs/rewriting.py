@@ -14,7 +14,7 @@ from ecgz.vault.packs.layout import ALL_KINDS, Entry, Kind
 from ecgz.vault.packs.writing import PackWriter
 
 
-def _require_rewritable(pack: Pack) -> None:
+def require_rewritable(pack: Pack) -> None:
     if pack.damage:
         raise ArchiveError(f"{pack.label}: damaged: {pack.damage}; mend it first with `ecgz repair`")
     if pack.kinds.count(Kind.CATALOGUE) != 1:
@@ -38,7 +38,7 @@ def rewrite_pack(pack: Pack, keep: Callable[[Entry], bool], catalogue: bytes) ->
     The old pack stays until the new one has been read back, so a kill leaves one or the other. An error
     leaves the old one: a kept member is damaged, or another command has replaced the pack meanwhile.
     """
-    _require_rewritable(pack)
+    require_rewritable(pack)
     location = pack.file.location
     if not isinstance(location, str):
         raise OutputError(f"{pack.label}: only a pack at a path or a URL can be rewritten")

@@ -3,7 +3,7 @@
 import os
 import re
 import stat
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import IO, Self
@@ -53,13 +53,21 @@ def _readers(status: os.stat_result, group: int) -> int:
 class Series:
     """Takes members, and starts a new pack when one is full. Each has the folders of its own members."""
 
-    def __init__(self, names: PackNames, max_size: int | None, catalogue_name: str, force: bool) -> None:
+    def __init__(
+        self,
+        names: PackNames,
+        max_size: int | None,
+        catalogue_name: str,
+        force: bool,
+        expected: Iterable[str] = (),
+    ) -> None:
         self.finished: dict[str, int] = {}  # each pack's size
         self._names, self._max_size, self._catalogue_name = names, max_size, catalogue_name
         self._is_replacing = force  # until the first pack has taken the place of all earlier ones
-        self._replaced: dict[str, str] = {}  # the name that each of those has now
+        self.replaced: dict[str, str] = {}  # the name that each of those has now
         self.earlier = names.existing()
-        self._number = 0 if force else max(self.earlier, default=0)
+        # The name of a pack that is expected and gone is not given again, which would hide the loss.
+        self._number = 0 if force else max([*self.earlier, *names.numbers_among(expected)], default=0)
         self._stack, self._folders = ExitStack(), set[tuple[str, str]]()
         self._writer: PackWriter | None = None
         self._file: IO[bytes] | None = None
@@ -117,10 +125,10 @@ class Series:
     def _replace_earlier(self) -> None:
         """Publish the first pack in place of the whole earlier series, which is set aside first."""
         earlier = [str(self._names.numbered(number)) for number in self._names.existing()]
-        self._replaced = {name: aside for name in earlier if (aside := set_aside(name))}
+        self.replaced = {name: aside for name in earlier if (aside := set_aside(name))}
         self._stack.close()
         self._is_replacing = False
-        for name in reversed(self._replaced):  # from the last, so that a kill leaves no gap
+        for name in reversed(self.replaced):  # from the last, so that a kill leaves no gap
             if name != str(self._names.numbered(self._number)):
                 remove_file(name)
 
@@ -164,4 +172,4 @@ class Series:
     def finish(self) -> list[str]:
         """Finish the last pack, and return a warning for each replaced one that has to be kept."""
         self.finish_pack()
-        return list(settle(self._replaced, (str(self._names.numbered(n + 1)) for n in range(self._number))))
+        return list(settle(self.replaced, (str(self._names.numbered(n + 1)) for n in range(self._number))))

@@ -15,7 +15,7 @@ from ecgz.formats.arrays.keywords import ArrayKeywords
 from ecgz.formats.wfdb.folder import listing_once
 from ecgz.quality.report import Report
 from ecgz.store.read.archive_reader import ArchiveReader
-from ecgz.vault.batch.encoding import compare_with
+from ecgz.vault.batch.encoding import OTHER_QUALITY, compare_with
 from ecgz.vault.batch.running import ExecutorError
 from ecgz.vault.catalogue import Row, row_of
 from ecgz.vault.members import Member, record_name
@@ -31,6 +31,7 @@ class Task(NamedTuple):
     is_archive: bool  # already
     earlier: tuple[Member, ...]  # the archives in finished packs that have a name which it could have got
     is_kept_plain: bool  # a finished pack holds its file as it is
+    supersedes: bool = False  # it is encoded if it has changed
 
     def __str__(self) -> str:
         return self.label
@@ -43,7 +44,7 @@ class Encoded(NamedTuple):
     row: Row | None = None
     report: Report | None = None
     earlier: Member | None = None  # its archive in a finished pack
-    conflict: str | None = None  # how it differs from that
+    conflict: str | None = None  # how it differs from that, unless it has `content` to supersede it
 
 
 class _Overflow(io.RawIOBase):
@@ -113,6 +114,15 @@ def _find_earlier(task: Task, options: Mapping[str, Any]) -> Encoded | None:
     return Encoded(Kind.FILE, ()) if task.is_kept_plain else None
 
 
+def _compare_or_encode(task: Task, options: Mapping[str, Any], spool: str | None) -> Encoded:
+    if (found := _find_earlier(task, options)) is None:
+        return _encode(task, options, spool)
+    has_changed = found.kind == Kind.FILE or (found.conflict and found.conflict != OTHER_QUALITY)
+    if task.supersedes and has_changed:
+        return _encode(task, options, spool)._replace(earlier=found.earlier)
+    return found
+
+
 def run_task(options: Mapping[str, Any], spool: str | None, batch: int, task: Task) -> Encoded:
     """Encode or compare one recording. An OutputError or an ExecutorError is no fault of the recording."""
     if not os.path.lexists(task.path):
@@ -124,7 +134,7 @@ def run_task(options: Mapping[str, Any], spool: str | None, batch: int, task: Ta
     with listing_once(batch):
         for fitting in _option_sets(options):
             try:
-                return _find_earlier(task, fitting) or _encode(task, fitting, spool)
+                return _compare_or_encode(task, fitting, spool)
             except OptionError as refusal:
                 refusals.append(refusal)
     raise refusals[0]

@@ -25,7 +25,12 @@ def _encoded(line: str) -> bytes:
 def most_bytes(entry: Entry, row: Row | None = None) -> int:
     """The most that a member can add to a pack."""
     line = _encoded(csv_line(row.values())) if row else b""
-    return _MEMBER_BYTES + 2 * len(_encoded(entry.name)) + entry.size + len(line)
+    return (
+        _MEMBER_BYTES
+        + 2 * (len(_encoded(entry.name)) + len(layout.succession_field(entry)))
+        + entry.size
+        + len(line)
+    )
 
 
 def _deflated(parts: Iterable[bytes], strategy: int) -> Iterator[bytes]:

@@ -24,7 +24,7 @@ _MOST_WAITING = 100  # tables that one transaction stores, as each takes several
 _ALL = frozenset(STORED_COLUMNS)
 
 
-@dataclass
+@dataclass(eq=False)
 class Listed:
     """A file of a vault, with its table."""
 
@@ -72,7 +72,7 @@ class Catalogue:
         self.gone: dict[str, str] = {}  # a message for each pack that an index knows, and that is not there
         self._listed: dict[int, Listed] = {}
         self._homes: dict[int, tuple[IndexedFolder, str, str]] = {}  # of the tables that an index is to get
-        self._unreadable: set[int] = set()
+        self.unreadable: dict[int, EcgzError] = {}  # by the holder's number
         for indexed in holdings.indexed:
             with self._tolerating():
                 self._take_from(indexed)
@@ -95,7 +95,7 @@ class Catalogue:
     def missing(self) -> list[str]:
         """A message for each pack that has gone, and for each gap in a numbered series."""
         holders = [file.holder for file in self.files if file.is_pack]
-        holders += [self.holdings.holders[number] for number in self._unreadable]
+        holders += [self.holdings.holders[number] for number in self.unreadable]
         gaps = series_gaps([holder.content for holder in holders if isinstance(holder.content, Found)])
         return list((gaps | self.gone).values())
 
@@ -136,7 +136,7 @@ class Catalogue:
                 number = numbers[position]
                 if isinstance(table, EcgzError):
                     self.errors.append(table)
-                    self._unreadable.add(number)
+                    self.unreadable[number] = table
                     continue
                 self._listed[number] = Listed(holders[number], table)
                 if number in self._homes and table.is_complete:
@@ -176,7 +176,7 @@ class Catalogue:
     def _require_records(self) -> None:
         """A folder with no archive and no pack is most likely the wrong one."""
         holders = [file.holder for file in self.files if file.table.kind != "other"]
-        holders += [self.holdings.holders[number] for number in self._unreadable]
+        holders += [self.holdings.holders[number] for number in self.unreadable]
         chosen = [holder.content for holder in holders if isinstance(holder.content, Found)]
         empty = empty_folders(self.holdings.folders, chosen, "archives")
         self.errors += [InputError(failure.error) for failure in empty]
@@ -219,28 +219,28 @@ class Catalogue:
         return np.array(name_keys(file.place, self.table_of(file).column("name")), np.uint64)
 
     @cached_property
-    def _labelled(self) -> dict[int, set[int]]:
-        """The records that go by their labels, as others have their names, by the `id` of their file."""
+    def _labelled(self) -> dict[Listed, set[int]]:
+        """The records that go by their labels, as others have their names."""
         current = [self.name_keys(file)[~self.superseded(file)] for file in self.files]
         keys = np.concatenate([np.zeros(0, np.uint64), *current])
         keys.sort()
         shared = np.unique(keys[1:][keys[1:] == keys[:-1]])
-        namesakes: dict[int, dict[tuple[int, int], str]] = {}
+        namesakes: dict[int, dict[tuple[Listed, int], str]] = {}
         for file, own in zip(self.files, current, strict=True) if len(shared) else ():
             is_shared = shared[np.minimum(np.searchsorted(shared, own), len(shared) - 1)] == own
             if rows := np.flatnonzero(~self.superseded(file))[is_shared].tolist():
                 appearances = self.table_of(file).column("appearance")
                 for key, row in zip(own[is_shared].tolist(), rows, strict=True):
-                    namesakes.setdefault(key, {})[id(file), row] = appearances[row]
-        labelled: dict[int, set[int]] = {}
-        for file_id, row in (each for group in namesakes.values() for each in to_be_labelled(group)):
-            labelled.setdefault(file_id, set()).add(row)
+                    namesakes.setdefault(key, {})[file, row] = appearances[row]
+        labelled: dict[Listed, set[int]] = {}
+        for file, row in (each for group in namesakes.values() for each in to_be_labelled(group)):
+            labelled.setdefault(file, set()).add(row)
         return labelled
 
     def _names(self, file: Listed, table: Table) -> list[str]:
         own = table.column("name")
         names = [joined(file.place, name) for name in own] if file.place else list(own)
-        for row in self._labelled.get(id(file), ()):
+        for row in self._labelled.get(file, ()):
             names[row] = label_of_record(file, own[row])
         return names
 

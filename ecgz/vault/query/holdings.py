@@ -50,6 +50,10 @@ def index_of(folder: str, named: IndexName) -> Index | None:
     return Index(local / INDEX_NAME) if local else None
 
 
+def no_such_index(named: IndexName) -> str:
+    return f"{named}: no such index; `ecgz index` makes one"
+
+
 def _not_one_folder(label: str) -> OptionError:
     return OptionError(f"{label}: an index belongs to one folder, so name that alone")
 
@@ -120,7 +124,7 @@ class Holdings:
                 IndexedFolder(index, folder, {_path_below(found): number for found, number in own})
             )
         elif index and named is not None:
-            self.warnings.append(f"{index.label}: no such index; `ecgz index` makes one")
+            self.warnings.append(no_such_index(named))
 
     def stamps(self, indexed: IndexedFolder) -> dict[str, str]:
         if is_url(indexed.folder):

@@ -3,11 +3,13 @@
 import os
 from collections.abc import Iterable
 from concurrent.futures import Executor
+from contextlib import suppress
 from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import Any
 
-from ecgz.errors import InputError, OptionError, OutputError
-from ecgz.system.locations import is_url, label_of, path_behind
+from ecgz.errors import EcgzError, InputError, OptionError, OutputError
+from ecgz.system.locations import PATH_TYPES, Target, is_url, label_of, path_behind
 from ecgz.system.outputs import keep_private
 from ecgz.system.threads import Progress
 from ecgz.vault.batch.outcome import failed, raise_failures
@@ -15,7 +17,7 @@ from ecgz.vault.batch.running import Runner
 from ecgz.vault.batch.walking import names_in
 from ecgz.vault.members import IndexName, Vault
 from ecgz.vault.query.catalogues import Catalogue
-from ecgz.vault.query.holdings import Holdings, index_of, require_one_folder
+from ecgz.vault.query.holdings import Holdings, index_of, no_such_index, require_one_folder
 from ecgz.vault.query.index import Index, IndexFileError
 from ecgz.vault.query.tables import STORED_COLUMNS
 
@@ -113,17 +115,31 @@ def take_inventory(vault: Vault) -> tuple[dict[str, str], list[str]]:
     return errors, warnings
 
 
-def note_packs(folder: str, index: IndexName, withdrawn: Iterable[str], runner: Runner) -> list[str]:
-    """Bring a folder's index up to date, if it has one, after packs were written there or `withdrawn`."""
-    if (file := index_of(folder, index)) is None or not (index or os.path.lexists(file.path)):
-        return []
+def _folder_of(output: Target) -> str | None:
+    return (os.path.dirname(output) or ".") if isinstance(output, PATH_TYPES) else None  # noqa: PTH120 (a URL)
+
+
+def _index_beside(output: Target, index: IndexName) -> Index | None:
+    file = None if (folder := _folder_of(output)) is None else index_of(folder, index)
+    return file if file and os.path.lexists(file.path) else None
+
+
+def expected_packs(output: Target, index: IndexName) -> set[str]:
+    """The packs that the index of an output's folder knows, if it has one that can be read."""
+    with suppress(IndexFileError):
+        if file := _index_beside(output, index):
+            return file.packs()
+    return set()
+
+
+def note_packs(output: Target, index: IndexName, replaced: Iterable[str], runner: Runner) -> list[str]:
+    """Bring the index of an output's folder up to date, if it has one, and return warnings."""
+    folder, file = _folder_of(output), _index_beside(output, index)
+    if not (folder and file):
+        return [no_such_index(index)] if index else []
     try:
-        if os.path.lexists(file.path):
-            file.stop_expecting(withdrawn)
-    except IndexFileError as exc:
+        file.stop_expecting(Path(name).name for name in replaced)
+        catalogue = Catalogue(Holdings.of(folder, index), (), runner)
+    except EcgzError as exc:
         return [str(exc)]
-    holdings = Holdings.of(folder, index)
-    if not holdings.indexed:
-        return holdings.warnings
-    catalogue = Catalogue(holdings, (), runner)
     return [*catalogue.warnings, *catalogue.gone.values()]

@@ -1,0 +1,1 @@
+"""`remove`: what is to go, what else may concern it, and the erasing itself."""

@@ -1,0 +1,61 @@
+"""Finds the record or the file that `--record` or `--file` names."""
+
+from collections.abc import Iterator
+
+from ecgz.errors import InputError
+from ecgz.vault.members import record_name
+from ecgz.vault.packs.layout import Kind
+from ecgz.vault.query.catalogues import label_of_record
+from ecgz.vault.removing.plan import Contents, Item
+from ecgz.vault.versions import hash_of
+
+
+def _answering_to(contents: Contents, name: str) -> Iterator[tuple[Item, bool]]:
+    """Each version of each record that has this name or label, and whether `list` gives it the name."""
+    catalogue, key = contents.catalogue, hash_of(name)
+    for file in catalogue.files:
+        if key in catalogue.name_keys(file) or name.startswith(record_name(file.holder.label)):
+            table, rows = catalogue.table_of(file), range(len(file.table.keys))
+            listed, own = catalogue.column(file, table, "name", rows), table.column("name")
+            for item in contents.records(file, rows):
+                if name in (listed[item.number], label_of_record(file, own[item.number])):
+                    yield item, True
+                elif name == item.path:
+                    yield item, False
+
+
+def record_named(contents: Contents, name: str) -> list[Item]:
+    """The newest version of a record, or for NAME@VERSION that one."""
+    for spelling in name, record_name(name):
+        found = [pair for pair in _answering_to(contents, spelling) if not contents.is_superseded(pair[0])]
+        if found and not any(is_meant for _, is_meant in found):
+            files = " and ".join(item.file.holder.label for item, _ in found)
+            raise InputError(
+                f"{files}: different records have the name {name!r}; choose one as `ecgz list` names it"
+            )
+        if found:
+            return [item for item, _ in found]
+    plain, _, version = name.rpartition("@")
+    versions = (
+        [item for item, _ in _answering_to(contents, plain) if str(item.version) == version] if plain else []
+    )
+    if len({item.lineage for item in versions}) > 1:
+        raise InputError(f"{contents.catalogue.holdings.label}: different records have the name {plain!r}")
+    if not versions and any(_answering_to(contents, name.rpartition(":")[0] or "/")):
+        raise InputError(f"{name}: one record of a stack cannot be removed, as the stack is one file")
+    return versions
+
+
+def file_at(contents: Contents, path: str) -> list[Item]:
+    """Every version of the file or link at a path of the tree, which may have its pack's label before it."""
+    return [
+        item
+        for item in contents.others()
+        if item.kind != Kind.FOLDER and path in (item.path, label_of_item(item))
+    ]
+
+
+def label_of_item(item: Item) -> str:
+    """Such as "vault/ward-00001.zip/notes.txt"."""
+    own = item.path.removeprefix(f"{item.file.place}/") if item.file.place else item.path
+    return f"{item.file.holder.label}/{own}" if item.file.is_pack else item.file.holder.label
