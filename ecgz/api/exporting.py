@@ -1,17 +1,18 @@
 """An archive's signals to a file of another format."""
 
 import os
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from ecgz.errors import ArchiveError
+from ecgz.errors import ArchiveError, OptionError
 from ecgz.formats.source import Source
 from ecgz.quality.report import Decoded
 from ecgz.signals.limb_leads import WithLimbLeads, select_leads
 from ecgz.signals.selection import Leads, Selection
 from ecgz.store.read.archive_reader import archive_of
 from ecgz.system.locations import is_folder
-from ecgz.system.outputs import is_plain_name, staged_folder
+from ecgz.system.outputs import Stage, is_plain_name, staged_folder
 
 if TYPE_CHECKING:
     from ecgz.api.beat_table import BeatTable
@@ -97,16 +98,12 @@ def export_name(source: Source, asked: Export, stem: str) -> str:
     return _file_name(stem, asked.to, exports.needs_bdf(shown, selection))
 
 
-def _joined_records(source: Source) -> list[str]:
-    """A warning if the source is a stack or a file of several records, which an export shows as one."""
+def _record_count(source: Source) -> int:
     if not source.descriptor:
-        return []
+        return 1
     from ecgz.formats.arrays.records import record_names
 
-    count = len(record_names(source))
-    if count < 2:
-        return []
-    return [f"{source.label}: its {count} records are joined into one; export each with --record"]
+    return max(1, len(record_names(source)))
 
 
 def _array_count(source: Source) -> int:
@@ -115,34 +112,65 @@ def _array_count(source: Source) -> int:
     return len(signal_arrays(source))
 
 
-def export_signals(source: Source, asked: Export, force: bool) -> Decoded:
-    """Write signals in another format. With no format and no part asked for, an array is as it came."""
+def _export_one(
+    source: Source, asked: Export, to: str, stage: Stage, suffix: str, *, as_it_came: bool
+) -> list[str]:
+    """Write one file, or the files of one WFDB record, and return the warnings."""
     from ecgz import exports
     from ecgz.exports.signals_only import SignalsOnly
 
+    shown, selection, warnings = _selected(source, asked, to)
+    if asked.signals_only:
+        shown = SignalsOnly(shown)
+        warnings += shown.warnings
+    name = Path(asked.output).name
+    if not asked.names_a_file(to):
+        stem = shown.file_stem() if isinstance(shown, SignalsOnly) else source.record.name
+        name = _file_name(stem + suffix, to, exports.needs_bdf(shown, selection))
+    stage.require_free(name)
+    if (stage.path / name).exists():
+        raise OptionError(f"{source.label}: two of its records would be {name}; export each with --record")
+    if as_it_came:
+        return warnings + exports.restore_array(source, stage.path / name)
+    return warnings + exports.export(shown, to, selection, stage.path / name, _beat_table)
+
+
+def _each_record(source: Source, asked: Export, to: str) -> Iterator[Source]:
+    from ecgz.formats.arrays.records import each_record
+
+    if asked.names_a_file(to):
+        raise OptionError(
+            f"{source.label}: holds {_record_count(source)} records, which one file would join;"
+            " choose one with --record, or give a folder for a file of each"
+        )
+    return each_record(source)
+
+
+def export_signals(source: Source, asked: Export, force: bool) -> Decoded:
+    """Write signals in another format, each record of a stack by itself.
+
+    With no format and no part asked for, an array is as it came. A whole HDF5 export holds a whole stack.
+    """
     if source.lost and not source.record.signals:
         raise ArchiveError(f"damaged: no signal can be recovered, as it has lost {source.lost[0]}")
     archive = archive_of(source)
     is_salvaged_file = bool(source.lost and source.descriptor and archive and archive.description.has_files)
     has_several = is_salvaged_file and _array_count(source) > 1
     to = asked.to or ("hdf5" if has_several else _NEAREST_EXPORT.get(source.format, "wfdb"))
-    shown, selection, warnings = _selected(source, asked, to)
-    if asked.signals_only:
-        shown = SignalsOnly(shown)
-        warnings += shown.warnings
-    path = Path(asked.output)
-    if not asked.names_a_file(to):
-        stem = shown.file_stem() if isinstance(shown, SignalsOnly) else source.record.name
-        if is_salvaged_file:  # or it would pass for the file that it came from
-            stem += "-salvaged"
-        path /= _file_name(stem, to, exports.needs_bdf(shown, selection))
-    with staged_folder(path.parent, force, source.paths) as stage:
-        stage.require_free(path.name)
-        if shown.descriptor and asked.is_whole and not (asked.to or has_several):
-            warnings += exports.restore_array(source, stage.path / path.name)
+    is_all = asked.is_whole and not asked.signals_only
+    as_it_came = bool(source.descriptor) and is_all and not (asked.to or has_several)
+    parts: Iterable[Source] = [source]
+    warnings: list[str] = []
+    if not as_it_came and (count := _record_count(source)) > 1:
+        if is_all and to == "hdf5":
+            warnings.append(f"{source.label}: its {count} records lie end to end; export each with --record")
         else:
-            warnings += _joined_records(source)
-            warnings += exports.export(shown, to, selection, stage.path / path.name, _beat_table)
+            parts = _each_record(source, asked, to)
+    suffix = "-salvaged" if is_salvaged_file else ""  # or it would pass for the file that it came from
+    folder = Path(asked.output).parent if asked.names_a_file(to) else Path(asked.output)
+    with staged_folder(folder, force, source.paths) as stage:
+        for part in parts:
+            warnings += _export_one(part, asked, to, stage, suffix, as_it_came=as_it_came)
         if archive and asked.is_whole and not source.lost:
             archive.require_intact(read=source.read)
-    return Decoded(source.label, tuple(stage.published), tuple(warnings))
+    return Decoded(source.label, tuple(stage.published), tuple(dict.fromkeys(warnings)))

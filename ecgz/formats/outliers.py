@@ -1,12 +1,17 @@
 """Finds the few values that lie far beyond all others, as codes for an overload or for padding do."""
 
+import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from ecgz.caveats import Caveat
+
+_OVERLOAD_FACTOR = 1000
 _PROBED = 2048
-_MOST_CODES = 8  # at each end; any number of values may have each
+MOST_CODES = 8  # at each end; any number of values may have each
 
 
 def usual_range(values: NDArray[Any], factor: float, least_jump: float) -> tuple[float, float] | None:
@@ -16,9 +21,9 @@ def usual_range(values: NDArray[Any], factor: float, least_jump: float) -> tuple
     range of the rest, so a large artefact, which has values all along its flanks, is no outlier.
     """
     distinct = np.unique(values[:: len(values) // _PROBED | 1]).astype(np.float64)
-    if len(distinct) < 2 * _MOST_CODES:
+    if len(distinct) < 2 * MOST_CODES:
         return None
-    trimmed = min(_MOST_CODES, len(distinct) // 4)
+    trimmed = min(MOST_CODES, len(distinct) // 4)
     low, high = distinct[[trimmed, -1 - trimmed]].tolist()
     while True:
         jump = max(least_jump, factor * (high - low))
@@ -28,3 +33,15 @@ def usual_range(values: NDArray[Any], factor: float, least_jump: float) -> tuple
         if (ends := (float(near.min()), float(near.max()))) == (low, high):
             return ends
         low, high = ends
+
+
+def overload_limit(values: NDArray[Any]) -> float:
+    """Return the size beyond which a number cannot share a scale with these; infinity if they are too few."""
+    sizes = np.unique(np.abs(values))
+    return _OVERLOAD_FACTOR * float(sizes[-1 - MOST_CODES]) if len(sizes) >= 2 * MOST_CODES else math.inf
+
+
+def overload_caveats(codes: Iterable[float]) -> list[Caveat]:
+    listed = ", ".join(f"{code:.10g}" for code in sorted(set(codes))[:MOST_CODES])
+    text = f"values far beyond all others are kept, but read as invalid samples: {listed}"
+    return [Caveat.note(text)] if listed else []

@@ -98,10 +98,18 @@ class Tolerances:
         self._record, self._bounds, self._accumulators, self._hidden = record, bounds, accumulators, hidden
         self._slack, self._ceilings = slack or {}, ceilings or {}
 
-    def of(self, track: Track) -> tuple[Tolerance | None, ...]:
-        return tuple(map(self._of_lead, track.leads, track.placements))
+    def of(
+        self, track: Track, alone: Mapping[int, Accumulator] | None = None
+    ) -> tuple[Tolerance | None, ...]:
+        """Return a track's tolerances. If it is a record of a stack, `alone` has its own sums by signal."""
+        return tuple(
+            place and self._of_lead(lead, place, alone[place.signal] if alone else None)
+            for lead, place in zip(track.leads, track.placements, strict=True)
+        )
 
-    def _limits(self, lead: Signal, place: Placement | None) -> tuple[float | None, float | None] | None:
+    def _limits(
+        self, lead: Signal, place: Placement | None, alone: Accumulator | None = None
+    ) -> tuple[float | None, float | None] | None:
         """Return the RMS and the largest error that are left for a codec, or None to keep a lead exact."""
         if place is None or not _is_voltage(self._record, lead, place):
             return None
@@ -110,6 +118,8 @@ class Tolerances:
             return None
         slack, largest = self._slack.get(place.signal, 0.0), self._bounds.max_error
         rms = rms_bound(self._bounds, signal, accumulator)
+        if rms is not None and alone is not None:
+            rms = min(rms, rms_bound(self._bounds, signal, alone) or 0)
         ceiling = self._ceilings.get(place.signal, Ceiling())
         rms = None if rms is None else min(rms, ceiling.rms) - slack
         largest = None if largest is None else min(largest, ceiling.microvolts)
@@ -120,8 +130,8 @@ class Tolerances:
         """Tell whether a lead's floats may be rounded to their counts."""
         return self._limits(lead, place) is not None
 
-    def _of_lead(self, lead: Signal, place: Placement | None) -> Tolerance | None:
-        if place is None or (limits := self._limits(lead, place)) is None:
+    def _of_lead(self, lead: Signal, place: Placement, alone: Accumulator | None) -> Tolerance | None:
+        if (limits := self._limits(lead, place, alone)) is None:
             return None
         signal, accumulator = self._record.signals[place.signal], self._accumulators[place.signal]
         rms, most = limits[0], None if limits[1] is None else int(min(limits[1], _WIDEST))

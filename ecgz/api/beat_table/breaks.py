@@ -17,7 +17,7 @@ from ecgz.signals.non_ecg import record_length
 from ecgz.store.read.archive_reader import archive_of
 
 _LEAST_BREAK = 0.04  # seconds; a shorter gap can hide no complex
-_JOINT_REACH = 0.04  # seconds within which the step between two records can pass for a beat
+_JOINT_REACH = 0.1  # seconds; a nearer complex is of two records, or is only the step between them
 _HIDING_INTERVAL = 1.3  # times the median: only a longer one is worth decoding embedded samples for
 
 

@@ -34,7 +34,7 @@ class BeatIndex:
     shift: Floats  # τ, in milliseconds
     wide: Mask
     coefficients: Singles  # (beats, 10); all but the largest are 0
-    follows_break: Mask | None = None  # a gap or another record lies before the beat
+    _follows_break: Mask | None = None  # a gap or another record lies before the beat
 
     def __len__(self) -> int:
         return len(self.sample)
@@ -51,7 +51,7 @@ class BeatIndex:
     def rr(self) -> Floats:
         """Seconds since the beat before; NaN for the first, and for the first after a break."""
         rr: Floats = np.diff(self.sample, prepend=np.nan) / self.fs
-        return rr if self.follows_break is None else np.where(self.follows_break, np.nan, rr)
+        return rr if self._follows_break is None else np.where(self._follows_break, np.nan, rr)
 
     def complexes(self, times: ArrayLike | None = None, rows: Any = slice(None)) -> Floats:
         """The complexes that the coefficients rebuild, (beats, times).

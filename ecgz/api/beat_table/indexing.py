@@ -115,7 +115,7 @@ def _assemble(
             pieces.append(columns if kept.all() else tuple(column[kept] for column in columns))
             last = pieces[-1][0][-1]
     index = BeatIndex(record.signals, fs, *map(np.concatenate, zip(*pieces, strict=True)))
-    return replace(index, follows_break=follow_breaks(source, signal, segments, index.sample))
+    return replace(index, _follows_break=follow_breaks(source, signal, segments, index.sample))
 
 
 def _columns(record: Record, segment: LeadSegment, beats: Descriptors) -> tuple[NDArray[Any], ...]:

@@ -1,5 +1,6 @@
 """An array by itself as a recording. Each lead is a signal; several records lie in it end to end."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -7,11 +8,12 @@ from typing import Any
 import numpy as np
 
 from ecgz.errors import InputError, OptionError
-from ecgz.formats.arrays.descriptor import descriptor_text
+from ecgz.formats.arrays.descriptor import ArrayDescriptor, descriptor_text
 from ecgz.formats.arrays.leads import ArrayLeads, laid_out, leads_of, require_code, require_numbers
 from ecgz.formats.arrays.options import ArrayOptions
 from ecgz.formats.arrays.tracks import placed, track_reader
 from ecgz.formats.arrays.variables import Variable
+from ecgz.formats.outliers import overload_caveats
 from ecgz.formats.source import Guesses, Source
 
 ARRAY_GUESSES = Guesses(calibration=True, leads=True, ends=True)
@@ -55,6 +57,12 @@ def array_source(
     return source
 
 
+def _unstated_codes(array: ArrayDescriptor, variable: Variable) -> list[float]:
+    """List the floats that are read as invalid though nobody said so."""
+    stated = array.missing and variable.missing is not None and math.isfinite(variable.missing)
+    return list(array.missing[1:] if stated else array.missing)
+
+
 def source_of(
     format_name: str, label: str, name: str, arrays: Sequence[ArrayLeads], variables: Sequence[Variable]
 ) -> Source:
@@ -65,13 +73,17 @@ def source_of(
     warnings = [warning for array in arrays for warning in array.warnings]
     if len(warnings) > _MOST_WARNINGS:
         warnings[_MOST_WARNINGS:] = [f"{label}: {len(warnings) - _MOST_WARNINGS} more warnings of this kind"]
+    overloads = [
+        code for array in described for code in _unstated_codes(array, by_key[array.dataset, array.column])
+    ]
     return Source(
         format_name,
         label,
         record,
         track_reader(described, values),
         warnings=warnings,
-        caveats=[*dict.fromkeys(caveat for array in arrays for caveat in array.caveats)][:_MOST_WARNINGS],
+        caveats=[*dict.fromkeys(caveat for array in arrays for caveat in array.caveats)][:_MOST_WARNINGS]
+        + overload_caveats(overloads),
         guesses=ARRAY_GUESSES,
         descriptor=descriptor_text(described, record),
         rounded=any(array.is_rounded for array in arrays),

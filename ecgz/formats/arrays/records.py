@@ -1,6 +1,6 @@
 """The records of a stack, or of a file with a dataset for each, one at a time."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from numbers import Integral
 
@@ -81,7 +81,14 @@ def _alone(source: Source, array: ArrayDescriptor) -> ArrayLeads:
 
 def one_record(source: Source, which: int | str) -> Source:
     """Return one record, by its name or its number from 0, as a source that has no files."""
-    name, members = _chosen(source, which)
+    return _record(source, *_chosen(source, which))
+
+
+def each_record(source: Source) -> Iterator[Source]:
+    return (_record(source, name, members) for name, members in _members(source).items())
+
+
+def _record(source: Source, name: str, members: list[tuple[ArrayDescriptor, int]]) -> Source:
     title = f"{source.record.name}_{name.replace('/', '_')}"
     record, arrays = placed(title, [_alone(source, array) for array, _ in members])
 
@@ -107,4 +114,6 @@ def one_record(source: Source, which: int | str) -> Source:
         descriptor=descriptor,
         paths=source.paths,
         caveats=source.caveats,
+        bounds=source.bounds,
+        lost=source.lost,
     )

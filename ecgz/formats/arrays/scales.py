@@ -21,6 +21,7 @@ from ecgz.formats.arrays.grid import (
     near_grid,
 )
 from ecgz.formats.arrays.values import is_missing, lead_remainders, to_counts, to_values
+from ecgz.formats.outliers import MOST_CODES, overload_limit
 
 _MOST_DISTINCT = 1 << 21  # in all leads together
 _SCANNED_BLOCKS = 16  # spread over the array; remainders hold whatever the other blocks add
@@ -65,6 +66,10 @@ def float_scale(array: Array, descriptor: ArrayDescriptor, stated: Sequence[Grid
     descriptor = replace(descriptor, single=_were_singles(array, descriptor.layout))
     scanned = _scan(array, descriptor)
     together = np.unique(np.concatenate(scanned.distinct))
+    if overloads := _overloads(array, descriptor, overload_limit(together), float(scanned.largest.max())):
+        descriptor = replace(descriptor, missing=(*descriptor.missing, *overloads))
+        scanned = _scan(array, descriptor)
+        together = np.unique(np.concatenate(scanned.distinct))
     found = _as_stated(stated, scanned, together) if stated else _find(scanned, together)
     fine = _fine_grid(scanned, found, min(_FINE_BITS, np.finfo(descriptor.working_type).nmant + 1))
     grids = [grid or fine for grid in found]
@@ -85,6 +90,16 @@ def float_scale(array: Array, descriptor: ArrayDescriptor, stated: Sequence[Grid
     is_whole = together.size > 8 and np.array_equal(together, np.rint(together))
     looks_like_counts = is_whole and any(abs(each.gain) > 1 for each in stated)
     return FloatScale(descriptor, round(largest), rounding, looks_like_counts)
+
+
+def _overloads(array: Array, descriptor: ArrayDescriptor, limit: float, largest: float) -> list[float]:
+    """Return the values beyond `limit` if they are a few codes. As counts they would flatten the rest."""
+    found: set[float] = set()
+    for part in _parts(array, descriptor.layout) if largest > limit else ():
+        found.update(np.unique(part[~is_missing(part, descriptor.missing) & (np.abs(part) > limit)]).tolist())
+        if len(found) > MOST_CODES:
+            return []
+    return sorted(found)
 
 
 def count_bits(largest: int) -> int:

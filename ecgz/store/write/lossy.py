@@ -24,6 +24,7 @@ from ecgz.quality.bounds import Bounds
 from ecgz.quality.goals import Tolerances, broken_bound, broken_promise, exactness_warnings
 from ecgz.quality.metrics import Accumulator
 from ecgz.record import Record
+from ecgz.signals.non_ecg import record_length
 from ecgz.store.digest import digest_of
 from ecgz.store.file_table import FileTable, stored_files
 from ecgz.store.spans import SpanRange, chunks_of
@@ -80,12 +81,17 @@ class LossyEncoder:
         self._threads = thread_count(job.threads, _MOST_THREADS)
         self._surveys: dict[int, list[Floats]] = defaultdict(list)
         totals = [Accumulator() for _ in self._record.signals]
+        self._in_records: dict[int, dict[int, Accumulator]] = {}  # by channel group and signal
         with in_order(
             partial(self._survey, job.meter.watch(job.source.read)), job.span_ranges, self._threads
         ) as found:
             for span_range, (accumulators, surveys) in zip(job.span_ranges, found, strict=True):
                 merge_into(totals, accumulators)
                 self._surveys[span_range.number] += surveys
+                if accumulators and record_length(job.source, accumulators[0][0]) == span_range.track.length:
+                    merge_into(
+                        self._in_records.setdefault(span_range.number, defaultdict(Accumulator)), accumulators
+                    )
         self._groups = {
             span_range.number: span_range for span_range in job.span_ranges if span_range.start == 0
         }
@@ -100,7 +106,9 @@ class LossyEncoder:
         slack, ceilings = self._floats.slack(totals), self._limbs.ceilings(correlation)
         tolerances = Tolerances(record, self._bounds, totals, _hidden_samples(record), slack, ceilings)
         self._tolerances = {
-            number: (None,) * first.group.leads if only_rounds else tolerances.of(first.track)
+            number: (None,) * first.group.leads
+            if only_rounds
+            else tolerances.of(first.track, self._in_records.get(number))
             for number, first in self._groups.items()
         }
         self._rounded = self._floats.rounded(lambda *lead: only_rounds or tolerances.allows_rounding(*lead))

@@ -253,3 +253,28 @@ def test_only_encoding_needs_pydicom_and_says_how_to_get_it(monkeypatch, tmp_pat
         archived(data)
     assert only_file(blob) == data
     assert "needs pydicom" in ecgz.decode(blob, tmp_path, to="hdf5").warnings[0]
+
+
+@pytest.mark.parametrize("counted", [1, 3])
+def test_channel_counts_that_disagree_are_settled_by_the_size_of_the_data(counted):
+    group = dicom_group(LEADS.astype("<i2"))
+    group.NumberOfWaveformChannels = counted
+    archive, warnings = restored(dicom_dataset(group))
+    np.testing.assert_array_equal(archive.read(), LEADS)
+    assert f"counts {counted} channels and defines 2; it is read as 2" in warnings
+
+
+def test_channel_counts_that_fit_no_size_refuse_a_bound():
+    group = dicom_group(LEADS.astype("<i2"))
+    group.NumberOfWaveformChannels, group.NumberOfWaveformSamples = 1, 7
+    with pytest.raises(ecgz.OptionError, match="fit neither"):
+        archived(dicom_dataset(group), max_error=40)
+
+
+def test_an_archive_that_was_made_by_the_count_alone_still_opens(monkeypatch):
+    group = dicom_group(LEADS.astype("<i2"))
+    group.NumberOfWaveformChannels = 1
+    with monkeypatch.context() as patch:
+        patch.setattr("ecgz.formats.dicom.reader.channel_count", lambda *_: 1)
+        blob = ecgz.compress(dicom_file(dicom_dataset(group, syntax=uid.DeflatedExplicitVRLittleEndian)))
+    np.testing.assert_array_equal(ecgz.open(blob).read()[:, 0], LEADS.ravel()[: len(LEADS)])
