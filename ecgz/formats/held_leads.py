@@ -202,25 +202,25 @@ def _continues(lead: _Lead, earlier: _Lead) -> bool:
 
 def _readings(record: Record) -> list[list[tuple[object, ...]]]:
     return [
-        [(lead.name, lead.fs, lead.length, lead.baseline, lead.lowest >= 0) for lead in track.leads]
+        [
+            (lead.name.casefold(), lead.fs, lead.length, lead.baseline, lead.lowest >= 0)
+            for lead in track.leads
+        ]
         for track in record.tracks
     ]
 
 
 def read_leads(label: str, request: Request, find: Callable[[Leads], Found]) -> tuple[Leads, Found]:
-    """Have `find` gather a file's leads.
+    """Have `find` gather a file's leads, as release 1.1 did if the file is inside one of its archives.
 
-    An archive under LZMA2 has its samples only in the file. If its record is not today's reading of that
-    file, release 1.1 made it, and the file is read as that release did.
+    A later archive that has lost its tail looks like such a one, so the reading is held to its record.
     """
-    if not request.stored or request.bounds is not None or request.repack:
-        return (leads := Leads(label)), find(leads)
-    stored = _readings(request.stored[0])
-    with suppress(InputError):
-        found = find(leads := Leads(label))
-        if _readings(leads.record(""))[: len(stored)] == stored:
-            return leads, found
-    return (leads := Leads(label, as_release_1_1=True)), find(leads)
+    if request.is_legacy:
+        with suppress(InputError):
+            found = find(leads := Leads(label, as_release_1_1=True))
+            if not request.stored or _readings(leads.record("")) == _readings(request.stored[0]):
+                return leads, found
+    return (leads := Leads(label)), find(leads)
 
 
 class HeldTracks:

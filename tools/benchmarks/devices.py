@@ -22,6 +22,7 @@ TITLES = {
     "schiller": "Schiller XML",
     "scp": "SCP-ECG",
     "ishne": "ISHNE",
+    "mfer": "MFER",
 }
 _OTHER_TITLES = {
     "dicom": "DICOM",
@@ -37,9 +38,10 @@ _OTHER_TITLES = {
 
 def _files(run: Run) -> dict[str, list[tuple[Path, list[str]]]]:
     """By folder, each file with the flags that it needs."""
-    folder, found = run.corpus / "devices", defaultdict(list)
-    for name, expected in json.loads((folder / "expected.json").read_text()).items():
-        found[name.partition("/")[0]].append((folder / name, expected.get("options", [])))
+    found = defaultdict(list)
+    for folder in run.corpus / "devices", run.corpus / "more-devices":
+        for name, expected in json.loads((folder / "expected.json").read_text()).items():
+            found[name.partition("/")[0]].append((folder / name, expected.get("options", [])))
     return {name: files[:: run.every] for name, files in found.items()}
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import ecgz
+from ecgz.formats.entry import Request
 from ecgz.formats.hospital.scp.lead_names import lead_named
 from ecgz.formats.opening import open_source
 from ecgz.formats.packing.frames import whole_file
@@ -100,6 +101,11 @@ def test_a_bimodal_file_comes_back_and_its_lossy_copy_is_at_the_full_rate(rhythm
     assert checks.literal_bytes(data) < 700
     assert checks.counts(lossy)["V2"] == [value + 1 for value in checks.counts(data)["V2"]]
     assert checks.warnings_of(lossy) == ""
+
+
+def test_a_bimodal_rhythm_is_read_though_its_archive_is_taken_for_one_of_release_1_1(rhythm):
+    record = open_source(data := files.scp_bimodal(rhythm)).record
+    assert open_source(data, Request(is_legacy=True, stored=(record, ""))).record == record
 
 
 @pytest.mark.parametrize(

@@ -65,6 +65,14 @@ def test_frames_are_joined_and_a_pointer_makes_a_pause(two):
     assert metadata_of(open_source(data)).patient.identifier == "T1"
 
 
+@pytest.mark.parametrize("between", [b"", b"\x80"])
+def test_a_second_recording_in_the_file_is_not_joined_to_the_first(between, two):
+    data = files.mfer(two) + between + files.mfer(two).replace(b"T1", b"T2")
+    assert checks.counts(data) == checks.expected(two)
+    assert "what follows its first recording is kept, but not read" in checks.warnings_of(data)
+    assert checks.restored(data) == data
+
+
 @pytest.mark.parametrize(
     ("setting", "caveat"),
     [
@@ -72,6 +80,7 @@ def test_frames_are_joined_and_a_pointer_makes_a_pause(two):
         (mfer_item(10, 7) + mfer_item(4, 250), "a channel of floats"),
         (mfer_item(6, 2), "declares 4000 bytes of samples and has 2000"),
         (mfer_item(11, b""), "default of 1000 Hz is assumed"),
+        (mfer_item(0x85, bytes(7)), "several times of day"),
         (mfer_item(13, 9), "its offset is added"),
     ],
 )

@@ -131,9 +131,16 @@ def frames_of(items: Iterable[Item], leads: Leads) -> Iterator[Frame]:
     """Yield the frames that can be read. A setting holds until it is given again; an empty one undoes it."""
     common: Settings = {}
     own: dict[int, Settings] = {}
+    times: set[bytes] = set()
     for item in items:
         settings = common if item.channel is None else own.setdefault(item.channel, {})
-        if item.tag == Tag.DATA:
+        if item.tag == Tag.DATA and item.channel is not None:
+            leads.leave_unread("waveform data inside a channel's settings")
+        elif item.tag == Tag.TIME:
+            times.add(item.value)
+            if len(times) > 1:
+                leads.note("states several times of day, of which only the first is applied")
+        elif item.tag == Tag.DATA:
             if item.size and (frame := _frame(common, own, item, leads)):
                 yield frame
             common.pop(Tag.POINTER, None)

@@ -10,7 +10,7 @@ from itertools import accumulate
 from ecgz.formats.data import Data
 from ecgz.formats.dates import calendar_date, clock_time
 from ecgz.formats.fields import age_of, decoded_text, lines_of, sex_of
-from ecgz.formats.hospital.mfer.tags import Item, Tag, items_of
+from ecgz.formats.hospital.mfer.tags import Item, Tag, first_recording, items_of
 from ecgz.formats.measurements import frequency_of
 from ecgz.formats.packing.frames import piece_size
 from ecgz.formats.source import Described, Literal, Source
@@ -34,7 +34,8 @@ def _without_samples(source: Source) -> Data:
         while len(found) < count:
             number = bisect_right(offsets, position := offset + len(found)) - 1
             size = min(count - len(found), offsets[number + 1] - position)
-            found += literals[number][position - offsets[number] :][:size].ljust(size, b"\0")
+            start = position - offsets[number]
+            found += literals[number][start : start + size].ljust(size, b"\0")
         return found
 
     return Data(offsets[-1], source.label, fetch)
@@ -74,7 +75,7 @@ def describe_mfer(source: Source) -> Described:
         return Described()
     first: dict[int, Item] = {}
     texts, character_set = defaultdict[int, list[str]](list), ""
-    for item in items_of(_without_samples(source)):
+    for item in first_recording(items_of(_without_samples(source))):
         if item.tag == Tag.CHARACTER_SET:
             character_set = item.value.decode("latin-1").strip("\0 ")
         elif item.tag in (Tag.PATIENT_NAME, Tag.PATIENT_ID, Tag.DEVICE, Tag.COMMENT, Tag.FILTER):

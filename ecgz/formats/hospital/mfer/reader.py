@@ -16,7 +16,7 @@ from ecgz.formats.data import Data
 from ecgz.formats.entry import Request
 from ecgz.formats.held_leads import BEAT, Leads, record_name
 from ecgz.formats.hospital.mfer.frames import Channel, Frame, frames_of
-from ecgz.formats.hospital.mfer.tags import Item, Tag, items_of
+from ecgz.formats.hospital.mfer.tags import Item, Tag, first_recording, items_of
 from ecgz.formats.lossy_marks import LOSSY_MARK
 from ecgz.formats.packing import sample_blocks
 from ecgz.formats.packing.cuts import pieces_of
@@ -24,6 +24,7 @@ from ecgz.formats.source import Cut, LeadRange, Literal, LossyOutcome, Source, S
 
 _STEP_BYTES = 1 << 20
 _LONGEST_SHORT_VALUE = 0x7F
+_FILLERS = b"\0\x1a\xff \r\n"
 _LONGEST_GAP = 7 * 24 * 3600  # seconds; a pointer beyond this is taken for damage
 
 Place = tuple[int, int, Literal | Cut]
@@ -113,7 +114,11 @@ def _runs(frames: Iterable[Frame], leads: Leads) -> list[_Run]:
 
 
 def open_mfer(data: Data, request: Request) -> Source:
-    name, leads, items = request.name or "record.mwf", Leads(data.label), list(items_of(data))
+    name, leads, items = (
+        request.name or "record.mwf",
+        Leads(data.label),
+        list(first_recording(items_of(data))),
+    )
     if not any(item.tag in (Tag.DATA, Tag.END) for item in items):
         raise InputError(f"{data.label}: is cut short: it ends before its waveform data")
     runs, rows = _runs(frames_of(items, leads), leads), defaultdict[int, list[tuple[_Run, int]]](list)
@@ -121,6 +126,8 @@ def open_mfer(data: Data, request: Request) -> Source:
         run.declare(leads)
         for number, each in enumerate(run.ranges):
             rows[each.track].append((run, number))
+    if any(part.strip(_FILLERS) for part in data.chunks(items[-1].offset + items[-1].size, data.size)):
+        leads.leave_unread("what follows its first recording")
     if not runs and not leads.caveats:
         leads.note("holds no waveforms")
 

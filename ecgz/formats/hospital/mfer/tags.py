@@ -1,6 +1,6 @@
 """Walks the chain of an MFER file's tags, and recognises such a file."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from enum import IntEnum
 from itertools import islice
@@ -151,6 +151,19 @@ class _Walk:
 def items_of(data: Data) -> Iterator[Item]:
     """Yield the file's items in order, with those inside a channel or a group in its place."""
     return _Walk(data).items(data.size, None, 0)
+
+
+def first_recording(items: Iterable[Item]) -> Iterator[Item]:
+    """Yield the items up to a preamble or another patient after waveform data, as in joined files."""
+    patient: dict[int, bytes] = {}
+    has_data = False
+    for item in items:
+        is_patient = item.tag in (Tag.PATIENT_ID, Tag.PATIENT_NAME)
+        is_another = is_patient and patient.setdefault(item.tag, item.value) != item.value
+        if has_data and (item.tag == Tag.PREAMBLE or is_another):
+            return
+        has_data = has_data or item.tag == Tag.DATA
+        yield item
 
 
 def is_mfer(start: bytes, data: Data) -> bool:
