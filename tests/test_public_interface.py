@@ -18,7 +18,7 @@ CALLS = {
     "encode": f"source output {BOUNDS} level codec codebook_size annotations beat_index repack"
     " threads force progress array_options",
     "decode": "archive output to start stop leads signals_only salvage threads force progress record"
-    " patient where index",
+    " patient where index pseudonyms",
     "verify": "archive threads progress record against",
     "pack": "inputs output max_size supersede index jobs executor progress options",
     "list": "vaults fields patient where all_versions index jobs executor progress",
@@ -85,7 +85,8 @@ OUTPUT = "--output -o --force -f"
 FLAGS = {
     "encode": f"{OUTPUT} {BATCH} {ARRAY} --prd --prdn --rms --max-error --cr --preset --level --codec"
     " --codebook-size --no-annotations --beat-index --repack",
-    "decode": f"{OUTPUT} {BATCH} --to --start --stop --leads --salvage --signals-only --record {QUESTION}",
+    "decode": f"{OUTPUT} {BATCH} --to --start --stop --leads --salvage --signals-only --pseudonyms"
+    f" --record {QUESTION}",
     "list": f"{QUESTION} --fields --all-versions --jobs -j --scheduler --json",
     "index": "--index --force -f --jobs -j --scheduler --json",
     "search": f"{ARRAY} {QUESTION} --like --at --record --lead --top --wide --min-rr --max-rr"

@@ -16,6 +16,7 @@ from ecgz.system.outputs import Stage, is_plain_name, staged_folder
 
 if TYPE_CHECKING:
     from ecgz.api.beat_table import BeatTable
+    from ecgz.exports.pseudonyms import Alias
 
 ENDINGS = {
     "wfdb": (".hea",),
@@ -43,6 +44,7 @@ class Export(NamedTuple):
     stop: float | None = None
     leads: Leads = None
     signals_only: bool = False
+    alias: "Alias | None" = None  # with `signals_only`: the name and the metadata that go out
 
     @property
     def is_whole(self) -> bool:
@@ -121,11 +123,13 @@ def _export_one(
 
     shown, selection, warnings = _selected(source, asked, to)
     if asked.signals_only:
-        shown = SignalsOnly(shown)
+        shown = SignalsOnly(shown, asked.alias.metadata if asked.alias else None)
         warnings += shown.warnings
     name = Path(asked.output).name
     if not asked.names_a_file(to):
-        stem = shown.file_stem() if isinstance(shown, SignalsOnly) else source.record.name
+        stem = source.record.name
+        if isinstance(shown, SignalsOnly):
+            stem = asked.alias.stem if asked.alias else shown.file_stem()
         name = _file_name(stem + suffix, to, exports.needs_bdf(shown, selection))
     stage.require_free(name)
     if (stage.path / name).exists():

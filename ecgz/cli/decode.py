@@ -56,6 +56,9 @@ def decode(
     signals_only: Annotated[
         bool, Option("--signals-only", help="Write only samples, lead names, scales and beat labels.")
     ] = False,
+    pseudonyms: Annotated[
+        str | None, Option(metavar="KEYFILE", help="With --to: export under pseudonyms and shifted dates.")
+    ] = None,
     record: Record = None,
     patient: Patient = None,
     where: Where = None,
@@ -78,6 +81,7 @@ def decode(
         "stop": stop,
         "leads": options.split_names(leads),
         "signals_only": signals_only,
+        "pseudonyms": pseudonyms,
         "salvage": salvage,
         "threads": threads,
         "force": force,
@@ -86,7 +90,7 @@ def decode(
     if output == "-" and as_json:
         raise OptionError("-o - and --json cannot both have standard output")
     with given_vaults(files) as inputs:
-        if record is None and (is_batch(inputs, jobs, scheduler) or (patient, where) != (None, None)):
+        if record is None and (is_batch(inputs, jobs, scheduler) or {patient, where, pseudonyms} != {None}):
             if output == "-":
                 raise OptionError("-o - takes one file, so choose one record; a pack has --record for that")
             from ecgz.cli.batch import run_batch

@@ -56,16 +56,30 @@ def _decode_vault(
     question: tuple[str | None, str | None, "IndexName"],
 ) -> Decoded:
     from ecgz.vault.batch.decoding import decode_all
-    from ecgz.vault.batch.outcome import raise_failures
     from ecgz.vault.batch.running import Runner
     from ecgz.vault.query.questions import chosen_vault
 
     opened = chosen_vault(vault, *question, Runner(1, None, progress), options["salvage"])
     opened.require_listed()
-    outcomes = list(decode_all(opened, output, options, Runner(1, None, progress)))
+    return _decoded(label_of(vault), list(decode_all(opened, output, options, Runner(1, None, progress))))
+
+
+def _extract(choice: "Choice", output: str, options: dict[str, Any]) -> Decoded:
+    from ecgz.vault.batch.extracts import Extract, records_of
+    from ecgz.vault.batch.running import Runner
+    from ecgz.vault.members import Vault
+
+    alone = Vault.of(str(choice), [choice.member], [choice.member.name])
+    choices = records_of(alone, options["salvage"]) if choice.inner is None else [choice]
+    return _decoded(str(choice), list(Extract(output, options).outcomes(choices, Runner(1))))
+
+
+def _decoded(label: str, outcomes: list["Outcome"]) -> Decoded:
+    from ecgz.vault.batch.outcome import raise_failures
+
     raise_failures(outcomes, ArchiveError)
     return Decoded(
-        label_of(vault),
+        label,
         tuple(dict.fromkeys(Path(name) for outcome in outcomes for name in outcome.outputs)),
         tuple(warning for outcome in outcomes for warning in outcome.warnings),
         tuple(loss for outcome in outcomes for loss in outcome.lost),
@@ -102,6 +116,7 @@ def decode(
     patient: str | None = None,
     where: str | None = None,
     index: "IndexName" = None,
+    pseudonyms: str | os.PathLike[str] | None = None,
 ) -> Decoded:
     """Restore an archive's files into the folder `output`, or export its signals `to` another format.
 
@@ -111,6 +126,7 @@ def decode(
 
     A pack or a folder gives its whole tree, the one record that `record` names, or those that `patient`
     and `where` choose as in `list`. What is intact in it is restored before an error names the rest.
+    `pseudonyms` names a key file, and makes the export a flat folder under pseudonyms, with records.csv.
     """
     options: dict[str, Any] = {"to": to, "start": start, "stop": stop, "leads": leads}
     options |= {"signals_only": signals_only, "salvage": salvage, "threads": threads, "force": force}
@@ -120,12 +136,15 @@ def decode(
         if is_asking:
             raise OptionError("--record names one record, so it cannot be used with --patient or --where")
         choice = _chosen(archive, record, salvage)
+        if pseudonyms is not None:
+            return _extract(choice, os.fspath(output), options | {"pseudonyms": pseudonyms})
         if choice.inner is not None:
             asked = Export(output, to, start, stop, leads, signals_only)
             with closing(choice.source(threads, salvage)) as source:
                 return _export(source, asked, force)
         archive = choice.member.location(salvage)
-    elif is_asking or holds_many(archive):
+    elif is_asking or pseudonyms is not None or holds_many(archive):
+        options["pseudonyms"] = pseudonyms
         return _decode_vault(archive, os.fspath(output), progress, options, (patient, where, index))
     return decoding.decode(archive, output, progress=progress, **options)
 

@@ -54,8 +54,9 @@ def _suspects(vault: Vault) -> Iterator[int]:
     first = 0
     for part in vault.parts:
         if isinstance(part, PlacedPack):
-            yield from (first + number for number in _suspects_in(part.pack))
-            first += len(part.pack.record_names)
+            if suspects := set(_suspects_in(part.pack)):  # the pack's own numbers count earlier versions too
+                yield from (first + shown for shown, number in enumerate(part.records) if number in suspects)
+            first += len(part.records)
         else:
             yield first
             first += 1

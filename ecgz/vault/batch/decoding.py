@@ -1,6 +1,5 @@
 """Batches that decode and verify vaults. Their tasks can run anywhere, and running one twice does no harm."""
 
-import filecmp
 from collections.abc import Collection, Generator, Iterator, Mapping
 from contextlib import closing, suppress
 from dataclasses import replace
@@ -14,8 +13,8 @@ from ecgz.api.exporting import ENDINGS, Export, export_name
 from ecgz.errors import ArchiveError, EcgzError, OutputError
 from ecgz.quality.report import Decoded
 from ecgz.system.locations import exists, is_folder, require_local
-from ecgz.system.outputs import staged_folder
 from ecgz.system.threads import thread_count
+from ecgz.vault.batch.beside import write_beside
 from ecgz.vault.batch.outcome import Outcome, failed, outcomes_of, remarks
 from ecgz.vault.batch.privacy import private_folders
 from ecgz.vault.batch.running import Runner
@@ -51,31 +50,16 @@ def _distinct_name(member: Member, options: Mapping[str, Any]) -> str:
     return ""
 
 
-def _decode_beside(
-    member: Member, folder: Path, name: str, options: Mapping[str, Any]
-) -> tuple[Decoded, bool]:
-    """Decode into a folder that has some of the files already, from an earlier run or another record."""
-    with staged_folder(folder, False) as stage:
-        decoded = decode(member.location(bool(options.get("salvage"))), stage.path / name, **options)
-        for path in decoded.files:
-            if (final := folder / path.name).exists():
-                if not filecmp.cmp(path, final, shallow=False):
-                    raise OutputError(
-                        f"{final}: exists already and differs from that of {member.label}; if it is another"
-                        " record's, decode this one into a folder of its own, and if not, use --force"
-                    )
-                path.unlink()
-    return replace(decoded, files=tuple(folder / path.name for path in decoded.files)), bool(stage.published)
-
-
 def _decode_record(member: Member, output: str, options: Mapping[str, Any], name: str = "") -> Outcome:
+    def write(path: str | Path) -> Decoded:
+        return decode(member.location(bool(options.get("salvage"))), path, **options)
+
     try:
-        decoded = decode(member.location(bool(options.get("salvage"))), output + name, **options)
-        is_new = True
+        decoded, is_new = write(output + name), True
     except OutputError:
         if options.get("force") or not output.endswith("/"):
             raise
-        decoded, is_new = _decode_beside(member, Path(output), name, options)
+        decoded, is_new = write_beside(member.label, Path(output), lambda folder: write(folder / name))
     outputs = tuple(map(str, decoded.files))
     return Outcome(
         member.label, "done" if is_new else "skipped", outputs, None, decoded.warnings, decoded.lost
@@ -100,7 +84,8 @@ def _decode_member(root: Path, options: Mapping[str, Any], member: Member) -> Ou
     path = _path_of(member, root) if member.entry else None
     try:
         if path is None or member.kind == Kind.RECORD or _is_export(options):
-            return _decode_record(member, f"{root / member.place}/", options, _distinct_name(member, options))
+            folder = root if options.get("signals_only") else root / member.place  # whose name may tell much
+            return _decode_record(member, f"{folder}/", options, _distinct_name(member, options))
         extract = extract_link if member.kind == Kind.LINK else extract_file
         is_new = extract(*member.packed, path, bool(options.get("force")))
         return Outcome(member.label, "done" if is_new else "skipped", (str(path),))
@@ -155,10 +140,23 @@ def _decode_tree(vault: Vault, root: Path, options: Mapping[str, Any], runner: R
     folders.finish()
 
 
+def _extract(vault: Vault, output: str, options: Mapping[str, Any], runner: Runner) -> Iterator[Outcome]:
+    from ecgz.vault.batch.extracts import Extract, records_of
+
+    extract = Extract(output, options)
+    yield from (*vault.failures, *_losses(vault), *remarks(vault.label, vault.warnings), *unexported(vault))
+    if len(vault) or not vault.failures:
+        yield from extract.outcomes(records_of(vault, bool(options.get("salvage"))), runner)
+
+
 def decode_all(
     vault: Vault, output: str, options: Mapping[str, Any], runner: Runner
 ) -> Generator[Outcome, None, None]:
+    if options.get("pseudonyms") is not None:
+        yield from _extract(vault, output, options, vault.prepared(runner))
+        return
     require_local(output)
+    options = {name: value for name, value in options.items() if name != "pseudonyms"}
     options, runner = _with_threads(options, vault, runner), vault.prepared(runner)
     root = Path(identity_of(output) if runner.executor else output)
     is_one_file = options.get("to") and root.suffix and not is_folder(output) and vault.is_one_archive
@@ -178,7 +176,8 @@ def decode_all(
     else:
         outcomes = _decode_tree(vault, root, options, runner)
     writers: dict[str, str] = {}
-    with private_folders((found for found, _ in vault.all_files), output), closing(outcomes):
+    mirrored = (found for found, _ in vault.all_files if not (found.place and options.get("signals_only")))
+    with private_folders(mirrored, output), closing(outcomes):
         for outcome in outcomes:
             yield _with_clashes(outcome, writers) if options.get("force") else outcome
 
