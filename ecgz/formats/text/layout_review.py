@@ -88,12 +88,21 @@ def _below_numbers(table: Table) -> Table:
     if count and not all(cell.isdigit() for row in rows[:count] for cell in row if cell):
         count = 0  # samples whose time is missing
     numbered = [cell for cell in rows[0] if cell]
-    is_clear = len(numbered) > 2 or _is_spelled_apart(table) or _is_out_of_step(table)
-    if numbers_in_order(numbered) and is_clear and not table.header.title_lines and rows[0] != rows[1]:
+    is_clear = len(numbered) > 2 and not _has_known_titles(table) and rows[0] != rows[1]
+    if numbers_in_order(numbered) and (is_clear or _is_spelled_apart(table) or _is_out_of_step(table)):
         count = 1
     if not count:
         return table
     return find_table(table.characters, table.dialect.mark, table.first_line - 1 + count) or table
+
+
+def _has_known_titles(table: Table) -> bool:
+    """Tell titles from a remark that happens to have as many words as the table has columns."""
+    titles = table.header.titles
+    is_separated = (
+        table.dialect.separator != WHITE_SPACE and len(titles) > 1 and all(each.name for each in titles)
+    )
+    return is_separated or any(known_units(each.units) or is_ecg_lead(each.name) for each in titles)
 
 
 def _is_out_of_step(table: Table) -> bool:
@@ -160,7 +169,7 @@ def _caveats(table: Table, options: ArrayOptions) -> Iterator[Caveat]:
 def _may_be_titles(table: Table) -> bool:
     are_numbered = len(table.columns) == len(table.leads) > 1 and numbers_in_order(table.rows[0])
     is_long = len(table.rows) >= _TELLING_ROWS
-    return _is_spelled_apart(table) or (are_numbered and is_long and not table.header.title_lines)
+    return _is_spelled_apart(table) or (are_numbered and is_long and not _has_known_titles(table))
 
 
 def _has_split_decimals(table: Table) -> bool:
