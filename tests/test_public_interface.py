@@ -15,7 +15,7 @@ MANUAL = "\n".join(page.read_text("utf-8") for page in (Path(__file__).parents[1
 
 BOUNDS = "prd prdn rms max_error cr preset"
 CALLS = {
-    "encode": f"source output {BOUNDS} level codec codebook_size annotations beat_index repack"
+    "encode": f"source output {BOUNDS} level codec codebook_size leads annotations beat_index repack"
     " threads force progress array_options",
     "decode": "archive output to start stop leads signals_only salvage threads force progress record"
     " patient where index pseudonyms",
@@ -78,13 +78,13 @@ PACKAGES = {
     " NATIVE_HDF5_FILTER_ID native_hdf5_filter plugin_path",
 }
 ARRAY = "--dataset --axes --fs --gain --resolution --baseline --units --names --invalid --columns --decimal"
-ARRAY += " --skip"
+ARRAY += " --skip --bits"
 BATCH = "--threads --jobs -j --scheduler --json"
 QUESTION = "--patient --where --index"
 OUTPUT = "--output -o --force -f"
 FLAGS = {
     "encode": f"{OUTPUT} {BATCH} {ARRAY} --prd --prdn --rms --max-error --cr --preset --level --codec"
-    " --codebook-size --no-annotations --beat-index --repack",
+    " --codebook-size --leads --no-annotations --beat-index --repack",
     "decode": f"{OUTPUT} {BATCH} --to --start --stop --leads --salvage --signals-only --pseudonyms"
     f" --record {QUESTION}",
     "list": f"{QUESTION} --fields --all-versions --jobs -j --scheduler --json",

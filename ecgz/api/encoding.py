@@ -22,6 +22,8 @@ from ecgz.metadata import Metadata
 from ecgz.quality.bounds import Bounds
 from ecgz.quality.goals import require_meaning
 from ecgz.quality.report import Report, report_on, source_size
+from ecgz.signals.selection import Leads
+from ecgz.signals.subset import only_leads
 from ecgz.store.read.archive_reader import archive_of
 from ecgz.store.read.embedded import restored_folder, stored_options
 from ecgz.store.read.replacing import refuse_to_replace
@@ -55,11 +57,12 @@ def _needs_own_reader(source: Source, request: Request) -> bool:
 
 
 @contextmanager
-def _opened(given: Recording, request: Request) -> Iterator[tuple[Source, Origin, Statuses]]:
+def _opened(given: Recording, request: Request, leads: Leads) -> Iterator[tuple[Source, Origin, Statuses]]:
     with noting_files() as noted:
         opened = open_requested(given, request)
     with closing(opened):
         statuses, source = statuses_of(opened, noted), _checked(opened, request)
+        source = source if leads is None else only_leads(source, leads)
         origin = origin_of(source, statuses, request.options)
         if not _needs_own_reader(source, request):
             yield source, origin, statuses
@@ -135,6 +138,7 @@ def encode(
     level: Level = "default",
     codec: Method = "auto",
     codebook_size: int | None = None,
+    leads: Leads = None,
     annotations: bool = True,
     beat_index: bool | None = None,
     repack: bool = False,
@@ -149,12 +153,13 @@ def encode(
     is a file, a folder, a URL or a binary file, and by default NAME.ecgz in the current folder. `prd`
     and `prdn` are percent, `rms` and `max_error` microvolts. The archive is decoded and checked before
     it gets its name. `array_options` describe an array or an HDF5 dataset: `fs`, `gain`, `units` and more.
+    With `leads`, only those signals are kept, and not the files.
     """
     bounds = {"preset": preset, "prd": prd, "prdn": prdn, "rms": rms, "max_error": max_error, "cr": cr}
     coding = {"level": level, "codec": codec, "codebook_size": codebook_size, "beat_index": beat_index}
     running = {"threads": threads, "force": force, "progress": progress}
     options: dict[str, Any] = {**bounds, **coding, **running, **array_options}
-    with encoding(source, output, annotations=annotations, repack=repack, **options) as done:
+    with encoding(source, output, leads=leads, annotations=annotations, repack=repack, **options) as done:
         return done.report
 
 
@@ -173,6 +178,7 @@ def encoding(
     level: Level = "default",
     codec: Method = "auto",
     codebook_size: int | None = None,
+    leads: Leads = None,
     annotations: bool = True,
     beat_index: bool | None = None,
     repack: bool = False,
@@ -187,7 +193,7 @@ def encoding(
     is_lossy = bool(bounds.given()) or codec == "vq"
     settings = codec_settings(level, codec, codebook_size, bool(beat_index))
     request = request_of(options, annotations, bounds.given() if is_lossy else None, repack)
-    with _opened(source, request) as (opened, origin, statuses), naming(opened.label):
+    with _opened(source, request, leads) as (opened, origin, statuses), naming(opened.label):
         if is_lossy:
             _refuse_if_in_doubt(opened)
         require_meaning(opened.label, opened.record, bounds)

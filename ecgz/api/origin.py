@@ -37,7 +37,7 @@ def require_unchanged(statuses: Statuses) -> None:
 
 def _provenance(source: Source) -> Provenance:
     """Whether the input comes back exactly, which a file that is kept only as an array does not."""
-    if source.descriptor and not source.files and source.omitted:
+    if not source.files and source.omitted:
         return Provenance.PARTIAL
     is_taken_out = not source.files and (source.format == "hdf5" or bool(source.paths))
     return Provenance.REPACKED if source.repacked or is_taken_out else Provenance.EXACT

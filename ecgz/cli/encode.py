@@ -42,6 +42,9 @@ def encode(
     ] = None,
     codec: Annotated[Codec, Option(help="A paper's method in place of the full model.")] = Codec.auto,
     codebook_size: Annotated[int | None, Option(metavar="N", help="Codewords in a beat codebook.")] = None,
+    leads: Annotated[
+        str | None, Option(metavar="II,V1", help="Keep only these signals, and not the source's files.")
+    ] = None,
     no_annotations: Annotated[bool, Option("--no-annotations", help="Leave annotation files out.")] = False,
     beat_index: Annotated[
         bool | None,
@@ -68,6 +71,7 @@ def encode(
         "level": level.value,
         "codec": codec.value,
         "codebook_size": codebook_size,
+        "leads": options.split_names(leads),
         "annotations": not no_annotations,
         "beat_index": beat_index,
         "repack": repack,

@@ -30,6 +30,7 @@ Baseline = Annotated[float | None, Option(metavar="COUNTS", help="Arrays: the co
 Units = Annotated[str | None, Option(metavar="U", help="Arrays: the unit, such as mV, or one for each lead.")]
 Names = Annotated[str | None, Option(metavar="I,II", help="Arrays: the names of the leads.")]
 Invalid = Annotated[int | None, Option(metavar="CODE", help="Arrays: the value of a missing sample.")]
+Bits = Annotated[int | None, Option(metavar="N", help="Arrays: the ADC's bits, for the compression ratio.")]
 Columns = Annotated[
     str | None,
     Option(metavar="II,V1", help="Tables: the columns that are leads, by title or by number from 0."),
@@ -48,6 +49,7 @@ _ARRAY = {
     "units": Units,
     "names": Names,
     "invalid": Invalid,
+    "bits": Bits,
     "columns": Columns,
     "decimal": DecimalMark,
     "skip": Skip,

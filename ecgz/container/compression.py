@@ -17,6 +17,7 @@ _TEXT = Field(  # after its mark: the length of the text, and its code
     lambda text: _TEXT_LENGTH.write(text[0]) + text[1],
 )
 _THOROUGH_BYTES = 1 << 18
+_QUICK_LEVEL = 1
 
 
 def spelt_dictionary(name: str) -> bytes:
@@ -52,10 +53,17 @@ def compress(data: bytes, history: bytes = b"", *, use_text_model: bool = False)
         code = text_model().encode(data, history[-limits.TEXT_BYTES :])
         compressed = _PLAIN + data if code is None else _MODELLED + _TEXT.write((len(data), code))
     else:
-        level = 19 if len(data) <= _THOROUGH_BYTES else 9
-        frame = zstandard.ZstdCompressor(level, _dictionary(history), write_dict_id=False).compress(data)
-        compressed = frame.removeprefix(zstandard.FRAME_HEADER)
+        compressed = _frame(data, history, 19 if len(data) <= _THOROUGH_BYTES else 9)
     return min(_PLAIN + data, compressed, key=len)
+
+
+def compress_quickly(data: bytes, history: bytes = b"") -> bytes:
+    return min(_PLAIN + data, _frame(data, history, _QUICK_LEVEL), key=len)
+
+
+def _frame(data: bytes, history: bytes, level: int) -> bytes:
+    compressor = zstandard.ZstdCompressor(level, _dictionary(history), write_dict_id=False)
+    return compressor.compress(data).removeprefix(zstandard.FRAME_HEADER)
 
 
 def decompress(data: bytes, limit: int, what: str, history: bytes = b"") -> bytes:

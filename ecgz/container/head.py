@@ -24,6 +24,7 @@ from ecgz.container.provenance import PROVENANCE
 from ecgz.errors import ArchiveError
 
 _SHORT_SAMPLES = 1 << 23
+_PLAIN_BYTES = 1 << 10  # of a description that is left as it is, which the batch kernel reads soonest
 _HEAD = SectionLayouts(
     {
         ContainerSection.DESCRIPTION: Rest,  # compressed, as is the next
@@ -55,19 +56,35 @@ class Head:
     def compress_file_table(self, file_table: bytes) -> bytes:
         """Return the files section for a tail."""
         return file_table and compression.compress(
-            file_table, self.history, use_text_model=is_short(self.description)
+            file_table, self.history, use_text_model=_is_short(self.description)
         )
 
 
-def is_short(description: Description) -> bool:
+def _is_short(description: Description) -> bool:
     """Whether text is worth the slow model: in a long record its size matters less than a seek's time."""
     return not description.is_stream and description.record.sample_count <= _SHORT_SAMPLES
 
 
-def build_head(description: Description, bounds: Mapping[str, float] | None, file_table: bytes = b"") -> Head:
-    history, use_text_model = build_description(description), is_short(description)
-    described = compression.compress(history, use_text_model=use_text_model)
-    files = compression.compress(file_table, history, use_text_model=use_text_model) if file_table else None
+def compress_text(data: bytes, history: bytes, description: Description, quickly: bool) -> bytes:
+    if quickly and _is_short(description):
+        return compression.compress_quickly(data, history)
+    return compression.compress(data, history, use_text_model=_is_short(description))
+
+
+def build_head(
+    description: Description,
+    bounds: Mapping[str, float] | None,
+    file_table: bytes = b"",
+    *,
+    quickly: bool = False,
+) -> Head:
+    """Build a head. `quickly` trades some hundred bytes of a short record for a tenth of its time."""
+    history = build_description(description)
+    if quickly and len(history) <= _PLAIN_BYTES:
+        described = compression.plain(history)
+    else:
+        described = compress_text(history, b"", description, quickly)
+    files = compress_text(file_table, history, description, quickly) if file_table else None
     sections = _HEAD.build(
         {
             ContainerSection.DESCRIPTION: described,

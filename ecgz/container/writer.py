@@ -6,7 +6,7 @@ from typing import IO
 from ecgz.container import compression, limits
 from ecgz.container.chunks import SIGNATURE, Chunk, ContainerSection, Kind, build_chunk
 from ecgz.container.directory import Directory, Entry, build_index
-from ecgz.container.head import Head, is_short
+from ecgz.container.head import Head, compress_text
 from ecgz.container.tail import build_pointer
 from ecgz.container.xml_compression import compress_xml, is_xml
 from ecgz.system.storage import write_all
@@ -21,14 +21,14 @@ class ContainerWriter:
         head: Head,
         tail: Mapping[int, bytes] | None = None,
         *,
-        thoroughly: bool = False,
+        level: str = "default",
     ) -> None:
-        """Write the head. `tail` has the sections known already; `thoroughly` gives XML more time."""
+        """Write the head. `tail` has the sections known already; `level` says how long text may take."""
         self.head = head
         self.size = 0
         self._file, self._tail = file, tail or {}
         self._entries: list[Entry] = []
-        self._literal_bytes, self._is_xml, self._thoroughly = 0, False, thoroughly
+        self._literal_bytes, self._is_xml, self._level = 0, False, level
         self._write(SIGNATURE + head.encoded)
 
     def _write(self, data: bytes) -> None:
@@ -62,12 +62,10 @@ class ContainerWriter:
         if is_first:
             self._is_xml = description.format not in _FIRST_FORMATS and is_xml(data)
         if self._is_xml:
-            return {ContainerSection.XML_LITERALS: compress_xml(data, self._thoroughly)}
-        return {
-            ContainerSection.LITERALS: compression.compress(
-                data, use_text_model=is_first and is_short(description)
-            )
-        }
+            return {ContainerSection.XML_LITERALS: compress_xml(data, self._level == "best")}
+        if is_first:
+            return {ContainerSection.LITERALS: compress_text(data, b"", description, self._level == "fast")}
+        return {ContainerSection.LITERALS: compression.compress(data)}
 
     def _add_literal_chunk(self, data: bytes) -> None:
         self.add(Chunk(Kind.LITERALS, self._literal_section(data), 0, self._literal_bytes, len(data)))

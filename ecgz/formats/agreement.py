@@ -35,6 +35,7 @@ _STATED: dict[str, tuple[Callable[[Signal], Any], Callable[[Any, Any], bool]]] =
     "baseline": (lambda signal: signal.baseline, _is_close),
     "units": (lambda signal: signal.units, same_units),
     "names": (lambda signal: signal.name, lambda given, name: given.casefold() == name.casefold()),
+    "bits": (lambda signal: signal.resolution, lambda given, bits: given == bits),
     "invalid": (lambda signal: signal.invalid, lambda given, code: given == code),
 }
 

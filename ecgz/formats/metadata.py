@@ -20,7 +20,7 @@ def _completed(found: Described) -> Described:
 def described(source: Source) -> Described:
     """Ask the source's format, once."""
     if source.described is None:
-        entry = format_named(source.format)
+        entry = format_named(source.format) if source.files or source.descriptor else None
         source.described = _completed(entry.describe(source) if entry and entry.describe else Described())
     return source.described
 

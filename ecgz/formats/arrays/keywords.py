@@ -18,6 +18,7 @@ class ArrayKeywords(TypedDict, total=False):
     units: str | Sequence[str] | None
     names: Sequence[str] | None
     invalid: float | None
+    bits: int | None
     columns: Sequence[str | int] | None
     decimal: str | None
     skip: int | None

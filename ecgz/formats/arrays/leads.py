@@ -100,6 +100,7 @@ def leads_of(variable: Variable, options: ArrayOptions, label: str) -> ArrayLead
         doubt = f"the shape {shape} leaves the axes in doubt: taken as {sizes}; if not, give --axes"
         caveats.append(Caveat.note(doubt))  # a bound holds for every value either way
     leads = found.leads if options.gains(layout.leads, label) else _scaled(found.leads, variable)
+    leads = tuple(replace(lead, resolution=int(options.bits)) for lead in leads) if options.bits else leads
     warnings = tuple(f"{label}: {warning}" for warning in found.warnings)
     return found._replace(
         leads=leads, is_compressed=variable.is_compressed, warnings=warnings, caveats=caveats

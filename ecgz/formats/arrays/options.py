@@ -30,6 +30,7 @@ class ArrayOptions:
     units: str | Sequence[str] | None = None
     names: Sequence[str] | None = None
     invalid: float | None = None
+    bits: int | None = None  # of the ADC, for the compression ratio
     columns: Sequence[str | int] | None = None  # this and the rest are for tables of text
     decimal: str | None = None
     skip: int | None = None
@@ -37,7 +38,7 @@ class ArrayOptions:
     def __post_init__(self) -> None:
         for name in self.given():
             value = getattr(self, name)
-            is_single = name in ("dataset", "axes", "fs", "invalid", "decimal", "skip")
+            is_single = name in ("dataset", "axes", "fs", "invalid", "bits", "decimal", "skip")
             for each in [value] if is_single else listed(value):
                 _check(name, each)
         if self.axes is not None:
@@ -90,6 +91,8 @@ def _check(name: str, value: Any) -> None:
         wanted, is_sound = "a point or a comma", isinstance(value, str) and value in (".", ",")
     elif name == "skip":
         wanted, is_sound = "a number of lines", isinstance(value, Integral) and int(value) >= 0
+    elif name == "bits":
+        wanted, is_sound = "a whole number from 1 to 32", isinstance(value, Integral) and 0 < int(value) <= 32
     elif name == "invalid":
         wanted, is_sound = "a number", isinstance(value, Real)
     else:

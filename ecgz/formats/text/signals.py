@@ -65,7 +65,7 @@ def describe_signals(
         signal = lead.signal(names[number], fs, _USUAL_UNITS if units is None else units, gain, baseline)
         if column.bits and lead.scale.rule == Scaled() and lead.peak < 1 << column.bits:
             signal = replace(signal, resolution=column.bits, lowest=0, highest=(1 << column.bits) - 1)
-        signals.append(signal)
+        signals.append(replace(signal, resolution=int(options.bits)) if options.bits else signal)
     return Described(tuple(signals), None in all_units and not are_counts, caveats)
 
 

@@ -100,7 +100,7 @@ class Job:
             self.file,
             head,
             {ContainerSection.FILE_ATTRIBUTES: build_attributes(attributes)},
-            thoroughly=self.settings.level == "best",
+            level=self.settings.level,
         )
 
     def written_so_far(self) -> Storage:
