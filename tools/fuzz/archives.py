@@ -86,7 +86,7 @@ def _with_changed_frame(container: Container, blob: bytes, chance: Random) -> by
     return blob[: entry.offset] + frame + checksum + blob[entry.offset + entry.size :]
 
 
-def _changed(blob: bytes, chance: Random) -> bytes:
+def changed_archive(blob: bytes, chance: Random) -> bytes:
     container, original = _opened(blob)
     chunks, body = list(original), range(1, len(original) - 1)
     match chance.randrange(20):
@@ -162,6 +162,6 @@ def run(folder: Path, chance: Random) -> None:
     blob = None
     while blob is None:
         with suppress(ecgz.ArchiveError, IndexError):  # the writer cannot frame every change
-            blob = _changed(chance.choice(golden_files()), chance)
+            blob = changed_archive(chance.choice(golden_files()), chance)
     (folder / "input.ecgz").write_bytes(blob)
     use(blob, folder / "decoded", chance)

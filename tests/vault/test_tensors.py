@@ -1,0 +1,203 @@
+"""`Collection.read`, whose short cut in C must give what the plain path gives, and choosing its records."""
+
+import random
+import tracemalloc
+from contextlib import suppress
+from unittest import mock
+
+import numpy as np
+import pytest
+
+import ecgz
+from ecgz.kernels.binding import allow_vectors
+from ecgz.leads import TWELVE_LEADS
+from tests import hospital_files
+from tests.archives import container_of, flipped
+from tests.synthetic import ecg
+from tests.wfdb_records import write
+from tools.fuzz.targets import batches as fuzz
+
+STANDARD = {"leads": "standard", "units": "mV", "fs": 500, "samples": 600, "dtype": "float32"}
+LEADS = ecg(1.1, 500, 12).astype(np.int16)
+
+
+def no_plain_path():
+    return mock.patch("ecgz.vault.tensors.ArchiveReader", side_effect=AssertionError("the plain path"))
+
+
+def array_archive(samples=LEADS, **options):
+    return ecgz.compress(
+        samples, **{"fs": 500, "gain": 200, "names": TWELVE_LEADS, "level": "fast"} | options
+    )
+
+
+def collection_of(folder, *archives):
+    for number, archive in enumerate(archives):
+        (folder / f"{number}.ecgz").write_bytes(archive)
+    return ecgz.Collection(folder)
+
+
+def assert_as_one_by_one(records, batch, **options):
+    expected = np.stack([archive.read(**options) for archive in records])
+    np.testing.assert_array_equal(batch, expected, strict=True)
+
+
+@pytest.fixture(scope="module")
+def ordinary(tmp_path_factory):
+    """A pack of records that differ in format, order, unit, scale and length, and in how the head is coded."""
+    tree = tmp_path_factory.mktemp("tree")
+    twelve, beat = hospital_files.leads(length=523), hospital_files.leads(length=100)
+    (tree / "muse.xml").write_bytes(
+        hospital_files.muse(hospital_files.leads(hospital_files.EIGHT, 700), beat)
+    )
+    (tree / "philips.xml").write_bytes(hospital_files.philips(twelve, beat))
+    for name, gain, order in ("a", "200/mV", 1), ("b", "-3.25(17)/uV", -1), ("c", "1234.56789012345/mV", 1):
+        header = write(
+            tree, LEADS, name=name, gain=gain, names=[lead.lower() for lead in TWELVE_LEADS[::order]]
+        )
+        header.write_text(header.read_text().replace(" 360 ", " 500 ", 1))
+    packs = [tree.with_name(f"{tree.name}-{level}.zip") for level in ("fast", "default")]
+    ecgz.pack(tree, packs[0], jobs=1, level="fast")
+    ecgz.pack(tree, packs[1], jobs=1)
+    return ecgz.Collection(packs)
+
+
+@pytest.mark.parametrize("vectors", [False, True])
+@pytest.mark.parametrize(
+    "options",
+    [
+        STANDARD,
+        STANDARD | {"leads_first": True, "start_sample": 7, "stop": 1},
+        STANDARD | {"leads": ["aVL", "V7", "V2"], "missing": "nan", "dtype": "float64", "units": "uV"},
+        {"leads": ["V6", "II", "I", "V6"], "samples": 131},
+        {"leads": ["II", "V1"], "stop": 0.5, "dtype": "int16"},
+    ],
+)
+def test_ordinary_records_take_the_short_cut_and_give_the_same_bits(ordinary, options, vectors):
+    allow_vectors(vectors)
+    try:
+        with no_plain_path():
+            batch = ordinary.read(threads=1 + vectors, **options)
+    finally:
+        allow_vectors(True)
+    assert_as_one_by_one(ordinary, batch, **options)
+
+
+def test_unusual_records_take_the_plain_path_among_the_others(tmp_path):
+    gaps, eight = LEADS.copy(), {"samples": LEADS[:, :8], "names": hospital_files.EIGHT}
+    gaps[5:9, 1] = -32768
+    unusual = [
+        {"samples": gaps, "invalid": -32768},
+        {"samples": gaps[:, :8], "names": hospital_files.EIGHT, "invalid": -32768},
+        {"samples": LEADS / 3, "gain": None, "units": "mV"},
+        {"max_error": 40},
+        {"fs": 250},
+        eight | {"gain": [200, 300, *[200] * 6]},
+        eight | {"units": ["uV", *["mV"] * 7]},
+        eight | {"baseline": 0.25},
+        {},
+    ]
+    records = collection_of(tmp_path, *(array_archive(**options) for options in unusual))
+    assert_as_one_by_one(records, records.read(threads=2, **STANDARD), **STANDARD)
+
+
+def test_an_archive_with_an_index_and_several_blocks_takes_the_short_cut(tmp_path):
+    samples = np.cumsum(np.random.default_rng(0).integers(-20, 21, (140_000, 1)), axis=0).astype(np.int32)
+    records = collection_of(tmp_path, array_archive(samples, names=["II"]))
+    assert len(container_of((tmp_path / "0.ecgz").read_bytes()).directory.blocks.numbers) > 1
+    with no_plain_path():
+        assert np.array_equal(records.read(start_sample=60_000)[0], samples[60_000:])
+
+
+def test_a_wrong_bit_anywhere_is_an_error_that_names_the_record(tmp_path):
+    archive = ecgz.compress(
+        hospital_files.muse(*[hospital_files.leads(hospital_files.EIGHT, n) for n in (99, 30)])
+    )
+    records = collection_of(tmp_path, archive, archive)
+    for place in [*range(0, len(archive), 23), len(archive) - 1]:
+        (tmp_path / "1.ecgz").write_bytes(flipped(archive, place, place % 8))
+        with pytest.raises(ecgz.ArchiveError, match=r"1\.ecgz: "):
+            records.read(**STANDARD)
+
+
+def test_changed_archives_under_right_checksums_read_alike_on_both_paths(tmp_path):
+    outcomes = []
+    for seed in range(150):
+        with suppress(ecgz.EcgzError):
+            outcomes.append(fuzz.run(tmp_path, random.Random(seed)))
+    assert 20 < len(outcomes) < 140
+
+
+@pytest.mark.parametrize(
+    ("other", "asked", "cause"),
+    [
+        ({"names": TWELVE_LEADS[::-1]}, {}, "in its leads .* choose leads"),
+        ({"fs": 250}, {}, r"in its rate \(250 against 500\); give fs"),
+        ({"samples": LEADS[:-1]}, {}, r"in its samples \(549 against 550\); give samples"),
+        ({"units": "uV"}, {"physical": True}, r"in its units \(uV against mV\); give units"),
+        ({"gain": None}, {"units": "mV"}, "is not calibrated"),
+        ({"samples": LEADS.astype("i4") << 12}, {"dtype": "int16"}, "int16 cannot hold"),
+    ],
+)
+def test_records_that_do_not_agree_are_never_mixed(tmp_path, other, asked, cause):
+    with pytest.raises(ecgz.OptionError, match=rf"1\.ecgz: .*{cause}"):
+        collection_of(tmp_path, array_archive(), array_archive(**other)).read(**asked)
+
+
+def test_the_callers_array_is_filled_whatever_its_strides(ordinary):
+    options = {name: value for name, value in STANDARD.items() if name != "dtype"}
+    for out in np.zeros((2, 600, 12), "f4"), np.zeros((2, 12, 600), "f4").transpose(0, 2, 1):
+        assert ordinary.read([3, 0], out=out, **options) is out
+        assert_as_one_by_one(ordinary[[3, 0]], out, **STANDARD)
+    for out in (
+        np.zeros((2, 599, 12), "f4"),
+        np.zeros((2, 600, 12)),
+        np.broadcast_to(np.float32(0), out.shape),
+        [],
+    ):
+        with pytest.raises(ecgz.OptionError, match="out must be"):
+            ordinary.read([3, 0], out=out, **STANDARD)
+    assert ordinary.read([], **STANDARD).shape == (0, 600, 12)
+
+
+def test_a_batch_holds_few_archives_at_a_time(ordinary):
+    out = np.empty((800, 1, 12), "f4")
+    tracemalloc.start()
+    ordinary.read([0] * len(out), out=out, **STANDARD | {"samples": 1})
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak < ordinary.catalogue[0]["bytes"] * len(out) / 4
+
+
+def test_lists_and_masks_choose_records(ordinary):
+    names, mask = ordinary.names, np.arange(len(ordinary)) % 4 == 1
+    assert ordinary[[5, -1, names[2], 5]].names == [names[5], names[-1], names[2], names[5]]
+    assert (
+        ordinary[mask].names
+        == ordinary[mask.tolist()].names
+        == ordinary[np.flatnonzero(mask)].names
+        == names[1::4]
+    )
+    assert [row["name"] for row in ordinary[mask][[2, 0]].catalogue] == [names[9], names[1]]
+    assert_as_one_by_one(ordinary[mask], ordinary.read(mask, **STANDARD), **STANDARD)
+    for key in mask[1:], [True, 2], [len(names)], ["absent"], [0.5], [[1]]:
+        with pytest.raises(ecgz.EcgzError):
+            ordinary[key]
+    with pytest.raises(ecgz.OptionError, match="by a list, a slice or a mask"):
+        ordinary.read(3)
+
+
+@pytest.mark.parametrize("vault", ["all.zip", "archives"])
+def test_each_record_of_a_stack_counts(tmp_path, monkeypatch, vault):
+    monkeypatch.chdir(tmp_path)
+    stack = np.stack([ecg(2, seed=seed) for seed in range(4)]).astype("i2")
+    (tmp_path / "in").mkdir()
+    np.save("in/exams.npy", stack[:3])
+    np.save("in/one.npy", stack[3])
+    (ecgz.pack if vault == "all.zip" else ecgz.encode_many)("in", vault, fs=360, level="fast", jobs=1)
+    records = ecgz.Collection(vault)
+    assert records.names == ["exams:0", "exams:1", "exams:2", "one"]
+    assert [(row["name"], row["duration"]) for row in records.catalogue] == [(n, 2) for n in records.names]
+    assert np.array_equal(records.read([2, 3, 0, 1]), stack[[2, 3, 0, 1]])
+    assert np.array_equal(records["exams:1"].read(), stack[1])
+    assert np.array_equal(records["exams"].read(), np.concatenate(stack[:3]))
