@@ -43,7 +43,12 @@ def encode(
     codec: Annotated[Codec, Option(help="A paper's method in place of the full model.")] = Codec.auto,
     codebook_size: Annotated[int | None, Option(metavar="N", help="Codewords in a beat codebook.")] = None,
     leads: Annotated[
-        str | None, Option(metavar="II,V1", help="Keep only these signals, and not the source's files.")
+        Any,
+        Option(
+            parser=options.split_names,
+            metavar="II,V1",
+            help="Keep only these signals, and not the source's files.",
+        ),
     ] = None,
     no_annotations: Annotated[bool, Option("--no-annotations", help="Leave annotation files out.")] = False,
     beat_index: Annotated[
@@ -71,7 +76,7 @@ def encode(
         "level": level.value,
         "codec": codec.value,
         "codebook_size": codebook_size,
-        "leads": options.split_names(leads),
+        "leads": leads,
         "annotations": not no_annotations,
         "beat_index": beat_index,
         "repack": repack,

@@ -67,7 +67,6 @@ def pack(
         raise OptionError("- can only be pack's output, and then not with --json")
     settings = {name: value.value if isinstance(value, Enum) else value for name, value in settings.items()}
     settings["annotations"] = not settings.pop("no_annotations")
-    settings["leads"] = options.split_names(settings["leads"])
     failures = 0
 
     def see(outcome: Outcome) -> None:

@@ -44,7 +44,7 @@ def assert_as_one_by_one(records, batch, **options):
 
 @pytest.fixture(scope="module")
 def ordinary(tmp_path_factory):
-    """A pack of records that differ in format, order, unit, scale and length, and in how the head is coded."""
+    """Records that differ in format, order, unit, scale and length, and in how the head is coded."""
     tree = tmp_path_factory.mktemp("tree")
     twelve, beat = hospital_files.leads(length=523), hospital_files.leads(length=100)
     (tree / "muse.xml").write_bytes(
@@ -152,7 +152,7 @@ def test_the_callers_array_is_filled_whatever_its_strides(ordinary):
     for out in (
         np.zeros((2, 599, 12), "f4"),
         np.zeros((2, 600, 12)),
-        np.broadcast_to(np.float32(0), out.shape),
+        np.broadcast_to(np.float32(0), (2, 600, 12)),
         [],
     ):
         with pytest.raises(ecgz.OptionError, match="out must be"):

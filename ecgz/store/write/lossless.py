@@ -104,7 +104,7 @@ def _write_coded(job: Job, largest: float) -> tuple[Written, int]:
     source, record = job.source, job.source.record
     file_table = FileTable.of(record, source.files)
     files_section = file_table.section()
-    writer = job.start(build_head(job.description, None, files_section))
+    writer = job.start(build_head(job.description, None, files_section, quickly=job.settings.level == "fast"))
     with meanwhile(partial(_source_digest, source), job.is_threaded) as hashed:
         head_end = writer.size
         writer.add_literals(file_table.stream())
