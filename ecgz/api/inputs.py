@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator, Mapping
-from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, cast
@@ -14,6 +14,8 @@ from ecgz.formats.data import read_at
 from ecgz.formats.entry import Request
 from ecgz.formats.opening import open_source
 from ecgz.formats.source import Recording, Source
+from ecgz.signals.selection import Leads
+from ecgz.signals.subset import only_leads
 from ecgz.store.read.archive_reader import archive_of, decode_array, open_archive
 from ecgz.system.locations import PATH_TYPES, Location, is_url, label_of
 
@@ -74,15 +76,18 @@ def reading_ahead(source: Source) -> Source:
     return replace(source, read=archive.in_order()) if archive else source
 
 
+@contextmanager
 def open_input(
     source: Recording,
     *,
     annotations: bool = True,
     bounds: Mapping[str, float] | None = None,
     repack: bool = False,
+    leads: Leads = None,
     **array_options: Any,
-) -> AbstractContextManager[Source]:
-    return closing(open_requested(source, request_of(array_options, annotations, bounds, repack)))
+) -> Iterator[Source]:
+    with closing(open_requested(source, request_of(array_options, annotations, bounds, repack))) as opened:
+        yield opened if leads is None else only_leads(opened, leads)
 
 
 @contextmanager

@@ -17,7 +17,7 @@ _OPTION_SECTIONS = {
     "Lossy coding": "preset rms max_error prd prdn cr",
     "Finer choices": "level repack beat_index no_annotations codec codebook_size",
     "Arrays and tables, which may not describe themselves": (
-        "fs units gain resolution baseline invalid names axes dataset columns decimal skip"
+        "fs units gain resolution baseline invalid bits names axes dataset columns decimal skip"
     ),
     "Workers": "threads jobs scheduler",
 }

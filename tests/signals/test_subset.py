@@ -28,7 +28,7 @@ def test_one_lead_is_archived_as_partial_and_proves_no_file(tmp_path):
 def test_a_batch_with_leads_can_be_repeated_and_a_pack_keeps_the_files_too(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_record(tmp_path / "in", SAMPLES)
-    for status in ("done",):
+    for status in "done", "skipped":
         assert ecgz.encode_many("in", "out", leads=[1, 0], jobs=1)[0].status == status
     assert run(["pack", "in", "-o", "in.zip", "--leads", "V1,II", "--jobs", "1"]) == 0
     assert run(["verify", "in.zip", "--against", "in", "--jobs", "1"]) == 0

@@ -152,7 +152,8 @@ def batches(run: Run) -> str:
             if file.suffix in (".hea", ".dat", ".mat"):
                 shutil.copy(file, tree)
     tables = [_table(f"WFDB, {len(headers)} records", tree)]
-    if files := sorted(run.corpus.glob("devices/muse/*.xml")):
+    muse = sorted(run.corpus.glob("devices/muse/*.xml"))
+    if files := [file for file in muse if ecgz.open(ecgz.compress(file)).signals[0].fs == _TENSOR["fs"]]:
         (tree := run.scratch / "muse" / "tree").mkdir(parents=True)
         for number, file in enumerate(islice(cycle(files), len(files) * (_BATCH // len(files) + 1))):
             shutil.copy(file, tree / f"{number}.xml")
