@@ -13,7 +13,6 @@ import typer
 from ecgz.cli.console import clear_bar, fail, printable, progress_bar, warn
 from ecgz.cli.tables import quality_of
 from ecgz.errors import EcgzError
-from ecgz.vault.against import Proof
 from ecgz.vault.batch.cluster import cluster_executor
 from ecgz.vault.batch.decoding import decode_chosen, verify_all
 from ecgz.vault.batch.encoding import encode_all
@@ -115,6 +114,7 @@ def run_batch(
     jobs: int | None,
     scheduler: str | None,
     as_json: bool,
+    quiet: bool = False,
 ) -> None:
     summary = _Summary(command)
     with (
@@ -123,35 +123,9 @@ def run_batch(
     ):
         for outcome in outcomes:
             summary.add(outcome)
-            show_outcome(outcome, _line(command, outcome), as_json)
-    summary.show(as_json)
+            if outcome.error or not quiet:
+                show_outcome(outcome, _line(command, outcome), as_json)
+    if not quiet:
+        summary.show(as_json)
     if summary.counts["failed"]:
         raise typer.Exit(1)
-
-
-def run_proof(
-    inputs: Vaults, source: str, threads: int | None, jobs: int | None, scheduler: str | None, as_json: bool
-) -> None:
-    """Run `verify --against`: print a line for each file that cannot be restored, and a verdict."""
-    reasons: Counter[str | None] = Counter()
-    with running("verify", jobs, scheduler) as runner:
-        proof = Proof(Vault(inputs), source, threads, runner)
-        with closing(proof.outcomes()) as outcomes:
-            for outcome in outcomes:
-                reasons["exact" if outcome.status == "done" else outcome.reason] += 1
-                if outcome.reason and not as_json:
-                    clear_bar()
-                    print(printable(outcome.error), flush=True)
-                else:
-                    show_outcome(outcome, None, as_json)
-    for note in proof.notes():
-        warn(note)
-    exact, damaged = reasons.pop("exact", 0), reasons.pop(None, 0)
-    if reasons:
-        counts = ", ".join(f"{count} {reason}" for reason, count in reasons.most_common())
-        total = exact + reasons.total()
-        raise EcgzError(f"{source}: {reasons.total()} of {total} files cannot be restored exactly: {counts}")
-    if damaged:
-        raise EcgzError(f"{source}: is not proven, because of the errors above")
-    verdict = f"{source}: all {exact} files can be restored, byte for byte"
-    print(printable(verdict), file=sys.stderr if as_json else sys.stdout)

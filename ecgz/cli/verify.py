@@ -14,9 +14,18 @@ from ecgz.errors import OptionError
 def verify(
     files: Vaults,
     against: Annotated[
-        str | None,
-        Option(metavar="SOURCE", help="Fail unless every file there can be restored, byte for byte."),
+        list[str] | None,
+        Option(
+            metavar="SOURCE", help="Fail unless every file there can be restored, byte for byte. Repeatable."
+        ),
     ] = None,
+    only_source: Annotated[
+        bool, Option("--only-source", help="Decode only the members that the sources need.")
+    ] = False,
+    delete_source: Annotated[
+        bool, Option("--delete-source", help="Delete the sources' files if the whole proof passes.")
+    ] = False,
+    quiet: Annotated[bool, Option("--quiet", help="Print only failures.")] = False,
     record: Record = None,
     threads: options.Threads = None,
     jobs: options.Jobs = None,
@@ -26,21 +35,29 @@ def verify(
     """Check every byte of archives and packs, and decode them without writing."""
     from ecgz.vault import calls
 
-    if against is not None and record is not None:
+    if against and record is not None:
         raise OptionError("--against checks a whole vault, so it cannot be used with --record")
     with given_vaults(files) as inputs:
-        if against is not None:
-            from ecgz.cli.batch import run_proof
+        if against or only_source or delete_source:
+            from ecgz.cli.batch import running
+            from ecgz.cli.proof import show_proof
+            from ecgz.vault.members import Vault
+            from ecgz.vault.proof.proving import Claim, Proof
 
-            run_proof(inputs, against, threads, jobs, scheduler, as_json)
+            claim = Claim.asked(against, only_source, delete_source)
+            assert claim
+            with running("verify", jobs, scheduler) as runner:
+                show_proof(Proof(Vault(inputs), claim, threads, runner), claim, as_json, quiet)
             return
         if record is None and is_batch(inputs, jobs, scheduler):
             from ecgz.cli.batch import run_batch
 
-            run_batch("verify", inputs, None, {"threads": threads}, jobs, scheduler, as_json)
+            run_batch("verify", inputs, None, {"threads": threads}, jobs, scheduler, as_json, quiet)
             return
         with progress_bar(files[0]) as progress:
             report = calls.verify(inputs, threads=threads, progress=progress, record=record)
+    if quiet:
+        return
     if as_json:
         show(report, "", as_json)
     else:

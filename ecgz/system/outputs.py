@@ -1,5 +1,6 @@
 """Output that appears whole or not at all, and never in place of a file that should stay."""
 
+import errno
 import os
 import re
 import shutil
@@ -95,7 +96,7 @@ def _status_of(path: Path) -> os.stat_result | None:
         return None
 
 
-def _sync_file(path: Path, attributes: tuple[int, int] | None, sources: Sequence[Path]) -> None:
+def _finish_file(path: Path, attributes: tuple[int, int] | None, sources: Sequence[Path]) -> None:
     with path.open("r+b" if os.name == "nt" else "rb") as file:  # it may be read-only by now
         if attributes is None:
             keep_private(path, sources)
@@ -105,6 +106,16 @@ def _sync_file(path: Path, attributes: tuple[int, int] | None, sources: Sequence
             with suppress(OSError):
                 path.chmod(attributes[0])
         os.fsync(file.fileno())
+
+
+def sync_file(path: Path) -> None:
+    """Put a file that another program wrote on the disk, unless it or its file system is read-only."""
+    try:
+        with path.open("r+b" if os.name == "nt" else "rb") as file:
+            os.fsync(file.fileno())
+    except OSError as exc:
+        if exc.errno not in (errno.EACCES, errno.EINVAL, errno.EROFS, errno.ENOTSUP):
+            raise
 
 
 def sync_folder(folder: Path) -> None:
@@ -131,19 +142,19 @@ def unlink(path: Path) -> None:
             raise
 
 
-def _claim(staged: Path, final: Path) -> None:
+def claim(staged: Path, final: Path) -> None:
     """Give a file a name unless it is taken, even by a file that appeared a moment ago."""
     try:
-        os.link(staged, final)
-    except OSError:  # taken, or a file system without hard links
+        os.link(staged, final, follow_symlinks=not staged.is_symlink())
+    except (OSError, NotImplementedError):  # taken, or a file system without hard links
         if os.path.lexists(final):
             raise exists_already(final) from None
         staged.rename(final)
     else:
-        mode = final.stat().st_mode
+        mode = final.lstat().st_mode
         with suppress(OSError):
             unlink(staged)
-            if final.stat().st_mode != mode:  # the two names had one set of permissions
+            if final.lstat().st_mode != mode:  # the two names had one set of permissions
                 final.chmod(mode)
 
 
@@ -200,7 +211,7 @@ class Stage:
     def publish(self) -> None:
         staged = {self._final_names.get(path.name, path.name): path for path in self.path.iterdir()}
         for name, path in staged.items():
-            _sync_file(path, self.attributes.get(name), self._protected)
+            _finish_file(path, self.attributes.get(name), self._protected)
             self.require_free(name)
         if self._force and len(staged) == 1:  # one rename needs no backup, which a kill could leave behind
             ((name, path),) = staged.items()
@@ -221,7 +232,7 @@ class Stage:
                     _back_up(self._folder / name, backups / name)
                     _replace(staged[name], self._folder / name)
                 else:
-                    _claim(staged[name], self._folder / name)
+                    claim(staged[name], self._folder / name)
         except BaseException:
             for name, identity in identities.items():
                 self._take_back(self._folder / name, identity, backups / name)

@@ -21,6 +21,7 @@ from ecgz.vault.recognising import holds_many
 if TYPE_CHECKING:
     from ecgz.vault.batch.outcome import Outcome
     from ecgz.vault.members import IndexName
+    from ecgz.vault.proof.proving import Sources
     from ecgz.vault.stacks import Choice
 
 
@@ -149,7 +150,7 @@ def decode(
     return decoding.decode(archive, output, progress=progress, **options)
 
 
-def _summary(label: str, outcomes: Iterable["Outcome"], warnings: Iterable[str]) -> Report:
+def _summary(label: str, outcomes: Iterable["Outcome"]) -> Report:
     """One report on many records: it has their totals, and no signals."""
     from ecgz.vault.batch.outcome import raise_failures
 
@@ -165,9 +166,7 @@ def _summary(label: str, outcomes: Iterable["Outcome"], warnings: Iterable[str])
                 bits + report.sample_bits,
             )
     raise_failures(failures, ArchiveError)
-    return Report(
-        label, None, "", "vault", is_lossy, (), samples, bits, files=tuple(files), warnings=tuple(warnings)
-    )
+    return Report(label, None, "", "vault", is_lossy, (), samples, bits, files=tuple(files))
 
 
 def verify(
@@ -176,12 +175,15 @@ def verify(
     threads: int | None = None,
     progress: Progress | None = None,
     record: str | int | None = None,
-    against: str | os.PathLike[str] | None = None,
+    against: "Sources | None" = None,
+    only_source: bool = False,
+    delete_source: bool = False,
 ) -> Report:
     """Check every byte and decode every block. An ArchiveError names what is damaged.
 
     A pack or a folder is checked whole, unless `record` names one record. With `against`, it is also an
-    ArchiveError if any file in that place cannot be restored byte for byte; `verify_many` lists them all.
+    ArchiveError if any file in those sources cannot be restored byte for byte; `verify_many` lists them all.
+    `only_source` decodes just what the sources need. `delete_source` deletes them if the whole proof passes.
     """
     archive = _rereadable(archive)
     if record is not None:
@@ -189,18 +191,23 @@ def verify(
         if choice.inner is not None:  # it must exist, though the whole stack is checked
             choice.source(1, salvage=False).close()
         archive = choice.member.location()
-    if against is None and (record is not None or not holds_many(archive)):
+    if (
+        against is None
+        and not (only_source or delete_source)
+        and (record is not None or not holds_many(archive))
+    ):
         return decoding.verify(archive, threads=threads, progress=progress)
-    from ecgz.vault.against import Proof
     from ecgz.vault.batch.decoding import verify_all
     from ecgz.vault.batch.running import Runner
-    from ecgz.vault.batch.walking import names_in
     from ecgz.vault.members import Vault
+    from ecgz.vault.proof.proving import Claim, Proof
 
+    claim = Claim.asked(against, only_source, delete_source)
     if against is not None and record is not None:
         raise OptionError("--against checks a whole vault, so it cannot be used with --record")
     vault, runner = Vault(archive), Runner(1, None, progress)
     vault.require_listed()
-    proof = None if against is None else Proof(vault, names_in([against])[0], threads, runner)
+    proof = Proof(vault, claim, threads, runner) if claim else None
     with closing(proof.outcomes() if proof else verify_all(vault, threads, runner)) as outcomes:
-        return _summary(label_of(archive), outcomes, proof.notes() if proof else ())
+        report = _summary(label_of(archive), outcomes)
+    return replace(report, warnings=tuple(proof.notes())) if proof else report

@@ -3,14 +3,13 @@
 import hashlib
 from collections.abc import Iterable
 from contextlib import closing, suppress
-from pathlib import Path
 from typing import NamedTuple
 
-from ecgz.errors import EcgzError, InputError, naming
+from ecgz.errors import EcgzError, naming
 from ecgz.formats.packing.frames import restore
 from ecgz.quality.bounds import Bounds
 from ecgz.store.digest import Digest
-from ecgz.system.locations import label_of, open_storage
+from ecgz.system.locations import open_storage
 from ecgz.vault.batch.decoding import check_packed
 from ecgz.vault.batch.walking import joined
 from ecgz.vault.members import Member
@@ -78,15 +77,5 @@ def copies_in(threads: int, member: Member) -> tuple[dict[str, Copy], str | None
 
 
 def hash_file(name: str) -> bytes:
-    def state() -> object:
-        with suppress(OSError):
-            status = Path(name).stat()
-            return status.st_size, status.st_mtime_ns, status.st_ino
-        return None
-
-    before = state()
     with closing(open_storage(name)) as storage:
-        sha256 = sha256_of(storage.read(offset, _STEP) for offset in range(0, storage.size, _STEP))
-    if state() != before:
-        raise InputError(f"{label_of(name)}: changed while it was being read")
-    return sha256
+        return sha256_of(storage.read(offset, _STEP) for offset in range(0, storage.size, _STEP))

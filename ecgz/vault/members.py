@@ -173,7 +173,7 @@ class Vault:
         self.failures: list[Outcome] = []
         self._pack_files: list[Found] = []  # those that cannot be opened too
         self.is_one_archive = False  # and was named itself
-        self._salvage, self._is_in_memory = salvage, False
+        self._salvage, self.is_in_memory = salvage, False
         self._error: EcgzError | None = None
         if is_in_memory(inputs):
             self.label = label_of(inputs)
@@ -199,7 +199,7 @@ class Vault:
         return vault
 
     def _add_unnamed(self, location: Location) -> None:
-        label, self._is_in_memory = label_of(location), True
+        label, self.is_in_memory = label_of(location), True
         location = rewindable(location) if hasattr(location, "read") else location
         if is_pack(location):
             self._add_pack(location, "")
@@ -286,7 +286,7 @@ class Vault:
             self.anchor()
         sizes = (part.pack.size if isinstance(part, PlacedPack) else _WORTH_PROCESSES for part in self.parts)
         is_small = not (runner.jobs or runner.executor) and sum(sizes) < _WORTH_PROCESSES
-        return replace(runner, jobs=1, executor=None) if self._is_in_memory or is_small else runner
+        return replace(runner, jobs=1, executor=None) if self.is_in_memory or is_small else runner
 
     def members(self, kinds: Collection[int]) -> Iterator[Member]:
         """Yield the members of these kinds. An archive outside a pack has the kind RECORD."""

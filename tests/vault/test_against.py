@@ -1,4 +1,5 @@
 import json
+import os
 import shutil
 from pathlib import Path
 
@@ -8,11 +9,12 @@ import ecgz
 from ecgz.cli.app import run
 from tests.archives import flipped, write_record
 from tests.synthetic import ecg
-from tests.vault.trees import packed
+from tests.vault.packs.test_damage import flip_in
+from tests.vault.trees import LABELS, TIME, packed
 
 
-def shortfalls(vault, source="ward"):
-    outcomes = ecgz.verify_many(vault, against=source, jobs=1)
+def shortfalls(vault, source="ward", **options):
+    outcomes = ecgz.verify_many(vault, against=source, jobs=1, **options)
     return {outcome.input: outcome.reason for outcome in outcomes if outcome.status != "done"}
 
 
@@ -76,12 +78,94 @@ def test_two_archives_with_other_bytes_under_one_name_prove_nothing(vault):
     assert shortfalls(vault)["ward/rec.dat"] == "ambiguous"
 
 
-def test_a_vault_within_the_source_is_warned_of_and_proves_nothing_about_itself(ward):
-    packed(output="ward/all.zip")
-    assert "do not delete it" in ecgz.verify("ward/all.zip", against="ward").warnings[0]
-    ecgz.encode_many("ward", "ward", jobs=1, level="fast")
-    Path("ward/all.zip").unlink()
-    assert shortfalls("ward").keys() == {"ward/labels.txt", "ward/deep/one.pdf"}
+@pytest.mark.parametrize(
+    "vault",
+    ["ward/kept/all.zip", "into/all.zip", "link.zip", "file://{}/ward/kept", "ward/out/all.zip", "via"],
+)
+def test_a_vault_that_deleting_the_source_would_take_or_cut_off_proves_nothing(ward, vault):
+    packed(output="disk/all.zip")
+    shutil.copytree("disk", "ward/kept")
+    links = {"into": "ward/kept", "link.zip": "into/all.zip", "ward/out": "../disk", "via": "ward/out"}
+    for name, target in links.items():
+        Path(name).symlink_to(target)
+    (outcome,) = ecgz.verify_many(vault.format(Path.cwd()), against="ward", jobs=1)
+    assert "lies within ward, or is reached through it" in outcome.error
+
+
+@pytest.mark.parametrize("vault", [".", "file://{}"])
+def test_a_source_is_not_its_own_copy(pack, vault):
+    Path("ward/late.txt").touch()
+    Path("late.txt").symlink_to("ward/late.txt")
+    assert shortfalls(vault.format(Path.cwd()), "ward/late.txt") == {"ward/late.txt": "missing"}
+
+
+def test_every_source_is_proven_each_in_its_own_place(ward):
+    write_record(Path("clinic"), ecg(1, seed=6))
+    packed(["ward", "clinic"])
+    assert len(ecgz.verify("ward.zip", against=["ward", "clinic"]).files) == 11
+    Path("ward/late").touch()
+    assert run(["verify", "ward.zip", "--against", "ward", "--against", "clinic", "--jobs", "1"]) == 1
+
+
+def test_no_name_hides_a_file_from_the_proof(ward):
+    Path("ward/.ecgz-notes.part").write_text("a user's")
+    Path("ward/.ecgz-0123456789ab.part").write_text("like ours")
+    assert packed().left_out == ("ward/.ecgz-0123456789ab.part",)
+    assert shortfalls("ward.zip") == {"ward/.ecgz-0123456789ab.part": "unreadable"}
+
+
+def test_a_file_that_arrives_or_changes_behind_the_proofs_back_fails_it(pack):
+    def meddle(done):
+        if done == 1:
+            Path("ward/deep/late").touch()
+            Path("ward/labels.txt").write_bytes(LABELS.upper())
+            os.utime("ward/labels.txt", ns=(TIME, TIME))
+
+    outcomes = ecgz.verify_many(pack, against="ward", jobs=1, progress=meddle)
+    assert {each.input: each.reason for each in outcomes if each.error} == {
+        "ward/labels.txt": "changed",
+        "ward/deep/late": "new",
+    }
+
+
+@pytest.mark.parametrize("only_source", [False, True])
+@pytest.mark.parametrize(("first", "second"), [("notes/a", "notes"), ("notes", "notes/a")])
+def test_a_path_that_is_both_a_file_and_a_folder_in_the_vault_is_not_proven(ward, first, second, only_source):
+    for number, name in enumerate([first, second]):
+        shutil.rmtree(ward)
+        (ward / name).parent.mkdir(parents=True)
+        (ward / name).write_text("the only copy")
+        packed(output=f"vault/{number}.zip")
+    assert shortfalls("vault", only_source=only_source) == {f"ward/{second}": "ambiguous"}
+
+
+def test_a_file_is_not_proven_by_a_record_whose_other_file_clashes(ward):
+    packed(output="vault/b.zip")
+    Path("rec.atr").write_bytes(bytes(2))
+    packed("rec.atr", "vault/a.zip")
+    Path("ward/rec.atr").unlink()
+    assert shortfalls("vault") == dict.fromkeys(["ward/rec.dat", "ward/rec.hea"], "ambiguous")
+
+
+def test_only_source_decodes_what_the_source_needs_and_still_sees_namesakes(ward):
+    packed(output="vault/ward.zip", max_size="1M")
+    flip_in(Path("vault/ward-00001.zip"), "deep/two.ecgz")
+    shutil.rmtree("ward/deep")
+    ecgz.decode("vault", "ward/rec.edf", record="rec", to="edf")
+    packed(output="vault/ward.zip", max_size="1M")
+    assert list(shortfalls("vault")) == ["vault/ward-00001.zip/deep/two.ecgz"]
+    assert shortfalls("vault", only_source=True) == {}
+    packed(write_record(Path("other"), ecg(1, seed=5)), "vault/other.zip")
+    assert shortfalls("vault", only_source=True)["ward/rec.dat"] == "ambiguous"
+
+
+def test_quiet_prints_only_failures(pack, capsys):
+    for options in [], ["--against", "ward"], ["--against", "ward", "--json"], ["--record", "rec"]:
+        assert run(["verify", "ward.zip", "--quiet", *options]) == 0
+    assert capsys.readouterr() == ("", "")
+    flip_in(pack, "labels.txt")
+    assert run(["verify", "ward.zip", "--quiet", "--json"]) == 1
+    assert json.loads(capsys.readouterr().out)["input"] == "ward.zip/labels.txt"
 
 
 def test_archives_that_were_packed_as_they_are_prove_their_sources_too(vault):

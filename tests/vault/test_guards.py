@@ -99,7 +99,7 @@ def test_a_source_that_changes_while_it_is_hashed_is_not_proven(pack):
 
     with (
         mock.patch.object(copies, "open_storage", touching),
-        pytest.raises(ecgz.ArchiveError, match="changed while it was being read"),
+        pytest.raises(ecgz.ArchiveError, match="changed during the proof"),
     ):
         ecgz.verify(pack, against="ward")
 

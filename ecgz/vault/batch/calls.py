@@ -6,13 +6,13 @@ from concurrent.futures import Executor
 from typing import Any, TypeAlias
 
 from ecgz.system.threads import Progress
-from ecgz.vault.against import Proof
 from ecgz.vault.batch.decoding import decode_chosen, verify_all
 from ecgz.vault.batch.encoding import encode_all
 from ecgz.vault.batch.outcome import Outcome
 from ecgz.vault.batch.running import Runner
 from ecgz.vault.batch.walking import names_in
 from ecgz.vault.members import Vault
+from ecgz.vault.proof.proving import Claim, Proof, Sources
 
 Name: TypeAlias = str | os.PathLike[str]
 
@@ -56,13 +56,16 @@ def verify_many(
     jobs: int | None = None,
     executor: Executor | None = None,
     progress: Progress | None = None,
-    against: Name | None = None,
+    against: Sources | None = None,
+    only_source: bool = False,
+    delete_source: bool = False,
 ) -> list[Outcome]:
     """Verify archives, folders and packs. A damaged archive's outcome has the status "failed".
 
-    With `against`, each file in that place has an outcome, which is "done" if it can be restored exactly.
+    With `against`, each file in those sources has an outcome, which is "done" if it can be restored exactly.
+    `only_source` and `delete_source` are those of `verify`.
     """
     runner = Runner(jobs, executor, progress)
-    if against is None:
+    if (claim := Claim.asked(against, only_source, delete_source)) is None:
         return list(verify_all(Vault(inputs), None, runner))
-    return list(Proof(Vault(inputs), names_in([against])[0], None, runner).outcomes())
+    return list(Proof(Vault(inputs), claim, None, runner).outcomes())
