@@ -72,6 +72,7 @@ class ArchiveReader:
     def _open(self, storage: Storage, threads: int, salvage: bool) -> None:
         self._salvaged = salvaged = _salvage_if_damaged(storage, self.label) if salvage else None
         if salvaged:
+            salvaged.open_remnant(Request(decode_array=decode_array), self._held)
             self.container, self.record, self._files = salvaged.container, salvaged.record, salvaged.files
             self.lost = salvaged.losses or ["the order of the chunks, or the index (no signal)"]
         else:
@@ -120,7 +121,10 @@ class ArchiveReader:
             return self._tracks.read(track, start, stop, ahead=ahead, copy=copy)
         if self._salvaged and track in self._salvaged.lost_tracks:
             codes = [[lead.invalid or 0] for lead in self.record.tracks[track].leads]
-            return np.repeat(np.array(codes, np.int32), stop - start, axis=1)
+            samples = np.repeat(np.array(codes, np.int32), stop - start, axis=1)
+            if self._salvaged.remnant:
+                self._salvaged.remnant.fill(track, start, samples)
+            return samples
         return self._carrier.get().read(track, start, stop)
 
     def source(self, read: ReadTrack | None = None, *, with_files: bool = True) -> Source:

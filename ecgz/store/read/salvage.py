@@ -1,22 +1,23 @@
 """Says what a damaged archive has lost, and opens what is left."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 
 from ecgz.container.chunks import VARIANT, ContainerSection, Kind
 from ecgz.container.directory import Directory, Entry
 from ecgz.container.reader import Container, read_container
 from ecgz.container.scan import Findings, scan
-from ecgz.errors import ArchiveError, InputError, MissingExtraError
+from ecgz.errors import ArchiveError, EcgzError, InputError, MissingExtraError
 from ecgz.formats.damage_marks import Damage
+from ecgz.formats.entry import Request
 from ecgz.formats.registry import format_named
 from ecgz.formats.source import Cut, Frames, Literal, Packing, Piece, Source, SourceFile
 from ecgz.record import Record, Signal, Track
 from ecgz.store.file_table import stored_files
+from ecgz.store.read.remnant import Remnant, blanked
 from ecgz.system.storage import Storage
 
-_STEP = 1 << 20
 
 
 def _is_orphan(directory: Directory, entry: Entry) -> bool:
@@ -55,13 +56,6 @@ def _can_hold_holes(piece: Piece) -> bool:
     return isinstance(piece, Literal) or (isinstance(piece, Frames) and piece.packing != Packing.DIFFERENCE8)
 
 
-def _blanked(piece: Piece) -> Piece:
-    if not isinstance(piece, Cut):
-        return piece
-    size = piece.size
-    return Literal(size, lambda: (bytes(min(_STEP, size - start)) for start in range(0, size, _STEP)))
-
-
 def _annotation_files(files: Iterable[SourceFile]) -> tuple[SourceFile, ...]:
     return tuple(file for file in files if file.is_annotation)
 
@@ -87,14 +81,27 @@ class Salvage:
         self._lost_files = {file.name for file in self._files if not _is_readable(file)}
         self.carriers = self._carriers()
         self.lost_tracks = self._lost_tracks()
-        self.losses = [*map(self._lost_signal, self.holes), *self._other_losses(findings)]
+        self.remnant: Remnant | None = None
+        self._findings, self._label = findings, label
+
+    @property
+    def losses(self) -> list[str]:
+        return [*map(self._lost_signal, self.holes), *self._other_losses(self._findings)]
+
+    def open_remnant(self, request: Request, held: ExitStack) -> None:
+        """Save what is left of the embedded tracks, if their file has lost bytes but still opens."""
+        embedded = frozenset(self.container.description.embedding.tracks)
+        if embedded and not self.carriers:
+            with suppress(EcgzError):
+                self.remnant = Remnant(self.container, self._label, request, held)
+                self.lost_tracks = embedded
 
     def _carriers(self) -> tuple[SourceFile, ...]:
         """Return the files to read embedded tracks from, with zeros for cuts that may lack samples."""
         if any(file.name in self._lost_files and not file.is_annotation for file in self._files):
             return ()
         return tuple(
-            replace(file, pieces=tuple(map(_blanked, file.pieces))) if self.holes else file
+            replace(file, pieces=tuple(blanked(p) if isinstance(p, Cut) else p for p in file.pieces)) if self.holes else file
             for file in self._files
             if not file.is_annotation
         )
@@ -114,7 +121,12 @@ class Salvage:
         for name in sorted(self._lost_files):
             yield f"the literal section with bytes of {name}"
         tracks, signals = description.record.tracks, description.record.signals
-        if lost := {place.signal for n in self.lost_tracks for place in tracks[n].placements if place}:
+        if self.remnant:
+            for number, holes in self.remnant.holes.items():
+                names = ", ".join(dict.fromkeys(signals[p.signal].name for p in tracks[number].placements if p))
+                fs = tracks[number].leads[0].fs
+                yield from (f"{each.start / fs:g} to {each.stop / fs:g} s of {names}" for each in holes)
+        elif lost := {place.signal for n in self.lost_tracks for place in tracks[n].placements if place}:
             yield f"the signals inside that file: {', '.join(signals[n].name for n in sorted(lost))}"
         if not findings.has_head:
             yield "the signature or the head (recovered, no signal)"
