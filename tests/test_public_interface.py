@@ -19,7 +19,7 @@ CALLS = {
     " threads force progress array_options",
     "decode": "archive output to start stop leads signals_only salvage threads force progress record"
     " patient where index pseudonyms",
-    "verify": "archive threads progress record against only_source delete_source",
+    "verify": "archive threads progress record against only_source delete_source index",
     "pack": "inputs output max_size supersede index jobs executor progress options",
     "list": "vaults fields patient where all_versions index jobs executor progress",
     "index": "vault index force jobs executor progress",
@@ -34,7 +34,7 @@ CALLS = {
     "open": "archive salvage threads record",
     "encode_many": "inputs output jobs executor progress options",
     "decode_many": "inputs output jobs executor progress options",
-    "verify_many": "inputs jobs executor progress against only_source delete_source",
+    "verify_many": "inputs jobs executor progress against only_source delete_source index",
     "find_beats": "source lead array_options",
     "plot": "source other output start stop leads worst layout speed sensitivity annotations force"
     " record array_options",
@@ -95,7 +95,7 @@ FLAGS = {
     "remove": f"{QUESTION} --record --file --force -f --jobs -j --scheduler --json",
     "plugin-path": "--json",
     "info": "--json --record",
-    "verify": f"{BATCH} --against --record --only-source --delete-source --quiet",
+    "verify": f"{BATCH} --against --record --only-source --delete-source --quiet --index",
     "compare": f"{ARRAY} --json",
     "beats": f"{OUTPUT} {ARRAY} --annotation-file --lead --stored",
     "plot": f"{OUTPUT} {ARRAY} --start --stop --leads --worst --layout --speed --sensitivity"

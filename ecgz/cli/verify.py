@@ -7,7 +7,7 @@ from typer import Option
 from ecgz.cli import options
 from ecgz.cli.console import printable, progress_bar
 from ecgz.cli.tables import show
-from ecgz.cli.vaults import Record, Vaults, given_vaults, is_batch
+from ecgz.cli.vaults import Index, Record, Vaults, given_vaults, is_batch
 from ecgz.errors import OptionError
 
 
@@ -27,6 +27,7 @@ def verify(
     ] = False,
     quiet: Annotated[bool, Option("--quiet", help="Print only failures.")] = False,
     record: Record = None,
+    index: Index = None,
     threads: options.Threads = None,
     jobs: options.Jobs = None,
     scheduler: options.Scheduler = None,
@@ -47,12 +48,14 @@ def verify(
             claim = Claim.asked(against, only_source, delete_source)
             assert claim
             with running("verify", jobs, scheduler) as runner:
-                show_proof(Proof(Vault(inputs), claim, threads, runner), claim, as_json, quiet)
+                show_proof(Proof(Vault(inputs, index=index), claim, threads, runner), claim, as_json, quiet)
             return
         if record is None and is_batch(inputs, jobs, scheduler):
             from ecgz.cli.batch import run_batch
 
-            run_batch("verify", inputs, None, {"threads": threads}, jobs, scheduler, as_json, quiet)
+            run_batch(
+                "verify", inputs, None, {"threads": threads, "index": index}, jobs, scheduler, as_json, quiet
+            )
             return
         with progress_bar(files[0]) as progress:
             report = calls.verify(inputs, threads=threads, progress=progress, record=record)

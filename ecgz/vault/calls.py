@@ -178,6 +178,7 @@ def verify(
     against: "Sources | None" = None,
     only_source: bool = False,
     delete_source: bool = False,
+    index: "IndexName" = None,
 ) -> Report:
     """Check every byte and decode every block. An ArchiveError names what is damaged.
 
@@ -205,9 +206,9 @@ def verify(
     claim = Claim.asked(against, only_source, delete_source)
     if against is not None and record is not None:
         raise OptionError("--against checks a whole vault, so it cannot be used with --record")
-    vault, runner = Vault(archive), Runner(1, None, progress)
+    vault, runner = Vault(archive, index=index), Runner(1, None, progress)
     vault.require_listed()
     proof = Proof(vault, claim, threads, runner) if claim else None
     with closing(proof.outcomes() if proof else verify_all(vault, threads, runner)) as outcomes:
         report = _summary(label_of(archive), outcomes)
-    return replace(report, warnings=tuple(proof.notes())) if proof else report
+    return replace(report, warnings=tuple(proof.notes() if proof else vault.warnings))

@@ -195,7 +195,7 @@ class Vault:
         vault.label, vault.parts, vault.names = label, list(parts), names
         vault._ends = list(accumulate(map(_record_count, vault.parts)))
         homes = (part.home if isinstance(part, Member) else part.pack.file.location for part in vault.parts)
-        vault._is_in_memory = not all(isinstance(home, str) for home in homes)
+        vault.is_in_memory = not all(isinstance(home, str) for home in homes)
         return vault
 
     def _add_unnamed(self, location: Location) -> None:

@@ -63,7 +63,9 @@ class Remnant:
             if not file.is_annotation
         ]
         self._read = held.enter_context(reopened(container, files, _no_samples, label, request)).read
-        self.holes = {track: self._holes_of(track) for track in sorted(container.description.embedding.tracks)}
+        self.holes = {
+            track: self._holes_of(track) for track in sorted(container.description.embedding.tracks)
+        }
 
     def _holes_of(self, track: int) -> list[range]:
         holes: list[range] = []

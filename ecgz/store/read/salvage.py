@@ -19,7 +19,6 @@ from ecgz.store.read.remnant import Remnant, blanked
 from ecgz.system.storage import Storage
 
 
-
 def _is_orphan(directory: Directory, entry: Entry) -> bool:
     return entry.kind & ~VARIANT == Kind.MODELLED_BLOCK and directory.model_of(entry) is None
 
@@ -101,7 +100,9 @@ class Salvage:
         if any(file.name in self._lost_files and not file.is_annotation for file in self._files):
             return ()
         return tuple(
-            replace(file, pieces=tuple(blanked(p) if isinstance(p, Cut) else p for p in file.pieces)) if self.holes else file
+            replace(file, pieces=tuple(blanked(p) if isinstance(p, Cut) else p for p in file.pieces))
+            if self.holes
+            else file
             for file in self._files
             if not file.is_annotation
         )
@@ -123,7 +124,9 @@ class Salvage:
         tracks, signals = description.record.tracks, description.record.signals
         if self.remnant:
             for number, holes in self.remnant.holes.items():
-                names = ", ".join(dict.fromkeys(signals[p.signal].name for p in tracks[number].placements if p))
+                names = ", ".join(
+                    dict.fromkeys(signals[p.signal].name for p in tracks[number].placements if p)
+                )
                 fs = tracks[number].leads[0].fs
                 yield from (f"{each.start / fs:g} to {each.stop / fs:g} s of {names}" for each in holes)
         elif lost := {place.signal for n in self.lost_tracks for place in tracks[n].placements if place}:

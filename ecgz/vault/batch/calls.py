@@ -59,13 +59,14 @@ def verify_many(
     against: Sources | None = None,
     only_source: bool = False,
     delete_source: bool = False,
+    index: Name | None = None,
 ) -> list[Outcome]:
     """Verify archives, folders and packs. A damaged archive's outcome has the status "failed".
 
     With `against`, each file in those sources has an outcome, which is "done" if it can be restored exactly.
-    `only_source` and `delete_source` are those of `verify`.
+    `only_source`, `delete_source` and `index` are those of `verify`.
     """
     runner = Runner(jobs, executor, progress)
     if (claim := Claim.asked(against, only_source, delete_source)) is None:
-        return list(verify_all(Vault(inputs), None, runner))
-    return list(Proof(Vault(inputs), claim, None, runner).outcomes())
+        return list(verify_all(Vault(inputs, index=index), None, runner))
+    return list(Proof(Vault(inputs, index=index), claim, None, runner).outcomes())

@@ -220,4 +220,4 @@ class Proof:
     def notes(self) -> list[str]:
         more = f" and {len(self._undecoded) - 1} more" if self._undecoded[1:] else ""
         note = "is a sound copy, but decoding the vault does not give it; keep it, or pack its source"
-        return [f"{name}{more}: {note}" for name in self._undecoded[:1]]
+        return [*self._vault.warnings, *(f"{name}{more}: {note}" for name in self._undecoded[:1])]
