@@ -21,7 +21,7 @@ def decode_block(block: Block, offset: int, track: Track, model: Model | None) -
         samples = _decode_exact(block.codec, data, len(track.leads), block.length, template)
     if exact := block.sections.get(Section.EXACT_SAMPLES):
         marks = gaps.unpack(block.sections.get(Section.NON_ECG, b""), *samples.shape)
-        if not marks.any() or exact[0] == BlockCodec.MAPPED:
+        if not marks.any() or exact[0] > BlockCodec.PREDICTIVE:
             raise ArchiveError("a block's exact samples are malformed")
         samples[marks] = _decode_exact(exact[0], exact[1:], 1, int(marks.sum()), None)[0]
     if runs := block.sections.get(Section.GAPS):
@@ -34,7 +34,7 @@ def decode_block(block: Block, offset: int, track: Track, model: Model | None) -
 
 
 def _decode_exact(codec: int, data: bytes, leads: int, length: int, template: Template | None) -> Samples:
-    if codec in (BlockCodec.PREDICTIVE, BlockCodec.MAPPED):
+    if codec in (BlockCodec.PREDICTIVE, BlockCodec.MAPPED, BlockCodec.TABLED):
         return predictive.decode_block(codec, data, leads, length, template)
     if codec == BlockCodec.STORED:
         return stored.decode(data, leads, length)
@@ -53,7 +53,7 @@ def _decode_wavelet(block: Block, track: Track, template: Template | None) -> Sa
     )
     if is_lossy.all():
         return rows
-    if not exact or exact[0] == BlockCodec.MAPPED:
+    if not exact or exact[0] > BlockCodec.PREDICTIVE:
         raise ArchiveError("a wavelet block lacks its exact leads")
     samples = np.empty((len(is_lossy), block.length), np.int32)
     template = template and template._replace(signal=template.signal[~is_lossy])

@@ -49,6 +49,7 @@ class BlockCodec(IntEnum):
     PREDICTIVE = 1
     WAVELET = 2
     MAPPED = 3
+    TABLED = 4
 
 
 # Any other section that is marked as required needs a newer reader.
@@ -71,6 +72,7 @@ BLOCK_SECTIONS: Mapping[int, tuple[Section, ...]] = {
     BlockCodec.STORED: _ANY_BLOCK,
     BlockCodec.PREDICTIVE: _ANY_BLOCK,
     BlockCodec.MAPPED: _ANY_BLOCK,
+    BlockCodec.TABLED: _ANY_BLOCK,
     BlockCodec.WAVELET: (*_ANY_BLOCK, Section.CORRECTIONS, Section.EXACT_LEADS),
 }
 

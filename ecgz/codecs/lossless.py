@@ -45,6 +45,6 @@ def _encode_part(source: SpanInput, samples: Samples, fitted: Fitted, part: slic
         template,
         source.settings.level,
         source.track.fs,
-        BlockCodec.MAPPED,
+        BlockCodec.TABLED,
     )
     return source.block(codec, part, {Section.RESIDUAL: data})

@@ -2,15 +2,21 @@
 
 from itertools import accumulate
 
-from . import beat_model, mapped, paper_models, predictive
+from . import beat_model, mapped, paper_models, predictive, tabled
 from .container.description import Signal
 from .matrix import CORRECTIONS, RESIDUAL, Parameters, matrix, row
 from .notation import bits, clamp, require
 from .streams import Stream
 from .template import Model, Template, template_of, whole_rate
 
-STORED, PREDICTIVE, WAVELET, MAPPED = range(4)
-CODEC_SECTIONS = {STORED: {6, 8, 12}, PREDICTIVE: {6, 8, 12}, WAVELET: {6, 7, 8, 9, 12}, MAPPED: {6, 8, 12}}
+STORED, PREDICTIVE, WAVELET, MAPPED, TABLED = range(5)
+CODEC_SECTIONS = {
+    STORED: {6, 8, 12},
+    PREDICTIVE: {6, 8, 12},
+    WAVELET: {6, 7, 8, 9, 12},
+    MAPPED: {6, 8, 12},
+    TABLED: {6, 8, 12},
+}
 MODEL_SECTIONS = {
     0: set(),
     1: beat_model.SECTIONS,
@@ -66,6 +72,8 @@ def exact_block(
 ) -> list[list[int]]:
     if codec == STORED:
         return predictive.stored_block(data, leads, length)
+    if codec == TABLED:
+        return tabled.tabled_block(data, leads, length)
     if codec == MAPPED:
         return mapped.mapped_block(data, leads, length, template)
     return predictive.predictive_block(data, leads, length, template)

@@ -7,7 +7,7 @@ from spec.reference import arrays, beat_model, blocks, decode, matrix, paper_mod
 from spec.reference.container import archive, chunks, files
 from spec.reference.predictive import predicted, rest, side
 
-CODECS = dict(enumerate(["stored", "predictive", "wavelet", "mapped"]))
+CODECS = dict(enumerate(["stored", "predictive", "wavelet", "mapped", "tabled"]))
 MODELS = dict(enumerate(["none", "beats", "hermite", "vq"]))
 CHUNKS = dict(enumerate(["head", "literal", "tail", "pointer"], 0x80))
 SECTIONS = {

@@ -10,6 +10,7 @@
 typedef __m256i Lanes;
 #define TARGET AVX2
 #define LANEWISE AVX2 INLINE
+#define UNROLLED _Pragma("GCC unroll 4") /* a loop over a few sets of lanes */
 #define OPERATION(name, vector, plain)                                                                       \
     LANEWISE Lanes name(Lanes a, Lanes b) { return vector; }
 
@@ -26,16 +27,16 @@ LANEWISE void store(int32_t *to, Lanes a) { _mm256_storeu_si256((Lanes *)to, a);
 LANEWISE Lanes shl(Lanes a, int count) { return _mm256_slli_epi32(a, count); }
 LANEWISE Lanes sar(Lanes a, int count) { return _mm256_srai_epi32(a, count); }
 
-/* The int16 at each place, in the low half of its lane; the next one, which must exist, is in the high half.
-   Eight plain loads beat the gather instruction on processors that are patched against Downfall. */
-LANEWISE Lanes look_up(const int16_t *table, Lanes places) {
+/* Four bytes at each place. Eight plain loads beat the gather instruction on processors that are patched
+   against Downfall. */
+LANEWISE Lanes load_each(const void *table, Lanes places, int stride) {
     _Alignas(32) uint32_t at[8];
     Lanes found[8];
     store((int32_t *)at, places);
     __asm__("" : "+m"(at));
     for (int lane = 0; lane < 8; lane++) {
         int32_t both;
-        memcpy(&both, table + at[lane], sizeof both);
+        memcpy(&both, (const char *)table + (size_t)stride * at[lane], sizeof both);
         found[lane] = _mm256_set1_epi32(both);
     }
     for (int lane = 0; lane < 8; lane += 2)
@@ -44,6 +45,12 @@ LANEWISE Lanes look_up(const int16_t *table, Lanes places) {
         found[lane] = _mm256_blend_epi32(found[lane], found[lane + 2], 0xCC);
     return _mm256_blend_epi32(found[0], found[4], 0xF0);
 }
+
+/* The int16 at each place, in the low half of its lane; the next one, which must exist, is in the high half.
+ */
+LANEWISE Lanes look_up(const int16_t *table, Lanes places) { return load_each(table, places, 2); }
+LANEWISE Lanes look_up_words(const int32_t *table, Lanes places) { return load_each(table, places, 4); }
+LANEWISE Lanes absolute(Lanes a) { return _mm256_abs_epi32(a); }
 
 /* The values at the first `count` places, and zeros after them. */
 LANEWISE Lanes gather(const int32_t *table, const int32_t *places, int count) {
@@ -55,6 +62,20 @@ LANEWISE Lanes gather(const int32_t *table, const int32_t *places, int count) {
 
 LANEWISE Lanes look_up_8(const int32_t *table, Lanes places) {
     return _mm256_permutevar8x32_epi32(load(table), places);
+}
+
+LANEWISE Lanes look_up_modulo_8(const int32_t *table, Lanes places) { return look_up_8(table, places); }
+
+/* The same address, which the compiler then does not take apart into slower indexed ones. */
+LANEWISE const int32_t *opaque(const int32_t *address) {
+    __asm__("" : "+r"(address));
+    return address;
+}
+
+/* log2(a / least) in quarters, straight between powers of two. `least` is one of those, and a < 2^24. */
+LANEWISE Lanes quarter_octaves(Lanes a, int32_t least) {
+    const Lanes bits = sar(_mm256_castps_si256(_mm256_cvtepi32_ps(a)), 21);
+    return _mm256_sub_epi32(bits, broadcast(4 * (126 + bit_length((uint64_t)least))));
 }
 
 LANEWISE int32_t sum_of(Lanes a) {
@@ -85,6 +106,7 @@ typedef struct {
 } Lanes;
 #define TARGET
 #define LANEWISE INLINE
+#define UNROLLED _Pragma("GCC unroll 1")
 #define OPERATION(name, vector, plain)                                                                       \
     INLINE Lanes name(Lanes first, Lanes second) {                                                           \
         for (int lane = 0; lane < LANES; lane++) {                                                           \
@@ -141,6 +163,14 @@ INLINE Lanes gather(const int32_t *table, const int32_t *places, int count) {
 
 INLINE Lanes look_up_8(const int32_t *table, Lanes places) { return gather(table, places.at, LANES); }
 
+INLINE Lanes look_up_words(const int32_t *table, Lanes places) { return look_up_8(table, places); }
+
+INLINE Lanes absolute(Lanes a) {
+    for (int lane = 0; lane < LANES; lane++)
+        a.at[lane] = (int32_t)(a.at[lane] < 0 ? -(uint32_t)a.at[lane] : (uint32_t)a.at[lane]);
+    return a;
+}
+
 INLINE int32_t sum_of(Lanes a) {
     int32_t sum = 0;
     for (int lane = 0; lane < LANES; lane++) sum = wrapping_sum(sum, a.at[lane]);
@@ -162,6 +192,18 @@ INLINE int32_t float_bits(int32_t value) {
     return (length - 2) * (1 << 23) + (value << (24 - length));
 }
 
+INLINE Lanes look_up_modulo_8(const int32_t *table, Lanes places) {
+    for (int lane = 0; lane < LANES; lane++) places.at[lane] = table[places.at[lane] & 7];
+    return places;
+}
+
+INLINE const int32_t *opaque(const int32_t *address) { return address; }
+
+INLINE Lanes quarter_octaves(Lanes a, int32_t least) {
+    for (int lane = 0; lane < LANES; lane++) a.at[lane] = (float_bits(a.at[lane]) - float_bits(least)) >> 21;
+    return a;
+}
+
 INLINE Lanes fine_logarithm(Lanes a) {
     for (int lane = 0; lane < LANES; lane++) a.at[lane] = float_bits(a.at[lane]) >> 15;
     return a;
@@ -173,9 +215,13 @@ OPERATION(add, _mm256_add_epi32(a, b), (uint32_t)a + (uint32_t)b)
 OPERATION(subtract, _mm256_sub_epi32(a, b), (uint32_t)a - (uint32_t)b)
 OPERATION(multiply, _mm256_mullo_epi32(a, b), (uint32_t)a *(uint32_t)b)
 OPERATION(minimum, _mm256_min_epi32(a, b), a < b ? a : b)
+OPERATION(unsigned_minimum, _mm256_min_epu32(a, b), (uint32_t)a < (uint32_t)b ? a : b)
 OPERATION(maximum, _mm256_max_epi32(a, b), a > b ? a : b)
 OPERATION(bit_and, _mm256_and_si256(a, b), a &b)
 OPERATION(bit_or, _mm256_or_si256(a, b), a | b)
+/* `a` times the sign of `b`, which is not 0. */
+OPERATION(with_sign, _mm256_sign_epi32(a, b), b < 0 ? -(uint32_t)a : (uint32_t)a)
+OPERATION(greater, _mm256_cmpgt_epi32(a, b), -(a > b))
 OPERATION(bit_clear, _mm256_andnot_si256(b, a), a & ~b)
 OPERATION(equal, _mm256_cmpeq_epi32(a, b), -(a == b))
 OPERATION(shl_each, _mm256_sllv_epi32(a, b), (uint32_t)a << b)

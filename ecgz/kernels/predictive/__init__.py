@@ -16,6 +16,7 @@ _PROBLEMS = {
     -7: "has a malformed relation between leads",
     -8: "does not end where its samples do",
     -9: "has a malformed mapping of its values",
+    -10: "has malformed remainders",
 }
 _ROOM_PER_SAMPLE, _ROOM_PER_LEAD = 5, 1024  # bytes; more than the samples would take as they are
 

@@ -81,12 +81,18 @@ typedef struct {
     Arena *arena;
     CoderState state;
     uint8_t *bytes;
+    int is_plain; /* as in golomb.h, and not range-coded */
 } Stream;
 
-typedef struct {
+typedef struct Rans Rans;
+
+typedef struct Block {
     Arena *arena;
     Stream side;
-    int64_t lead_count, length, predicted_count, rows, histories, weight_count;
+    Rans *rans; /* of a tabled block; otherwise NULL */
+    /* Codes remainders that are not all 0, which a decoder has been told by their `mode`. */
+    void (*code_remainders)(struct Block *block, int mode, int32_t *values, int32_t *contexts);
+    int64_t lead_count, length, predicted_count, rows, margin, histories, weight_count;
     const int32_t *template_signal;
     const uint8_t *phases;
     FilterLayout layout;
@@ -102,7 +108,8 @@ INLINE int same_grid(Grid a, Grid b) { return !memcmp(&a, &b, sizeof a); }
 INLINE int32_t magnitude(int32_t code) { return ((8 + (code & 7)) << (code >> 3)) >> 3; } /* 2^(code / 8) */
 INLINE int32_t gain_of(int32_t code) { return magnitude(48 + code); }                     /* in 64ths */
 INLINE int32_t *plane_of(const Block *block, int64_t plane) {
-    return block->workspace + (plane * plane_rows(block->rows) + MARGIN) * block->layout.lanes;
+    return block->workspace +
+           (plane * (block->rows + 2 * block->margin) + block->margin) * block->layout.lanes;
 }
 
 /* side.c */
@@ -144,7 +151,7 @@ void derived_contexts(const Relation *relation, Derivation *derivation);
 void note_deviations(Derivation *derivation);
 
 /* remainders.c */
-void code_remainders(Stream *stream, int32_t *values, const int32_t *contexts, int64_t count);
+void code_adaptive_remainders(Block *block, int mode, int32_t *values, int32_t *contexts);
 double remainder_bits(Arena *arena, const int32_t *values, const int32_t *contexts, int64_t count,
                       int recall);
 
@@ -166,6 +173,8 @@ void decode_mapped(Block *block, const uint8_t *data, int64_t size);
 
 /* decoder.c */
 int64_t read_size(Arena *arena, const uint8_t *data, int64_t size, int64_t *at);
+const uint16_t *copy_words(Arena *arena, const uint8_t *code, int64_t count);
+void make_room_for_codes(Block *block);
 void decode_predictive(Block *block, const uint8_t *data, int64_t size);
 
 END_INTERNAL

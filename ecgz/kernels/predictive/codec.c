@@ -1,5 +1,6 @@
 /* The predictive codec's entry points. */
 #include "encoder/mapping_search.h"
+#include "tabled/tabled.h"
 
 typedef struct {
     const int32_t *samples, *template_signal;
@@ -10,7 +11,8 @@ typedef struct {
 } Call;
 
 static Block *block_for(Arena *arena, const Call *call) {
-    if (call->size < 0 || (*call->codec != ECGZ_PREDICTIVE && *call->codec != ECGZ_MAPPED))
+    const int64_t codec = *call->codec;
+    if (call->size < 0 || (codec != ECGZ_PREDICTIVE && codec != ECGZ_MAPPED && codec != ECGZ_TABLED))
         fail(arena, ECGZ_BAD_ARGUMENT);
     return new_block(arena, call->samples, call->leads, call->length, call->template_signal, call->phases);
 }
@@ -20,14 +22,16 @@ static int64_t encode(Arena *arena, const void *arguments) {
     Block *block = block_for(arena, call);
     const Output output = {call->data, call->size, call->level, call->fs};
     find_structure(block);
-    return *call->codec == ECGZ_MAPPED ? encode_smaller(block, output, call->codec)
+    return *call->codec >= ECGZ_MAPPED ? encode_smaller(block, output, call->codec)
                                        : encode_predictive(block, output);
 }
 
 static int64_t decode(Arena *arena, const void *arguments) {
     const Call *call = arguments;
-    (*call->codec == ECGZ_MAPPED ? decode_mapped : decode_predictive)(block_for(arena, call), call->data,
-                                                                      call->size);
+    Block *block = block_for(arena, call);
+    (*call->codec == ECGZ_TABLED   ? decode_tabled
+     : *call->codec == ECGZ_MAPPED ? decode_mapped
+                                   : decode_predictive)(block, call->data, call->size);
     return 0;
 }
 

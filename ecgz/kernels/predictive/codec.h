@@ -1,4 +1,5 @@
-/* The predictive codec, a whole block at a time. spec/predictive.md gives the format.
+/* The predictive codec, a whole block at a time. spec/predictive.md, mapped.md and tabled.md
+   give the formats.
    The calls need no Python, and are safe from many threads and on any bytes.
    They use vector instructions once ecgz_allow_vectors(1) has been called. */
 #ifndef ECGZ_PREDICTIVE_CODEC_H
@@ -12,7 +13,7 @@ enum { ECGZ_MAX_LEADS = 64, ECGZ_MAX_VALUES = 1 << 22 };
 enum { ECGZ_FAST, ECGZ_DEFAULT, ECGZ_BEST };
 
 /* The codec numbers of spec/blocks.md. */
-enum { ECGZ_PREDICTIVE = 1, ECGZ_MAPPED = 3 };
+enum { ECGZ_PREDICTIVE = 1, ECGZ_MAPPED = 3, ECGZ_TABLED = 4 };
 
 enum {
     ECGZ_NO_MEMORY = -1,
@@ -25,6 +26,7 @@ enum {
     ECGZ_BAD_RELATION = -7,
     ECGZ_BAD_END = -8,
     ECGZ_BAD_MAPPING = -9,
+    ECGZ_BAD_REMAINDERS = -10,
 };
 
 KERNEL ecgz_allow_vectors(int64_t allowed);

@@ -10,6 +10,18 @@ int64_t read_size(Arena *arena, const uint8_t *data, int64_t size, int64_t *at) 
     fail(arena, ECGZ_CUT_SHORT);
 }
 
+const uint16_t *copy_words(Arena *arena, const uint8_t *code, int64_t count) {
+    uint16_t *restrict words = NEW(arena, uint16_t, count + MAX_LANES);
+    for (int64_t at = 0; at < count; at++) words[at] = (uint16_t)(code[2 * at] | (code[2 * at + 1] << 8));
+    memset(words + count, 0, MAX_LANES * sizeof *words);
+    return words;
+}
+
+void make_room_for_codes(Block *block) {
+    for (Lead *lead = block->leads; lead < block->leads + block->lead_count; lead++)
+        if (lead->grid.numerator) lead->codes = NEW(block->arena, int32_t, block->length);
+}
+
 /* The raw bits and the words are copied, as a pass may read a little past their ends. */
 static Pass start_pass(Block *block, Cursor *cursor, const uint8_t *raw, int64_t raw_size,
                        int64_t code_size) {
@@ -17,10 +29,7 @@ static Pass start_pass(Block *block, Cursor *cursor, const uint8_t *raw, int64_t
     if (code_size % 2 || count < 2 * lanes) fail(block->arena, ECGZ_BAD_END);
     uint8_t *bits = memcpy(NEW(block->arena, uint8_t, raw_size + SPARE_RAW_BYTES), raw, (size_t)raw_size);
     memset(bits + raw_size, 0, SPARE_RAW_BYTES);
-    uint16_t *restrict words = NEW(block->arena, uint16_t, count + MAX_LANES);
-    const uint8_t *code = raw + raw_size;
-    for (int64_t at = 0; at < count; at++) words[at] = (uint16_t)(code[2 * at] | (code[2 * at + 1] << 8));
-    memset(words + count, 0, MAX_LANES * sizeof *words);
+    const uint16_t *words = copy_words(block->arena, raw + raw_size, count);
     *cursor = (Cursor){.word = 2 * lanes, .words = count, .bits = 8 * raw_size};
     for (int lane = 0; lane < lanes; lane++)
         cursor->states[lane] = words[2 * lane] | ((int64_t)words[2 * lane + 1] << 16);
@@ -67,8 +76,7 @@ void decode_predictive(Block *block, const uint8_t *data, int64_t size) {
     if (code_size < 0) fail(block->arena, ECGZ_CUT_SHORT);
     block->side = read_stream(block->arena, data + at, side_size);
     code_structure(block);
-    for (Lead *lead = block->leads; lead < block->leads + block->lead_count; lead++)
-        if (lead->grid.numerator) lead->codes = NEW(block->arena, int32_t, block->length);
+    make_room_for_codes(block);
     if (block->predicted_count) decode_predicted_leads(block, data + at + side_size, raw_size, code_size);
     code_rest(block);
 }

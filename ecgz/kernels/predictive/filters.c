@@ -1,5 +1,5 @@
 /* From a block's stored filters to what a pass over a lead needs: the workspace, the taps, the predictor. */
-#include "block.h"
+#include "tabled/tabled.h"
 
 enum TapKind { OWN_TAP, TEMPLATE_TAP, PREVIOUS_TAP, EARLIER_TAP, HUM_TAP, TAP_KINDS };
 enum { LAG_CONTEXTS = 5 };
@@ -12,6 +12,7 @@ Block *new_block(Arena *arena, const int32_t *samples, int64_t leads, int64_t le
     Block *block = memset(NEW(arena, Block, 1), 0, sizeof(Block));
     block->arena = arena, block->lead_count = leads, block->length = length;
     block->template_signal = template_signal, block->phases = phases;
+    block->code_remainders = code_adaptive_remainders;
     for (int64_t at = 0; at < leads; at++)
         block->leads[at].samples = block->leads[at].codes = (int32_t *)samples + at * length;
     return block;
@@ -43,7 +44,7 @@ void list_taps(const Block *block, int64_t number, Taps *taps, uint8_t *contexts
                 int32_t lag = group->first_lag + tap, octave = lag ? bit_length(lag < 0 ? -lag : lag) : 0;
                 if (tap % 2 == 0)
                     taps->offsets[count++] =
-                        (int32_t)((group->plane * plane_rows(block->rows) - lag) * layout->lanes);
+                        (int32_t)((group->plane * (block->rows + 2 * block->margin) - lag) * layout->lanes);
                 if (contexts)
                     *contexts++ = (uint8_t)(LAG_CONTEXTS * (TAP_KINDS * (bank > 0) + group->kind) +
                                             min32(octave - (group->first_lag > 0), LAG_CONTEXTS - 1));
@@ -66,17 +67,19 @@ static void make_weights(Block *block) {
 
 /* Allocates all that follows from the layout. */
 void make_workspace(Block *block) {
-    const int64_t lanes = block->layout.lanes, margin = MARGIN * lanes;
+    block->margin = block->rans ? TABLED_MARGIN : MARGIN;
+    const int64_t lanes = block->layout.lanes, margin = block->margin * lanes;
     block->rows = (block->length + lanes - 1) / lanes;
     for (int bank = 0; bank < BANKS; bank++)
         block->histories = max64(block->histories, 1 + block->layout.banks[bank].references);
     block->histories = min64(block->histories, block->predicted_count);
     const int64_t planes = HISTORIES + block->histories;
-    block->workspace = NEW(block->arena, int32_t, planes *plane_rows(block->rows) * lanes);
+    block->workspace = NEW(block->arena, int32_t, planes *(block->rows * lanes + 2 * margin));
     for (int64_t plane = 0; plane < planes; plane++) {
         memset(plane_of(block, plane) - margin, 0, (size_t)margin * sizeof(int32_t));
         memset(plane_of(block, plane) + block->rows * lanes, 0, (size_t)margin * sizeof(int32_t));
     }
+    if (block->rans) memset(plane_of(block, CROSS_ERROR), 0, (size_t)(block->rows * lanes) * sizeof(int32_t));
     if (block->phases)
         interleave_phases(block->phases, block->length, block->rows, lanes, plane_of(block, PHASE));
     block->predictor = allocate(block->arena, sizeof(Predictor) + BANKS * MAX_TERMS * sizeof(Term));

@@ -2,6 +2,8 @@
    They pass through a small tile, so that each side is read and written in runs. */
 #include "prediction.h"
 
+enum Direction { TO_ROWS, TO_TILE };
+
 #if HAS_AVX2
 #include <immintrin.h>
 #endif
@@ -12,8 +14,8 @@ typedef int32_t Tile[MAX_LANES][TILE];
 
 #if HAS_AVX2
 /* Transposes `count` squares of 8 × 8. A stride parts the lines of a square, and a step the squares. */
-AVX2 INLINE void transpose(const int32_t *from, int from_stride, int from_step, int32_t *to, int to_stride,
-                           int to_step, int64_t count) {
+AVX2 INLINE void transpose(const int32_t *from, int64_t from_stride, int from_step, int32_t *to,
+                           int64_t to_stride, int to_step, int64_t count) {
     for (; count > 0; count--, from += from_step, to += to_step)
         for (int half = 0; half < 8; half += 4) {
             __m256i lines[4];
@@ -40,9 +42,15 @@ AVX2 static void squares_to_rows(Tile tile, int32_t *rows, int64_t count) {
 AVX2 static void squares_to_tile(Tile tile, int32_t *rows, int64_t count) {
     transpose(rows, 8, 64, tile[0], TILE, 8, count);
 }
-#endif
 
-enum Direction { TO_ROWS, TO_TILE };
+AVX2 static void move_squares(enum Direction direction, int32_t *series, int64_t rows, int32_t *plane,
+                              int64_t lanes, int64_t count) {
+    if (direction == TO_ROWS)
+        transpose(series, rows, 8, plane, lanes, 8 * (int)lanes, count);
+    else
+        transpose(plane, lanes, 8 * (int)lanes, series, rows, 8, count);
+}
+#endif
 
 INLINE void move(enum Direction direction, Tile tile, int32_t *restrict rows, int64_t count, int64_t lanes) {
     int64_t done = 0;
@@ -145,4 +153,48 @@ VECTORISED(sum_differences,
         for (int64_t lane = 0, at = first; lane < lanes && at < length; lane++, at += rows)
             memcpy(samples + at, tile[lane], (size_t)min64(count, length - at) * sizeof *samples);
     }
+}
+
+/* Moves a series to the plane of a tabled block, in which the padding is 0, or back from it. */
+INLINE void move_lanes(enum Direction direction, int32_t *series, int64_t length, int64_t rows, int64_t lanes,
+                       int32_t *plane) {
+    for (int64_t first = 0; first < lanes; first += MAX_LANES) {
+        int64_t done = 0;
+#if HAS_AVX2
+        if (ecgz_use_vectors) {
+            done = clamp64(length - (first + MAX_LANES - 1) * rows, 0, rows) / 8 * 8;
+            if (done) move_squares(direction, series + first * rows, rows, plane + first, lanes, done / 8);
+        }
+#endif
+        for (int64_t lane = first; lane < first + MAX_LANES; lane++)
+            for (int64_t t = done, at = lane * rows + done; t < rows; t++, at++)
+                if (direction == TO_ROWS)
+                    plane[t * lanes + lane] = at < length ? series[at] : 0;
+                else if (at < length)
+                    series[at] = plane[t * lanes + lane];
+    }
+}
+
+/* The differences of a tabled block, which run on from each lane into the next. The very first is 0. */
+VECTORISED(split_lanes,
+           (const int32_t *codes, int64_t length, int64_t rows, int64_t lanes, int32_t *differences),
+           (codes, length, rows, lanes, differences)) {
+    move_lanes(TO_ROWS, (int32_t *)codes, length, rows, lanes, differences);
+    for (int64_t at = rows * lanes - MAX_LANES; at >= lanes; at -= MAX_LANES) {
+        INDEPENDENT for (int lane = 0; lane < MAX_LANES; lane++) differences[at + lane] -=
+            differences[at + lane - lanes];
+    }
+    for (int64_t lane = 0; lane < lanes && lane * rows < length; lane++)
+        differences[lane] -= codes[max64(lane * rows - 1, 0)];
+    if (length < rows * lanes) differences[length % rows * lanes + length / rows] = 0;
+}
+
+/* Undoes split_lanes, given each lane's running sums of its differences. */
+VECTORISED(join_lanes,
+           (int32_t *sums, int64_t length, int64_t rows, int64_t lanes, int32_t start, int32_t *codes),
+           (sums, length, rows, lanes, start, codes)) {
+    move_lanes(TO_TILE, codes, length, rows, lanes, sums);
+    for (int64_t lane = 0; lane < lanes; start = wrapping_sum(start, sums[(rows - 1) * lanes + lane++]))
+        for (int64_t at = lane * rows, end = min64(at + rows, length); at < end; at++)
+            codes[at] = wrapping_sum(codes[at], start);
 }

@@ -25,8 +25,6 @@ LANEWISE void update_lms(Lms *lms, Lanes innovation, Lanes lms_step) {
     lms->output = clamp(sar(sum, 15), -768, 768);
 }
 
-LANEWISE Lanes smooth(Lanes sum, Lanes value, int bits) { return add(subtract(sum, sar(sum, bits)), value); }
-
 LANEWISE Lanes add_terms(Lanes sum, const int32_t *row, const Term *terms, int64_t count) {
     /* Backwards, as the first term waits for the sample before. */
 #pragma GCC unroll 2

@@ -98,6 +98,8 @@ void interleave_differences(const int32_t *samples, int64_t length, int64_t rows
 void interleave_template(const int32_t *signal, int64_t length, int64_t rows, int64_t lanes, int64_t shift,
                          int32_t *pairs);
 void interleave_phases(const uint8_t *phases, int64_t length, int64_t rows, int64_t lanes, int32_t *plane);
+void split_lanes(const int32_t *codes, int64_t length, int64_t rows, int64_t lanes, int32_t *differences);
+void join_lanes(int32_t *sums, int64_t length, int64_t rows, int64_t lanes, int32_t start, int32_t *codes);
 void sum_differences(const int32_t *differences, int64_t length, int64_t rows, int64_t lanes,
                      int32_t *samples);
 

@@ -111,18 +111,18 @@ double remainder_bits(Arena *arena, const int32_t *values, const int32_t *contex
 }
 
 static int best_mode(Arena *arena, const int32_t *values, const int32_t *contexts, int64_t count) {
-    if (!any_value(values, count)) return ALL_ZERO;
     count = min64(count, TRIED_ON);
     const double plain = remainder_bits(arena, values, contexts, count, 0);
     return plain > FEW_BITS && remainder_bits(arena, values, contexts, count, 1) < plain ? WITH_RECALL
                                                                                          : PLAIN;
 }
 
-void code_remainders(Stream *stream, int32_t *values, const int32_t *contexts, int64_t count) {
+void code_adaptive_remainders(Block *block, int mode, int32_t *values, int32_t *contexts) {
+    Stream *stream = &block->side;
+    const int64_t count = block->length;
     const int decoding = (int)stream->state.decoding;
-    const int mode = code_field(stream, 2, decoding ? 0 : best_mode(stream->arena, values, contexts, count));
+    if (!decoding) mode = code_field(stream, 2, best_mode(stream->arena, values, contexts, count));
     if (decoding) memset(values, 0, (size_t)count * sizeof *values);
-    if (mode == ALL_ZERO) return;
     void *mark = stream->arena->newest;
     ContextModel *models = NEW(stream->arena, ContextModel, CONTEXTS);
     if (decoding && mode == PLAIN) code_run(stream, 1, values, contexts, count, 0, models);

@@ -1,7 +1,9 @@
 /* All that gives the samples once the predicted leads' codes are known: constants, grids, derived leads. */
-#include "block.h"
+#include "tabled/tabled.h"
 
 enum { RELATION_FIELDS = 10, MAX_PRECISION = 24, MAX_RELATION_WEIGHT = 1 << 27, DEVIATIONS = 5 };
+
+INLINE int32_t magnitude_bits(int32_t value) { return value ^ (value >> 31); }
 
 /* As divide_down by 2^bits, with a factor and biases below 2^14. Returns 0 if a value was too large for that.
  */
@@ -9,10 +11,27 @@ INLINE int shift_down(const int32_t *values, int64_t count, int32_t factor, int3
                       int bits, int32_t *restrict quotients) {
     int32_t sizes = 0;
     for (int64_t at = 0; at < count; at++) {
-        sizes |= values[at] ^ (values[at] >> 31);
+        sizes |= magnitude_bits(values[at]);
         quotients[at] = (factor * values[at] + (values[at] < 0 ? below : above)) >> bits;
     }
     return sizes < 1 << 17;
+}
+
+/* As divide_down, by the method of its doubles but in floats, which are exact for dividends below 2^21.
+   Returns 0 if one was larger. */
+INLINE int divide_small(const int32_t *values, int64_t count, int32_t factor, int32_t below, int32_t above,
+                        int32_t divisor, int32_t *restrict quotients) {
+    const float inverse = 1 / (float)divisor, half = ((float)divisor - 1) / 2;
+    int32_t sizes = 0;
+    for (int64_t at = 0; at < count; at++) {
+        sizes |= magnitude_bits(values[at]);
+        const float rounded =
+            ((float)(factor * values[at] + (values[at] < 0 ? below : above)) - half) * inverse + 0x1.8p23f;
+        int32_t bits;
+        memcpy(&bits, &rounded, sizeof bits);
+        quotients[at] = bits - 0x4B400000;
+    }
+    return (int64_t)factor * sizes < 1 << 20;
 }
 
 /* floor((factor × value + bias) / divisor), wrapped, with one bias for negative values and one for the rest.
@@ -25,6 +44,9 @@ VECTORISED(divide_down,
     if (largest < 1 << 14 && !(divisor & (divisor - 1)) &&
         shift_down(values, count, (int32_t)factor, (int32_t)below, (int32_t)above,
                    bit_length((uint64_t)divisor) - 1, quotients))
+        return;
+    if (max64(largest, divisor) < 1 << 12 && divide_small(values, count, (int32_t)factor, (int32_t)below,
+                                                          (int32_t)above, (int32_t)divisor, quotients))
         return;
     if (factor >= 1 << 17) {
         for (int64_t at = 0; at < count; at++) {
@@ -75,22 +97,43 @@ VECTORISED(grid_contexts, (Grid grid, const int32_t *codes, int64_t count, int32
 
 VECTORISED(add_series, (const int32_t *first, const int32_t *second, int sign, int64_t count, int32_t *sums),
            (first, second, sign, count, sums)) {
-    for (int64_t at = 0; at < count; at++)
-        sums[at] = (int32_t)((uint32_t)first[at] + (uint32_t)sign * (uint32_t)second[at]);
+    INDEPENDENT for (int64_t at = 0; at < count; at++) {
+        sums[at] =
+            wrapping_sum(first[at], (int32_t)(sign < 0 ? -(uint32_t)second[at] : (uint32_t)second[at]));
+    }
 }
 
 Derivation new_derivation(Arena *arena, int64_t count) {
     Derivation derivation = {.count = count};
+    count += SEGMENT;
     derivation.whole = NEW(arena, int32_t, count), derivation.quarters = NEW(arena, int32_t, count);
     derivation.remainders = NEW(arena, int32_t, count), derivation.contexts = NEW(arena, int32_t, count);
     for (int back = 0; back < MAX_DEPTH; back++) derivation.deviations[back] = NEW(arena, uint8_t, count);
     return derivation;
 }
 
+/* As mix_leads, in 32 bits. Returns 0 if any number was too large for that. */
+INLINE int mix_small(Relation relation, const int32_t *first, const int32_t *second, int64_t count,
+                     int32_t *restrict whole, int32_t *restrict quarters) {
+    if (magnitude_bits(relation.first_weight) >> 10 || magnitude_bits(relation.second_weight) >> 10 ||
+        magnitude_bits(relation.constant) >> 29)
+        return 0;
+    int32_t sizes = 0;
+    for (int64_t at = 0; at < count; at++) {
+        const int32_t total =
+            first[at] * relation.first_weight + second[at] * relation.second_weight + relation.constant;
+        sizes |= (first[at] + (1 << 18)) | (second[at] + (1 << 18));
+        whole[at] = total >> relation.precision;
+        quarters[at] = (int32_t)((uint32_t)total << 2 >> relation.precision) & 3;
+    }
+    return !(sizes >> 19);
+}
+
 VECTORISED(mix_leads,
            (Relation relation, const int32_t *first, const int32_t *second, int64_t count,
             int32_t *restrict whole, int32_t *restrict quarters),
            (relation, first, second, count, whole, quarters)) {
+    if (mix_small(relation, first, second, count, whole, quarters)) return;
     /* Unsigned shifts give the same low 32 bits as signed ones, and exist in AVX2. */
     for (int64_t at = 0; at < count; at++) {
         uint64_t total = (uint64_t)((int64_t)first[at] * relation.first_weight +
@@ -139,15 +182,41 @@ VECTORISED(note_deviations, (Derivation * derivation), (derivation)) {
     derivation->earlier++;
 }
 
+/* Returns 0 if the coming remainders are all 0, as most are, and need no more work. */
+static int remainders_mode(Block *block, const int32_t *remainders) {
+    const int is_stated = block->side.state.decoding || !any_value(remainders, block->length);
+    return is_stated ? code_field(&block->side, 2, 0) : 1;
+}
+
 /* From a lead's codes to its samples. */
 static void code_values(Block *block, Lead *lead, const Derivation *scratch) {
     if (!lead->grid.numerator) return;
     const int decoding = (int)block->side.state.decoding;
-    grid_points(lead->grid, lead->codes, block->length, scratch->whole);
-    grid_contexts(lead->grid, lead->codes, block->length, scratch->contexts);
+    grid_points(lead->grid, lead->codes, block->length, decoding ? lead->samples : scratch->whole);
     if (!decoding) add_series(lead->samples, scratch->whole, -1, block->length, scratch->remainders);
-    code_remainders(&block->side, scratch->remainders, scratch->contexts, block->length);
-    if (decoding) add_series(scratch->whole, scratch->remainders, 1, block->length, lead->samples);
+    const int mode = remainders_mode(block, scratch->remainders);
+    if (!mode) return;
+    grid_contexts(lead->grid, lead->codes, block->length, scratch->contexts);
+    block->code_remainders(block, mode, scratch->remainders, scratch->contexts);
+    if (decoding) add_series(lead->samples, scratch->remainders, 1, block->length, lead->samples);
+}
+
+/* `is_recalled` if a later lead's contexts may depend on this one's deviations. */
+static void code_derived_codes(Block *block, Lead *lead, Derivation *derivation, int is_recalled) {
+    const int decoding = (int)block->side.state.decoding;
+    int32_t *const scratch = derivation->whole;
+    if (decoding) derivation->whole = lead->codes;
+    estimate_lead(block, lead, derivation);
+    const int mode = remainders_mode(block, derivation->remainders);
+    if (mode) {
+        derived_contexts(&lead->relation, derivation);
+        block->code_remainders(block, mode, derivation->remainders, derivation->contexts);
+        if (decoding) add_series(lead->codes, derivation->remainders, 1, block->length, lead->codes);
+    } else if (is_recalled) {
+        memset(derivation->remainders, 0, (size_t)block->length * sizeof(int32_t));
+    }
+    if (is_recalled) note_deviations(derivation);
+    derivation->whole = scratch;
 }
 
 static int is_within(int32_t value, int32_t lowest, int32_t highest) {
@@ -178,12 +247,9 @@ static void code_derived_leads(Block *block, Derivation *derivation) {
         Lead *lead = derived[number];
         lead->relation = relations[number];
         if (!is_sound(block, &lead->relation)) fail(block->arena, ECGZ_BAD_RELATION);
-        estimate_lead(block, lead, derivation);
-        derived_contexts(&lead->relation, derivation);
-        code_remainders(&block->side, derivation->remainders, derivation->contexts, block->length);
-        if (block->side.state.decoding)
-            add_series(derivation->whole, derivation->remainders, 1, block->length, lead->codes);
-        note_deviations(derivation);
+        int is_recalled = 0;
+        for (int64_t later = number + 1; later < count; later++) is_recalled |= relations[later].depth;
+        code_derived_codes(block, lead, derivation, is_recalled);
         code_values(block, lead, derivation);
     }
 }

@@ -1,5 +1,5 @@
 /* The side information that comes before a block's samples: structure, layout, filters and starts. */
-#include "block.h"
+#include "golomb.h"
 
 enum { SETTINGS = 6, FILTER_FIELDS = SETTINGS + FEATURES, GRID_FIELDS = 4, TAP_COUNTS = 5 };
 enum { MAX_OWN = 32, MAX_REFERENCES = 15, MAX_REACH = 8 };
@@ -7,11 +7,11 @@ enum { MAX_OWN = 32, MAX_REFERENCES = 15, MAX_REACH = 8 };
 Stream read_stream(Arena *arena, const uint8_t *bytes, int64_t size) {
     int64_t code = 0;
     for (int at = 0; at < 4; at++) code = (code << 8) | (at < size ? bytes[at] : 0);
-    return (Stream){arena, {1, code, UINT32_MAX, 4, size}, (uint8_t *)bytes};
+    return (Stream){arena, {1, code, UINT32_MAX, 4, size}, (uint8_t *)bytes, 0};
 }
 
 Stream write_stream(Arena *arena, int64_t capacity) {
-    return (Stream){arena, {0, 0, UINT32_MAX, 0, capacity}, NEW(arena, uint8_t, capacity + 1)};
+    return (Stream){arena, {0, 0, UINT32_MAX, 0, capacity}, NEW(arena, uint8_t, capacity + 1), 0};
 }
 
 int64_t finish_stream(Stream *stream) {
@@ -20,12 +20,23 @@ int64_t finish_stream(Stream *stream) {
 }
 
 int32_t code_field(Stream *stream, int width, int32_t value) {
-    return (int32_t)ecgz_code_field(&stream->state, stream->bytes, width, value);
+    if (!stream->is_plain) return (int32_t)ecgz_code_field(&stream->state, stream->bytes, width, value);
+    if (stream->state.decoding) return (int32_t)take_bits(stream, width);
+    put_bits(stream, width, (uint32_t)value);
+    return value;
 }
 
 void code_integers(Stream *stream, int32_t *values, const uint8_t *contexts, int64_t count, int is_signed) {
-    if (ecgz_code_integers(&stream->state, stream->bytes, values, contexts, count, is_signed))
+    if (!stream->is_plain &&
+        ecgz_code_integers(&stream->state, stream->bytes, values, contexts, count, is_signed))
         fail(stream->arena, ECGZ_NO_MEMORY);
+    for (int32_t *value = values; stream->is_plain && value < values + count; value++)
+        if (stream->state.decoding)
+            *value = is_signed ? take_signed(stream) : take_at_most(stream, INT32_MAX, ECGZ_BAD_STRUCTURE);
+        else if (is_signed)
+            put_signed(stream, *value);
+        else
+            put_number(stream, (uint32_t)*value);
 }
 
 void code_structure(Block *block) {
@@ -76,7 +87,7 @@ static void code_settings(Block *block) {
                                               WEIGHT_BITS, MAX_CENTRE, MAX_CENTRE};
     const int64_t count = block->predicted_count;
     int32_t table[ECGZ_MAX_LEADS * FILTER_FIELDS], before[SETTINGS] = {0};
-    uint8_t contexts[ECGZ_MAX_LEADS * FILTER_FIELDS];
+    uint8_t contexts[ECGZ_MAX_LEADS * FILTER_FIELDS] = {0};
     for (int64_t number = 0; number < count; number++) {
         int32_t *row = table + number * FILTER_FIELDS;
         memcpy(row, &block->predicted[number]->filter, FILTER_FIELDS * sizeof *row);

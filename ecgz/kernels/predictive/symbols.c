@@ -1,5 +1,5 @@
 /* The distributions of the predictive codec's symbols, and their rANS code. */
-#include "prediction.h"
+#include "tabled/tabled.h"
 
 Shape shapes[SHAPES];
 _Alignas(32) int32_t word_shuffles[1 << MAX_LANES][MAX_LANES];
@@ -39,6 +39,7 @@ AT_LOAD(tabulate_shapes) {
             while (slot < (uint16_t)cumulative[place + 1])
                 shapes[number].quantiles[slot++] = (int16_t)(place - REACH);
     }
+    tabulate_bins();
 }
 
 void run_pass(const Pass *pass, enum Mode mode) {

@@ -8,7 +8,7 @@ from ..notation import cut, require, wrap
 from ..streams import Stream
 from ..template import Template
 from . import predicted, rest
-from .side import CONSTANT, DERIVED, PREDICTED, read_structure
+from .side import PREDICTED, read_structure
 
 
 def stored_block(data: bytes, leads: int, length: int) -> list[list[int]]:
@@ -52,16 +52,8 @@ def predictive_block(data: bytes, leads: int, length: int, template: Template | 
     require(fields.place <= 8, "a predictive block's sizes are too long")
     side, raw, words = Stream(fields.take(side_size)), fields.take(raw_size), fields.rest()
     structure = read_structure(side, leads)
-    grids = structure.grids
 
     codes: dict[int, list[int]] = {}
     if structure.leads(PREDICTED):
         codes = predicted.decode(side, raw, words, structure, length, template)
-    samples = {lead: [wrap(side.field(32))] * length for lead in structure.leads(CONSTANT)}
-    for lead in structure.leads(PREDICTED):
-        samples[lead] = rest.to_samples(side, codes[lead], grids[lead])
-    misses: list[list[int]] = []
-    for lead, relation in zip(structure.leads(DERIVED), rest.read_relations(side, structure), strict=True):
-        derived = rest.derive(side, relation, codes if relation.on_codes else samples, misses)
-        samples[lead] = rest.to_samples(side, derived, grids[lead])
-    return [samples[lead] for lead in range(leads)]
+    return rest.all_samples(side, rest.remainders, structure, codes, length)

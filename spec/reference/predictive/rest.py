@@ -1,11 +1,14 @@
 """predictive.md, "The rest" to "Remainders": derived leads and grids."""
 
 from collections import defaultdict
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 from ..notation import cut, require, within, wrap
 from ..streams import Stream
-from .side import DERIVED, PREDICTED, Grid, Structure
+from .side import CONSTANT, DERIVED, PREDICTED, Grid, Structure
+
+ReadRemainders = Callable[[Any, int, list[int]], list[int]]  # from a side stream, a mode and the contexts
 
 
 class Relation(NamedTuple):
@@ -19,6 +22,20 @@ class Relation(NamedTuple):
     split: int
     pivot: int
     depth: int
+
+
+def all_samples(
+    side: Stream, read: ReadRemainders, structure: Structure, codes: dict[int, list[int]], length: int
+) -> list[list[int]]:
+    """Every lead's samples, given the predicted leads' codes."""
+    samples = {lead: [wrap(side.field(32))] * length for lead in structure.leads(CONSTANT)}
+    for lead in structure.leads(PREDICTED):
+        samples[lead] = to_samples(side, codes[lead], structure.grids[lead], read)
+    deviations: list[list[int]] = []
+    for lead, relation in zip(structure.leads(DERIVED), read_relations(side, structure), strict=True):
+        derived = derive(side, relation, codes if relation.on_codes else samples, deviations, read)
+        samples[lead] = to_samples(side, derived, structure.grids[lead], read)
+    return [samples[lead] for lead in sorted(samples)]
 
 
 def read_relations(side: Stream, structure: Structure) -> list[Relation]:
@@ -35,7 +52,11 @@ def read_relations(side: Stream, structure: Structure) -> list[Relation]:
 
 
 def derive(
-    side: Stream, relation: Relation, leads: dict[int, list[int]], deviations: list[list[int]]
+    side: Stream,
+    relation: Relation,
+    leads: dict[int, list[int]],
+    deviations: list[list[int]],
+    read: ReadRemainders,
 ) -> list[int]:
     """A derived lead's codes. Its deviations go before those of the derived leads so far."""
     wholes, quarters, contexts = [], [], []
@@ -46,18 +67,18 @@ def derive(
         which = (0, wholes[n] >= relation.pivot, wholes[n] % 2)[relation.split]
         earlier = zip((8, 40, 200), deviations[: relation.depth], strict=False)
         contexts.append(quarters[n] + 4 * which + sum(times * each[n] for times, each in earlier))
-    found = remainders(side, side.field(2), contexts)
+    found = read(side, side.field(2), contexts)
     deviations.insert(
         0, [within(2 * remainder - (quarters[n] >> 1), 2) + 2 for n, remainder in enumerate(found)]
     )
     return [wrap(whole + remainder) for whole, remainder in zip(wholes, found, strict=True)]
 
 
-def to_samples(side: Stream, codes: list[int], grid: Grid | None) -> list[int]:
+def to_samples(side: Stream, codes: list[int], grid: Grid | None, read: ReadRemainders) -> list[int]:
     if grid is None:
         return codes
     cycle = grid.denominator if grid.denominator <= 32 else 1
-    found = remainders(side, side.field(2), [2 * (k % cycle) + (k < 0) for k in codes])
+    found = read(side, side.field(2), [2 * (k % cycle) + (k < 0) for k in codes])
     return [wrap(grid.point(k) + remainder) for k, remainder in zip(codes, found, strict=True)]
 
 

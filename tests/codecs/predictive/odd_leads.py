@@ -25,3 +25,22 @@ def odd_lead(chance, length, earlier):
         lambda: size * time + chance.integers(0, 3, length),
     ][chance.integers(12)]()
     return np.rint(lead + chance.choice([0, 1024, LOWEST, HIGHEST])).astype(np.int64).astype(np.int32)
+
+
+def calm_leads(chance, length):
+    """Leads that mostly suit a tabled block, with grids, derived leads, strays, and a stretch of anything."""
+    leads = [
+        np.cumsum(chance.normal(0, 2 ** chance.uniform(-3, 5), length)).round()
+        for _ in range(chance.integers(1, 6))
+    ]
+    for _ in range(chance.integers(4)):
+        first, second = chance.choice(leads[:2], 2)
+        strays = chance.integers(-1, 2, length) * (np.arange(length) > chance.integers(2 * length))
+        leads.append(
+            chance.choice([np.floor, np.trunc, np.rint])((chance.integers(-2, 3) * first + second) / 2)
+            + strays
+        )
+    samples = np.rint(chance.choice([1, 1, 2.5, 4.88, 5]) * np.array(leads)).astype(np.int32)
+    start, size = chance.integers(length - 40), chance.choice([1, 3, 40])
+    samples[chance.integers(len(samples)), start : start + size] = odd_lead(chance, size, [])
+    return samples

@@ -3,6 +3,7 @@
 
 #include <math.h>
 
+#include "../tabled/tabled.h"
 #include "statistics.h"
 
 enum { ALL = ECGZ_MAX_VALUES };
@@ -10,6 +11,7 @@ enum { TINY = 256, BEAT = 2048, SHORT = 16384 }; /* lengths of blocks that pay f
 enum { RESTING = 8192, RESTING_LEADS = 4 };      /* such blocks come by the million, so their time counts */
 enum { BRIEF = 65536 }; /* below this, a block of fewer leads has the time to try its taps again */
 enum { MANY_LEADS = 16, WIDE_BEAT = 1024 }; /* so many leads use lanes from this length on */
+enum { TABLED_ROUGHNESS = 96, TABLED_SHIFT = 4 };
 enum { MAINS = 2, SHORTEST_PERIOD = 12, HUM_LEADS = 4, HUM_SECONDS = 16 };
 
 typedef struct {
@@ -28,7 +30,10 @@ enum {
     TEMPLATE_PLAN,
     PLAIN_PLAN,
     BEST_SHORT_PLAN,
-    BEST_PLAN
+    BEST_PLAN,
+    TABLED_PLAN,
+    FAST_TABLED_PLAN,
+    FAST_LONG_TABLED_PLAN
 };
 
 /* Banks are {own, template, references, reach, hum}, and rounds {samples, runs, scale turns, banks}. */
@@ -63,6 +68,15 @@ static const Plan PLANS[] = {
                    12,
                    {{4096, 8, 0, 1}, {16384, 32, 2, 3}, {ALL, 1, 1, 3}, {65536, 64, 2, 0}},
                    0},
+    [TABLED_PLAN] = {{{6, 0, 7, 2, 0}, {0}, {2, 0, 3, 2, 0}},
+                     0,
+                     {{256, 16, 0, 1}, {768, 24, 1, 3}, {2048, 64, 1, 3}},
+                     0.003},
+    [FAST_TABLED_PLAN] = {{{4, 0, 3, 1, 0}}, 0, {{512, 16, 0, 1}, {512, 16, 1, 1}}, 0.003},
+    [FAST_LONG_TABLED_PLAN] = {{{8, 0, 3, 2, 0}, {0}, {2, 0, 1, 1, 0}},
+                               0,
+                               {{2048, 2, 0, 1}, {4096, 8, 1, 3}},
+                               0.003},
 };
 
 /* Whether the block is too short to pay for the start of eight lanes. */
@@ -140,5 +154,32 @@ const Round *choose_effort(Block *block, int64_t level, double fs) {
         if (!block->phases) layout->banks[bank].template = 0;
         if (!layout->period) layout->banks[bank].hum = 0;
     }
+    return plan->rounds;
+}
+
+/* Tabled blocks decode three times as fast for about 1% more bytes. That pays at level fast, and for resting
+   ECGs. They have no template, and their tables fit only errors and slopes of up to 16 bits. */
+int suits_tables(const Block *block, int64_t level) {
+    if (block->phases || level == ECGZ_BEST || block->length < BEAT) return 0;
+    if (level != ECGZ_FAST && block->length >= SHORT) return 0;
+    int predicted = 0;
+    for (const Lead *lead = block->leads; lead < block->leads + block->lead_count; lead++) {
+        if (lead->kind != PREDICTED) continue;
+        const Texture texture = texture_of(lead->codes, block->length);
+        if (texture.roughness > TABLED_ROUGHNESS || texture.shift > TABLED_SHIFT) return 0;
+        predicted++;
+    }
+    return predicted >= (level == ECGZ_FAST ? 1 : RESTING_LEADS);
+}
+
+/* As choose_effort. Twice the lanes are a tenth quicker, and cost about 30 bytes more for each lead. */
+const Round *choose_tabled_effort(Block *block, int64_t level) {
+    const int is_long = block->length >= SHORT;
+    const Plan *plan = &PLANS[level != ECGZ_FAST ? TABLED_PLAN
+                              : is_long          ? FAST_LONG_TABLED_PLAN
+                                                 : FAST_TABLED_PLAN];
+    block->layout.lanes = level == ECGZ_FAST && block->length >= 2 * BEAT ? MOST_LANES : MOST_LANES / 2;
+    block->pair_cost = plan->pair_cost * (double)block->length;
+    memcpy(block->layout.banks, plan->banks, sizeof plan->banks);
     return plan->rounds;
 }

@@ -51,6 +51,11 @@ int64_t write_size(uint8_t *data, int64_t at, int64_t size) {
     return at;
 }
 
+void write_words(const uint16_t *words, int64_t count, uint8_t *restrict bytes) {
+    for (int64_t at = 0; at < count; at++)
+        bytes[2 * at] = (uint8_t)words[at], bytes[2 * at + 1] = (uint8_t)(words[at] >> 8);
+}
+
 void find_structure(Block *block) {
     find_grids(block);
     find_relations(block);
@@ -73,8 +78,6 @@ int64_t encode_predictive(Block *block, Output output) {
     memcpy(data, sizes, (size_t)head);
     memcpy(data + head, block->side.bytes, (size_t)side_size);
     if (code.raw_size) memcpy(data + head + side_size, code.raw, (size_t)code.raw_size);
-    uint8_t *restrict words = data + size - 2 * code.word_count;
-    for (int64_t at = 0; at < code.word_count; at++)
-        words[2 * at] = (uint8_t)code.words[at], words[2 * at + 1] = (uint8_t)(code.words[at] >> 8);
+    write_words(code.words, code.word_count, data + size - 2 * code.word_count);
     return size;
 }

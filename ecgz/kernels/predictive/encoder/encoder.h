@@ -14,6 +14,7 @@ typedef struct {
 } Output;
 
 int64_t write_size(uint8_t *data, int64_t at, int64_t size);
+void write_words(const uint16_t *words, int64_t count, uint8_t *restrict bytes);
 void find_structure(Block *block);
 int64_t encode_predictive(Block *block, Output output);
 

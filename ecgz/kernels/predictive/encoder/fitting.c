@@ -5,6 +5,7 @@
 #include <math.h>
 
 #include "../../common/selection.h"
+#include "../tabled/tabled.h"
 #include "effort.h"
 #include "regression.h"
 #include "scale.h"
@@ -24,7 +25,9 @@ typedef struct {
     int64_t count;
 } Picks;
 
-static int32_t level_code(double size) { return min32((int32_t)rint(8 * log2(fmax(size, 4))), MAX_LEVEL); }
+static int32_t level_code(const Block *block, double size) {
+    return min32((int32_t)rint(8 * log2(fmax(size, 4))), block->rans ? MAX_TABLED_LEVEL : MAX_LEVEL);
+}
 
 /* Of a value for each sample of the trace, leaving out those on a flat line. */
 static int32_t median_of(const int32_t *values, Trace trace) {
@@ -51,15 +54,17 @@ static Picks pick_rows(const Block *block, Round round) {
     return picks;
 }
 
-/* The weight that gives each sample's error a variance of one, and less for an outlier. */
-VECTORISED(weigh_samples, (const Filter *filter, Trace trace, const float *scales, float *restrict factors),
-           (filter, trace, scales, factors)) {
+/* The weight that gives each sample's error a variance of one, and less for an outlier. A value is `unit`
+ * errors. */
+VECTORISED(weigh_samples,
+           (const Filter *filter, Trace trace, const float *scales, float unit, float *restrict factors),
+           (filter, trace, scales, unit, factors)) {
     const float degrees = (float)degrees_of_freedom(filter->shape),
                 count = 256.0f / (float)(1 << filter->shift);
     const int32_t *errors = trace.fields + TRACE_ERROR * trace.count;
     for (int64_t at = 0; at < trace.count; at++) {
         const float error = (float)errors[at], variance = scales[at] * scales[at] + count * count / 12;
-        factors[at] = sqrtf(256 * (degrees + 1) / (degrees * variance + error * error));
+        factors[at] = sqrtf(unit * unit * (degrees + 1) / (degrees * variance + error * error));
     }
 }
 
@@ -111,7 +116,8 @@ static double *tap_gram(const Block *block, const Taps *taps, int64_t pairs, Pic
         const int64_t groups = min64(GRAM_PIECE, count - first) / GROUP;
         int32_t places[GRAM_PIECE / GROUP];
         for (int64_t group = 0; group < groups; group++)
-            places[group] = (int32_t)(picks.rows[(first + group * GROUP) / lanes] * lanes);
+            places[group] = (int32_t)(picks.rows[(first + group * GROUP) / lanes] * lanes +
+                                      (first + group * GROUP) % lanes);
         if (!first || groups < GRAM_PIECE / GROUP) memset(columns, 0, column_bytes);
         for (int64_t pair = 0, bank = 0; pair <= pairs; pair++) {
             while (pair < pairs && pair >= taps->bank_ends[bank]) bank++;
@@ -175,7 +181,7 @@ static void fit_weights(Block *block, Filter *filter, const Taps *taps, Picks pi
     const Taps chosen =
         chosen_taps(taps, filter->weights, banks, is_settled && !block->retries_pairs, places);
     trace_scales(block, filter, trace, scales);
-    weigh_samples(filter, trace, scales, factors);
+    weigh_samples(filter, trace, scales, block->rans ? 256 : 16, factors);
     for (int bank = 1; bank < banks; bank++)
         if (chosen.bank_ends[bank] > chosen.bank_ends[bank - 1])
             gate_samples(filter, bank - 1, !is_settled, trace, scales, logarithms, factors);
@@ -191,8 +197,8 @@ void fit_filter(Block *block, int64_t number, const Taps *taps, const Round *rou
     Lead *lead = block->predicted[number];
     Filter *filter = &lead->filter;
     const Texture texture = texture_of(lead->codes, block->length);
-    filter->shift = min32(texture.shift, MAX_SHIFT);
-    filter->level = level_code(64 * texture.roughness / (1 << filter->shift));
+    filter->shift = block->rans ? 0 : min32(texture.shift, MAX_SHIFT);
+    filter->level = level_code(block, 64 * texture.roughness / (1 << filter->shift));
     start_scale(block, filter, number ? &block->predicted[number - 1]->filter : NULL);
     load_template(block, lead);
     for (int turn = 0; rounds[turn].samples; turn++) {
@@ -201,11 +207,14 @@ void fit_filter(Block *block, int64_t number, const Taps *taps, const Round *rou
         const int64_t count = picks.count * block->layout.lanes;
         const Trace trace = {NEW(block->arena, int32_t, TRACE_FIELDS *count), count};
         make_predictor(block, number, taps);
-        run_pass(&(Pass){block->predictor, block->workspace, .output = trace.fields, .picks = picks.rows,
-                         .pick_count = picks.count},
-                 ANALYSE);
+        if (block->rans)
+            ON_CHOSEN_PATH(tabled_pass)(block, ANALYSE, (Notes){picks.rows, picks.count, trace.fields});
+        else
+            run_pass(&(Pass){block->predictor, block->workspace, .output = trace.fields, .picks = picks.rows,
+                             .pick_count = picks.count},
+                     ANALYSE);
         if (turn == 1) {
-            filter->level = level_code(median_of(trace.fields + USUAL_ERROR * count, trace));
+            filter->level = level_code(block, median_of(trace.fields + USUAL_ERROR * count, trace));
             for (int64_t at = 0, level = magnitude(filter->level); at < count; at++)
                 trace.fields[at] = (int32_t)level;
         }

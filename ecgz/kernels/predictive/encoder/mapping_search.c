@@ -3,13 +3,15 @@
 
 #include <math.h>
 
-#include "encoder.h"
+#include "effort.h"
 #include "statistics.h"
 #include "table_search.h"
+#include "tabled.h"
 
 enum { WINDOW = 48, ANCHOR_PLACES = 64, SCANNED = 64, MOST_PERIODS = 32, STEEP_SLOPE = 4096 };
 enum { BITS_PER_JUMP = 24, BITS_PER_CHANGE = 8, BITS_PER_SAMPLE = 2 }; /* rough costs in a predictive block */
 static const double LEAST_SAVING = 0.02; /* for which a block is written that older readers cannot open */
+static const double FAST_SAVING = 0.15;  /* for which level fast gives up a tabled block's speed */
 
 /* How many of `count` differences at `later` are not those at `earlier`. */
 VECTORISED(count_changes, (const int32_t *earlier, const int32_t *later, int64_t count, int32_t *changes),
@@ -134,7 +136,7 @@ static int64_t write_mapped(const Block *block, Mapping *mappings, int32_t *code
     return rest < 0 ? rest : head + stream_size + rest;
 }
 
-/* Writes the block, whose structure has been found, as a mapped or a predictive one. */
+/* Writes the block, whose structure has been found, as a mapped, a tabled or a predictive one. */
 int64_t encode_smaller(Block *block, Output output, int64_t *codec) {
     const int64_t values = block->lead_count * block->length;
     void *mark = block->arena->newest;
@@ -150,11 +152,13 @@ int64_t encode_smaller(Block *block, Output output, int64_t *codec) {
         }
     const int64_t mapped = is_mapped ? write_mapped(block, mappings, codes, output) : ECGZ_NO_ROOM;
     free_since(block->arena, mark);
+    const int is_tabled = *codec == ECGZ_TABLED && suits_tables(block, output.level);
     *codec = ECGZ_MAPPED;
     if (mapped >= 0 && saving >= (double)values) return mapped;
     /* A block that does not fit leaves the output as it was. */
-    if (mapped >= 0) output.capacity = min64(output.capacity, (int64_t)((double)mapped * (1 + LEAST_SAVING)));
-    const int64_t plain = encode_predictive(block, output);
-    if (plain >= 0) *codec = ECGZ_PREDICTIVE;
+    const double margin = is_tabled && output.level == ECGZ_FAST ? FAST_SAVING : LEAST_SAVING;
+    if (mapped >= 0) output.capacity = min64(output.capacity, (int64_t)((double)mapped * (1 + margin)));
+    const int64_t plain = (is_tabled ? encode_tabled : encode_predictive)(block, output);
+    if (plain >= 0) *codec = is_tabled ? ECGZ_TABLED : ECGZ_PREDICTIVE;
     return plain >= 0 ? plain : mapped;
 }

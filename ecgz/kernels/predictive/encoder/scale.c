@@ -9,6 +9,7 @@ enum {
     PIECE = GRAM_PIECE,
     COLUMNS = FEATURES + 1,
     FLOOR_FEATURE = 2,
+    SLOW_FEATURE = 3,
     FEATURE_BITS = 10,
     LARGEST_WEIGHT = 1 << 14
 };
@@ -208,6 +209,8 @@ void start_scale(const Block *block, Filter *filter, const Filter *before) {
     for (int at = 0; at < FEATURES; at++)
         filter->feature_weights[at] =
             before ? before->feature_weights[at] : (int32_t)rint(FIRST_WEIGHTS[at] / weight_unit(block));
+    /* A tabled block has no slow average, and the level stands in for it. */
+    if (block->rans && !before) filter->feature_weights[0] = filter->feature_weights[SLOW_FEATURE];
 }
 
 /* The second turn also chooses the shape. */
