@@ -211,16 +211,20 @@ def _readings(record: Record) -> list[list[tuple[object, ...]]]:
 
 
 def read_leads(label: str, request: Request, find: Callable[[Leads], Found]) -> tuple[Leads, Found]:
-    """Have `find` gather a file's leads, as release 1.1 did if the file is inside one of its archives.
+    """Have `find` gather a file's leads, as release 1.1 did if they are those of one of its archives.
 
-    A later archive that has lost its tail looks like such a one, so the reading is held to its record.
+    The archive's record decides, since a copy of an old archive looks new, and a new one without its tail
+    looks old. A bound or repacking starts afresh from the file.
     """
-    if request.is_legacy:
+    is_old = request.is_legacy
+    if request.stored and request.bounds is None and not request.repack:
+        stored = _readings(request.stored[0])
         with suppress(InputError):
-            found = find(leads := Leads(label, as_release_1_1=True))
-            if not request.stored or _readings(leads.record("")) == _readings(request.stored[0]):
+            found = find(leads := Leads(label, as_release_1_1=is_old))
+            if _readings(leads.record(""))[: len(stored)] == stored:  # hidden tracks may follow
                 return leads, found
-    return (leads := Leads(label)), find(leads)
+        is_old = not is_old
+    return (leads := Leads(label, as_release_1_1=is_old)), find(leads)
 
 
 class HeldTracks:

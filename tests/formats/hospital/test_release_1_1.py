@@ -29,3 +29,8 @@ def test_it_reads_as_it_did_and_its_file_reads_anew(name):
         (content,) = archive.files().values()
         assert {"file": short_sum(content), "signals": signals_of(archive)} == RECORDED[name]
         assert ecgz.open(ecgz.compress(content, level="fast")).signals != archive.signals
+
+
+def test_a_new_archive_of_an_old_one_keeps_its_reading():
+    again = ecgz.open(ecgz.compress(FOLDER / "scp-bimodal.ecgz", level="fast"))
+    assert signals_of(again) == RECORDED["scp-bimodal"]["signals"]
