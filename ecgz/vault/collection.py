@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from ecgz.api.archive import Archive
 from ecgz.arrays import Indices
-from ecgz.errors import EcgzError, OptionError
+from ecgz.errors import EcgzError, InputError, OptionError
 from ecgz.signals.read_options import ReadKeywords, read_options
 from ecgz.signals.selection import Leads
 from ecgz.store.read.track_reader import MOST_THREADS
@@ -45,22 +45,31 @@ class UnknownNumberError(EcgzError, IndexError):
     pass
 
 
+def _content(home: Member | str) -> bytes:
+    if isinstance(home, Member):
+        file, entry = home.packed
+        return b"".join(file.chunks(entry))
+    with closing(open_storage(home)) as storage:
+        return storage.read(0, storage.size)
+
+
 class _SideFiles(Mapping[str, bytes]):
     def __init__(self, vault: Vault) -> None:
-        self._homes: dict[str, Member | str] = {
-            joined(found.place, found.base_name): name for found, name in vault.other_files
-        }
+        self._homes: dict[str, list[Member | str]] = {}
+        for found, name in vault.other_files:
+            self._homes.setdefault(joined(found.place, found.base_name), []).append(name)
         for member in vault.members({Kind.FILE}):
-            self._homes.setdefault(member.path, member)
+            self._homes.setdefault(member.path, []).append(member)
 
     def __getitem__(self, name: str) -> bytes:
-        if (home := self._homes.get(name)) is None:
+        if name not in self._homes:
             raise UnknownNameError(f"the collection has no file {name!r}")
-        if isinstance(home, Member):
-            file, entry = home.packed
-            return b"".join(file.chunks(entry))
-        with closing(open_storage(home)) as storage:
-            return storage.read(0, storage.size)
+        first, *others = self._homes[name]
+        content = _content(first)
+        for other in others:
+            if _content(other) != content:
+                raise InputError(f"{first} and {other} differ; open the one vault whose {name} is meant")
+        return content
 
     def __contains__(self, name: object) -> bool:
         return name in self._homes

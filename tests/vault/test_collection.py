@@ -152,3 +152,12 @@ def test_archives_and_packs_come_through_pipes(pack, monkeypatch, capfdbinary):
     assert piped(pack.read_bytes(), "verify", "-", "--against", "ward")[0] == 0
     assert piped(pack.read_bytes(), "decode", "-", "-o", "back")[0] == 0
     assert files_in("back") == files_in("ward")
+
+
+def test_a_file_that_two_packs_hold_with_other_bytes_is_not_guessed_at(pack):
+    packed(output="same.zip")
+    assert ecgz.Collection(["ward.zip", "same.zip"]).files["labels.txt"] == LABELS
+    Path("ward/labels.txt").write_bytes(b"other labels")
+    packed(output="other.zip")
+    with pytest.raises(ecgz.InputError, match=r"ward\.zip/labels\.txt and other\.zip/labels\.txt differ"):
+        ecgz.Collection(["ward.zip", "other.zip"]).files["labels.txt"]

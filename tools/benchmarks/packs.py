@@ -1,26 +1,24 @@
-"""A pack of 100,000 resting ECGs: packing's memory, opening, and random reading beside wfdb and h5py."""
+"""A pack of 100,000 resting ECGs: packing's memory, opening, and random reading."""
 
 import random
 import shutil
 import sys
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import Executor, Future, ProcessPoolExecutor
+from concurrent.futures import Executor, Future
 from functools import partial
 from itertools import cycle, islice, takewhile
-from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
 import ecgz
 from ecgz.vault.members import Vault
-from tools.benchmarks.common import Run, median_round, samples_of, timed, with_machine
+from tools.benchmarks.common import Run, median_round, timed, with_machine
 from tools.pages import table
 
 RECORDS = 100_000
 _SHAPE = (5000, 12)
 _READS = 400
-_SECONDS = 0.7  # of reading, for each library in each round
 _OPEN = "import sys, ecgz; ecgz.Collection(sys.argv[1])[0].read()"
 
 
@@ -73,67 +71,6 @@ def _packing_memory(originals: Sequence[Path], root: Path, count: int) -> float:
     return timed(sys.executable, "-m", __name__, root, root.with_suffix(".zip"))[1]
 
 
-def _write_hdf5(originals: Sequence[Path], path: Path, count: int) -> None:
-    import h5py
-
-    with h5py.File(path, "w") as file:
-        layout = {"chunks": (1, *_SHAPE), "compression": "gzip", "shuffle": True}
-        stack = file.create_dataset("ecg", (count, *_SHAPE), "i2", **layout)
-        stack[: len(originals)] = [samples_of(header) for header in originals]
-        chunks = [stack.id.read_direct_chunk((number, 0, 0))[1] for number in range(len(originals))]
-        for number in range(len(originals), count):
-            stack.id.write_direct_chunk((number, 0, 0), chunks[number % len(chunks)])
-
-
-def _reader(library: str, scratch: Path) -> tuple[Callable[[int], object], int]:
-    if library == "h5py":
-        import h5py
-
-        stack = h5py.File(scratch / "stack.h5")["ecg"]
-        return stack.__getitem__, len(stack)
-    records = ecgz.Collection(scratch / "all.zip")
-    if library == "wfdb":
-        import wfdb
-
-        names = records.names
-        return lambda n: wfdb.rdrecord(scratch / "all" / names[n], physical=False, return_res=16), len(names)
-    return lambda number: records[number].read(), len(records)
-
-
-_readers: dict[str, tuple[Callable[[int], object], int]] = {}
-
-
-def _rate(library: str, scratch: Path, seed: int) -> float:
-    """Random records a second, in one worker."""
-    if library not in _readers:
-        _readers[library] = _reader(library, scratch)
-    (read, count), chance, done = _readers[library], random.Random(seed), 0
-    read(0)
-    start = time.perf_counter()
-    while (seconds := time.perf_counter() - start) < _SECONDS:
-        read(chance.randrange(count))
-        done += 1
-    return done / seconds
-
-
-def _rates(scratch: Path) -> list[list[float]]:
-    """For each library, with one worker and with two."""
-    spawn = get_context("spawn")
-    with ProcessPoolExecutor(1, spawn) as first, ProcessPoolExecutor(1, spawn) as second:
-
-        def together(library: str, pools: Sequence[Executor]) -> float:
-            futures = [pool.submit(_rate, library, scratch, random.getrandbits(32)) for pool in pools]
-            return sum(future.result() for future in futures)
-
-        def measure() -> list[list[float]]:
-            teams = [first], [first, second]
-            return [[together(library, pools) for pools in teams] for library in ("ecgz", "wfdb", "h5py")]
-
-        for library in "ecgz", "wfdb", "h5py":  # so that both workers have opened everything
-            together(library, [first, second])
-        return median_round(measure).tolist()
-
-
 def _opening_and_reading(pack: Path) -> list[float]:
     """Seconds to open, and to read a record from the pack and from bytes in memory."""
     start = time.perf_counter()
@@ -156,7 +93,6 @@ def packs(run: Run) -> str:
     originals, count, pack = _originals(run), RECORDS // run.every, run.scratch / "all.zip"
     few = _packing_memory(originals, run.scratch / "few", count // 10)
     many = _packing_memory(originals, run.scratch / "all", count)
-    _write_hdf5(originals, run.scratch / "stack.h5", stacked := count // 10)
     overhead = pack.stat().st_size / sum(row["bytes"] for row in ecgz.list(pack)) - 1
     opening, packed, in_memory = median_round(partial(_opening_and_reading, pack))
     facts = [
@@ -173,18 +109,7 @@ def packs(run: Run) -> str:
             f"{(many - few) * 2**20 / 1000 / (count - count // 10):.2f} kB",
         ),
     ]
-    source_bytes = sum(file.stat().st_size for file in originals[0].parent.iterdir())
-    stores = {
-        "`ecgz.Collection`": pack.stat().st_size / count,
-        "`wfdb.rdrecord`": source_bytes / len(originals),
-        "h5py, gzip with shuffle": (run.scratch / "stack.h5").stat().st_size / stacked,
-    }
-    rows = [
-        (name, f"{size / 1000:.1f}", *(f"{rate:,.0f}" for rate in rates))
-        for (name, size), rates in zip(stores.items(), _rates(run.scratch), strict=True)
-    ]
-    headings = ["Reader", "kB a record", "Records a second, one worker", "Two workers"]
-    return with_machine(f"{table([f'{count:,} records', ''], facts)}\n\n{table(headings, rows)}")
+    return with_machine(table([f"{count:,} records", ""], facts))
 
 
 SECTIONS = {"packs": ("packs.md", packs)}
