@@ -107,6 +107,7 @@ class Metadata:
     statements: tuple[str, ...] = ()  # the lines of the current reading
     confirmed: bool | None = None  # whether a doctor has confirmed that reading
     comments: tuple[str, ...] = ()  # the header's own, without those that only spell a field above
+    doubts: tuple[str, ...] = ()  # what may be misread, such as the order of day and month
     # Names and values that only an export in the source's own format passes on, such as a Study UID
     native: tuple[tuple[str, str], ...] = field(default=(), repr=False)
 

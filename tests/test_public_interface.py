@@ -37,7 +37,7 @@ CALLS = {
     "verify_many": "inputs jobs executor progress against only_source delete_source index",
     "find_beats": "source lead array_options",
     "plot": "source other output start stop leads worst layout speed sensitivity annotations force"
-    " record array_options",
+    " record report paper array_options",
     "Writer": "output fs names gain baseline units invalid rms max_error preset level span_seconds force",
 }
 SIGNAL = "name fs length units gain baseline resolution"
@@ -45,7 +45,7 @@ MEMBERS = {
     "Annotation": "time symbol text annotator signal duration sample",
     "Archive": "name signals duration lossy lost caveats read annotations beats files to_wfdb info close"
     " metadata comments start_time beat_index models",
-    "Metadata": "patient acquisition measurements statements confirmed comments native as_dict",
+    "Metadata": "patient acquisition measurements statements confirmed comments doubts native as_dict",
     "Patient": "identifier family_name given_name name birth_date sex age",
     "Acquisition": "date time start later accession institution manufacturer model high_pass low_pass notch",
     "Measurements": "ventricular_rate pr qrs qt qtc p_axis qrs_axis t_axis",
@@ -94,12 +94,12 @@ FLAGS = {
     "repair": f"{OUTPUT} --threads --json",
     "remove": f"{QUESTION} --record --file --force -f --jobs -j --scheduler --json",
     "plugin-path": "--json",
-    "info": "--json --record",
+    "info": "--metadata --json --record",
     "verify": f"{BATCH} --against --record --only-source --delete-source --quiet --index",
     "compare": f"{ARRAY} --json",
     "beats": f"{OUTPUT} {ARRAY} --annotation-file --lead --stored",
     "plot": f"{OUTPUT} {ARRAY} --start --stop --leads --worst --layout --speed --sensitivity"
-    " --no-annotations --record",
+    " --no-annotations --record --report --paper",
     "explore": f"{ARRAY} --record --lead --port --no-browser",
 }
 FLAGS["pack"] = f"{FLAGS['encode']} --max-size --supersede --index"

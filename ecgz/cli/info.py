@@ -2,13 +2,16 @@
 
 import json
 from collections import Counter
-from typing import IO
+from typing import IO, Annotated
+
+from typer import Option
 
 from ecgz.cli import options
 from ecgz.cli.console import for_each, printable, warn
 from ecgz.cli.pipes import given_or_standard_input
 from ecgz.cli.tables import quality_of, show
 from ecgz.cli.vaults import Record, Vaults
+from ecgz.errors import OptionError
 
 
 def _show_vault(location: str | IO[bytes], as_json: bool) -> None:
@@ -47,13 +50,43 @@ def _show_vault(location: str | IO[bytes], as_json: bool) -> None:
     print(*map(printable, lines), sep="\n")
 
 
-def info(files: Vaults, record: Record = None, as_json: options.Json = False) -> None:
+def _show_metadata(location: str | IO[bytes], record: str | None, as_json: bool) -> None:
+    from ecgz.formats.metadata import text_of
+    from ecgz.system.locations import label_of
+    from ecgz.vault import calls
+    from ecgz.vault.recognising import holds_many
+
+    label = label_of(location)
+    if record is None and holds_many(location):
+        raise OptionError(f"{label}: holds many records; name one with --record, or use list --fields all")
+    with calls.open(location, record=record) as archive:
+        metadata = archive.metadata
+    for doubt in metadata.doubts:
+        warn(f"{label}: {doubt}")
+    if as_json:
+        print(json.dumps({"input": label, **metadata.as_dict()}))
+    else:
+        lines = text_of(metadata).splitlines() or ["its source states nothing besides the signals"]
+        print(printable(f"{label}:"), *(f"  {printable(line)}" for line in lines), sep="\n")
+
+
+def info(
+    files: Vaults,
+    record: Record = None,
+    metadata: Annotated[
+        bool, Option("--metadata", help="Show the patient, the measurements and the statements instead.")
+    ] = False,
+    as_json: options.Json = False,
+) -> None:
     """Show an archive's signals, bounds, errors and sections, or the totals of a pack or a folder."""
     from ecgz.vault import calls
     from ecgz.vault.recognising import holds_many
 
     def one(name: str) -> None:
         with given_or_standard_input(name) as location:
+            if metadata:
+                _show_metadata(location, record, as_json)
+                return
             if record is None and holds_many(location):
                 _show_vault(location, as_json)
                 return

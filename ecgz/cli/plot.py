@@ -11,6 +11,7 @@ from ecgz.cli.console import printable
 from ecgz.cli.vaults import Record
 
 Layout = StrEnum("Layout", ["auto", "standard", "strips"])
+PaperSize = StrEnum("PaperSize", ["a4", "letter"])
 
 
 @options.with_array_options
@@ -20,8 +21,10 @@ def plot(
     other: Annotated[
         str | None, Argument(metavar="[OTHER]", help="Drawn over it, with the error beneath.")
     ] = None,
-    start: Annotated[float | None, Option(metavar="S", help="From this second on.")] = None,
-    stop: Annotated[float | None, Option(metavar="S", help="Up to this second. [default: one line]")] = None,
+    start: Annotated[
+        str | None, Option(metavar="TIME", help="From this second on, or a time of day such as 14:30:00.")
+    ] = None,
+    stop: Annotated[str | None, Option(metavar="TIME", help="Up to this time. [default: one line]")] = None,
     leads: Annotated[
         str | None, Option(metavar="II,V1", help="Only these, by name or number from 0.")
     ] = None,
@@ -32,6 +35,10 @@ def plot(
     speed: Annotated[float, Option(metavar="MM", help="Millimetres for a second.")] = 25,
     sensitivity: Annotated[float, Option(metavar="MM", help="Millimetres for a millivolt.")] = 10,
     no_annotations: Annotated[bool, Option("--no-annotations", help="Leave the annotations out.")] = False,
+    report: Annotated[
+        bool, Option("--report", help="Make a page for the chart, with the patient and the statements.")
+    ] = False,
+    paper: Annotated[PaperSize, Option(help="The size of a report's page.")] = PaperSize.a4,
     record: Record = None,
     force: options.Force = False,
     **array_options: Any,
@@ -40,6 +47,7 @@ def plot(
     settings: dict[str, Any] = {
         **{"start": start, "stop": stop, "leads": options.split_names(leads), "worst": worst},
         **{"layout": layout, "speed": speed, "sensitivity": sensitivity, "annotations": not no_annotations},
+        **{"report": report, "paper": paper},
     }
     ecgz.plot(source, other, output=output, force=force, record=record, **settings, **array_options)
     print(printable(output))

@@ -1,5 +1,7 @@
 """What a source says besides its samples. It is read from the source's files, so archives have it too."""
 
+from dataclasses import replace
+
 from ecgz.formats.fields import at_start, patient_comments
 from ecgz.formats.registry import format_named
 from ecgz.formats.source import Described, Source
@@ -14,7 +16,7 @@ def _completed(found: Described) -> Described:
         if found.comments is None
         else found.comments
     )
-    return found._replace(metadata=with_age(metadata), comments=comments)
+    return found._replace(metadata=replace(with_age(metadata), doubts=found.doubts), comments=comments)
 
 
 def described(source: Source) -> Described:

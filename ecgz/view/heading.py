@@ -1,6 +1,5 @@
 """When a recording was made, and how fast the heart beats in what is shown."""
 
-import datetime
 from contextlib import suppress
 
 import numpy as np
@@ -9,15 +8,20 @@ from ecgz.api.beat_table.indexing import computed_index, stored_index
 from ecgz.errors import EcgzError
 from ecgz.formats.metadata import metadata_of
 from ecgz.formats.source import Source
+from ecgz.metadata import Acquisition
+from ecgz.view.wording import spelt_start
+
+
+def acquisition_of(source: Source) -> Acquisition:
+    """Return what the header says of the acquisition. Samples are shown even if it cannot be read."""
+    with suppress(EcgzError):
+        return metadata_of(source).acquisition
+    return Acquisition()
 
 
 def recorded_at(source: Source) -> str:
     """Spell the start in the unambiguous order of ISO 8601. Return "" if the source does not state it."""
-    with suppress(EcgzError):
-        time, date = (acquisition := metadata_of(source).acquisition).time, acquisition.date
-        parts: list[datetime.date | datetime.time | None] = [date, time and time.replace(microsecond=0)]
-        return " ".join(part.isoformat() for part in parts if part is not None)
-    return ""
+    return spelt_start(acquisition_of(source))
 
 
 def heart_rate(source: Source, start: float, stop: float) -> float | None:

@@ -10,15 +10,15 @@ from ecgz.view.waves import Wave, Waves
 _RHYTHM_CHANGE = "+"
 
 
-def _is_statement(note: Annotation) -> bool:
+def is_statement(note: Annotation) -> bool:
     """Whether an annotation has no time of its own, as a diagnosis or a global interval has none."""
     return not (note.time or note.symbol or note.duration)
 
 
 class Notes:
     def __init__(self, annotations: Sequence[Annotation]) -> None:
-        self.statements = "; ".join(note.text for note in annotations if _is_statement(note) and note.text)
-        self._waves = Waves(note for note in annotations if not _is_statement(note))
+        self.statements = "; ".join(note.text for note in annotations if is_statement(note) and note.text)
+        self._waves = Waves(note for note in annotations if not is_statement(note))
         self._all = self._waves.rest
         self._times = [note.time for note in self._all]
         self._lasting = [note for note in self._all if note.duration > 0]

@@ -2,17 +2,21 @@
 
 from collections.abc import Iterable
 from functools import lru_cache
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
-from matplotlib.font_manager import FontProperties
+from matplotlib.font_manager import FontProperties, findfont, get_font
 from matplotlib.lines import Line2D
 from matplotlib.textpath import text_to_path
 from numpy.typing import ArrayLike
 
+from ecgz.view.wording import shortened
+
 INK, OTHER_INK, ERROR_INK, NOTE_INK, FAINT_INK = "#111111", "#0a6cff", "#7a1fa2", "#00613c", "#555555"
+WARNING_INK = "#b00000"
 MILLIMETRES_PER_INCH = 25.4
 
 _SIDE = 8.0
@@ -20,20 +24,41 @@ _FINE, _BOLD, _GAP = "#f9dcdc", "#eeaaaa", "#8d949c"
 
 
 @lru_cache(maxsize=1024)
-def text_width(text: str, size: float) -> float:
-    width, _, _ = text_to_path.get_text_width_height_descent(text, FontProperties(size=size), ismath=False)
+def text_width(text: str, size: float, weight: str = "normal") -> float:
+    font = FontProperties(size=size, weight=weight)
+    width, _, _ = text_to_path.get_text_width_height_descent(text, font, ismath=False)
     return float(width) * MILLIMETRES_PER_INCH / 72
+
+
+def wrapped(text: str, width: float, size: float, weight: str = "normal") -> list[str]:
+    """Break a text into lines of at most `width` millimetres, between words where it can be."""
+    lines, rest = [], shortened(text, len(text))
+    while rest:
+        edges = accumulate(
+            text_width(f"|{letter}|", size, weight) - text_width("||", size, weight) for letter in rest
+        )
+        count = next((max(1, place) for place, edge in enumerate(edges) if edge > width), len(rest))
+        if count < len(rest) and " " in rest[: count + 1]:
+            count = rest.rindex(" ", 0, count + 1)
+        lines.append(rest[:count].rstrip())
+        rest = rest[count:].lstrip()
+    return lines
+
+
+def has_letters_for(text: str) -> bool:
+    letters = get_font(findfont(FontProperties())).get_charmap()
+    return all(ord(letter) in letters for letter in text if letter.isprintable())
 
 
 class Paper:
     """A figure of the sheet's true size, so that a print at 100% can be measured with a ruler."""
 
-    def __init__(self, width: int, height: int, head: float, foot: float) -> None:
-        size = (width + 2 * _SIDE, height + head + foot)
+    def __init__(self, width: int, height: int, head: float, foot: float, side: float = _SIDE) -> None:
+        size = (width + 2 * side, height + head + foot)
         inches = (size[0] / MILLIMETRES_PER_INCH, size[1] / MILLIMETRES_PER_INCH)
         self.figure = Figure(inches, facecolor="white")
         self._axes = self.figure.add_axes((0, 0, 1, 1))
-        self._axes.set(xlim=(-_SIDE, width + _SIDE), ylim=(height + foot, -head), aspect="equal")
+        self._axes.set(xlim=(-side, width + side), ylim=(height + foot, -head), aspect="equal")
         self._axes.set_axis_off()
         for step, colour, weight in (1, _FINE, 0.3), (5, _BOLD, 0.55):
             lines = [[(x, 0), (x, height)] for x in range(0, width + 1, step)]

@@ -6,25 +6,29 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any, Literal, get_args
 
 from ecgz.errors import InputError, OptionError
-from ecgz.formats.metadata import annotations_of
+from ecgz.formats.metadata import annotations_of, described
 from ecgz.formats.source import Source
+from ecgz.leads import split_lead_name
+from ecgz.record import Annotation
 from ecgz.signals.limb_leads import WithLimbLeads, select_leads
 from ecgz.signals.selection import Leads, Selection
 from ecgz.system.extras import require
 from ecgz.system.outputs import require_free, staged_file
+from ecgz.view.clock_time import When, seconds_at
 from ecgz.view.differences import Worst, describe, find_worst, partners
 from ecgz.view.inputs import opened
 from ecgz.view.layout import LINE_WIDTH, Line, arrange, twelve_leads
 from ecgz.view.leads import Lead, leads_of
-from ecgz.view.notes import Notes
+from ecgz.view.notes import Notes, is_statement
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Layout = Literal["auto", "standard", "strips"]
+PaperSize = Literal["a4", "letter"]
 
 _FORMATS = (".png", ".svg", ".pdf")
 _MOST_ROWS = 120
@@ -42,8 +46,8 @@ def plot(
     other: Any = None,
     *,
     output: str | os.PathLike[str] | None = None,
-    start: float | None = None,
-    stop: float | None = None,
+    start: When = None,
+    stop: When = None,
     leads: Leads = None,
     worst: bool = False,
     layout: Layout = "auto",
@@ -52,18 +56,26 @@ def plot(
     annotations: bool = True,
     force: bool = False,
     record: str | int | None = None,
+    report: bool = False,
+    paper: PaperSize = "a4",
     **array_options: Any,
 ) -> "Figure":
     """Draw any input on ECG paper, with `other` over it and the error beneath; return the Matplotlib figure.
 
-    Times are in seconds, `speed` in mm/s and `sensitivity` in mm/mV. `worst` shows the largest error
-    between `start` and `stop`. `output` names a PNG, SVG or PDF file to write as well. `record` picks
-    one record of a pack, a folder of archives or a stack.
+    `start` and `stop` are seconds or times of day, `speed` is in mm/s and `sensitivity` in mm/mV. `worst`
+    shows the largest error between `start` and `stop`. `output` names a PNG, SVG or PDF file to write as
+    well. `record` picks one record of a pack, a folder of archives or a stack. `report` makes pages for
+    the chart, on `paper`; the figure is the first.
     """
     require("matplotlib", "plot", "plotting")
+    from ecgz.view.report import draw_report
     from ecgz.view.sheet import Sheet, draw
 
     _check(speed, sensitivity, layout, worst and other is None)
+    if report and other is not None:
+        raise OptionError("a report shows one recording, so it takes one input")
+    if paper not in get_args(PaperSize):
+        raise OptionError(f"the paper must be a4 or letter, not {paper!r}")
     path = None if output is None else _checked_path(output)
     inputs = [source] if other is None else [source, other]
     with opened(inputs, record, annotations=annotations, **array_options) as sources:
@@ -71,6 +83,8 @@ def plot(
         if path:
             require_free(path, force, protected)
         leads_of(sources[0])  # an input with no samples is refused before its leads are looked for
+        start = seconds_at(sources[0], "--start", start)
+        stop = seconds_at(sources[0], "--stop", stop, after=start or 0)
         shown, selection = select_leads(sources[0], start, stop, leads, twelve=True)
         everything = leads_of(shown)
         chosen = [everything[number] for number in selection.numbers]
@@ -83,7 +97,10 @@ def plot(
         if largest or stop is None:
             first, last = _one_line(first, last, LINE_WIDTH / speed, largest)
         twelve, strips = _choose_rows(chosen, leads is not None, layout, last - first, largest)
-        if hidden := [lead.name for lead in chosen if lead not in strips and lead not in twelve.values()]:
+        hidden = [lead.name for lead in chosen if lead not in strips and lead not in twelve.values()]
+        if report and hidden and all((name := split_lead_name(each)) and name.is_beat for each in hidden):
+            remarks.append("The median beats are not shown.")
+        elif hidden:
             remarks.append(f"Signals not shown ({len(hidden)}): {', '.join(hidden)}")
         stored = len(sources[0].record.signals)
         if derived := [
@@ -92,13 +109,26 @@ def plot(
             doubt = "; their errors can be twice a bound" if any(each.was_lossy for each in sources) else ""
             remarks.append(f"Computed from I and II: {', '.join(derived)}{doubt}.")
         lines = _lines(twelve, strips, first, last, speed)
-        notes = Notes(annotations_of(sources[0]) if annotations else [])
+        found = annotations_of(sources[0]) if annotations else []
+        notes = Notes([] if report and twelve else found)  # a resting ECG's page has no room for them
+        sheet = Sheet(sources, lines, pairs, notes, speed, sensitivity, largest, remarks)
         with _own_style():
-            figure = draw(Sheet(sources, lines, pairs, notes, speed, sensitivity, largest, remarks))
+            figures = draw_report(sheet, paper, _untimed(sources[0], found)) if report else [draw(sheet)]
             if path:
+                if len(figures) > 1 and path.suffix.lower() != ".pdf":
+                    raise OptionError(f"{path}: the report takes {len(figures)} pages, so name a .pdf file")
                 with staged_file(path, force, protected) as staged:
-                    _save(figure, staged, path.suffix.lower())
-    return figure
+                    _save(figures, staged, path.suffix.lower())
+    return figures[0]
+
+
+def _untimed(source: Source, annotations: Sequence[Annotation]) -> list[str]:
+    """Return the texts that hold for the whole recording, and are not in its metadata."""
+    return [
+        each.text
+        for each in annotations
+        if is_statement(each) and each.text not in described(source).restated
+    ]
 
 
 def _like(shown: Source, other: Source) -> Source:
@@ -188,7 +218,14 @@ def _own_style() -> Iterator[None]:
         yield
 
 
-def _save(figure: "Figure", path: Path, suffix: str) -> None:
-    width, height = figure.get_size_inches()
+def _save(figures: Sequence["Figure"], path: Path, suffix: str) -> None:
+    if suffix == ".pdf":
+        from matplotlib.backends.backend_pdf import PdfPages
+
+        with PdfPages(path, metadata=_METADATA[suffix]) as pages:
+            for figure in figures:
+                pages.savefig(figure)
+        return
+    width, height = figures[0].get_size_inches()
     resolution = min(_DOTS_PER_INCH, math.sqrt(_MOST_PIXELS / (width * height)), 65_000 / height)
-    figure.savefig(path, format=suffix[1:], dpi=resolution, metadata=_METADATA.get(suffix))
+    figures[0].savefig(path, format=suffix[1:], dpi=resolution, metadata=_METADATA.get(suffix))

@@ -13,10 +13,11 @@ from ecgz.view.differences import Worst
 from ecgz.view.layout import Panel
 from ecgz.view.leads import Lead, Trace
 from ecgz.view.paper import ERROR_INK, FAINT_INK, INK, NOTE_INK, OTHER_INK, Paper, text_width
-from ecgz.view.wording import amount, clock, number, shortened
+from ecgz.view.wording import amount, clock, number, shortened, time_of_day
 
 GUTTER = 10  # millimetres before the traces, for the calibration pulse
 FARTHEST = 60  # a trace is cut off this far from its baseline
+LEAST_ABOVE, LEAST_BELOW = 15, 5  # the room about a baseline for its pulse and its name
 _MOST_COLUMNS = 5000
 _MOST_TIERS, _TIER_HEIGHT, _NOTE_SIZE = 5, 2.6, 6.2
 
@@ -35,7 +36,9 @@ class TimeAxis:
 
 
 class Band(Protocol):
-    height: int  # a multiple of 5, so that baselines lie on bold lines
+    @property
+    def height(self) -> int:
+        """A multiple of 5, so that baselines lie on bold lines."""
 
     def draw(self, paper: Paper, top: int) -> None: ...
 
@@ -89,10 +92,14 @@ class Traces:
         elif scale * self._pulse < 10:
             self._pulse *= 2
         self._label_height = max(7.0, self._highest_under_labels() + 1.5)
-        self._above = _whole_squares(
+        self.above = _whole_squares(
             max(heights.max(initial=0) + 1, self._pulse * scale + 4, self._label_height + 3.5)
         )
-        self.height = self._above + _whole_squares(max(1 - heights.min(initial=0), 10))
+        self.below = _whole_squares(max(1 - heights.min(initial=0), 10))
+
+    @property
+    def height(self) -> int:
+        return self.above + self.below
 
     @staticmethod
     def _label(panel: Panel, valid: Floats) -> str:
@@ -109,7 +116,7 @@ class Traces:
         return min(highest, FARTHEST)
 
     def draw(self, paper: Paper, top: int) -> None:
-        axis, baseline = self._axis, top + self._above
+        axis, baseline = self._axis, top + self.above
         _draw_pulse(paper, baseline, self._pulse * self._scale, INK)
         words = amount(self._pulse, shortened(self._panels[0].lead.units, 16))
         if words != "1 mV":
@@ -119,7 +126,9 @@ class Traces:
             for part, colour, suffix in zip(parts, (INK, OTHER_INK), ("", " (other)"), strict=False):
                 _draw_trace(paper, axis, part, baseline, colour, panel.name + suffix)
                 self._draw_gaps(paper, part, baseline)
-            paper.text(left + 1, baseline - self._label_height, label, 9, weight="bold")
+            paper.text(
+                left + 1, baseline - min(self._label_height, self.above - 3.5), label, 9, weight="bold"
+            )
             if panel is not self._panels[0]:
                 # Broken and grey, so that nobody takes it for a pacing spike.
                 paper.line([left] * 5, baseline + np.array([-5, -2, np.nan, 2, 5]), "#8d949c", 1.1, zorder=1)
@@ -212,17 +221,19 @@ class Labels:
 
 
 class Times:
-    """The time from the record's start, under a line."""
+    """The time under a line: from the record's start, or of the day if `origin` gives the start's."""
 
     height = 5
 
-    def __init__(self, axis: TimeAxis) -> None:
-        self._axis = axis
+    def __init__(self, axis: TimeAxis, origin: float | None) -> None:
+        self._axis, self._origin = axis, origin
 
     def draw(self, paper: Paper, top: int) -> None:
         axis, step = self._axis, round_step(20 / self._axis.speed)
         paper.line([axis.x(axis.start), axis.x(axis.stop)], [top + 5, top + 5], FAINT_INK, 0.6)
-        for count in range(math.ceil(axis.start / step - 1e-9), math.floor(axis.stop / step + 1e-9) + 1):
-            x = axis.x(count * step)
+        origin, spell = (0.0, clock) if self._origin is None else (self._origin, time_of_day)
+        first, last = ((origin + time) / step for time in (axis.start, axis.stop))
+        for count in range(math.ceil(first - 1e-9), math.floor(last + 1e-9) + 1):
+            x = axis.x(count * step - origin)
             paper.line([x, x], [top + 3.5, top + 5], FAINT_INK, 0.6)
-            paper.text(x, top + 2.8, clock(count * step), 6, FAINT_INK, ha="center")
+            paper.text(x, top + 2.8, spell(count * step), 6, FAINT_INK, ha="center")

@@ -12,6 +12,7 @@ from ecgz.formats.source import Source
 from ecgz.record import Annotation
 from ecgz.view import rows
 from ecgz.view.brackets import Brackets
+from ecgz.view.clock_time import axis_clock, since_midnight
 from ecgz.view.differences import Worst, error_between
 from ecgz.view.heading import facts_of
 from ecgz.view.layout import Line, Panel
@@ -19,7 +20,7 @@ from ecgz.view.leads import Lead, Trace, traces_of
 from ecgz.view.notes import Notes
 from ecgz.view.paper import ERROR_INK, FAINT_INK, INK, OTHER_INK, Paper
 from ecgz.view.waves import Wave
-from ecgz.view.wording import clock, fidelity_of, shortened, title_of
+from ecgz.view.wording import clock, fidelity_of, shortened, spelt_start, title_of
 
 _LEAST_WIDTH = 130  # millimetres, for the heading
 _TEXT_LINE = 4.2
@@ -38,7 +39,7 @@ class Sheet:
     remarks: Sequence[str]
 
 
-class _Bands:
+class Bands:
     """Reads what a sheet shows, and stacks it."""
 
     def __init__(self, sheet: Sheet, width: int) -> None:
@@ -56,7 +57,10 @@ class _Bands:
         self._lead_names = {signal.name.strip().casefold() for signal in sheet.sources[0].record.signals} - {
             ""
         }
-        self.bands = [band for line in sheet.lines for band in self._of_line(line)]
+        began = axis_clock(sheet.sources[0])
+        self._origin = since_midnight(began.time) if began and began.time else None
+        self.lines = [self._of_line(line) for line in sheet.lines]
+        self.bands = [band for line in self.lines for band in line]
 
     def _of_line(self, line: Line) -> list[rows.Band]:
         axis = rows.TimeAxis(line.start, line.stop, self._sheet.speed)
@@ -82,7 +86,7 @@ class _Bands:
                 bands.append(
                     rows.ErrorTraces(axis, row, self.errors, self._error_step(row), scale, self._sheet.worst)
                 )
-        return [*bands, rows.Times(axis)]
+        return [*bands, rows.Times(axis, self._origin)]
 
     def _waves_over(self, row: Sequence[Panel], is_first_strip: bool) -> list[tuple[Wave, float, float]]:
         """Return each lead's own waves, and for the first strip also those that belong to no one lead."""
@@ -126,10 +130,8 @@ def _own_notes(row: Sequence[Panel], annotators: dict[str, list[Annotation]]) ->
     ]
 
 
-def _remarks(sheet: Sheet, stack: _Bands) -> list[str]:
+def remarks_of(sheet: Sheet, stack: Bands) -> list[str]:
     remarks = list(sheet.remarks)
-    if sheet.notes.statements:
-        remarks.insert(0, f"From the record: {sheet.notes.statements}")
     if sheet.partners and (alone := [lead.name for lead in stack.leads if lead not in sheet.partners]):
         remarks.append(f"The second input has no match for {', '.join(alone)}.")
     remarks += [f"Caveat: {caveat.text}." for source in sheet.sources for caveat in source.caveats]
@@ -143,13 +145,15 @@ def _remarks(sheet: Sheet, stack: _Bands) -> list[str]:
     return remarks
 
 
-def _key(sheet: Sheet, leads: Sequence[Lead]) -> str:
+def key_of(sheet: Sheet, leads: Sequence[Lead]) -> str:
     parts = [f"{sheet.speed:g} mm/s"]
     if any(lead.in_millivolts for lead in leads):
         parts.append(f"{sheet.sensitivity:g} mm/mV")
     rates = sorted({lead.signal.fs for lead in leads})
     parts.append(f"sampled at {', '.join(f'{rate:g}' for rate in rates[:4])} Hz")
-    return "  ·  ".join([*parts, f"{clock(sheet.lines[0].start)} to {clock(sheet.lines[-1].stop)}"])
+    began, ends = axis_clock(sheet.sources[0]), (sheet.lines[0].start, sheet.lines[-1].stop)
+    shown = " to ".join(map(clock, ends))
+    return "  ·  ".join([*parts, f"{shown}, from {spelt_start(began.later(ends[0]))}" if began else shown])
 
 
 def draw(sheet: Sheet) -> Figure:
@@ -157,11 +161,12 @@ def draw(sheet: Sheet) -> Figure:
     width = max(
         _LEAST_WIDTH, rows.GUTTER + 5 + 5 * math.ceil((first.stop - first.start) * sheet.speed / 5 - 1e-6)
     )
-    stack = _Bands(sheet, width)
+    stack = Bands(sheet, width)
     height = sum(band.height for band in stack.bands)
+    stated = [f"From the record: {sheet.notes.statements}"] if sheet.notes.statements else []
     remarks = [
         line
-        for remark in _remarks(sheet, stack)
+        for remark in (*stated, *remarks_of(sheet, stack))
         for line in textwrap.wrap(shortened(remark, 4 * width), width * 3 // 5, max_lines=4, placeholder=" …")
     ]
     heading = [(title_of(source), fidelity_of(source)) for source in sheet.sources]
@@ -180,7 +185,7 @@ def draw(sheet: Sheet) -> Figure:
     for band in stack.bands:
         band.draw(paper, top)
         top += band.height
-    paper.text(0, height + 4.5, _key(sheet, stack.leads), 8)
+    paper.text(0, height + 4.5, key_of(sheet, stack.leads), 8)
     if stack.errors and width > 200:
         words = "error = second − first, magnified; a bound on RMS holds for the whole record"
         paper.text(width, height + 4.5, words, 8, ERROR_INK, ha="right")

@@ -3,6 +3,9 @@
 from pathlib import PurePath
 
 from ecgz.formats.source import Source
+from ecgz.metadata import Acquisition
+
+DAY = 86_400  # seconds
 
 _BOUNDS = {
     "prd": "PRD {:g}%",
@@ -19,6 +22,19 @@ def clock(seconds: float) -> str:
     hours, minutes = divmod(minutes, 60)
     rest = f"{milliseconds / 1000:06.3f}".rstrip("0").rstrip(".")
     return f"{hours}:{minutes:02}:{rest}" if hours else f"{minutes}:{rest}"
+
+
+def time_of_day(seconds: float) -> str:
+    """Spell seconds since a midnight as 07:05:00 or 23:59:59.5."""
+    hours, milliseconds = divmod(round(seconds * 1000) % (DAY * 1000), 3_600_000)
+    minutes, _, rest = clock(milliseconds / 1000).partition(":")
+    return f"{hours:02}:{minutes:0>2}:{rest}"
+
+
+def spelt_start(acquisition: Acquisition) -> str:
+    """Spell the date and the time, as far as they are known, in the unambiguous order of ISO 8601."""
+    time = acquisition.time and acquisition.time.replace(microsecond=0)
+    return " ".join(str(part) for part in (acquisition.date, time) if part is not None)
 
 
 def amount(value: float, units: str) -> str:
