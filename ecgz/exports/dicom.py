@@ -28,7 +28,7 @@ from ecgz.system.outputs import require_space, write_parts
 
 _MOST_SAMPLES = (2**32 - 2**24) // 2  # lengths have 32 bits, and the descriptions need some room
 _NAMING_A_STUDY = ("patient_id", "patient_name", "birth_date", "start", "accession", "institution")
-_KEY_BYTES = 8  # of the source's digest, which a lossy archive keeps too
+_KEY_BYTES = 4  # of the source's digest, which is all that a lossy archive keeps
 _IMPLEMENTATION = derived_uid(b"ecgz")
 
 
@@ -43,14 +43,12 @@ def _samples_digest(excerpt: Excerpt) -> bytes:
 def _recording_key(excerpt: Excerpt) -> bytes:
     """Return what every export of one ECG shares, whatever its leads, time range and bound."""
     values = excerpt.source_metadata.as_dict()
+    naming = json.dumps([values[name] for name in _NAMING_A_STUDY]).encode()  # a new reading keeps these
     if values["patient_id"] and isinstance(excerpt.source_metadata.acquisition.start, datetime.datetime):
-        return json.dumps([values[name] for name in _NAMING_A_STUDY]).encode()  # a new reading keeps these
+        return naming
     archive = archive_of(excerpt.stored)
-    return (
-        archive.source_digest[:_KEY_BYTES]
-        if archive and archive.source_digest
-        else samples_key(excerpt.stored)
-    )
+    digest = (archive and archive.source_digest[:_KEY_BYTES]) or samples_key(excerpt.stored)
+    return naming + digest + json.dumps(excerpt.stored.record.name).encode()  # four bytes alone would collide
 
 
 def _add_identifiers(pydicom: Any, dataset: Any, excerpt: Excerpt) -> None:

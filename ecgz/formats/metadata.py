@@ -1,6 +1,7 @@
 """What a source says besides its samples. It is read from the source's files, so archives have it too."""
 
 from dataclasses import replace
+from functools import partial
 
 from ecgz.formats.fields import at_start, patient_comments
 from ecgz.formats.registry import format_named
@@ -23,7 +24,8 @@ def described(source: Source) -> Described:
     """Ask the source's format, once."""
     if source.described is None:
         entry = format_named(source.format) if source.files or source.descriptor else None
-        source.described = _completed(entry.describe(source) if entry and entry.describe else Described())
+        hook = partial(entry.describe, source) if entry and entry.describe else Described
+        source.described = _completed((source.describe or hook)())
     return source.described
 
 

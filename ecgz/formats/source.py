@@ -204,6 +204,7 @@ class Source:
     archive: object = None  # its reader, which only higher layers know: see `archive_of`
     caveats: list[Caveat] = field(default_factory=list)  # unlike `warnings`, these stay with the record
     non_ecg: list[NonEcg] = field(default_factory=list)
+    describe: Callable[[], Described] | None = None  # the format's hook, on what its reader has parsed
     described: Described | None = field(default=None, init=False, repr=False)  # see `formats.metadata`
 
     @property

@@ -38,6 +38,7 @@ _DOTS_PER_INCH = 203.2  # eight to the millimetre, so that the grid is even
 _MOST_PIXELS = 1 << 26
 # Letters stay letters in SVG and PDF, and the same plot gives the same file.
 _STYLE = {"svg.fonttype": "none", "pdf.fonttype": 42, "svg.hashsalt": "ecgz", "path.simplify": False}
+_STYLE["text.hinting"] = "none"  # so that a text is as wide in a PNG file as it was measured
 _METADATA = {".svg": {"Date": None}, ".pdf": {"CreationDate": None}}
 
 

@@ -1,5 +1,6 @@
 """What the XML formats share: the file's own text is kept, and only the samples are cut out of it."""
 
+from collections.abc import Sequence
 from functools import partial
 from importlib import import_module
 from typing import Protocol, cast
@@ -16,7 +17,7 @@ from ecgz.formats.source import Described, LossyOutcome, Source, SourceFile
 
 
 class Vendor(Protocol):
-    """A module that knows one XML format."""
+    """A module that knows one XML format. It may list `BULKY` elements, which `describe` does not look at."""
 
     def find_leads(self, document: Document, leads: Leads) -> None: ...
 
@@ -47,6 +48,7 @@ def open_xml(format_name: str, data: Data, request: Request) -> Source:
         was_lossy=any(comment.strip().startswith(LOSSY_MARK) for comment in document.comments),
         caveats=leads.caveats,
         non_ecg=leads.non_ecg,
+        describe=partial(_described, format_name, document),
     )
 
 
@@ -59,13 +61,31 @@ def _lossy_files(
     return (refilled(name, data, sites, outcome.read, [mark]),)
 
 
+def _described(format_name: str, document: Document) -> Described:
+    return _vendor(format_name).describe(document.root)._replace(header_text=_header_text)
+
+
+def _without_elements(data: bytes, names: Sequence[str]) -> bytes:
+    """Cut out elements by their plain tags, which is far quicker than to scan them."""
+    if not names or b"<![CDATA[" in data or data.rfind(b"-->") > data.find(b"</"):  # there, a tag may be text
+        return data
+    for name in names:
+        opening, closing = f"<{name}>".encode(), f"</{name}>".encode()
+        kept, *parts = data.split(opening)
+        data = b"".join(
+            [kept, *(part.partition(closing)[2] if closing in part else opening + part for part in parts)]
+        )
+    return data
+
+
 def describe_xml(source: Source) -> Described:
     if not source.files:  # salvage has lost the file
         return Described()
+    data = _without_elements(without_samples(source), getattr(_vendor(source.format), "BULKY", ()))
+    return _described(source.format, Document(data, source.label))
+
+
+def _header_text(source: Source) -> str:
     document = Document(without_samples(source), source.label)
-    return _vendor(source.format).describe(document.root)._replace(header_text=lambda _: _text(document))
-
-
-def _text(document: Document) -> str:
     lines = document.decoded(document.data).removeprefix("\ufeff").splitlines()
     return "".join(f"{line}\n" for line in lines if line.strip())

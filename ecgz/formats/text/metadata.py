@@ -29,7 +29,8 @@ _EPOCH_SECONDS = (1e9, 4e9)  # from 2001 to 2096
 def start_of(source: Source) -> Characters:
     """The beginning of the source's file."""
     head = bytearray()
-    for part in restore(source.files[0], source.read) if source.files else ():
+    file = source.files[0] if source.files else None
+    for part in () if file is None else file.original() if file.original else restore(file, source.read):
         head += part
         if len(head) >= 4 * HEAD_BYTES:
             break
