@@ -13,6 +13,7 @@ Sex: TypeAlias = Literal["female", "male", "other", ""]
 Moment: TypeAlias = datetime.datetime | datetime.date | datetime.time
 
 DAYS_A_YEAR = 365.25
+OLDEST_YEARS = 150  # more is a code: PTB-XL writes 300 for anybody over 89, and carts a birth in the year 1
 _INFANCY_YEARS = 2  # under this age, whole years say too little
 
 
@@ -159,4 +160,4 @@ def with_age(metadata: Metadata) -> Metadata:
     if (day.month, day.day) < (born.month, born.day):
         years -= 1
     age = years if years >= _INFANCY_YEARS else round((day - born).days / DAYS_A_YEAR, 3)
-    return replace(metadata, patient=replace(metadata.patient, age=age))
+    return replace(metadata, patient=replace(metadata.patient, age=age)) if age < OLDEST_YEARS else metadata

@@ -220,7 +220,8 @@ def _metadata(source: Source) -> tuple[Metadata, list[str]]:
 
 
 def _report(source: Source, written: Written, target: Target, origin: Origin, statuses: Statuses) -> Report:
-    metadata, doubts = _metadata(source)
+    is_unseen = isinstance(target, _OwnBuffer)  # `compress` returns no report
+    metadata, doubts = (None, []) if is_unseen else _metadata(source)
     has_other_bytes = source.repacked and statuses
     return report_on(
         source,

@@ -9,7 +9,7 @@ from functools import lru_cache
 from ecgz.formats.dates import Order, date_of
 from ecgz.formats.packing.frames import piece_size
 from ecgz.formats.source import Literal, Source
-from ecgz.metadata import DAYS_A_YEAR, UNITS, Patient, Sex
+from ecgz.metadata import DAYS_A_YEAR, OLDEST_YEARS, UNITS, Patient, Sex
 from ecgz.record import Annotation
 
 _NUMBER = re.compile(r"[-+]?(?:[0-9]{1,30}\.?[0-9]{0,30}|\.[0-9]{1,30})(?:[eE][-+]?0?[0-9]{1,2})?")
@@ -23,7 +23,6 @@ _YEARS_IN = {"": 1, "y": 1, "a": 1, "j": 1, "m": 1 / 12, "w": 7 / DAYS_A_YEAR, "
 _YEARS_IN["h"] = _YEARS_IN["d"] / 24
 # Bytes that are no part of UTF-8 are taken for Windows' Western code page.
 _STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
-_OLDEST_YEARS = 150  # PTB-XL writes 300 for anybody over 89
 
 
 @lru_cache(maxsize=256)  # each lead repeats the same few
@@ -48,7 +47,7 @@ def age_of(text: str) -> float | None:
     if not found or found[2].lower() not in _YEARS_IN:
         return None
     years = round(float(found[1].replace(",", ".")) * _YEARS_IN[found[2].lower()], 3)
-    return plain_number(years) if years < _OLDEST_YEARS else None
+    return plain_number(years) if years < OLDEST_YEARS else None
 
 
 def named_patient(name: str) -> Patient:

@@ -53,7 +53,7 @@ def text_of(metadata: Metadata) -> str:
     """Spell each field that is known on a line of its own, and each statement and comment too."""
     lines = {"statements": metadata.statements, "comments": metadata.comments}
     return "".join(
-        f"{name}: {each} {UNITS.get(name, '')}".rstrip() + "\n"
+        " ".join(f"{name}: {each} {UNITS.get(name, '')}".split()) + "\n"
         for name, value in metadata.as_dict().items()
         if value is not None
         for each in lines.get(name, [value])

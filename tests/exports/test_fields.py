@@ -132,6 +132,11 @@ def test_a_wfdb_header_keeps_its_own_comments_word_for_word(tmp_path):
     assert export(blob, tmp_path, "wfdb")[0].read_text().splitlines()[2:] == lines
 
 
+def test_a_name_of_two_lines_stays_in_its_own_comment(tmp_path):
+    blob = archived(filled.muse()[0].replace(b">Zygo<", b">Van\nZygo<"))[0]
+    assert "# PatientName: Van Zygo\n" in export(blob, tmp_path, "wfdb")[0].read_text()
+
+
 def test_a_value_that_is_cut_to_fit_is_named(tmp_path):
     blob = archived(filled.muse()[0].replace(b">007<", b">%s<" % (b"7" * 17)))[0]
     assert "changed to fit DICOM: accession" in " ".join(export(blob, tmp_path, "dicom")[1])

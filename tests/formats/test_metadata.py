@@ -146,7 +146,13 @@ def test_times_ages_and_sexes_are_read_in_any_spelling():
 
 @pytest.mark.parametrize(
     ("born", "age"),
-    [(DAY(1970, 4, 5), 51), (DAY(1970, 4, 6), 50), (DAY(2021, 1, 4), 0.249), (DAY(2022, 1, 1), None)],
+    [
+        (DAY(1970, 4, 5), 51),
+        (DAY(1970, 4, 6), 50),
+        (DAY(2021, 1, 4), 0.249),
+        (DAY(2022, 1, 1), None),
+        (DAY(1, 1, 1), None),
+    ],
 )
 def test_an_age_that_is_not_stated_is_computed(born, age):
     metadata = ecgz.Metadata(ecgz.Patient(birth_date=born), ecgz.Acquisition(DAY(2021, 4, 5)))

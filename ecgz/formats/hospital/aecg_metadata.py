@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from ecgz.formats.dates import date_of, moment_of, time_of
-from ecgz.formats.fields import age_of, lines_of, sex_of
+from ecgz.formats.fields import age_of, lines_of, patient_comments, sex_of
 from ecgz.formats.hospital.aecg_times import SERIES, seconds_of, start_stamp, timed_sets
 from ecgz.formats.hospital.xml_tree import Element
 from ecgz.formats.measurements import frequency_of, in_milliseconds, measurements_of
@@ -53,7 +53,8 @@ def describe(root: Element) -> Described:
         _measurements(root),
         _statements(root),
     )
-    return Described(metadata, lambda _: _rhythm_annotations(root))
+    comments = tuple(patient_comments(replace(metadata.patient, age=None)))  # as in release 1.1
+    return Described(metadata, lambda _: _rhythm_annotations(root), comments=comments)
 
 
 def _kind(element: Element) -> str:

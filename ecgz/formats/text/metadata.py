@@ -19,7 +19,7 @@ from ecgz.formats.text.dialect import HEAD_BYTES
 from ecgz.formats.text.table import Role, Table, find_table, values_in
 from ecgz.metadata import Acquisition, Metadata
 
-_NAME, _IDENTIFIER = "(?:patient[ _]*)?name|patient", "(?:patient|subject)[ _]*id"
+_NAME, _IDENTIFIER = "(?:patient[ _]*)?name|patient", "(?:patient|subject)[ _]*id|mrn"
 _BIRTH_DATE = "date of birth|birth[ _]*date|dob"
 _START = r"(?:(?:start|record\w*|acquisition)[ _]*)?(?:date|time|date[ _/]*time)|start"
 _IDENTIFYING = re.compile(rf"(?:{_NAME}|{_IDENTIFIER}|{_BIRTH_DATE}|{_START})\s*[:=,;\t|]", re.IGNORECASE)

@@ -67,7 +67,7 @@ def spell_comments(metadata: Metadata) -> Iterator[str]:
     }
     for name, key in _KEYS.items():
         if values[name] not in (None, given_values[name]):
-            yield f"{key}: {spelt[name]} {UNITS.get(name, '')}".rstrip()
+            yield " ".join(f"{key}: {spelt[name]} {UNITS.get(name, '')}".split())
     for line in metadata.statements if metadata.statements != given.statements else ():
         width = _MOST_STATEMENT_BYTES // (
             1 if len(line.encode()) <= _MOST_STATEMENT_BYTES or line.isascii() else 4
