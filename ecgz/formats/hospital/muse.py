@@ -15,7 +15,7 @@ from ecgz.formats.packing.cuts import Site
 from ecgz.formats.source import Cut, Described
 from ecgz.metadata import Acquisition, Measurements, Metadata, Patient
 
-BULKY = ("AmplitudeMeasurements", "IntervalMeasurements", "MeasurementMatrix", "QRSTimesTypes", "LeadData")
+BULKY = ("AmplitudeMeasurements", "IntervalMeasurements", "QRSTimesTypes", "LeadData")
 
 _MOST_EXPONENT = 12
 # CardioSoft has the same elements, but for the spelling of two.

@@ -67,14 +67,15 @@ def _described(format_name: str, document: Document) -> Described:
 
 def _without_elements(data: bytes, names: Sequence[str]) -> bytes:
     """Cut out elements by their plain tags, which is far quicker than to scan them."""
-    if not names or b"<![CDATA[" in data or data.rfind(b"-->") > data.find(b"</"):  # there, a tag may be text
+    body = data.find(b"</")  # past the prologue, with its DOCTYPE and the lossy mark
+    if not names or body < 0 or data.find(b"!", body) >= 0:  # in a comment or CDATA, a tag may be mere text
         return data
     for name in names:
-        opening, closing = f"<{name}>".encode(), f"</{name}>".encode()
-        kept, *parts = data.split(opening)
-        data = b"".join(
-            [kept, *(part.partition(closing)[2] if closing in part else opening + part for part in parts)]
-        )
+        opening, closing, kept, position = f"<{name}>".encode(), f"</{name}>".encode(), [], 0
+        while 0 <= (start := data.find(opening, max(body, position))) < (stop := data.find(closing, start)):
+            kept.append(data[position:start])
+            position = stop + len(closing)
+        data = b"".join([*kept, data[position:]])
     return data
 
 
