@@ -3,7 +3,7 @@
 import os
 import threading
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -83,6 +83,34 @@ def in_order(work: Callable[[Job], Result], jobs: Sequence[Job], threads: int) -
         return
     with _pool(threads) as pool:
         yield _results(pool, work, jobs, 2 * threads)
+
+
+def share_out(work: Callable[[Job], None], jobs: Iterable[Job], threads: int) -> None:
+    """Do jobs that are too short to be handed over: each thread, the caller's too, takes the next."""
+    waiting = deque(jobs)
+
+    def take_jobs() -> None:
+        try:
+            while (job := _next_of(waiting)) is not None:
+                work(job)
+        finally:
+            waiting.clear()  # after a failure, the others stop too
+
+    if (helpers := min(threads, len(waiting)) - 1) < 1:
+        take_jobs()
+        return
+    with _pool(helpers) as pool:
+        others = [pool.submit(take_jobs) for _ in range(helpers)]
+        take_jobs()
+        for other in others:
+            other.result()
+
+
+def _next_of(waiting: deque[Job]) -> Job | None:
+    try:
+        return waiting.popleft()
+    except IndexError:
+        return None
 
 
 @contextmanager

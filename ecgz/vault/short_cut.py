@@ -17,6 +17,9 @@ from ecgz.signals.batch_plan import kernel_plan
 from ecgz.signals.read_options import ReadOptions
 from ecgz.signals.reading import Form, plan_table
 from ecgz.system.locations import open_storage
+from ecgz.vault.members import Member
+from ecgz.vault.packs.layout import Entry
+from ecgz.vault.packs.reading import PackFile
 from ecgz.vault.stacks import Choice
 
 _MOST_BYTES = 1 << 18  # of an archive that is taken whole
@@ -27,15 +30,30 @@ class _Layout(NamedTuple):
     plan: batch.Plan
 
 
-def small_archive(choice: Choice) -> bytes:
-    """A record's archive, or no bytes if that is a stack, is large or cannot be had."""
-    member, inner = choice
-    if inner is not None or (member.entry and member.entry.size > _MOST_BYTES):
+def _small_archive(member: Member) -> bytes:
+    if member.entry and member.entry.size > _MOST_BYTES:
         return b""
     with suppress(EcgzError), closing(open_storage(member.location())) as storage:
         if storage.size <= _MOST_BYTES:
             return storage.read(0, storage.size)
     return b""
+
+
+def small_archives(choices: Sequence[Choice]) -> list[bytes]:
+    """Each record's archive, or no bytes where that is a stack, is large or cannot be had."""
+    members = {place: choice.member for place, choice in enumerate(choices) if choice.inner is None}
+    packed: dict[PackFile, dict[int, Entry]] = {}
+    for place, member in members.items():
+        if isinstance(member.home, PackFile) and member.entry and not member.home.is_foreign:
+            packed.setdefault(member.home, {})[place] = member.entry
+    found: dict[int, bytes | None] = {}
+    for pack, entries in packed.items():
+        with suppress(EcgzError):
+            found.update(zip(entries, pack.small_archives(entries.values(), _MOST_BYTES), strict=True))
+    return [
+        found.get(place) or (_small_archive(members[place]) if place in members else b"")
+        for place in range(len(choices))
+    ]
 
 
 def _no_samples(track: int, start: int, stop: int) -> Samples:

@@ -1,7 +1,6 @@
 """Reads many records into one array: by the kernel's short cut where that serves, and else one by one."""
 
-from collections import deque
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from itertools import groupby
 from typing import Any
@@ -17,11 +16,11 @@ from ecgz.signals.read_options import ReadOptions
 from ecgz.signals.reading import Form, Plan, plan_table, planned_table
 from ecgz.store.read.archive_reader import ArchiveReader
 from ecgz.system.storage import Storage, StorageFile
-from ecgz.system.threads import in_order
-from ecgz.vault.short_cut import SmallArchives, small_archive
+from ecgz.system.threads import share_out
+from ecgz.vault.short_cut import SmallArchives, small_archives
 from ecgz.vault.stacks import Choice, record_within
 
-_MOST_TOGETHER = 8  # records in a thread's task: they share the cost of a call, and are in memory at once
+_MOST_TOGETHER = 32  # records in a thread's task: they share the cost of a call, and are in memory at once
 _REMEDIES = {
     "leads": "choose leads, such as leads='standard'",
     "rate": "give fs",
@@ -62,16 +61,19 @@ def _sources(
 
 
 def _form_of(choice: Choice, options: ReadOptions, salvage: bool) -> Form:
-    archives = [small_archive(choice)]
+    if options.leads and options.samples is not None and options.fs and options.units:
+        return _asked_form(options)
+    archives = small_archives([choice])
     if form := SmallArchives(archives, options).forms[0]:
         return form
     with closing(_sources([choice], archives, salvage)) as sources:
         return plan_table(next(sources), options).form
 
 
-def _form_of_none(options: ReadOptions) -> Form:
+def _asked_form(options: ReadOptions) -> Form:
+    """The form as far as the options alone give it."""
     leads = TWELVE_LEADS if is_standard(options.leads) else tuple(map(str, options.leads or ()))
-    return Form(options.samples or 0, options.fs or 1.0, leads, ())
+    return Form(options.samples or 0, options.fs or 1.0, leads, (options.units or "",) * len(leads))
 
 
 def _result(count: int, form: Form, options: ReadOptions, out: NDArray[Any] | None) -> NDArray[Any]:
@@ -87,6 +89,16 @@ def _result(count: int, form: Form, options: ReadOptions, out: NDArray[Any] | No
     return out
 
 
+def _parts(count: int, threads: int) -> Iterator[slice]:
+    """Cut a batch into tasks, which shrink towards its end so that the threads finish together."""
+    start = 0
+    while start < count:
+        size = (
+            _MOST_TOGETHER if threads == 1 else min(_MOST_TOGETHER, 2 + 4 * (count - start) // (5 * threads))
+        )
+        yield slice(start, start := start + size)
+
+
 def read_records(
     numbers: Sequence[int],
     choose: Callable[[int], Choice],
@@ -97,16 +109,14 @@ def read_records(
 ) -> NDArray[Any]:
     """The tables of the records that `choose` finds by these numbers, which must all have one form."""
     if not numbers:
-        return _result(0, _form_of_none(options), options, out)
+        return _result(0, _asked_form(options), options, out)
     first = choose(numbers[0])
     form = _form_of(first, options, salvage)
     result = _result(len(numbers), form, options, out)
-    together = min(_MOST_TOGETHER, -(-len(numbers) // threads))
 
-    def read_some(start: int) -> None:
-        choices = [choose(number) for number in numbers[start : start + together]]
-        tables = result[start : start + together]
-        archives = [small_archive(choice) for choice in choices]
+    def read_some(part: slice) -> None:
+        choices, tables = [choose(number) for number in numbers[part]], result[part]
+        archives = small_archives(choices)
         are_read = SmallArchives(archives, options).read(form, tables)
         rest = [place for place, is_read in enumerate(are_read) if not is_read]
         unread = _sources([choices[n] for n in rest], [archives[n] for n in rest], salvage)
@@ -117,6 +127,5 @@ def read_records(
                     _require_form(plan, form, first)
                     tables[place] = planned_table(plan, options)
 
-    with in_order(read_some, range(0, len(numbers), together), threads) as results:
-        deque(results, 0)
+    share_out(read_some, _parts(len(numbers), threads), threads)
     return result
