@@ -63,7 +63,7 @@ def search(
 ) -> None:
     """Find beats by shape, width or timing, as CSV. It is a search, not a diagnosis."""
     from ecgz.cli.batch import running
-    from ecgz.vault.query.questions import chosen_vault
+    from ecgz.vault.query.choosing import chosen_vault
     from ecgz.vault.search.calls import Search
     from ecgz.vault.search.matching import Match
     from ecgz.vault.search.query import build_query

@@ -58,7 +58,7 @@ def _decode_vault(
 ) -> Decoded:
     from ecgz.vault.batch.decoding import decode_all
     from ecgz.vault.batch.running import Runner
-    from ecgz.vault.query.questions import chosen_vault
+    from ecgz.vault.query.choosing import chosen_vault
 
     opened = chosen_vault(vault, *question, Runner(1, None, progress), options["salvage"])
     opened.require_listed()

@@ -1,5 +1,9 @@
+import shutil
+from contextlib import chdir
+
 import pytest
 
+from tests.vault.patients import write_vault
 from tests.vault.trees import packed, write_ward
 
 
@@ -14,3 +18,21 @@ def ward(tmp_path, monkeypatch):
 def pack(ward):
     packed()
     return ward.with_suffix(".zip")
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def _patients(tmp_path_factory):
+    with chdir(folder := tmp_path_factory.mktemp("patients")):
+        write_vault()
+    return folder
+
+
+@pytest.fixture
+def patients(_patients, tmp_path, here):
+    """In the current folder: the inbox and the vault of `write_vault`."""
+    shutil.copytree(_patients, tmp_path, dirs_exist_ok=True)

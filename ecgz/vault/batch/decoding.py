@@ -29,8 +29,8 @@ from ecgz.vault.packs.extracting import (
     require_restorable,
 )
 from ecgz.vault.packs.layout import ALL_KINDS, RECORD_KINDS, Kind
+from ecgz.vault.query.choosing import chosen_vault
 from ecgz.vault.query.inventory import take_inventory
-from ecgz.vault.query.questions import chosen_vault
 
 _RESTORING = ("salvage", "threads", "force")  # any other option of `decode` asks for an export
 _NOT_FILES = {Kind.EXTRA_RECORD, Kind.FOLDER, Kind.LINK, Kind.CATALOGUE}

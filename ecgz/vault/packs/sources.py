@@ -1,12 +1,14 @@
 """The other members that belong to a record: its folders, and its sources if they are kept as they are."""
 
+import os
+from collections.abc import Collection
 from contextlib import closing
 from itertools import accumulate
 
-from ecgz.store.read.archive_reader import ArchiveReader
 from ecgz.vault.batch.walking import joined
-from ecgz.vault.packs.directory import Pack
-from ecgz.vault.packs.layout import Entry, Kind
+from ecgz.vault.members import Member, record_name
+
+_ARRAY_ENDINGS = (".npy", ".npz", ".mat", ".h5", ".hdf5", ".hdf", ".nwb")
 
 
 def folders_above(path: str) -> list[str]:
@@ -14,9 +16,16 @@ def folders_above(path: str) -> list[str]:
     return list(accumulate(path.split("/")[:-1], joined))
 
 
-def source_files(pack: Pack, entry: Entry) -> list[str]:
-    """The names of the members that hold a record's source files as they are, beside its archive."""
-    if entry.kind != Kind.EXTRA_RECORD:
-        return []
-    with closing(ArchiveReader(pack.file.archive(entry), 1)) as reader:
-        return [joined(entry.name.rpartition("/")[0], file.name) for file in reader.files]
+def kept_sources(extra: Member, files: Collection[str]) -> list[str]:
+    """Which of a vault's files, by their paths, are the sources of an archive that does not restore them.
+
+    An archive of one array does not name its file. That is then the one of its name, unless several may be.
+    """
+    with closing(extra.reader(1)) as reader:
+        named = [joined(extra.place, file.name) for file in reader.files]
+    if named:
+        return [path for path in named if path in files]
+    own = record_name(extra.path)
+    alike = (path for path in files if path.startswith(own) and path.lower().endswith(_ARRAY_ENDINGS))
+    possible = [path for path in alike if own in (path, os.path.splitext(path)[0])]  # noqa: PTH122
+    return possible if len(possible) == 1 else []

@@ -80,16 +80,19 @@ def index(
     holdings = Holdings.of(folder, index)
     catalogue = Catalogue(holdings, STORED_COLUMNS, runner)
     files = [each for each in catalogue.files if each.table.kind != "other"]
-    tables = [catalogue.table_of(each) for each in files if not each.cache]
-    for each in files:  # which finds columns that are damaged
-        catalogue.table_of(each)
+    cached = [each for each in files if each.cache]
+    errors = [
+        *catalogue.errors,
+        *(error for each in files for error in catalogue.table_of(each).errors.values()),
+    ]
+    if not all(each.cache for each in cached):  # reading their columns has shown some to be damaged
+        Catalogue(holdings, STORED_COLUMNS, runner)
     if catalogue.index_errors:
         raise catalogue.index_errors[0]
     for indexed in holdings.indexed:
         labels = {each.holder.label for each in files}
         names = (name for name, number in indexed.numbers.items() if holdings.holders[number].label in labels)
         keep_private(file.path, holdings.guardians(indexed, names))
-    errors = [*catalogue.errors, *(error for table in tables for error in table.errors.values())]
     raise_failures((failed(folder, error) for error in (*catalogue.gone.values(), *errors)), InputError)
     records = sum(len(each.table.keys) for each in files)
     return Indexed(file.label, sum(each.is_pack for each in files), records, tuple(warnings))

@@ -6,14 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ecgz.errors import EcgzError, OptionError
-from ecgz.vault.batch.outcome import failed
+from ecgz.errors import OptionError
 from ecgz.vault.batch.running import Runner
-from ecgz.vault.batch.walking import Found
 from ecgz.vault.catalogue import DEFAULT_COLUMNS, Row
-from ecgz.vault.members import IndexName, Member, PlacedPack, Vault, Vaults, is_in_memory
-from ecgz.vault.packs.layout import RECORD_KINDS, Kind
-from ecgz.vault.packs.sources import folders_above, source_files
+from ecgz.vault.members import IndexName, PlacedPack, Vault
 from ecgz.vault.query.catalogues import Catalogue, Listed, changed_meanwhile
 from ecgz.vault.query.conditions import Condition
 from ecgz.vault.query.holdings import Holdings
@@ -146,52 +142,3 @@ def reopened(file: Listed) -> Part:
     ):
         raise changed_meanwhile(file.holder.label)
     return part
-
-
-def _showing(part: PlacedPack, rows: Sequence[int]) -> PlacedPack:
-    """A pack that shows only these records, the folders above them, and sources that are kept beside them."""
-    whole = PlacedPack(part.pack, part.place)
-    numbers = list(whole.numbers(RECORD_KINDS))
-    records = [part.pack.record(row) for row in rows]
-    names = {
-        name for entry in records for name in (*folders_above(entry.name), *source_files(part.pack, entry))
-    }
-    companions = (
-        number for number, entry in part.pack.named(names) if entry.kind in (Kind.FOLDER, Kind.FILE)
-    )
-    return whole.without(
-        frozenset(range(len(part.pack.kinds))) - {*companions, *(numbers[row] for row in rows)}
-    )
-
-
-def chosen_vault(
-    inputs: Vaults,
-    patient: str | None,
-    where: str | None,
-    index: IndexName,
-    runner: Runner,
-    salvage: bool = False,
-) -> Vault:
-    """The vault of the records that match, which opens only the packs that hold them; or the whole vault."""
-    question = Question(patient, where)
-    if not question.is_selective:
-        return Vault(inputs, salvage=salvage)
-    is_opened = salvage or is_in_memory(inputs)
-    holdings = (
-        Holdings.opened(Vault(inputs, salvage=salvage), index) if is_opened else Holdings.of(inputs, index)
-    )
-    answer, parts, names, files = Answer(holdings, question, (), runner), list[Part](), [], []
-    for hit in answer.hits():
-        try:
-            part = reopened(hit.file)
-            parts.append(part if isinstance(part, Member) else _showing(part, hit.rows))
-        except EcgzError as exc:
-            answer.errors.append(exc)
-            continue
-        names += answer.catalogue.column(hit.file, hit.table, "name", hit.rows)
-        if isinstance(found := hit.file.holder.content, Found):
-            files.append((found, hit.file.holder.identity))
-    vault = Vault.of(holdings.label, parts, names)
-    vault.all_files, vault.warnings = files, answer.warnings
-    vault.failures = [failed(holdings.label, error) for error in answer.errors]
-    return vault

@@ -11,7 +11,7 @@ from ecgz.errors import ArchiveError, InputError
 from ecgz.vault.batch.walking import Found, joined
 from ecgz.vault.members import PlacedPack
 from ecgz.vault.packs.layout import RECORD_KINDS, Entry, Kind
-from ecgz.vault.packs.sources import folders_above, source_files
+from ecgz.vault.packs.sources import folders_above, kept_sources
 from ecgz.vault.query.catalogues import Catalogue, Listed
 from ecgz.vault.query.questions import reopened
 from ecgz.vault.query.tables import OtherMember
@@ -135,14 +135,17 @@ class Plan:
     def _add_sources(self) -> None:
         """Add the files that are kept as they are beside an archive that does not restore them."""
         contents, is_wholly = self._contents, dict[str, bool]()
-        for item in (item for item in self.items if item.is_record and item.file.is_pack):
+        records = (item for item in self.items if item.is_record and item.file.is_pack)
+        if not (extras := [item for item in records if contents.entry(item).kind == Kind.EXTRA_RECORD]):
+            return
+        files = [item for item in contents.others() if item.kind == Kind.FILE and item.file.is_pack]
+        paths = {item.path for item in files}
+        for item in extras:
             with suppress(ArchiveError):  # then they are named among the files that may concern it
-                for name in source_files(contents.pack(item.file).pack, contents.entry(item)):
-                    path = joined(item.file.place, name)
+                for path in kept_sources(contents.pack(item.file).member(contents.entry(item)), paths):
                     is_wholly[path] = is_wholly.get(path, False) or not contents.is_superseded(item)
-        for item in contents.others() if is_wholly else ():
-            is_source = item.kind != Kind.FOLDER and item.path in is_wholly and item.file.is_pack
-            if is_source and (is_wholly[item.path] or contents.is_superseded(item)):
+        for item in files:
+            if item.path in is_wholly and (is_wholly[item.path] or contents.is_superseded(item)):
                 self.items[item] = None
 
     @cached_property

@@ -14,7 +14,7 @@ from ecgz.formats.source import Recording
 from ecgz.system.threads import Progress
 from ecgz.vault.batch.running import Runner
 from ecgz.vault.members import IndexName, Vault, Vaults
-from ecgz.vault.query.questions import chosen_vault
+from ecgz.vault.query.choosing import chosen_vault
 from ecgz.vault.search.matching import Match, Route, search_member
 from ecgz.vault.search.query import Query, build_query
 

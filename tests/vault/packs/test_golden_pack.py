@@ -9,6 +9,7 @@ import ecgz
 from ecgz.vault.packs.directory import Pack
 from ecgz.vault.packs.layout import Kind
 from spec.reference import pack as reference
+from tools.golden import versions
 from tools.golden.pack import PACK, SUMS, sums_of
 
 
@@ -27,3 +28,21 @@ def test_the_golden_pack_has_every_kind_of_member_and_its_catalogue_is_read():
         ("a/rec", 360),
     ]
     assert len(ecgz.verify(PACK).files) == 7
+
+
+def test_the_golden_packs_archives_answer_for_the_fields_that_its_catalogue_lacks():
+    rows = ecgz.list(PACK, fields="name,records,patient_id", where="records = 1 and rate = 125")
+    assert rows == [{"name": "kept", "records": 1, "patient_id": None}]
+
+
+@pytest.mark.parametrize("restore", [ecgz.decode, reference.restore])
+def test_both_decoders_restore_the_newest_versions_of_the_golden_series(restore, tmp_path):
+    restore(versions.SERIES, tmp_path)
+    assert versions.sums(tmp_path) == json.loads(versions.SUMS.read_text())
+    rows = ecgz.list(versions.SERIES, fields="name,version,superseded", all_versions=True)
+    assert sorted(tuple(row.values()) for row in rows) == [
+        ("a/rec", 1, True),
+        ("a/rec", 2, True),
+        ("a/rec", 3, False),
+        ("late", 2, False),
+    ]
