@@ -51,18 +51,17 @@ def read(header):
     return record.d_signal, {"fs": record.fs, "gain": float(np.median(record.adc_gain)), "units": "mV"}
 
 
-def traces_of(archive):
-    """What the network saw while the archive was decoded, with each row's kind."""
-    traces, read_row = [], Row.read
+def traced_archive(samples, options):
+    """An archive, and what the network saw in the streams that went into it, with each row's kind."""
+    written, write_row = [], Row.write
 
-    def tracing(row, *arguments):
-        values = read_row(row, *arguments)
-        traces.append((row.kind, row.trace(values)))
-        return values
+    def tracing(row, writer, values):
+        write_row(row, writer, values)
+        written.append((writer, row.kind, row.trace(values)))
 
-    with patch.object(Row, "read", tracing), ecgz.open(archive) as opened:
-        opened.read()
-    return traces
+    with patch.object(Row, "write", tracing):
+        archive = ecgz.compress(samples, threads=1, **options)
+    return archive, [(kind, trace) for writer, kind, trace in written if writer.finish() in archive]
 
 
 def made_up_traces(chance):
@@ -87,9 +86,9 @@ def collect(corpus):
     """Small archives weigh as much as large ones. Zeros are sampled thinly, and weigh more for it."""
     chance, parts = np.random.default_rng(0), []
     for samples, options, weight in lessons(corpus):
-        archive = ecgz.compress(samples, threads=1, **options)
+        archive, traces = traced_archive(samples, options)
         share = weight / len(archive)
-        for kind, trace in traces_of(archive):
+        for kind, trace in traces:
             near_a_value = trace[:, INPUTS // 2 : INPUTS // 2 + 4].any(axis=1)
             interest = np.where(trace[:, -2] > 0, 1, np.where(near_a_value, 0.6, 0.15))
             probability = np.minimum(

@@ -42,13 +42,13 @@ def _decode_exact(codec: int, data: bytes, leads: int, length: int, template: Te
 
 
 def _decode_wavelet(block: Block, track: Track, template: Template | None) -> Samples:
-    from ecgz.codecs.wavelet import block as wavelet_block
+    from ecgz.kernels.wavelet import block as wavelet_block
 
     residual, corrections, exact = (
         block.sections.get(section, b"")
         for section in (Section.RESIDUAL, Section.CORRECTIONS, Section.EXACT_LEADS)
     )
-    is_lossy, rows = wavelet_block.decode(
+    is_lossy, rows = wavelet_block.decode_block(
         residual, corrections, track.leads, block.length, template, whole_rate(track)
     )
     if is_lossy.all():

@@ -1,5 +1,6 @@
 """A table's plan as the batch kernel takes it, where the kernel can follow it."""
 
+from ecgz.codecs.models.loading import whole_rate
 from ecgz.kernels import batch
 from ecgz.record import Record
 from ecgz.signals.limb_leads import WithLimbLeads
@@ -53,6 +54,7 @@ def kernel_plan(plan: Plan, options: ReadOptions) -> batch.Plan | None:
         shapes,
         columns,
         track=track,
+        rate=whole_rate(record.tracks[track]),
         start=rows.start,
         rows=len(rows),
         samples=plan.form.samples,

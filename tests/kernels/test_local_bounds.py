@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ecgz.codecs.contract import Tolerance
-from ecgz.codecs.wavelet.block import Corrections, avoid_invalid
+from ecgz.codecs.wavelet.block import avoid_invalid
 from ecgz.codecs.wavelet.limits import Limits
 from ecgz.kernels.binding import allow_vectors
 from tests.spans import track_of
@@ -27,7 +27,8 @@ def test_the_measured_errors_are_those_of_a_decoder(scale, invalid, most):
     decoded = decoded.astype(np.int32)
     limits = Limits(Tolerance(2 * scale, 6 * scale, most and most * scale), lead, 0, 1000, gaps)
     measured = limits.measure(decoded, source)
-    restored = avoid_invalid(Corrections(limits.step, measured.corrections).apply(decoded, lead), lead)
+    corrected = decoded + limits.step * measured.corrections.astype(np.int64)
+    restored = avoid_invalid(corrected.clip(lead.lowest, lead.highest), lead)
     errors = (restored - source.astype(float)) * (source != invalid)
     assert measured.holds
     assert measured.corrected == pytest.approx(errors @ errors, rel=1e-12)

@@ -13,6 +13,7 @@ from ecgz.kernels.binding import allow_vectors
 from ecgz.leads import TWELVE_LEADS
 from tests import hospital_files
 from tests.archives import container_of, flipped
+from tests.spec.outcomes import golden
 from tests.synthetic import ecg
 from tests.wfdb_records import write
 from tools.fuzz.targets import batches as fuzz
@@ -99,6 +100,20 @@ def test_unusual_records_take_the_plain_path_among_the_others(tmp_path):
     ]
     records = collection_of(tmp_path, *(array_archive(**options) for options in unusual))
     assert_as_one_by_one(records, records.read(threads=2, **STANDARD), **STANDARD)
+
+
+def test_the_golden_files_of_lossy_and_modelled_blocks_take_the_short_cut_and_give_the_same_samples():
+    names = [
+        *("beats-early-and-late", "beats-gains", "beats-inherited-codeword", "beats-no-codebook"),
+        *("beats-predicted-periods", "beats-scaled", "beats-several-codewords", "beats-without-codeword"),
+        *("section-hum", "section-shape-weights", "section-corrections", "wavelet-unguided"),
+        *("matrix-shift", "matrix-predicted-rows", "predictive-guided", "mapped-table-with-template"),
+    ]
+    for name in names:
+        records = ecgz.Collection(golden(name))
+        with no_plain_path():
+            batch = records.read([0], dtype="int32")
+        assert_as_one_by_one(records, batch, dtype="int32")
 
 
 def test_an_archive_with_an_index_and_several_blocks_takes_the_short_cut(tmp_path):

@@ -1,16 +1,14 @@
-"""The layout of a wavelet block, and the steps from its sections to samples."""
+"""The layout of a wavelet block, as the encoder writes it."""
 
-from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from ecgz.arrays import Indices, Mask, Samples
 from ecgz.codecs.contract import Template
-from ecgz.codecs.wavelet.matrix import BandLayout, decode_matrix
-from ecgz.errors import ArchiveError
+from ecgz.codecs.wavelet.matrix import BandLayout
 from ecgz.kernels import wavelet
-from ecgz.kernels.integers import StreamReader, StreamWriter
+from ecgz.kernels.integers import StreamWriter
 from ecgz.kernels.wavelet.rows import Phases, Row, RowKind
 from ecgz.record import Signal
 
@@ -24,13 +22,6 @@ class BlockHeader(NamedTuple):
         writer.integers(~self.is_lossy, signed=False)
         writer.field(self.levels, 4)
         writer.integers(np.diff(self.offsets, prepend=0))
-
-    @classmethod
-    def read(cls, reader: StreamReader, leads: int, length: int) -> "BlockHeader":
-        is_lossy, levels = reader.integers(leads, signed=False) == 0, reader.field(4)
-        if levels > wavelet.MAX_LEVELS or length < 1 << levels or not is_lossy.any():
-            raise ArchiveError("a wavelet block is malformed")
-        return cls(is_lossy, levels, np.cumsum(reader.integers(int(is_lossy.sum()))))
 
     def layout(self, template: Template | None, length: int, rate: int) -> BandLayout:
         phases = template.phase if template else np.zeros(length, np.uint8)
@@ -50,13 +41,6 @@ class Corrections(NamedTuple):
 
     step: int
     values: Samples
-
-    def apply(self, samples: Samples, lead: Signal) -> Samples:
-        """Correct `samples` in place."""
-        places = np.flatnonzero(self.values != 0)  # several times as quick as on the integers
-        moved = samples[places] + self.values[places].astype(np.int64) * self.step
-        samples[places] = moved.clip(lead.lowest, lead.highest)
-        return samples
 
     def write(self, writer: StreamWriter, phases: Phases, rate: int) -> None:
         writer.number(self.step)
@@ -78,25 +62,3 @@ def avoid_invalid(samples: Samples, lead: Signal) -> Samples:
     if (substitute := substitute_of(lead)) is not None:
         samples[samples == lead.invalid] = substitute
     return samples
-
-
-def decode(
-    residual: bytes,
-    corrections: bytes,
-    leads: Sequence[Signal],
-    length: int,
-    template: Template | None,
-    rate: int,
-) -> tuple[Mask, Samples]:
-    """Decode a wavelet block. Returns which of its leads are lossy, and the samples of those."""
-    reader, fixes = StreamReader(residual), StreamReader(corrections)
-    header = BlockHeader.read(reader, len(leads), length)
-    layout = header.layout(template, length, rate)
-    rows, shift = decode_matrix(reader, len(header.offsets), layout)
-    for row, number in enumerate(np.flatnonzero(header.is_lossy).tolist()):
-        header.to_counts(row, rows[row], shift, template.signal[number] if template else None, leads[number])
-        if step := fixes.number():
-            values = _corrections_row(layout.row.phases, rate).read(fixes)
-            Corrections(step, values).apply(rows[row], leads[number])
-        avoid_invalid(rows[row], leads[number])
-    return header.is_lossy, rows

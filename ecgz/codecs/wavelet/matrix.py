@@ -65,23 +65,7 @@ class BandLayout(NamedTuple):
 
 def decode_matrix(reader: StreamReader, count: int, layout: BandLayout) -> tuple[Samples, int]:
     """Read `count` rows. Returns them, and the bits by which they are still to be shifted up."""
-    shift = reader.field(4) if reader.field(1) else 0
-    codes = [
-        min(reader.field(layout.code_bits) << (_CODE_BITS - layout.code_bits), LAST_CODE)
-        for _ in range(count)
-    ]
-    predictors = row_prediction.read(reader, count)
-    matrix = np.zeros((count, len(layout.row.phases)), np.int32)
-    counts: list[int] = []
-    for values in matrix:
-        _row_at(layout, matrix, counts).read(reader, values)
-        counts.append(int(np.count_nonzero(values)) if count > 2 else 0)
-    edges = layout.edges
-    for values, code, predictor in zip(matrix, codes, predictors, strict=True):
-        # In place, values become coefficients: each is there once already, which is 256 of the factor.
-        wavelet.add_scaled(values, values, edges, layout.band_steps(code) - 256, 8)
-        predictor.predict(matrix, edges, values)
-    return wavelet.transform(matrix, layout.row.levels, inverse=True), shift
+    return layout.row.read_matrix(reader, count, layout.tilt)
 
 
 def _row_at(layout: BandLayout, values: Samples, counts: list[int]) -> Row:

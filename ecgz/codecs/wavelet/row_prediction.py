@@ -7,9 +7,7 @@ import numpy as np
 
 from ecgz.arrays import Indices, Samples
 from ecgz.kernels import wavelet
-from ecgz.kernels.integers import StreamReader, StreamWriter
-
-_MOST_BITS = 15  # fractional, of a weight
+from ecgz.kernels.integers import StreamWriter
 
 
 class Predictor(NamedTuple):
@@ -17,10 +15,6 @@ class Predictor(NamedTuple):
 
     bits: int
     weights: Indices  # (2, earlier rows): for all bands, and what the slow half of the bands adds
-
-    @classmethod
-    def none(cls, index: int) -> "Predictor":
-        return cls(0, np.zeros((2, index), np.int64))
 
     def predict(self, decoded: Samples, edges: Indices, prediction: Samples) -> Samples:
         """Add the weighted sum of the `decoded` rows to `prediction`, in place."""
@@ -37,15 +31,3 @@ def write(writer: StreamWriter, predictors: Sequence[Predictor]) -> None:
     if used:
         weights = np.concatenate([predictor.weights for predictor in used], axis=1)
         writer.integers(weights, np.repeat([0, 1], weights.shape[1]))
-
-
-def read(reader: StreamReader, count: int) -> list[Predictor]:
-    if count == 1:
-        return [Predictor.none(0)]
-    bits = np.concatenate([[0], np.minimum(reader.integers(count - 1, signed=False), _MOST_BITS)])
-    ends = np.cumsum(np.where(bits > 0, np.arange(count), 0))
-    weights = reader.integers(2 * ends[-1], np.repeat([0, 1], ends[-1])).reshape(2, ends[-1])
-    return [
-        Predictor(int(bits[index]), weights[:, end - index : end]) if bits[index] else Predictor.none(index)
-        for index, end in enumerate(ends)
-    ]

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ecgz.kernels.binding import BYTES, I32, INT, REAL, bind
+from ecgz.kernels.binding import BYTES, I32, INT, REAL, U8, bind
 from ecgz.kernels.text import TextModel
+from ecgz.kernels.wavelet.rows import network
 
 MOST_TRACKS, MOST_COLUMNS = 32, 64
 TYPES = tuple(map(np.dtype, (np.float32, np.float64, np.int32, np.int16)))
@@ -17,7 +18,7 @@ _HEAD_BYTES, _LAYOUT_START = bind("batch_head_size")(), 8
 _POINTERS = ctypes.c_void_p
 
 _read_heads = bind("read_heads", _POINTERS, _POINTERS, INT, I32, I32, _POINTERS)
-_read_bodies = bind("read_bodies", _POINTERS, _POINTERS, INT, _POINTERS, _POINTERS, _POINTERS, BYTES)
+_read_bodies = bind("read_bodies", _POINTERS, _POINTERS, INT, U8, _POINTERS, _POINTERS, _POINTERS, BYTES)
 
 
 class Column(NamedTuple):
@@ -42,7 +43,7 @@ class Plan(ctypes.Structure):
         ("lengths", INT * MOST_TRACKS),
         *(
             (name, INT)
-            for name in ("track", "start", "rows", "samples", "type", "leads_first", "column_count")
+            for name in ("track", "rate", "start", "rows", "samples", "type", "leads_first", "column_count")
         ),
         ("columns", _Column * MOST_COLUMNS),
     )
@@ -84,6 +85,6 @@ class Archives:
         first, step = tables.ctypes.data, tables.nbytes // count
         planned = (_POINTERS * count)(*(ctypes.addressof(plan) if plan else 0 for plan in plans))
         targets = (_POINTERS * count)(*(first + number * step for number in range(count)))
-        if _read_bodies(*self._arguments, self._heads, planned, targets, are_read):
+        if _read_bodies(*self._arguments, network(), self._heads, planned, targets, are_read):
             raise MemoryError
         return are_read

@@ -8,8 +8,11 @@
 #include "../common/common.h"
 
 enum { MOST_SIGNALS = 64, MOST_TRACKS = 32, MOST_COLUMNS = 64, MOST_DESCRIPTION = 2040 };
+enum { MOST_VALUES = 1 << 18 }; /* in a block or a codebook; this bounds a thread's memory */
 
 enum { HEAD = 0x80, LITERALS = 0x81, TAIL = 0x82, POINTER = 0x83, BLOCK = 0xA0, MODELLED_BLOCK = 0xB0 };
+enum { BEAT_MODEL = 0xC1, VARIANTS = 16 };
+enum { CODEBOOK = 1, PERIOD, AMPLITUDE, CODEWORD, CORRECTIONS = 7, SHAPE_WEIGHTS = 10, HUM };
 enum {
     RESIDUAL = 6,
     DESCRIPTION = 16,
@@ -41,7 +44,7 @@ typedef struct {
 
 typedef struct {
     double gain, baseline;
-    int64_t has_invalid, invalid;
+    int64_t has_invalid, invalid, lowest, highest;
 } Scale;
 
 /* What an archive's head says. Its layout is its description without the record's name and the signals'
@@ -64,7 +67,7 @@ typedef enum { FLOAT32, FLOAT64, INT32, INT16 } Type;
 /* How archives of one layout become tables: `rows` samples of a track from `start` on, and then padding. */
 typedef struct {
     int64_t track_count, widths[MOST_TRACKS], lengths[MOST_TRACKS];
-    int64_t track, start, rows, samples, type, leads_first, column_count;
+    int64_t track, rate, start, rows, samples, type, leads_first, column_count;
     Column columns[MOST_COLUMNS];
 } Plan;
 

@@ -1,16 +1,16 @@
 /* Goes through an archive's chunks, checks each, and decodes the blocks that a table needs. */
 #include <stdlib.h>
 
-#include "../predictive/codec.h"
-#include "batch.h"
+#include "modelled.h"
 
 enum { UNINDEXED_BYTES = 1 << 16, OFFSET_BYTES = 8, DIGEST_BYTES = 32, MOST_LITERAL_BYTES = 1 << 20 };
-enum { CACHE_LINE = 64, MOST_VALUES = 1 << 18 }; /* in a block; this bounds a thread's memory */
+enum { CACHE_LINE = 64 };
 
 typedef struct {
     const Head *head;
     const Plan *plan;
     void *table;
+    const Network *network;
     int32_t *samples;
     int64_t reached[MOST_TRACKS], literal_bytes;
 } Walk;
@@ -22,27 +22,64 @@ static int64_t take_round(Bytes *bytes) {
     return bytes->is_malformed ? 0 : code >> 2 << shifts[code % 4];
 }
 
-static int read_block(Walk *walk, Chunk chunk) {
-    const Plan *plan = walk->plan;
-    const int64_t track = plan->track_count > 1 ? take_varint(&chunk.content) : 0;
-    const int64_t start = take_round(&chunk.content), stated = take_round(&chunk.content);
-    if (track >= plan->track_count || start != walk->reached[track]) return 0;
-    const int64_t leads = plan->widths[track], rest = plan->lengths[track] - start;
-    const int64_t length = stated ? stated : rest;
-    if (length <= 0 || length > rest || leads * length > MOST_VALUES) return 0;
-    walk->reached[track] += length;
+/* The range of a block or a model, whose length is 0 if it is not the next of its track. */
+typedef struct {
+    int64_t track, start, length;
+} Extent;
 
-    const int64_t first = max64(start, plan->start), stop = min64(start + length, plan->start + plan->rows);
-    Sections sections;
-    if (track != plan->track || first >= stop) return split_sections(chunk.content, UINT64_MAX, &sections);
-    if (!split_sections(chunk.content, bit(RESIDUAL), &sections) || !sections.types) return 0;
-    const Bytes data = sections.data[RESIDUAL];
-    if (ecgz_decode_block(chunk.kind - BLOCK, data.at, size_of(data), NULL, NULL, leads, length,
-                          walk->samples))
-        return 0;
-    return fill_rows(plan, walk->head->scales, walk->samples + (first - start), length, first - plan->start,
-                     stop - first, walk->table);
+static Extent take_extent(const Walk *walk, Bytes *content) {
+    const Plan *plan = walk->plan;
+    const int64_t track = plan->track_count > 1 ? take_varint(content) : 0;
+    const int64_t start = take_round(content), stated = take_round(content);
+    if (track >= plan->track_count || start != walk->reached[track]) return (Extent){0};
+    const int64_t rest = plan->lengths[track] - start, length = stated ? stated : rest;
+    if (length <= 0 || length > rest || plan->widths[track] * length > MOST_VALUES) return (Extent){0};
+    return (Extent){track, start, length};
 }
+
+/* Those of the leads that are in no column do not matter. */
+static void find_ranges(const Walk *walk, LeadRange ranges[MOST_SIGNALS]) {
+    const Plan *plan = walk->plan;
+    memset(ranges, 0, MOST_SIGNALS * sizeof *ranges);
+    for (const Column *column = plan->columns; column < plan->columns + plan->column_count; column++)
+        for (int64_t term = 0; term < column->count; term++) {
+            const Scale *scale = &walk->head->scales[column->signals[term]];
+            ranges[column->leads[term]] =
+                (LeadRange){scale->lowest, scale->highest, scale->has_invalid ? scale->invalid : INT64_MAX};
+        }
+}
+
+/* `model` is the chunk before, if that is a beat model. It must cover just this block. */
+static int read_block(Walk *walk, Chunk chunk, Chunk *model) {
+    const Plan *plan = walk->plan;
+    const Extent extent = take_extent(walk, &chunk.content),
+                 span = model ? take_extent(walk, &model->content) : extent;
+    if (!extent.length || memcmp(&extent, &span, sizeof span) ||
+        (chunk.kind >= MODELLED_BLOCK) != (model != NULL))
+        return 0;
+    walk->reached[extent.track] += extent.length;
+
+    const int64_t first = max64(extent.start, plan->start),
+                  stop = min64(extent.start + extent.length, plan->start + plan->rows);
+    const int is_needed = extent.track == plan->track && first < stop;
+    const uint64_t of_model =
+        bit(CODEBOOK) | bit(PERIOD) | bit(AMPLITUDE) | bit(CODEWORD) | bit(SHAPE_WEIGHTS) | bit(HUM);
+    Sections sections, model_sections;
+    if (model && !split_sections(model->content, is_needed ? of_model : UINT64_MAX, &model_sections))
+        return 0;
+    if (!split_sections(chunk.content, is_needed ? bit(RESIDUAL) | bit(CORRECTIONS) : UINT64_MAX, &sections))
+        return 0;
+    if (!is_needed) return 1;
+    LeadRange ranges[MOST_SIGNALS];
+    find_ranges(walk, ranges);
+    return decode_span((Span){NULL, walk->network, model ? &model_sections : NULL, &sections,
+                              chunk.kind % VARIANTS, plan->widths[extent.track], extent.length, plan->rate,
+                              ranges, walk->samples}) &&
+           fill_rows(plan, walk->head->scales, walk->samples + (first - extent.start), extent.length,
+                     first - plan->start, stop - first, walk->table);
+}
+
+static int is_block(Chunk chunk) { return BLOCK <= chunk.kind && chunk.kind < MODELLED_BLOCK + VARIANTS; }
 
 static int pass_literals(Walk *walk, Bytes content) {
     const int64_t start = take_round(&content), length = take_round(&content);
@@ -84,8 +121,12 @@ static int read_body(Walk *walk, const uint8_t *archive, int64_t size) {
             if (chunk.checksum != seed) return 0;
         } else if (chunk.kind == LITERALS) {
             if (!pass_literals(walk, chunk.content)) return 0;
+        } else if (chunk.kind == BEAT_MODEL) {
+            Chunk block;
+            if (!take_chunk(&file, seed, &block) || !is_block(block) || !read_block(walk, block, &chunk))
+                return 0;
         } else if (chunk.kind > HEAD) {
-            if (chunk.kind < BLOCK || chunk.kind >= MODELLED_BLOCK || !read_block(walk, chunk)) return 0;
+            if (!is_block(chunk) || !read_block(walk, chunk, NULL)) return 0;
         }
     }
     const int is_indexed = size > UNINDEXED_BYTES;
@@ -100,13 +141,17 @@ static int read_body(Walk *walk, const uint8_t *archive, int64_t size) {
 /* Fills the table of each of `count` archives that has a plan, and says in `are_read` which were not
    declined. A declined archive's table may have been written to. */
 KERNEL ecgz_read_bodies(const uint8_t *const *archives, const int64_t *sizes, int64_t count,
-                        const Head *heads, const Plan *const *plans, void *const *tables, uint8_t *are_read) {
+                        const Network *network, const Head *heads, const Plan *const *plans,
+                        void *const *tables, uint8_t *are_read) {
     char *memory = malloc(MOST_VALUES * sizeof(int32_t) + CACHE_LINE);
     if (!memory) return ECGZ_NO_MEMORY;
     int32_t *samples = (int32_t *)(memory + -(uintptr_t)memory % CACHE_LINE);
     for (int64_t number = 0; number < count; number++) {
-        Walk walk = {
-            .head = heads + number, .plan = plans[number], .table = tables[number], .samples = samples};
+        Walk walk = {.head = heads + number,
+                     .plan = plans[number],
+                     .table = tables[number],
+                     .network = network,
+                     .samples = samples};
         are_read[number] = walk.plan && read_body(&walk, archives[number], sizes[number]);
     }
     free(memory);

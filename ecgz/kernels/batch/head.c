@@ -9,7 +9,8 @@ enum { NAME, RATE, LENGTH, UNITS, GAIN, BASELINE, RESOLUTION, CODES, LAYOUT_MASK
 enum { PLAIN = 0xFF, TEXT_MODEL = 0xFE, MOST_LEADS = 4 * MOST_SIGNALS, MOST_BITS = 64, BOUND_KINDS = 5 };
 
 static const uint8_t SIGNATURE[] = {0x89, 'E', 'C', 'G', 'Z', 1};
-static const Scale FIRST_SCALE = {.gain = 200, .has_invalid = 1, .invalid = -32768};
+static const Scale FIRST_SCALE = {
+    .gain = 200, .has_invalid = 1, .invalid = -32768, .lowest = -32767, .highest = 32767};
 
 static int64_t signed_of(int64_t value) { return value & 1 ? -(value >> 1) - 1 : value >> 1; }
 static int64_t take_signed(Bytes *bytes) { return signed_of(take_varint(bytes)); }
@@ -37,7 +38,7 @@ static double take_number(Bytes *bytes) {
 
 static void take_codes(Bytes *bytes, Scale *scale) {
     const int64_t lowest = take_signed(bytes), highest = take_signed(bytes), step = take_signed(bytes);
-    scale->has_invalid = step != 0;
+    scale->lowest = lowest, scale->highest = highest, scale->has_invalid = step != 0;
     scale->invalid = step > 0 ? lowest + step - 1 : lowest + step;
     bytes->is_malformed |=
         lowest > highest || !fits_32_bits(lowest) || !fits_32_bits(highest) || !fits_32_bits(scale->invalid);
@@ -74,6 +75,7 @@ static const uint8_t *take_signals(Bytes *bytes, int64_t count, Head *head, Scal
             if (scales && field == CODES) {
                 scales[row].has_invalid = scale.has_invalid;
                 scales[row].invalid = scale.invalid;
+                scales[row].lowest = scale.lowest, scales[row].highest = scale.highest;
             }
         }
         if (field < GAIN) add_to_layout(head, start, bytes->at);

@@ -1,7 +1,7 @@
 /* Beat periods and phases, the slopes around R peaks, and tones. */
-#include "../common/common.h"
+#include "beats.h"
 
-enum { HISTORY = 12, PHASES = 32, SHORT_RUN = 32 };
+enum { PHASES = 32, SHORT_RUN = 32 };
 
 enum Timing { REGULAR, EARLY, LATE };
 

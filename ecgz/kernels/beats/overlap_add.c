@@ -1,7 +1,7 @@
 /* Overlap-add of beats with a fractional delay, and its inverse: cutting them out of a signal. */
 #include <stdlib.h>
 
-#include "../common/common.h"
+#include "beats.h"
 
 #if HAS_AVX2
 #include <immintrin.h>
@@ -28,11 +28,6 @@ static const int32_t DELAY[16][TAPS] = {
     {-19, 80, -210, 566, 3941, -345, 106, -23},
     {-10, 40, -104, 271, 4042, -187, 56, -12},
 };
-
-/* One row of int64 for each beat. `origin` is where its window starts, in sixteenths of a sample. */
-typedef struct {
-    int64_t origin, start, stop, rise, fall, first_vector, vectors;
-} Beat;
 
 /* In 4096ths, `since` samples after the beat's start and `until` before its stop. */
 INLINE int32_t fade(int32_t since, int32_t until, int32_t rise, int32_t fall) {

@@ -53,6 +53,8 @@
 #define RARELY(condition) (condition)
 #endif
 
+enum { ECGZ_NO_MEMORY = -1 }; /* as a kernel's result */
+
 extern int ecgz_use_vectors;
 
 /* Defines the kernel ecgz_NAME from the INLINE function NAME, compiled once for each path. */

@@ -22,6 +22,12 @@ KERNEL ecgz_code_integers(CoderState *state, uint8_t *bytes, int32_t *values, co
 KERNEL ecgz_code_field(CoderState *state, uint8_t *bytes, int64_t width, int64_t value);
 KERNEL ecgz_finish_stream(const CoderState *state, uint8_t *bytes);
 
+INLINE CoderState decoder_state(const uint8_t *bytes, int64_t size) {
+    int64_t code = 0;
+    for (int at = 0; at < 4; at++) code = (code << 8) | (at < size ? bytes[at] : 0);
+    return (CoderState){1, code, UINT32_MAX, 4, size};
+}
+
 INLINE Coder resume_coder(const CoderState *state, uint8_t *bytes) {
     return (Coder){(uint64_t)state->low, (uint32_t)state->range, state->position, state->size, bytes};
 }

@@ -34,7 +34,7 @@ def encode_block(
     leads, length = samples.shape
     codec = np.array([newest_codec], np.int64)
     data = np.empty(_ROOM_PER_SAMPLE * samples.size + _ROOM_PER_LEAD * leads, np.uint8)
-    arrays = _checked(template, leads, length)
+    arrays = checked_template(template, leads, length)
     size = _encode_block(
         np.ascontiguousarray(samples), leads, length, *arrays, level, fs, codec, data, len(data)
     )
@@ -44,7 +44,7 @@ def encode_block(
 def decode_block(
     codec: int, data: bytes, leads: int, length: int, template: TemplateArrays | None
 ) -> Samples:
-    samples, arrays = np.empty((leads, length), np.int32), _checked(template, leads, length)
+    samples, arrays = np.empty((leads, length), np.int32), checked_template(template, leads, length)
     _result(_decode_block(codec, np.frombuffer(data, np.uint8), len(data), *arrays, leads, length, samples))
     return samples
 
@@ -54,7 +54,9 @@ def grid_step(lead: Samples) -> float:
     return _result(_grid_step(np.ascontiguousarray(lead), len(lead))) / 256
 
 
-def _checked(template: TemplateArrays | None, leads: int, length: int) -> TemplateArrays | tuple[None, None]:
+def checked_template(
+    template: TemplateArrays | None, leads: int, length: int
+) -> TemplateArrays | tuple[None, None]:
     if template is None:
         return None, None
     signal, phases = template

@@ -2,28 +2,12 @@
 #ifndef ECGZ_PREDICTION_BLOCK_H
 #define ECGZ_PREDICTION_BLOCK_H
 
-#include <setjmp.h>
-
+#include "../common/arena.h"
 #include "../integers/binary_coder.h"
 #include "prediction.h"
 #include "codec.h"
 
 BEGIN_INTERNAL
-
-/* arena.c: one call's memory, and the way out of the call on an error. */
-
-typedef struct {
-    void *newest;
-    int64_t error;
-    jmp_buf escape;
-} Arena;
-
-/* Returns what `work` does, or the error with which it fails. All that it allocated is freed. */
-int64_t run_in_arena(int64_t (*work)(Arena *, const void *), const void *arguments);
-_Noreturn void fail(Arena *arena, int64_t error);
-void *allocate(Arena *arena, int64_t bytes); /* aligned to a cache line, and not cleared */
-void free_since(Arena *arena, void *mark);   /* `mark` is an earlier `newest` */
-#define NEW(arena, type, count) ((type *)allocate(arena, (int64_t)sizeof(type) * (count)))
 
 enum Kind { PREDICTED, DERIVED, CONSTANT };
 enum Split { NO_SPLIT, SPLIT_AT_PIVOT, SPLIT_BY_PARITY };

@@ -16,7 +16,6 @@ enum { ECGZ_FAST, ECGZ_DEFAULT, ECGZ_BEST };
 enum { ECGZ_PREDICTIVE = 1, ECGZ_MAPPED = 3, ECGZ_TABLED = 4 };
 
 enum {
-    ECGZ_NO_MEMORY = -1,
     ECGZ_BAD_ARGUMENT = -2,
     ECGZ_NO_ROOM = -3,
     /* The rest say how a block is malformed. */

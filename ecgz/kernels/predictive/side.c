@@ -5,9 +5,7 @@ enum { SETTINGS = 6, FILTER_FIELDS = SETTINGS + FEATURES, GRID_FIELDS = 4, TAP_C
 enum { MAX_OWN = 32, MAX_REFERENCES = 15, MAX_REACH = 8 };
 
 Stream read_stream(Arena *arena, const uint8_t *bytes, int64_t size) {
-    int64_t code = 0;
-    for (int at = 0; at < 4; at++) code = (code << 8) | (at < size ? bytes[at] : 0);
-    return (Stream){arena, {1, code, UINT32_MAX, 4, size}, (uint8_t *)bytes, 0};
+    return (Stream){arena, decoder_state(bytes, size), (uint8_t *)bytes, 0};
 }
 
 Stream write_stream(Arena *arena, int64_t capacity) {

@@ -10,11 +10,8 @@ from ecgz.kernels.binding import F32, I32, I64, INT, bind
 MAX_LEVELS = 12
 GAIN_BITS = 12
 
-# What a basis function of unit energy gives as its coefficient, in 4096ths, by level.
-_LOW_GAINS = (4096, 3594, 3053, 2628, 2279, 1981, 1723, 1499, 1304, 1134, 986, 858, 746)
-_DETAIL_GAINS = (4616, 4165, 3494, 2989, 2587, 2248, 1954, 1700, 1479, 1286, 1119, 973)
-
 _wavelet = bind("wavelet", I32, I32, INT, INT, INT, INT)
+_band_gain = bind("band_gain", INT, INT)
 _add_scaled = bind("add_scaled", I32, I32, I64, I64, INT, INT)
 _add_weighted_rows = bind("add_weighted_rows", I32, I32, I64, INT, I64, INT, INT)
 _scaled_wavelet = bind("scaled_wavelet", F32, I32, INT, INT, INT, F32, INT, F32)
@@ -37,7 +34,8 @@ def band_edges(length: int, levels: int) -> Indices:
 
 @cache
 def band_gains(levels: int) -> Indices:
-    return np.array([_LOW_GAINS[levels], *_DETAIL_GAINS[:levels][::-1]])
+    """What a basis function of unit energy gives as its coefficient, in 4096ths, in each band."""
+    return np.array([_band_gain(levels, band) for band in range(levels + 1)], np.int64)
 
 
 def add_scaled(total: Samples, source: Samples, edges: Indices, factors: Indices, bits: int) -> Samples:

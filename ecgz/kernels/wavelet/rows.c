@@ -1,21 +1,14 @@
 /* Codes one row of quantised wavelet coefficients, band by band from coarse to fine, in groups of eight. */
 #include <stdlib.h>
 
-#include "../integers/binary_coder.h"
-#include "network.h"
 #include "trellis.h"
+#include "wavelet.h"
 
 enum { SIGN_SLOTS = 8 }; /* padded with zeros, so that one vector holds them */
 enum { PHASES = 32, MARGIN = 16, LARGEST_CONTEXT = 16383, TRACE = INPUTS + SIGN_CONTEXTS + 4 };
-enum Task { WRITE, READ, ESTIMATE, WRITE_TRACE };
 
 static const int32_t CLASS_START[CLASSES] = {0,  1,  2,  3,  4,  5,   6,   8,   10,   12,   16,   20,
                                              24, 32, 48, 64, 96, 128, 256, 512, 1024, 2048, 4096, 8192};
-
-/* Filled by the caller as six int64. */
-typedef struct {
-    int64_t length, levels, kind, octave, trellis, has_reference;
-} Layout;
 
 /* `output` and `group_logits` receive the rate table for ESTIMATE; `output` what training needs for
  * WRITE_TRACE. */

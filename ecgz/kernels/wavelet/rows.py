@@ -18,6 +18,7 @@ INPUTS, HIDDEN, CLASSES, SIGN_CONTEXTS = 32, 32, 24, 6
 LARGEST_VALUE = 1 << 28
 
 _code_row = bind("code_row", I64, U8, U8, I64, INT, I32, I32, U8, I16, I16)
+_decode_matrix = bind("decode_matrix", I64, U8, U8, I64, U8, I64, INT, I32)
 _fit_row_predictor = bind("fit_row_predictor", I32, INT, I64, F64, INT, I64)
 _quantise = bind("quantise", I32, I16, I16, I32, I64, F64, INT, REAL)
 _WRITE, _READ, _ESTIMATE, _WRITE_TRACE = range(4)
@@ -57,10 +58,26 @@ class Row(NamedTuple):
         writer.reserve(int(np.count_nonzero(values)) + len(values) // _ZEROS_PER_VALUE + 1)
         self._run(writer, _WRITE, values)
 
-    def read(self, reader: StreamReader, zeros: Samples | None = None) -> Samples:
-        values = np.zeros(len(self.phases), np.int32) if zeros is None else zeros
+    def read(self, reader: StreamReader) -> Samples:
+        values = np.zeros(len(self.phases), np.int32)
         self._run(reader, _READ, values)
         return values
+
+    def read_matrix(self, reader: StreamReader, count: int, tilt: Indices | None) -> tuple[Samples, int]:
+        """Read `count` rows like this one, and the bits by which they are still to be shifted up."""
+        length = len(self.phases)
+        if count < 1 or length < 1 << self.levels or (tilt is not None and len(tilt) != self.levels + 1):
+            raise ValueError("a matrix has no such shape")
+        matrix, layout = (
+            np.empty((count, length), np.int32),
+            _layout(length, self.levels, self.kind, self.octave, False),
+        )
+        shift = _decode_matrix(
+            reader.state, reader.buffer, network(), layout, self.phases, tilt, count, matrix
+        )
+        if shift < 0:
+            raise MemoryError
+        return matrix, shift
 
     def estimate_bits(self, values: Samples, table: RateTable) -> float:
         """The bits that `values` take if each sign takes one. It fills `table` on the way."""
@@ -93,7 +110,7 @@ class Row(NamedTuple):
         if _code_row(
             stream.state,
             stream.buffer,
-            _network(),
+            network(),
             layout,
             task,
             values,
@@ -131,7 +148,7 @@ def _layout(length: int, levels: int, kind: RowKind, octave: int, has_reference:
 
 
 @cache
-def _network() -> NDArray[np.uint8]:
+def network() -> NDArray[np.uint8]:
     """The tables of network.txt, laid out as the struct in network.h."""
     paragraphs = Path(__file__).with_name("network.txt").read_text("ascii").split("#")[1:]
     kind_bias, output_bias, signs, inputs, outputs = (

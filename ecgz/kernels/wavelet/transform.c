@@ -1,5 +1,5 @@
 /* The CDF 9/7 wavelet by integer lifting, without its scaling step. Sums wrap at 32 bits. */
-#include "../common/common.h"
+#include "wavelet.h"
 
 enum { RUN = 64 };              /* of values that are skipped together if all are zero */
 enum { TILE = 1024, HALO = 8 }; /* in pairs of samples; four lifts carry a false edge two pairs far */

@@ -10,6 +10,7 @@ import numpy as np
 import ecgz
 from tests import hospital_files
 from tools.fuzz.archives import changed_archive
+from tools.golden.signals import beats
 
 _MOST_SAMPLES = 700  # a changed archive may claim any length
 
@@ -23,6 +24,14 @@ def _originals() -> list[bytes]:
         ecgz.compress(hospital_files.philips(twelve, twelve), level="fast"),
         ecgz.compress(np.stack(list(eight.values()), axis=1), fs=500, names=list(eight), gain=12.5),
         ecgz.compress(2 * np.stack(list(eight.values()), axis=1) + 1, fs=500, names=list(eight), **scales),
+        ecgz.compress(
+            beats(0, 12, leads=8, hum=0.1, breathing=0.2, ectopic=4),
+            fs=125,
+            gain=200,
+            names=list(eight),
+            rms=8,
+            max_error=20,
+        ),
     ]
 
 

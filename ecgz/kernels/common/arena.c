@@ -1,7 +1,7 @@
 /* One call's memory: a list of allocations, freed together however the call ends. */
 #include <stdlib.h>
 
-#include "block.h"
+#include "arena.h"
 
 enum { CACHE_LINE = 64 };
 

@@ -1,0 +1,36 @@
+/* The short cut through a block that is lossy, or has a beat model of its own, or both. */
+#ifndef ECGZ_BATCH_MODELLED_H
+#define ECGZ_BATCH_MODELLED_H
+
+#include "../wavelet/wavelet.h"
+#include "batch.h"
+
+enum { DECLINED = -30 };
+
+/* A span of one block. `model` is NULL if it has none. */
+typedef struct {
+    Arena *arena;
+    const Network *network;
+    const Sections *model, *block;
+    int64_t codec, leads, length, rate;
+    const LeadRange *ranges;
+    int32_t *samples;
+} Span;
+
+INLINE Section section_of(const Sections *sections, int type) {
+    return sections->types & bit(type) ? (Section){sections->data[type].at, size_of(sections->data[type])}
+                                       : (Section){NULL, 0};
+}
+
+BEGIN_INTERNAL
+
+/* modelled.c. The first returns 0 to decline, and the second gives a matrix at its true size. */
+int decode_span(Span span);
+int32_t *read_shifted(Reader *reader, RowForm form, const int64_t *tilt, int64_t count);
+
+/* beat_model.c. Fills a template, (leads, length) and (length), with all but the hum. */
+void render_beats(const Span *span, int32_t *signal, uint8_t *phases);
+
+END_INTERNAL
+
+#endif
