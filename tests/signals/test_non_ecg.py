@@ -147,3 +147,19 @@ def test_an_overload_among_floats_leaves_the_others_their_scale(code):
     archive = ecgz.open(blob)
     assert np.argwhere(np.isnan(archive.read(physical=True))).tolist() == [[2500, 1]]
     assert f"{code:.10g}" in archive.caveats[0]
+
+
+@pytest.mark.parametrize("code", ["9.9E37", "-1e20", "2147483647"])
+@pytest.mark.parametrize("digits", [".3f", ".17g"])
+def test_an_overload_in_a_table_leaves_the_others_their_scale(code, digits):
+    values = CLEAN[:, 0] / 200 + np.random.default_rng(0).normal(0, 1e-3, len(CLEAN))
+    cells = [format(value, digits) for value in values]
+    cells[900:1200] = [code] * 300
+    text = "\n".join(["II (mV)", *cells]).encode()
+    exact, lossy = (ecgz.open(ecgz.compress(text, fs=FS, **bound)) for bound in ({}, {"max_error": 25}))
+    assert list(exact.files().values()) == [text]
+    assert np.flatnonzero(np.isnan(exact.read(physical=True))).tolist() == list(range(900, 1200))
+    assert f"{float(code):.10g}" in exact.caveats[0]
+    restored = next(iter(lossy.files().values())).decode().split()[-len(cells) :]
+    assert restored[900:1200] == cells[900:1200]
+    assert 0.01 < abs(np.array(restored, float) - np.array(cells, float)).max() <= 0.02501

@@ -11,14 +11,16 @@ import numpy as np
 
 from ecgz.arrays import Samples
 from ecgz.formats.entry import Request
+from ecgz.formats.outliers import overload_caveats
 from ecgz.formats.packing.cuts import Edit, Site, cut_out, refilled
 from ecgz.formats.packing.decimal_text.clocks import fit_clock
 from ecgz.formats.packing.decimal_text.fitting import Fit, encoding_number, layout_of
 from ecgz.formats.packing.decimal_text.layout import build_layout
 from ecgz.formats.packing.decimal_text.rules import INVALID, Rule
-from ecgz.formats.packing.decimal_text.scales import CountScale, NumberStatistics
+from ecgz.formats.packing.decimal_text.scales import CountScale
 from ecgz.formats.source import Cut, LeadRange, LossyOutcome, Source, SourceFile
 from ecgz.formats.text.characters import Characters
+from ecgz.formats.text.overloads import LeadStatistics
 from ecgz.formats.text.spool import Spool
 from ecgz.kernels.decimal import Numbers
 from ecgz.record import Record, Signal, Track
@@ -72,8 +74,8 @@ class ScannedLead(NamedTuple):
         )
 
 
-def scan_leads(blocks: Iterable[Block]) -> list[ScannedLead]:
-    scanned: dict[int, NumberStatistics] = defaultdict(NumberStatistics)
+def scan_leads(blocks: Iterable[Block], *, is_legacy: bool) -> list[ScannedLead]:
+    scanned: dict[int, LeadStatistics] = defaultdict(lambda: LeadStatistics(finds_overloads=not is_legacy))
     lengths: Counter[int] = Counter()
     for block in blocks:
         for numbers, _, lead in block.series:
@@ -82,13 +84,14 @@ def scan_leads(blocks: Iterable[Block]) -> list[ScannedLead]:
                 lengths[lead] += len(numbers.starts)
     return [
         ScannedLead(
-            statistics.scale(),
+            scale,
             lengths[lead],
             statistics.readings,
             statistics.peak,
             INVALID if statistics.readings < lengths[lead] else None,
         )
-        for lead, statistics in sorted(scanned.items())
+        for lead in sorted(scanned)
+        for statistics, scale in [scanned[lead].settled()]
     ]
 
 
@@ -211,7 +214,15 @@ def text_source(
         on_failure.pop_all()
     warnings = _rounding_warnings(data.label, leads, signals, is_lossy=request.bounds is not None)
     return Source(
-        kind, data.label, record, read, (file,), lossy_files, warnings=warnings, close=cutter.spool.close
+        kind,
+        data.label,
+        record,
+        read,
+        (file,),
+        lossy_files,
+        warnings=warnings,
+        close=cutter.spool.close,
+        caveats=overload_caveats(code for lead in leads for code in lead.scale.overloads),
     )
 
 

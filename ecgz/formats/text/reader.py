@@ -59,11 +59,11 @@ def open_table(kind: str, table: Table, request: Request, marked: Callable[[str]
     clocks = [] if in_lines else [Clock(table, number) for number in table.having(Role.CLOCK)]
     if not (clocks or in_lines):
         chosen_rate(table, request, best_rate(clocks))  # before a large file is read in vain
-    leads = scan_leads(watched(rows, clocks))
+    leads = scan_leads(watched(rows, clocks), is_legacy=request.is_legacy)
     if not leads:
         raise InputError(f"{table.label}: has no rows of numbers")
     if options.invalid is not None:
-        leads = _with_invalid(rows, leads, options.invalid)
+        leads = _with_invalid(rows, leads, options.invalid, is_legacy=request.is_legacy)
     if isinstance(rows, LeadsInLines):
         columns = [Column(Role.LEAD, *parse_title(name)) for name in rows.names]
     else:
@@ -104,7 +104,7 @@ def _cell_range(options: ArrayOptions) -> slice | None:
     return slice(int(found[1]), int(found[2]) + 1 if found[2] else None) if found else None
 
 
-def _with_invalid(rows: Rows, leads: list[ScannedLead], code: float) -> list[ScannedLead]:
+def _with_invalid(rows: Rows, leads: list[ScannedLead], code: float, *, is_legacy: bool) -> list[ScannedLead]:
     """Make a number the code for gaps, as its own count if possible so that no lossy sample takes it."""
     if all(
         lead.invalid is None and lead.scale.is_decimal and abs(code) * lead.scale.gain < 2**31
@@ -112,7 +112,7 @@ def _with_invalid(rows: Rows, leads: list[ScannedLead], code: float) -> list[Sca
     ):
         return [lead._replace(invalid=round(code * lead.scale.gain)) for lead in leads]
     rows.invalid = code
-    return scan_leads(rows)
+    return scan_leads(rows, is_legacy=is_legacy)
 
 
 def _has_leads_in_lines(table: Table, options: ArrayOptions) -> bool:

@@ -69,7 +69,7 @@ def open_fhir(data: Data, request: Request) -> Source:
         raise InputError(f"{data.label}: has no Observation with samples in a valueSampledData")
     marks = [_MARK if request.is_legacy else _decimal_mark(each, options, data.label) for each in pieces]
     blocks = [_block(piece, mark, data.label) for piece, mark in zip(pieces, marks, strict=True)]
-    leads = scan_leads(blocks)
+    leads = scan_leads(blocks, is_legacy=request.is_legacy)
     if not request.is_legacy:
         channels = [_with_usable_scale(channel, options, data.label) for channel in channels]
     signals = [*_signals(channels, leads, options.units if isinstance(options.units, str) else "")]

@@ -27,6 +27,7 @@ class CountScale(NamedTuple):
     gain: float
     baseline: float = 0
     is_exact: bool = True
+    overloads: tuple[float, ...] = ()  # numbers that have no count, and stay in the text as gaps do
 
     @property
     def is_decimal(self) -> bool:
@@ -35,6 +36,8 @@ class CountScale(NamedTuple):
 
     def counts(self, numbers: Numbers) -> Indices:
         readings = numbers.are_readings
+        if self.overloads:
+            readings = readings & ~np.isin(numbers.values, self.overloads)
         counts = np.rint(np.where(readings, numbers.values, 0) * self.gain + self.baseline)
         return np.where(readings, counts.astype(np.int64), INVALID)
 
