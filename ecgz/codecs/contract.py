@@ -117,6 +117,9 @@ class Tolerance(NamedTuple):
     max_error: int | None = None
     first_sample: int = 0  # sample i of the track is in second floor((first_sample + i) / fs)
     weight: float = 1.0  # what a count of error weighs beside other leads', when the goal is a size
+    # An earlier lead and a factor: this lead is coded plus that multiple of the other's error, rounded,
+    # and its own error counts from there. So their difference can be held closer than either.
+    follows: tuple[int, float] | None = None
 
 
 class Goal(NamedTuple):

@@ -75,8 +75,8 @@ class Ceiling(NamedTuple):
     """The most error that a signal may have for the sake of others, which are derived from it."""
 
     rms: float = math.inf  # in its counts
-    second_rms: float = math.inf
     microvolts: float = math.inf
+    follows: tuple[int, float] | None = None  # as a `Tolerance`'s, of a signal and for physical values
 
 
 class Tolerances:
@@ -102,10 +102,17 @@ class Tolerances:
         self, track: Track, alone: Mapping[int, Accumulator] | None = None
     ) -> tuple[Tolerance | None, ...]:
         """Return a track's tolerances. If it is a record of a stack, `alone` has its own sums by signal."""
-        return tuple(
+        tolerances = [
             place and self._of_lead(lead, place, alone[place.signal] if alone else None)
             for lead, place in zip(track.leads, track.placements, strict=True)
-        )
+        ]
+        rows = {place: row for row, place in enumerate(track.placements) if place and self._ceilings}
+        for place, row in rows.items():
+            follows, own = self._ceilings.get(place.signal, Ceiling()).follows, tolerances[row]
+            if own and follows and (followed := rows.get(place._replace(signal=follows[0]))) is not None:
+                factor = follows[1] * count_ratio(track.leads[followed], track.leads[row])
+                tolerances[row] = own._replace(follows=(followed, factor))
+        return tuple(tolerances)
 
     def _limits(
         self, lead: Signal, place: Placement | None, alone: Accumulator | None = None
@@ -140,14 +147,13 @@ class Tolerances:
         weight = lead.microvolts_per_count or 1.0
         if rms is None:
             return Tolerance(None, None, most, place.start, weight)
-        second_rms = min(SECOND_FACTOR * rms, self._ceilings.get(place.signal, Ceiling()).second_rms)
-        rms, second_rms = (
-            min(each * _MARGIN / abs(count_ratio(lead, signal)), _WIDEST) for each in (rms, second_rms)
-        )
+        rms = min(rms * _MARGIN / abs(count_ratio(lead, signal)), _WIDEST)
         # The codec averages over hidden samples too, and all of the error might fall on the others.
         shown_share = accumulator.count / (accumulator.count + self._hidden[place.signal])
         cut_second = self._cut_second_share(lead, place)
-        return Tolerance(rms * math.sqrt(shown_share), second_rms * cut_second, most, place.start, weight)
+        return Tolerance(
+            rms * math.sqrt(shown_share), SECOND_FACTOR * rms * cut_second, most, place.start, weight
+        )
 
     def _cut_second_share(self, lead: Signal, place: Placement) -> float:
         """Return the factor that tightens the bound on each second where skew hides a lead's end."""
@@ -157,6 +163,15 @@ class Tolerances:
         begin = math.floor((length - 1) / lead.fs) * lead.fs
         end = min(begin + lead.fs + 1, place.start + lead.length)
         return math.sqrt(max(1, math.floor(length - begin)) / max(1, end - begin))
+
+
+def excess(bounds: Bounds, signal: Signal, accumulator: Accumulator) -> float:
+    """Return the factor by which the overall error, or that of a second, exceeds its bound."""
+    error, bound = (
+        max(accumulator.rms_error, accumulator.worst_second / SECOND_FACTOR),
+        rms_bound(bounds, signal, accumulator),
+    )
+    return error / bound if bound else 0.0
 
 
 def broken_bound(bounds: Bounds, signal: Signal, accumulator: Accumulator) -> str | None:

@@ -53,9 +53,14 @@ def _least_exact_size(samples: Samples, source: SpanInput) -> float:
 
 def _rounded(source: SpanInput, limits: dict[int, Limits]) -> Samples | None:
     """Each lead on the coarsest grid that keeps its bounds; None if that changes nothing."""
-    samples = source.samples.copy()
+    samples, made = source.samples.copy(), dict[int, Samples]()
     for number, own in limits.items():
         lead = source.track.leads[number]
+        if (shift := own.shift(made)) is not None:
+            samples[number] = avoid_invalid(
+                (samples[number] + shift.astype(np.int64)).clip(lead.lowest, lead.highest).astype(np.int32),
+                lead,
+            )
         rms = own.tolerance.rms
         # The half width of a uniform error with that RMS
         by_rms = None if rms is None else int((12 * rms**2 + 1) ** 0.5 - 1) // 2
@@ -64,5 +69,5 @@ def _rounded(source: SpanInput, limits: dict[int, Limits]) -> Samples | None:
         rounded = avoid_invalid(rounded, lead)
         errors = own.measure(rounded, samples[number])
         if most and errors.holds and not errors.correction_count and errors.corrected <= own.allowed:
-            samples[number] = rounded
+            samples[number], made[number] = rounded, own.without_gaps(rounded - samples[number])
     return None if np.array_equal(samples, source.samples) else samples

@@ -1,6 +1,7 @@
 """One lead's tolerance in a range of samples, in the form in which trials are measured against it."""
 
 import math
+from collections.abc import Mapping
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -56,6 +57,16 @@ class Limits:
             bounds.append(max(int(self.tolerance.second_rms) - self._slack, 0))
         least = min(bound for bound in bounds if bound is not None)
         return min(least + least // 2 + 1, _LARGEST_STEP)
+
+    def without_gaps(self, errors: Samples) -> Samples:
+        return errors if self._gaps is None else np.where(self._gaps, np.int32(0), errors)
+
+    def shift(self, errors: Mapping[int, Samples]) -> Samples | None:
+        """What the lead is to be moved by, given the errors of the leads before it."""
+        if self.tolerance.follows is None or (number := self.tolerance.follows[0]) not in errors:
+            return None
+        shift: Samples = np.rint(self.tolerance.follows[1] * errors[number]).astype(np.int32)
+        return shift
 
     def measure(self, decoded: Samples, source: Samples, feedback: Samples | None = None) -> TrialErrors:
         """Measure a trial. Errors at or near a local bound are subtracted from `feedback`, in sixteenths."""

@@ -1,12 +1,13 @@
 """Codes what the model leaves of one block's lossy leads, one lead after another."""
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
 
 from ecgz.arrays import Mask, Samples
 from ecgz.codecs.contract import Section, Template
-from ecgz.codecs.wavelet.block import BlockHeader, Corrections
+from ecgz.codecs.wavelet.block import BlockHeader, Corrections, avoid_invalid
 from ecgz.codecs.wavelet.limits import Limits
 from ecgz.codecs.wavelet.matrix import MatrixEncoder, Quantised
 from ecgz.kernels import wavelet
@@ -14,6 +15,7 @@ from ecgz.kernels.integers import StreamWriter
 from ecgz.kernels.wavelet.encoder.local_bounds import TrialErrors
 
 _NARROW = 1 << 25  # counts whose sixteenths fit 32 bits, with room for the model
+_MOST_FEEDBACK = 1 << 24  # as in local_bounds.c
 
 
 def levels_for(length: int, rate: int) -> int:
@@ -33,8 +35,16 @@ class ResidualEncoder:
     """Codes a block's residual lead by lead: `begin` a lead, try steps on it, and `keep` one trial."""
 
     def __init__(
-        self, samples: Samples, is_lossy: Mask, part: slice, template: Template | None, rate: int
+        self,
+        samples: Samples,
+        is_lossy: Mask,
+        part: slice,
+        template: Template | None,
+        rate: int,
+        followed: Collection[int] = (),
     ) -> None:
+        """`followed` are the leads whose errors later ones follow."""
+        self._followed, self._errors = followed, dict[int, Samples]()
         self.part, self.template, self._samples, self._rate = part, template, samples, rate
         self._numbers, rows = np.flatnonzero(is_lossy).tolist(), samples[is_lossy, part]
         model = template and (template.signal if is_lossy.all() else template.signal[is_lossy])
@@ -59,14 +69,27 @@ class ResidualEncoder:
         self._feedback: Samples | None = None
         self._target: Samples | None = None
         self._matrix.begin(16 * step)
+        if (shift := limits.shift(self._errors)) is not None:
+            moved = (self._source + shift.astype(np.int64)).clip(limits.lead.lowest, limits.lead.highest)
+            self._feedback = (
+                (16 * (moved - self._source)).clip(-_MOST_FEEDBACK, _MOST_FEEDBACK).astype(np.int32)
+            )
+            self._source, self._target = moved.astype(np.int32), self._matrix.aim(self._feedback)
 
     def attempt(self, step: float, feedback: Samples | None = None) -> Trial:
-        matrix, limits = self._matrix, self._limits
-        row = matrix.quantise(16 * step, self._target)
-        decoded = self._header.to_counts(
-            self._row, matrix.decoded(row), matrix.shift, self._model, limits.lead
-        )
-        return Trial(step, row, limits.measure(decoded, self._source, feedback))
+        row = self._matrix.quantise(16 * step, self._target)
+        return Trial(step, row, self._limits.measure(self._decoded(row), self._source, feedback))
+
+    def _decoded(self, row: Quantised) -> Samples:
+        matrix, lead = self._matrix, self._limits.lead
+        return self._header.to_counts(self._row, matrix.decoded(row), matrix.shift, self._model, lead)
+
+    def _error_of(self, trial: Trial) -> Samples:
+        """Return a trial's error as a decoder has it."""
+        decoded, limits = self._decoded(trial.row), self._limits
+        if trial.errors.corrections is not None:
+            Corrections(limits.step, trial.errors.corrections).apply(decoded, limits.lead)
+        return limits.without_gaps(avoid_invalid(decoded, limits.lead) - self._source)
 
     def learn(self, step: float) -> tuple[float, TrialErrors]:
         """Try a step, and return its bits and errors.
@@ -80,6 +103,8 @@ class ResidualEncoder:
         return self._matrix.learn(trial.row), trial.errors._replace(corrections=None)
 
     def keep(self, trial: Trial) -> None:
+        if (number := self._numbers[self._row]) in self._followed:
+            self._errors[number] = self._error_of(trial)
         self._matrix.keep(trial.row)
         if trial.errors.corrections is None:
             self._corrections.number(0)

@@ -121,6 +121,7 @@ class LossySpanEncoder:
                 part,
                 template_of(fitted.model, source.track, part.start, part.stop),
                 source.rate,
+                {each.follows[0] for each in self._goal.tolerances if each and each.follows},
             )
             for part in self._parts
         ]

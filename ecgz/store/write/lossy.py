@@ -4,7 +4,6 @@ import hashlib
 import io
 from collections import defaultdict
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -30,7 +29,7 @@ from ecgz.store.file_table import FileTable, stored_files
 from ecgz.store.spans import SpanRange, chunks_of
 from ecgz.store.write.floats import FloatLeads
 from ecgz.store.write.job import Job, Written
-from ecgz.store.write.limb_bounds import CORRELATIONS, LimbBounds
+from ecgz.store.write.limb_bounds import LimbBounds
 from ecgz.store.write.measuring import Accumulators, accumulate_errors, accumulate_signals, merge_into
 from ecgz.store.write.non_ecg import NonEcgMarks
 from ecgz.system.threads import in_order, thread_count
@@ -97,13 +96,13 @@ class LossyEncoder:
         }
         self._totals = totals
         self._limbs = LimbBounds(job.source, bounds, self._marks.in_signal)
-        self._set_tolerances(CORRELATIONS[0])
+        self._set_tolerances()
         self.head: Head = build_head(job.description, bounds.stored())
         self.least_exact_size = 0.0  # of the spans that were last written
 
-    def _set_tolerances(self, correlation: float | None) -> None:
+    def _set_tolerances(self) -> None:
         record, totals, only_rounds = self._record, self._totals, self._only_rounds
-        slack, ceilings = self._floats.slack(totals), self._limbs.ceilings(correlation)
+        slack, ceilings = self._floats.slack(totals), self._limbs.ceilings(totals)
         tolerances = Tolerances(record, self._bounds, totals, _hidden_samples(record), slack, ceilings)
         self._tolerances = {
             number: (None,) * first.group.leads
@@ -205,11 +204,11 @@ class LossyEncoder:
                         firsts[span_range.group.track][span_range.group.first_lead + row] = (
                             measured.first_samples[row]
                         )
+        if not self._limbs.hold_for(read, totals):
+            raise _BrokenLimbBoundError("the bound of a limb lead")
         for signal, accumulator in zip(self._record.signals, totals, strict=True):
             if breach := broken_bound(self._bounds, signal, accumulator):
                 raise BrokenBoundError(f"{breach} in signal {signal.name!r}")
-        if not self._limbs.hold_for(read):
-            raise _BrokenLimbBoundError("the bound of a derived limb lead")
         return totals, None if is_exact else LossyOutcome(self._note, firsts, sums, identity, read)
 
     def _files(self, outcome: LossyOutcome) -> tuple[SourceFile, ...]:
@@ -219,11 +218,13 @@ class LossyEncoder:
 
     def write(self, budget: int | None = None) -> Written | None:
         """Write the archive, or return None if no sample would change. `budget` is for lossy spans' bytes."""
-        for correlation in (*CORRELATIONS[1:], None):
-            with suppress(_BrokenLimbBoundError):
+        while True:
+            try:
                 return self._write(budget)
-            self._set_tolerances(correlation)
-        return self._write(budget)
+            except _BrokenLimbBoundError:
+                if not self._limbs.tighten():
+                    raise
+                self._set_tolerances()
 
     def _write(self, budget: int | None) -> Written | None:
         job = self._job

@@ -90,20 +90,25 @@ class StreamCoder:
         record, track, non_ecg = self.record, span_range.track, beyond_bounds(None, span_range, samples)
         sums = [Accumulator() for _ in record.signals]
         merge_into(sums, accumulate_signals(record, span_range, samples, non_ecg))
-        limbs = _limb_bounds(track, samples, self._bounds, non_ecg)
-        ceilings = {span_range.group.first_lead + row: each for row, each in limbs.ceilings(1.0).items()}
-        tolerances = Tolerances(record, self._bounds, sums, [0] * len(sums), ceilings=ceilings).of(track)
-        if not any(tolerances):
-            return None
-        span = codecs.encode_span(samples, span_range.start, track, self._settings, Goal(tolerances), non_ecg)
-        decoded = _decoded(span, track)
-        exact = [tolerance is None for tolerance in tolerances]
+        limbs, first = _limb_bounds(track, samples, self._bounds, non_ecg), span_range.group.first_lead
         marks = [None] * len(samples) if non_ecg is None else list(non_ecg)
-        errors = accumulate_errors(record, span_range, samples, decoded, non_ecg)
-        is_broken = (
-            any(map(broken_promise, track.leads, exact, samples, decoded, marks))
-            or any(broken_bound(self._bounds, record.signals[number], each) for number, each in errors)
-            or not limbs.hold_for(HeldTracks([decoded]))
+        while True:
+            ceilings = {} if first else limbs.ceilings(sums)
+            tolerances = Tolerances(record, self._bounds, sums, [0] * len(sums), ceilings=ceilings).of(track)
+            if not any(tolerances):
+                return None
+            span = codecs.encode_span(
+                samples, span_range.start, track, self._settings, Goal(tolerances), non_ecg
+            )
+            decoded = _decoded(span, track)
+            errors = accumulate_errors(record, span_range, samples, decoded, non_ecg)
+            if limbs.hold_for(HeldTracks([decoded]), [each for _, each in errors]):
+                break
+            if not limbs.tighten():
+                return None
+        exact = [tolerance is None for tolerance in tolerances]
+        is_broken = any(map(broken_promise, track.leads, exact, samples, decoded, marks)) or any(
+            broken_bound(self._bounds, record.signals[number], each) for number, each in errors
         )
         return None if is_broken else (span, decoded, errors)
 

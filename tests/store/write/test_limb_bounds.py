@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import ecgz
-from ecgz.store.write import lossy
+from ecgz.store.write import limb_bounds
 from tests.synthetic import ecg
 
 LIMBS = ["I", "II", "III", "aVR", "aVL", "aVF"]
@@ -44,7 +44,7 @@ def test_floats_and_streams_keep_it(tmp_path):
 
 
 def test_errors_that_are_more_alike_than_expected_are_coded_again():
-    with mock.patch.object(lossy, "CORRELATIONS", (-0.4, 1.0)):
+    with mock.patch.object(limb_bounds, "_CORRELATION", -0.5):
         report = ecgz.encode(SAMPLES, file := io.BytesIO(), rms=10, **OPTIONS)
     assert report.lossy
     assert share_of_bound(ecgz.compress(SAMPLES, **OPTIONS), file.getvalue(), {"rms": 10}).max() <= 1
