@@ -82,6 +82,6 @@ def share(
     for k in (0.0, 0.5, 1.0) if may_follow else (0.0,):
         rounding = steps[1] if k * steps[0] / steps[1] % 1 else 0
         rms = _rms_shares(columns, k, rounding, correlation)
-        if k * rms[0] >= _LEAST_SHIFT * rounding:
+        if not k or k * rms[0] >= _LEAST_SHIFT * rounding:
             tried.append(Shares(k, rms, _largest_shares(columns, k, steps)))
     return max(tried, key=lambda shares: shares.worth)

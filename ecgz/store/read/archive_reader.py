@@ -118,7 +118,8 @@ class ArchiveReader:
     def read(self, track: int, start: int, stop: int, *, ahead: bool = False, copy: bool = True) -> Samples:
         """Samples of any track, coded or embedded. `ahead` and `copy` are those of `TrackReader.read`."""
         if track not in self.embedded:
-            return self._tracks.read(track, start, stop, ahead=ahead, copy=copy)
+            samples = self._tracks.read(track, start, stop, ahead=ahead, copy=copy)
+            return self._salvaged.lost_floats.blanked(track, start, samples) if self._salvaged else samples
         if self._salvaged and track in self._salvaged.lost_tracks:
             codes = [[lead.invalid or 0] for lead in self.record.tracks[track].leads]
             samples = np.repeat(np.array(codes, np.int32), stop - start, axis=1)

@@ -16,6 +16,7 @@ from ecgz.formats.source import Cut, Frames, Literal, Packing, Piece, Source, So
 from ecgz.record import Record, Signal, Track
 from ecgz.store.file_table import stored_files
 from ecgz.store.read.remnant import Remnant, blanked
+from ecgz.store.read.lost_floats import LostFloats
 from ecgz.system.storage import Storage
 
 
@@ -76,6 +77,7 @@ class Salvage:
         self.container = Container(storage, found.head, Directory(usable), found.tail)
         self._found = found
         self.holes = list(_holes(self.container))
+        self.lost_floats = LostFloats(self.container.description, self.holes)
         self._files = stored_files(self.container, label, partly_lost=True)
         self._lost_files = {file.name for file in self._files if not _is_readable(file)}
         self.carriers = self._carriers()

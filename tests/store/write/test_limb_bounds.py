@@ -25,7 +25,9 @@ def share_of_bound(exact, archive, bound):
 
 
 @pytest.mark.parametrize("bound", [{"max_error": 25}, {"rms": 10}, {"prdn": 9}, {"rms": 10, "max_error": 25}])
-@pytest.mark.parametrize("options", [OPTIONS, {**OPTIONS, "gain": [200, 330]}])
+@pytest.mark.parametrize(
+    "options", [OPTIONS, {**OPTIONS, "gain": [200, 330]}, {**OPTIONS, "names": ["II", "I"]}]
+)
 def test_derived_leads_keep_the_bound_and_use_most_of_it(bound, options):
     archive = ecgz.compress(SAMPLES, **options, **bound)
     assert 0.8 < share_of_bound(ecgz.compress(SAMPLES, **options), archive, bound).max() <= 1 + 1e-9
@@ -53,3 +55,8 @@ def test_errors_that_are_more_alike_than_expected_are_coded_again():
 def test_leads_from_which_nothing_follows_have_the_whole_bound():
     report = ecgz.encode(SAMPLES, io.BytesIO(), rms=10, **{**OPTIONS, "names": ["II", "V1"]})
     assert min(signal.rms_uv for signal in report.signals) > 9.7
+
+
+def test_each_of_the_two_leads_keeps_more_than_half_of_the_bound():
+    report = ecgz.encode(SAMPLES, io.BytesIO(), max_error=50, **OPTIONS)
+    assert min(signal.max_error_uv for signal in report.signals) >= 30
