@@ -15,8 +15,8 @@ from ecgz.formats.registry import format_named
 from ecgz.formats.source import Cut, Frames, Literal, Packing, Piece, Source, SourceFile
 from ecgz.record import Record, Signal, Track
 from ecgz.store.file_table import stored_files
-from ecgz.store.read.remnant import Remnant, blanked
 from ecgz.store.read.lost_floats import LostFloats
+from ecgz.store.read.remnant import Remnant, blanked
 from ecgz.system.storage import Storage
 
 

@@ -123,7 +123,7 @@ def test_errors_that_are_tiny_beside_an_outlier_are_reported():
 
 def test_an_error_too_large_for_a_float_is_undefined():
     values = FILTERED[:, :1].copy()
-    values[5:7, 0] = 1.7e308, -1.7e308
+    values[5:25, 0] = np.linspace(1.7e308, 1e308, 20) * np.resize([1, -1], 20)  # too many for codes
     _, report = archived(values, fs=360, units="mV", prdn=5)
     assert report.signals[0].max_error_uv is None
     assert report.signals[0].prdn <= 5
