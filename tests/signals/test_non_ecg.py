@@ -163,3 +163,10 @@ def test_an_overload_in_a_table_leaves_the_others_their_scale(code, digits):
     restored = next(iter(lossy.files().values())).decode().split()[-len(cells) :]
     assert restored[900:1200] == cells[900:1200]
     assert 0.01 < abs(np.array(restored, float) - np.array(cells, float)).max() <= 0.02501
+
+
+def test_a_batch_reads_them_as_an_archive_does(tmp_path):
+    ecgz.encode(spoilt(with_padding)[0], tmp_path / "a.ecgz", rms=20, **OPTIONS)
+    options = {"leads": OPTIONS["names"], "units": "mV", "dtype": "float32"}
+    batch = ecgz.Collection(tmp_path).read([0], **options)
+    np.testing.assert_array_equal(batch[0], ecgz.open(tmp_path / "a.ecgz").read(**options))

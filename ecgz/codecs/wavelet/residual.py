@@ -88,7 +88,8 @@ class ResidualEncoder:
         """Return a trial's error as a decoder has it."""
         decoded, limits = self._decoded(trial.row), self._limits
         if trial.errors.corrections is not None:
-            Corrections(limits.step, trial.errors.corrections).apply(decoded, limits.lead)
+            moved = decoded + limits.step * trial.errors.corrections.astype(np.int64)
+            decoded = moved.clip(limits.lead.lowest, limits.lead.highest).astype(np.int32)
         return limits.without_gaps(avoid_invalid(decoded, limits.lead) - self._source)
 
     def learn(self, step: float) -> tuple[float, TrialErrors]:
