@@ -5,6 +5,7 @@ It looks at the start of the signals, and at their middle only to confirm a fail
 
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,14 +20,15 @@ SLOWEST, FASTEST = 40, 32000  # hertz; less than a thousandfold, so at most one 
 LEAST_SWING, MOST_SWING = 10, 50_000  # microvolts; an ECG in a unit that is a thousandfold off lies outside
 
 _FASTEST_RECORDER = 50_000  # a sound card
-_WINDOW, _LEAST_SAMPLES = 4096, 256
+_WINDOW, _LEAST_SAMPLES = 4096, 128
 _MOST_LEADS = 64
 _SORTED = 512  # samples of a window that its swing is taken from
 _LEAST_LEVELS = 12  # fewer are a lead that is off
 _NOISY = 0.15  # a mean step of this share of the swing is noise
 _LEAST_RISES, _MOST_FALLS = 16, 0.1  # the falls are a share of the rises, as where a counter wraps
-_MOST_STRAYS = 4  # numbers before or after the samples
-_FAR = 3  # times the largest steps of the signal
+_MOST_STRAYS = 16  # numbers before or after the samples
+_STEADY = 0.02  # a share of samples: labels and rates change less often
+_FAR, _FAR_FROM_NEXT = 3, 8  # times the largest steps of the signal, and those that come next
 _ECG = re.compile(r"\be[ck]g", re.IGNORECASE)
 
 
@@ -74,9 +76,14 @@ def question(source: Source, given: Mapping[str, Any]) -> None:
         is_guess = guesses.calibration and not given.keys() & {"units", "gain", "resolution"}
         source.caveats.append(_caveat(text, "--units or --gain" if is_guess else ""))
     if guesses.leads:
-        source.caveats += _rising_leads(source, probe)
-    if guesses.ends:
-        source.caveats += _stray_numbers(source, probe)
+        source.caveats += _other_columns(source, probe)
+        if len(probe.leads) > 1 and probe.throughout(_runs_along_rows):
+            text = "each row seems to hold successive samples of one lead, but each column is read as a lead"
+            source.caveats.append(_caveat(text, "--columns if they are leads" if guesses.first_line else ""))
+    if guesses.start:
+        source.caveats += _stray_numbers(source, probe, is_start=True)
+    if guesses.end:
+        source.caveats += _stray_numbers(source, probe, is_start=False)
 
 
 def _caveat(text: str, remedy: str) -> Caveat:
@@ -133,46 +140,66 @@ def _odd_amplitudes(probe: _Probe) -> str:
     return f"its leads swing by about {millivolts:g} mV, which no ECG does"
 
 
-def _only_rises(window: Floats) -> Any:
+def _moves_one_way(window: Floats) -> Any:
     steps = np.diff(window)
     rises, falls = np.count_nonzero(steps > 0, axis=1), np.count_nonzero(steps < 0, axis=1)
-    return (rises >= _LEAST_RISES) & (falls <= _MOST_FALLS * rises)
+    most, fewest = np.maximum(rises, falls), np.minimum(rises, falls)
+    return (most >= _LEAST_RISES) & (fewest <= _MOST_FALLS * most)
 
 
-def _rising_leads(source: Source, probe: _Probe) -> Iterator[Caveat]:
-    """Keep times and counters that lie among the leads exact."""
-    are_rising = probe.throughout(_only_rises)
-    rising = [lead for lead, is_rising in zip(probe.leads, are_rising, strict=True) if is_rising]
-    if not 0 < len(rising) < len(source.record.signals):
+def _is_steady(window: Floats) -> Any:
+    return np.count_nonzero(np.diff(window), axis=1) <= _STEADY * window.shape[1]
+
+
+def _other_columns(source: Source, probe: _Probe) -> Iterator[Caveat]:
+    """Keep the times, counters and labels that lie among the leads exact."""
+    are_counting = probe.throughout(_moves_one_way)
+    are_exact = are_counting.copy()
+    if source.guesses.first_line:  # an array's flat lead is more likely off, in one record of many
+        are_exact |= probe.throughout(_is_steady) & [
+            not _is_named_as_ecg(each.signal.name) for each in probe.leads
+        ]
+    if np.count_nonzero(are_exact) == len(source.record.signals):
         return
-    for lead in rising:
+    for lead in compress(probe.leads, are_exact):
         for track, row, _ in source.record.leads_of[lead.number]:
             source.non_ecg.append(NonEcg(track, row, 0, source.record.tracks[track].length))
-    numbers = ", ".join(str(lead.number) for lead in rising)
-    yield Caveat.note(f"signal {numbers} only rises, as a time or a counter does, so no bound changes it")
+    if numbers := ", ".join(str(lead.number) for lead in compress(probe.leads, are_counting)):
+        yield Caveat.note(f"signal {numbers} only rises or falls, as a time does, so no bound changes it")
 
 
-def _strays(window: Floats) -> int:
-    """Count the first samples of a window that a jump parts from the rest, far beyond any other step."""
-    steps = np.abs(np.nan_to_num(np.diff(window)))
-    usual = np.partition(steps[:, _MOST_STRAYS:], -3, axis=1)[:, -3:].min(axis=1)  # an overload makes two
-    is_far = steps[:, :_MOST_STRAYS] > _FAR * np.maximum(usual[:, None], _LEAST_LEVELS)
+def _runs_along_rows(window: Floats) -> Any:
+    """Tell whether each lead continues the one before, and the first the last, far better than itself."""
+    across = np.square(np.vstack([np.diff(window, axis=0)[:, 1:], window[0, 1:] - window[-1, :-1]]))
+    return np.nansum(across, axis=1).max() < np.nansum(np.square(np.diff(window)), axis=1).min() / 2
+
+
+def _strays(window: Floats, *, may_be_near: bool) -> int:
+    """Count the first samples of a window that a jump parts from the rest, far beyond its other steps.
+
+    With `may_be_near`, it is enough that the very first jump dwarfs those that come next.
+    """
+    steps, most = np.abs(np.nan_to_num(np.diff(window))), min(_MOST_STRAYS, window.shape[1] // _LEAST_SAMPLES)
+    usual = np.partition(steps[:, most:], -3, axis=1)[:, -3]  # an overload makes two large steps
+    is_far = steps[:, :most] > _FAR * np.maximum(usual[:, None], _LEAST_LEVELS)
+    if may_be_near:
+        is_far[:, 0] |= steps[:, 0] > _FAR_FROM_NEXT * np.maximum(steps[:, 1:_MOST_STRAYS].max(axis=1), _FAR)
     return int(np.flatnonzero(is_far.any(axis=0)).max(initial=-1)) + 1
 
 
-def _stray_numbers(source: Source, probe: _Probe) -> Iterator[Caveat]:
+def _stray_numbers(source: Source, probe: _Probe, *, is_start: bool) -> Iterator[Caveat]:
     """Find numbers before or after the samples, such as titles, a rate or a total."""
-    line = source.guesses.first_line
-    for is_start, window in (True, probe.start), (False, probe.window(probe.length)[:, ::-1]):
-        count = _strays(window)
-        may_be_title = is_start and line == 1 and len(probe.leads) == 1
-        if not count or not (may_be_title or np.nan_to_num(window[:, :count]).any()):  # recorders pad with 0
-            continue
-        rows = f"its {'first' if is_start else 'last'} {f'{count} rows lie' if count > 1 else 'row lies'}"
-        text = f"{rows} far from all the others, and may be no sample{'s' if count > 1 else ''}"
-        if is_start and line:
-            yield Caveat.doubt(f"{text}; give --skip {line - 1 + count} if so, or else --skip {line - 1}")
-        else:
-            first = 0 if is_start else probe.length - count
-            source.non_ecg += [NonEcg(probe.track, lead.row, first, count) for lead in probe.leads]
-            yield Caveat.note(f"{text}; no bound changes that")
+    line = source.guesses.first_line if is_start else 0
+    window = probe.start if is_start else probe.window(probe.length)[:, ::-1]
+    count = _strays(window, may_be_near=bool(line))
+    may_be_title = line == 1 and len(probe.leads) == 1
+    if not count or not (may_be_title or np.nan_to_num(window[:, :count]).any()):  # recorders pad with 0
+        return
+    rows = f"its {'first' if is_start else 'last'} {f'{count} rows lie' if count > 1 else 'row lies'}"
+    text = f"{rows} far from the others, and may be no sample{'s' if count > 1 else ''}"
+    if line:
+        yield Caveat.doubt(f"{text}; give --skip {line - 1 + count} if so, or else --skip {line - 1}")
+    else:
+        first = 0 if is_start else probe.length - count
+        source.non_ecg += [NonEcg(probe.track, lead.row, first, count) for lead in probe.leads]
+        yield Caveat.note(f"{text}; no bound changes that")

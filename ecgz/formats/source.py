@@ -173,7 +173,8 @@ class Guesses(NamedTuple):
 
     calibration: bool = False  # the rate and the unit
     leads: bool = False  # which numbers are leads, and which are times
-    ends: bool = False  # where the samples begin and end
+    start: bool = False  # where the samples begin
+    end: bool = False
     first_line: int = 0  # of a table's samples, from 1
 
 

@@ -16,7 +16,7 @@ from ecgz.formats.arrays.variables import Variable
 from ecgz.formats.outliers import overload_caveats
 from ecgz.formats.source import Guesses, Source
 
-ARRAY_GUESSES = Guesses(calibration=True, leads=True, ends=True)
+ARRAY_GUESSES = Guesses(calibration=True, leads=True, start=True, end=True)
 _MOST_WARNINGS = 4
 
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ecgz.arrays import Floats
 from ecgz.formats.text.header import Header, known_units, lead_name, parse_title
 from ecgz.formats.text.table import MOST_LEADS, Column, Role, Table, values_in
 from ecgz.leads import TWELVE_LEADS
@@ -41,21 +42,21 @@ def _names_a_lead(column: Column) -> bool:
 
 
 def _with_role(table: Table, number: int) -> Column:
-    """Take a column that only rises for a time or a counter, whatever its title, though its values repeat."""
+    """Take a column that only rises or falls for a time or a counter, whatever its title, though its values repeat."""
     column = table.columns[number]
     if column.role != Role.LEAD or voltage_unit(table.header.titles[number].units):
         return column
     first, later = (values_in(table.dialect, rows, number) for rows in (table.rows, table.later))
-    steps = np.diff(later)
-    rises = np.count_nonzero(steps > 0)
-    if (
-        rises < _LEAST_RISES
-        or np.count_nonzero(steps < 0) > _MOST_FALLS * rises
-        or np.any(np.diff(first) < 0)
-    ):
+    is_one_way = (_only_rises(sign * first, sign * later) for sign in (1, -1))
+    if not any(is_one_way):
         return column
     is_counter = (later == np.rint(later)).all() and later[0] < _LEAST_TIME
     return Column(Role.OTHER_NUMBERS if is_counter else Role.CLOCK, column.name)
+
+
+def _only_rises(first: Floats, later: Floats) -> bool:
+    rises, falls = (np.count_nonzero(sign * np.diff(later) > 0) for sign in (1, -1))
+    return bool(rises >= _LEAST_RISES and falls <= _MOST_FALLS * rises and np.all(np.diff(first) >= 0))
 
 
 def _listed_channels(header: Header, count: int) -> list[tuple[str, str]]:

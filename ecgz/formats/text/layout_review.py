@@ -4,8 +4,10 @@ What has one sound reading is put right. What has two is refused, or gets a cave
 """
 
 import re
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -35,6 +37,9 @@ _KEY = re.compile(
     r"[ _]*(?:id|name|no|nr|number|type)?|id|pid|mrn",
     re.IGNORECASE,
 )
+_MAY_BE_SAMPLES = re.compile(r"lead|chan(?:nel)?|signal|sensor|ecg", re.IGNORECASE)
+_STATE = re.compile(r"on|off|ok|true|false|yes|no", re.IGNORECASE)
+_SMOOTHER = 0.25  # mean steps within a kind of row, against those from row to row
 
 
 def with_reviewed_layout(table: Table, options: ArrayOptions) -> Table:
@@ -202,7 +207,10 @@ def _unmatched_titles(table: Table) -> int:
             first.role == Role.LEAD and not table.header.titles[0].name and bool(cells[0].strip('" '))
         )
         return len(titles) if is_shifted and not _has_prose_for_titles(table) else 0
-    known = sum(bool(title.name in TWELVE_LEADS or known_units(title.units)) for title in titles)
+    leads = sum(title.name in TWELVE_LEADS for title in titles)
+    if leads == len(table.leads):
+        return 0
+    known = leads + sum(bool(known_units(title.units)) and title.name not in TWELVE_LEADS for title in titles)
     has_titles = known > 1 or (known and separator != WHITE_SPACE and not COMMENT.match(lines[-1]))
     return len(titles) if has_titles and len(titles) != len(table.columns) else 0
 
@@ -219,8 +227,11 @@ def _key_column(table: Table) -> str:
             continue
         names = [parse_title(value).name for value in values]
         is_word = table.dialect.kinds[number] == CellKind.WORD
-        if sum(name in TWELVE_LEADS for name in names) > 1 or (
-            _KEY.fullmatch(column.name) and (is_word or _is_numbering(column.name, rows, number))
+        is_key = _KEY.fullmatch(column.name) and not any(map(_STATE.fullmatch, values))
+        if (
+            sum(name in TWELVE_LEADS for name in names) > 1
+            or (is_key and (is_word or not _MAY_BE_SAMPLES.fullmatch(column.name)))
+            or _parts_the_samples(table, number)
         ):
             return repr(column.name) if column.name else str(number)
     return ""
@@ -230,13 +241,17 @@ def _has_sample(table: Table, row: Sequence[bytes]) -> bool:
     return any(table.dialect.kind_of(row[number]) == CellKind.NUMBER for number in table.leads)
 
 
-def _is_numbering(name: str, rows: Sequence[Sequence[bytes]], number: int) -> bool:
-    """Tell numbers of leads or records from samples, which a column titled "channel" may hold as well."""
-    cells = [row[number] for row in rows]
-    if not all(map(bytes.isdigit, cells)):
+def _parts_the_samples(table: Table, number: int) -> bool:
+    """Tell whether a column's few values take turns, and the rows of each are far smoother than all."""
+    leads = [lead for lead in table.leads if lead != number]
+    kinds = defaultdict[bytes, list[Sequence[bytes]]](list)
+    for row in table.rows:
+        kinds[b"".join(row[number : number + 1])].append(row)
+    turns = sum(one[number : number + 1] != two[number : number + 1] for one, two in pairwise(table.rows))
+    if not leads or turns < _TELLING_ROWS or len(kinds) > len(table.rows) // 8:
         return False
-    if not re.fullmatch(r"lead|chan(?:nel)?|signal|sensor|ecg", name, re.IGNORECASE):
-        return True
-    start = cells[:_TELLING_ROWS]
-    period = len(set(start))
-    return period > 1 and start[period:] == start[:-period] and period < len(start) // 2 + 3
+    together, *apart = (
+        np.abs(np.diff(values_in(table.dialect, rows, leads[-1]))).sum()
+        for rows in (table.rows, *kinds.values())
+    )
+    return bool(sum(apart) < _SMOOTHER * together)

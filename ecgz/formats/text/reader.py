@@ -72,20 +72,24 @@ def open_table(kind: str, table: Table, request: Request, marked: Callable[[str]
     signals, guessed_units, scale_caveats = describe_signals(table, columns, leads, fs, request)
     source = text_source(kind, table.characters, request, rows, leads, signals, marked)
     source.caveats += [*table.caveats, *rows.oddities.caveats(leads[0].length, options)]
+    source.caveats += [Caveat.note(remark) for clock in clocks if (remark := clock.disorder())]
     source.caveats += [*rate_caveats, *scale_caveats, *_length_caveats(table, leads, fs)]
     source.was_lossy, source.guessed_units = LOSSY_WORDS.encode() in table.header.text, guessed_units
     source.guesses = _guesses(table, options, in_lines=in_lines)
-    if table.rows[:1] in ([[b"0"]], [[b"1"]]):
-        source.non_ecg.append(NonEcg(0, 0, 0, 1))  # nothing tells pandas' title from a sample
+    if not in_lines:  # "Marker 5" may be no row, and a first 0 may be pandas' title
+        unsure = rows.oddities.spoilt_rows + ([0] if table.rows[:1] in ([[b"0"]], [[b"1"]]) else [])
+        source.non_ecg += [NonEcg(0, lead, row, 1) for row in unsure for lead in range(len(leads))]
     return source
 
 
 def _guesses(table: Table, options: ArrayOptions, *, in_lines: bool) -> Guesses:
     if in_lines:
-        return Guesses(calibration=True, leads=True, ends=not options.columns)
+        return Guesses(calibration=True, leads=True, start=not options.columns, end=not options.columns)
     are_counted = bool(table.having(Role.CLOCK) or table.having(Role.OTHER_NUMBERS))
-    ends = options.skip is None and not are_counted
-    return Guesses(calibration=True, leads=not options.columns, ends=ends, first_line=table.first_line)
+    start = options.skip is None and not are_counted
+    return Guesses(
+        calibration=True, leads=not options.columns, start=start, end=True, first_line=table.first_line
+    )
 
 
 def _length_caveats(table: Table, leads: Sequence[ScannedLead], fs: float) -> Iterator[Caveat]:

@@ -1,5 +1,6 @@
 """Reads a table's rows as blocks of numbers, and notes the lines and cells that are no part of it."""
 
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -23,8 +24,8 @@ from ecgz.leads import TWELVE_LEADS
 
 _FIRST_WORD = re.compile(rb"[^\W\d_]+")
 _SIZE = re.compile(rb"\d+ *[xX] *\d+")
+_MOST_SPOILT = 256
 _MOST_FIELDS = 16  # before the samples in a line
-_MANY = 0.05  # of the rows: so many of another width are no accident
 _LETTERS = np.array([chr(code).isalpha() for code in range(128)] + [False] * 128)
 
 
@@ -33,6 +34,7 @@ class Oddities:
     """For each kind of oddity: how often it occurs, and in which line first."""
 
     found: dict[str, tuple[int, int]] = field(default_factory=dict)
+    spoilt_rows: list[int] = field(default_factory=list)  # the first ones with a word for a sample
 
     def note(self, kind: str, line: int, count: int = 1) -> None:
         before, line = self.found.get(kind, (0, line))
@@ -48,8 +50,8 @@ class Oddities:
                 )
             elif kind == _REST:
                 yield Caveat.unread(f"the block of rows from line {line} on is kept, but not read")
-            elif kind == _LONG and count > _MANY * rows + 1 and not options.columns:
-                yield Caveat.doubt(f"{text}; give --columns if those are no leads")
+            elif count > _MOST_SHARES.get(kind, math.inf) * rows + 1 and not options.columns:
+                yield Caveat.doubt(f"{text}; give --columns if that is right")
             else:
                 yield Caveat.note(text)
 
@@ -60,6 +62,7 @@ _SKIPPED = "lines among or after the rows hold no samples, and are kept as text"
 _EMPTY_LINES = "empty lines among the rows are skipped, not read as missing samples"
 _SHORT = "rows are cut short, and their last samples are read as missing"
 _LONG = "rows have more cells than the table has columns, and the rest is kept as text"
+_MOST_SHARES = {_LONG: 0.05, _WORDS: 0.5}  # of the rows: more are no accident, but another layout
 
 
 class Rows:
@@ -75,11 +78,11 @@ class Rows:
         self.invalid: float | None = None  # a number that counts as an empty cell
         self._leads = table.leads
         self._titles = {line.strip(PADDING) for line in table.header.title_lines}
-        self.oddities, self._line = Oddities(), 0
+        self.oddities, self._line, self._rows = Oddities(), 0, 0
 
     def _chunks(self, ends: bytes) -> Iterator[tuple[int, bytes, Cells, bool]]:
         table = self._table
-        self.oddities, self._line = Oddities(), table.first_line
+        self.oddities, self._line, self._rows = Oddities(), table.first_line, 0
         for offset, text, is_last in table.characters.chunks(table.offset, ends):
             cells = split_cells(text, table.dialect.separator)
             yield offset, text, cells, is_last
@@ -100,6 +103,8 @@ class Rows:
         words = {text for text in set(texts) if not MISSING.fullmatch(text.strip(PADDING))}
         if found := [place for place, text in enumerate(texts) if text in words]:
             self.oddities.note(_WORDS, self._line + int(lines[odd[found[0]]]), len(found))
+            self.oddities.spoilt_rows += (self._rows + odd[found]).tolist()
+            del self.oddities.spoilt_rows[_MOST_SPOILT:]
 
     def __iter__(self) -> Iterator[Block]:
         for offset, text, cells, is_last in self._chunks(b"\r\n"):
@@ -120,6 +125,7 @@ class Rows:
                     series.append(Series(numbers, self._mark, self._leads.index(number)))
                 elif column.role != Role.TEXT:
                     series += self._clock(text, number, *(each[lines] for each in cells.column(number)))
+            self._rows += len(lines)
             ends_here = is_last or _REST in self.oddities.found
             yield Block(offset, text[: cells.line_stops[lines[-1]] + 1] if ends_here else text, series)
 
@@ -203,11 +209,15 @@ class Rows:
         return len(cells) != len(columns) or lacks_time or cells[0].endswith((b":", b"=")) or is_known
 
     def _is_heading(self, line: bytes) -> bool:
-        """Tell whether a line begins another block: it names a lead or a size, or restates the header."""
+        """Tell whether a line begins another block: it has titles or a size, or restates the header."""
         text = _text_of(line)
         if self._is_legacy or text in self._header or LOSSY_WORDS.encode() in text:
             return False
         names_a_lead = parse_title(decoded_text(text[:64]).strip(":")).name in TWELVE_LEADS
+        cells = self._table.dialect.cells(line)
+        are_titles = 1 < len(set(cells)) == len(self._table.columns) and not re.search(rb"\d", line)
+        if are_titles and self._table.header.title_lines and self._table.dialect.separator != WHITE_SPACE:
+            return not any(map(MISSING.fullmatch, cells))
         return names_a_lead or _first_word(text) in self._keys or bool(_SIZE.search(text[:256]))
 
     def _note_widths(self, text: bytes, cells: Cells, lines: Indices) -> None:

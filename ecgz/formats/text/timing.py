@@ -17,6 +17,7 @@ _DAY = 86400
 _REGULAR_SHARE = 0.95
 _MOST_DRIFT = 0.02  # of the whole duration, from a straight line
 _LEAST_PRECISION = 0.01
+_MOST_FALLS = 0.4  # of the steps
 _FLOAT_PRECISION = 1e-7
 
 
@@ -42,7 +43,7 @@ class Clock:
         self._period = _DAY if column.stamp_parts and len(parts) == 3 else 0
         self._last: float | None = None
         self._usual = self._regular_time = self._time = 0.0
-        self._steps = self._regular_steps = 0
+        self._steps = self._regular_steps = self._falls = 0
         self._resolution = 1.0
         self._course: list[tuple[int, float]] = []  # (steps, time) at some of the rows where it changes
 
@@ -66,12 +67,18 @@ class Clock:
         is_usual = np.abs(steps - self._usual) < self._resolution / 2
         if 0 < self._usual < 1.5 * self._resolution and is_usual.mean() > _REGULAR_SHARE:
             is_regular = is_usual  # one step of twice the size is a lost sample, and no rounding
+        self._falls += int(np.count_nonzero(steps < 0))
         self._regular_steps += int(is_regular.sum())
         self._regular_time += float(steps[is_regular].sum())
         course, changes = self._time + np.cumsum(steps), np.flatnonzero(steps)
         some = np.append(changes[:: len(changes) // 16 + 1], changes[-1:])
         self._course += zip((self._steps + some + 1).tolist(), course[some].tolist(), strict=True)
         self._steps, self._time = self._steps + len(steps), float(course[-1])
+
+    def disorder(self) -> str:
+        """Say if the times go back in many rows, as where the newest comes first."""
+        is_disordered = self._falls > _MOST_FALLS * self._steps
+        return f"{self.title} often falls, but the rows are read in their order" if is_disordered else ""
 
     def rate(self) -> Rate | str:
         """Return the rate, or why there is none."""

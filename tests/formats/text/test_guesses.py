@@ -164,7 +164,7 @@ def test_a_line_of_text_among_the_rows_is_no_sample():
     "content",
     [
         table(lambda n, t, a, b: f"{('I', 'II')[n % 2]},{a}"),
-        table(lambda n, t, a, b: f"{1 + n % 3},{a}", head="channel,value\n"),
+        table(lambda n, t, a, b: f"{1 + n % 3},{a + n % 3}", head="kind,value\n"),
         table(lambda n, t, a, b: f"{a:.3f},{b:.3f}".replace(".", ",")),
         f'2021-03-04,250,"{COUNTS[:, 0].tolist()}"\n' * 3,
     ],
