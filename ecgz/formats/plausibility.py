@@ -202,4 +202,6 @@ def _stray_numbers(source: Source, probe: _Probe, *, is_start: bool) -> Iterator
     else:
         first = 0 if is_start else probe.length - count
         source.non_ecg += [NonEcg(probe.track, lead.row, first, count) for lead in probe.leads]
-        yield Caveat.note(f"{text}; no bound changes that")
+        rest = np.nan_to_num(window[:, count:])
+        if np.any(2 * np.ptp(rest, axis=1) < np.abs(window[:, :count] - rest[:, :1]).T):  # not a mere glitch
+            yield Caveat.note(f"{text}; no bound changes that")

@@ -22,7 +22,7 @@ def with_channels_apart(variables: Sequence[Variable]) -> tuple[Sequence[Variabl
     """View the array as (samples, leads) if its runs are one block of equal channels, or else doubt it."""
     data = next((each for each in variables if each.path == "/data"), None)
     starts, ends, rates = (_small(variables, f"/{name}") for name in ("datastart", "dataend", "samplerate"))
-    if data is None or not starts.size:
+    if data is None or starts.size < 2:
         return variables, []
     count, size = starts.size, max(data.array.shape)
     length = size // count

@@ -58,6 +58,8 @@ def hold(
     apart, doubts = with_channels_apart(variables)
     if not request.stored or _is_stored_apart(*request.stored):
         variables = apart
+    elif apart is not variables:
+        doubts = [Caveat.doubt("its channels were read end to end; decode it, and encode the file again")]
     if request.stored:
         source = _as_stored(format_name, label, request, variables)
         if request.bounds:  # the stored record says mV even where that was only assumed

@@ -42,7 +42,7 @@ def _names_a_lead(column: Column) -> bool:
 
 
 def _with_role(table: Table, number: int) -> Column:
-    """Take a column that only rises or falls for a time or a counter, whatever its title, though its values repeat."""
+    """Take a column that only rises or falls for a time or a counter, whatever its title."""
     column = table.columns[number]
     if column.role != Role.LEAD or voltage_unit(table.header.titles[number].units):
         return column

@@ -10,7 +10,8 @@ _NUMBER = r"\d{1,3}(?:[ '\u2019\xa0\u202f]\d{3}\b)+|\d+(?:[.,]\d+)*(?:e[-+]?\d+)
 _INTERVAL_KEY = r"sampl\w*[ _]*(?:interval|period)|^interval"
 _UNIT = r"k?hz|k?sa?/s|k?sps|[mµμu]?s(?:ec(?:onds?)?)?|milliseconds?"
 _STATEMENT = re.compile(
-    rf"(?:{RATE_KEY}|sampled to|(?P<interval>{_INTERVAL_KEY}))(?P<between>[\W_]*(?:(?:in|is|of|{_UNIT})[\W_]*)*)(?=\d)",
+    rf"(?:{RATE_KEY}|sampled to|(?P<interval>{_INTERVAL_KEY}))"
+    rf"(?P<between>[\W_]*(?:(?:in|is|of|{_UNIT})[\W_]*)*)(?=\d)",
     re.IGNORECASE,
 )
 _VALUE = re.compile(rf"({_NUMBER}) *(?:({_UNIT}|k)\b(?!/))?(?:/sample)?", re.IGNORECASE)

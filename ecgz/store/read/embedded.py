@@ -17,7 +17,7 @@ from ecgz.container.reader import Container
 from ecgz.errors import ArchiveError, InputError, OptionError, naming
 from ecgz.formats import registry
 from ecgz.formats.data import Data, spooled
-from ecgz.formats.entry import Request
+from ecgz.formats.entry import Format, Request
 from ecgz.formats.packing.frames import file_size, restore
 from ecgz.formats.source import Literal, Source, SourceFile
 from ecgz.record import Record
@@ -74,6 +74,29 @@ def _data_of(file: SourceFile, container: Container, read: ReadTrack, label: str
     )
 
 
+def _as_archived(
+    container: Container, entry: Format, data: Data, request: Request
+) -> tuple[Source, EmbeddedSamples]:
+    """Open the file as the release did that made the record.
+
+    Release 1.1 wrote no checksums. But a copy of its archive has them, and a salvaged new one may not.
+    """
+    looks_old, failures = ContainerSection.SAMPLE_CHECKSUMS not in container.tail, []
+    for is_legacy in looks_old, not looks_old:
+        try:
+            with ExitStack() as on_failure:
+                source = entry.open(data, request._replace(is_legacy=is_legacy))
+                on_failure.callback(source.close)
+                samples = EmbeddedSamples(container, source.record, source.read)
+                on_failure.pop_all()
+            return source, samples
+        except (InputError, OptionError) as exc:
+            failures.append(ArchiveError(f"the file that holds its signals cannot be read ({exc})"))
+        except ArchiveError as exc:
+            failures.append(exc)
+    raise failures[0]
+
+
 @contextmanager
 def reopened(
     container: Container, files: Sequence[SourceFile], read: ReadTrack, label: str, request: Request
@@ -94,14 +117,9 @@ def reopened(
             data = _data_of(own[0], container, read, label, stack)
         options = stored_options(described.options)
         stored = None if described.embedding.is_undescribed else (described.record, described.descriptor)
-        is_legacy = ContainerSection.SAMPLE_CHECKSUMS not in container.tail
-        request = request._replace(name=own[0].name, options=options, stored=stored, is_legacy=is_legacy)
-        try:
-            source = entry.open(data, request)
-        except (InputError, OptionError) as exc:
-            raise ArchiveError(f"the file that holds its signals cannot be read ({exc})") from exc
+        request = request._replace(name=own[0].name, options=options, stored=stored)
+        source, samples = _as_archived(container, entry, data, request)
         stack.enter_context(closing(source))
-        samples = EmbeddedSamples(container, source.record, source.read)
 
         def read_embedded(track: int, start: int, stop: int) -> Samples:
             with naming(label):

@@ -48,6 +48,7 @@ MENDED = {
     "leads in brackets": (table("{t},{a},{b}", head="time,ECG (II),ECG (V1)\n"), {"units": "mV"}, "II V1"),
     "an index called i": (table("{n},{a},{b}", head="i,I,II\n"), STATED, "I II"),
     "untitled times of packets": (table(lambda n, t, a, b: f"{10**12 + n // 6 * 24},{a},{b}"), STATED, "0 1"),
+    "a countdown": (table(lambda n, t, a, b: f"{900 - n},{a},{b}"), STATED, "0 1"),
     "a unit for each": (table("{a},{b}", head="Units: mV, mV\n"), {"fs": FS}, "0 1"),
     "counts with decimals": (table("{a}.5,{b}.5", COUNTS + 1024), SCALED | {"baseline": 1024.5}, "0 1"),
     "a scale that is applied already": (
@@ -66,6 +67,12 @@ DOUBTED = {
         {"skip": 2},
     ),
     "titles above counts": (table("{a};{b}", COUNTS + 1024, "1;2\n"), SCALED, "--skip 1", {"skip": 1}),
+    "a rate above microvolts": (
+        table("{a};{b}", 5 * COUNTS, "250;250\n"),
+        {"fs": FS, "units": "uV"},
+        "--skip 1",
+        {"skip": 1},
+    ),
     "a gain": (table("{a},{b}", COUNTS, "Units: mV\nGain: 200\n"), {"fs": FS}, "--gain", {"gain": 200}),
     "a step": (
         table("{a},{b}", COUNTS, "Units: uV\nLSB = 5 uV\n"),
@@ -166,13 +173,40 @@ def test_a_line_of_text_among_the_rows_is_no_sample():
         table(lambda n, t, a, b: f"{('I', 'II')[n % 2]},{a}"),
         table(lambda n, t, a, b: f"{1 + n % 3},{a + n % 3}", head="kind,value\n"),
         table(lambda n, t, a, b: f"{a:.3f},{b:.3f}".replace(".", ",")),
+        "".join(f"{a} {b} {c}\n" for a, b, c in MILLIVOLTS[:, 0].reshape(-1, 3)),
+        table("{a},{b}", head="I,II\n") + "\nBeat,RR\n1,800\n2,810\n",
+        table("{a}") + table("{a} {b}", MILLIVOLTS[:100]),
         f'2021-03-04,250,"{COUNTS[:, 0].tolist()}"\n' * 3,
     ],
-    ids=["names of leads", "numbers of leads", "one comma for both", "lists"],
+    ids=[
+        "names of leads",
+        "numbers of leads",
+        "one comma for both",
+        "packets",
+        "second table",
+        "wider rows",
+        "lists",
+    ],
 )
 def test_a_layout_that_is_not_read_gets_no_bound(content):
-    with pytest.raises(ecgz.EcgzError, match=r"several leads|both separators|lists of numbers"):
+    with pytest.raises(
+        ecgz.EcgzError,
+        match=r"several leads|both separators|lists of numbers|successive|another block|more cells",
+    ):
         ecgz.compress(content.encode(), prdn=5, **STATED)
+
+
+def test_times_that_run_backwards_get_a_caveat():
+    with opened(table(lambda n, t, a, b: f"{9 - t:.3f},{a}", head="time,ecg\n"), **STATED) as source:
+        assert (len(source.record.signals), "often falls" in source.caveats[0].text) == (1, True)
+
+
+def test_a_bound_leaves_labels_and_unsure_cells_as_they_are():
+    lines = table(lambda n, t, a, b: f"{a:.3f} {1.001 + n // 400:.3f}").splitlines(keepends=True)
+    copy = lossy_copy("".join(lines).encode(), **STATED).decode().splitlines()[1:]
+    assert [line.split()[1] for line in copy] == [line.split()[1] for line in lines]
+    lines = table("{a} {b}").splitlines(keepends=True)
+    assert b"\nMarker 5\n" in lossy_copy("".join([*lines[:99], "Marker 5\n", *lines[99:]]).encode(), **STATED)
 
 
 def test_a_message_with_a_waveform_in_a_field_is_no_table():
@@ -227,7 +261,8 @@ def test_a_solid_archive_of_release_1_1_keeps_its_reading(monkeypatch, case):
         old.setattr(solid, "_LEAST_SAVING", -100)
         old.setattr(solid, "sample_checksums", lambda _: b"")
         report = ecgz.encode(content, buffer := io.BytesIO(), **options)
-    with inputs.open_input(buffer.getvalue()) as archive, opened(content, **options) as today:
-        assert archive.embedded
-        shape = values_of(archive).shape
-        assert shape == (report.signals[0].length, len(report.signals)) != values_of(today).shape
+    for blob in buffer.getvalue(), ecgz.compress(buffer.getvalue()):
+        with inputs.open_input(blob) as archive, opened(content, **options) as today:
+            assert archive.embedded
+            shape = values_of(archive).shape
+            assert shape == (report.signals[0].length, len(report.signals)) != values_of(today).shape

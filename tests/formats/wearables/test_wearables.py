@@ -120,6 +120,49 @@ def test_fhir_observations_one_to_a_line_may_interleave_leads_and_count_in_secon
         assert [warning in each for each in source.all_warnings] == [True] * bool(warning)
 
 
+@pytest.mark.parametrize("language", ["English", "German"])
+@pytest.mark.parametrize("deleted", [2, 3, 4, 5, 6])
+def test_a_deleted_line_of_an_apple_watch_file_moves_no_other_field(language, deleted):
+    lines = apple_watch(language).splitlines(keepends=True)
+    with opened(b"".join(lines)) as source:
+        expected = metadata_of(source).as_dict()
+    with opened(b"".join(lines[:deleted] + lines[deleted + 1 :])) as source:
+        found = metadata_of(source).as_dict()
+    lost = {2: {"start", "age"}, 3: {"statements"}, 4: set(), 5: {"comments"}, 6: {"model", "comments"}}
+    assert {name for name in found if found[name] != expected[name]} == lost[deleted]
+
+
+def test_fhir_of_several_patients_is_refused_and_of_several_times_has_a_caveat():
+    first = observation(component(131329, COUNTS[:, 0]))
+    with pytest.raises(ecgz.InputError, match="2 patients"):
+        opened(json.dumps([first, first | {"subject": {"reference": "Patient/8"}}]))
+    later = {"subject": {"reference": "https://example.org/Patient/7"}, "effectiveDateTime": "2021-01-01"}
+    with opened(json.dumps([first, first | later])) as source:
+        assert ["2 different times" in caveat.text for caveat in source.caveats] == [True]
+
+
+def test_fhir_tells_decimal_commas_from_commas_between_values():
+    values = COUNTS[:, 0] / 8
+    for words in [str(value).replace(".", ",") for value in values], [",".join(map(str, values))]:
+        with opened(json.dumps(observation(component(131329, words)))) as source:
+            np.testing.assert_array_equal(values_of(source)[:, 0], -10 + values / 2)
+    pairs = json.dumps(observation(component(131329, ["1,5", "2,5"], dimensions=2)))
+    with pytest.raises(ecgz.OptionError, match="--decimal"):
+        opened(pairs)
+    with opened(pairs, decimal=".") as source:
+        assert values_of(source).shape == (2, 2)
+
+
+def test_fhir_values_that_are_no_numbers_are_never_guessed():
+    content = json.dumps(observation(component(131329, COUNTS[:, 0], factor="n/a")))
+    with pytest.raises(ecgz.OptionError, match=r"factor.*--resolution"):
+        opened(content)
+    with opened(content, resolution=0.5) as source:
+        np.testing.assert_array_equal(values_of(source)[:, 0], -10 + COUNTS[:, 0] / 2)
+    with opened(json.dumps(observation(component(131329, [1, "E", "0x1F", "U"])))) as source:
+        assert [caveat.text[:15] for caveat in source.caveats] == ["1 of its values"]
+
+
 def test_fhir_without_a_unit_is_uncalibrated_until_one_is_given():
     content = json.dumps(observation(component(131329, COUNTS[:, 0], origin={"value": 0})))
     for options, microvolts in ({}, None), ({"units": "uV"}, 0.5):

@@ -1,0 +1,99 @@
+"""The test that every reading gets, and what files of arrays state in other words."""
+
+import io
+
+import h5py
+import numpy as np
+import pytest
+import scipy.io
+
+import ecgz
+from tests.formats.hdf5.files import hdf5_file
+from tests.synthetic import ecg
+
+FS = 250
+COUNTS = ecg(seconds=4, fs=FS).astype("i2")
+MILLIVOLTS = COUNTS / 200
+
+
+def caveats_of(source, **options):
+    return ecgz.encode(source, io.BytesIO(), level="fast", **options).caveats
+
+
+def mat_file(**variables):
+    scipy.io.savemat(file := io.BytesIO(), variables)
+    return file.getvalue()
+
+
+def test_an_ecg_gets_no_caveat_though_it_has_a_flat_lead_a_gap_or_padding():
+    values = np.c_[np.zeros(len(COUNTS)), MILLIVOLTS]
+    values[:300, 1], values[-2:] = np.nan, 0
+    assert caveats_of(values, fs=FS, units="mV") == ()
+
+
+@pytest.mark.parametrize(
+    ("stated", "cause", "remedy"),
+    [
+        ({"fs": 0.004, "units": "mV"}, "0.004 Hz is no sampling rate", {"fs": FS}),
+        ({"fs": FS, "units": "uV"}, "swing by about 0.001", {"units": "mV"}),
+        ({"fs": FS, "units": "V"}, "swing by about 1.00 mV", {"units": "mV"}),
+    ],
+)
+def test_what_a_file_of_arrays_states_is_doubted_and_what_the_user_states_is_noted(stated, cause, remedy):
+    content = mat_file(ecg=MILLIVOLTS, **stated)
+    with pytest.raises(ecgz.OptionError, match=f"{cause}.*give --{next(iter(remedy))}"):
+        caveats_of(content, prdn=5)
+    assert caveats_of(content, prdn=5, **remedy) == ()
+    assert len(caveats_of(content, prdn=5, **stated)) == 1
+
+
+def test_a_format_that_describes_itself_gets_a_note_only_for_leads_of_an_ecg(tmp_path):
+    COUNTS[:, :1].tofile(tmp_path / "a.dat")
+    for name, count in ("II", 1), ("EEG Cz", 0):
+        (tmp_path / "a.hea").write_text(f"a 1 {FS} {len(COUNTS)}\na.dat 16 200/uV 16 0 0 0 0 {name}\n")
+        assert len(caveats_of(tmp_path / "a.hea", prdn=5)) == count
+
+
+def test_a_bound_leaves_an_arrays_times_and_header_numbers_exact():
+    values = np.c_[np.arange(len(COUNTS)) / FS, MILLIVOLTS]
+    values[0, 1:] = 250.001, 200.001
+    blob = ecgz.compress(values, fs=FS, units="mV", prdn=10)
+    copy = ecgz.decompress(blob)
+    assert np.array_equal(copy[:, 0], values[:, 0])
+    assert np.array_equal(copy[0], values[0])
+    assert 0 < np.std(copy[1:, 1] - values[1:, 1]) < 0.101 * np.std(values[1:, 1])
+    with ecgz.open(blob) as archive:
+        assert len(archive.caveats) == 2
+
+
+def test_channels_that_lie_end_to_end_are_parted_or_doubted():
+    length = len(COUNTS)
+    layout = {"datastart": [[1.0], [length + 1]], "dataend": [[length], [2.0 * length]]}
+    stated = {"samplerate": [[FS], [FS]], "titles": ["II  ", "Belt"], "unittext": ["cm", "mV"]}
+    variables = {"data": MILLIVOLTS.T.ravel(), "unittextmap": [[2], [1]], **layout, **stated}
+    with ecgz.open(ecgz.compress(mat_file(**variables), max_error=25)) as archive:
+        assert [(s.name, s.fs, s.units) for s in archive.signals] == [("II", FS, "mV"), ("Belt", FS, "cm")]
+        copy = scipy.io.loadmat(io.BytesIO(*archive.files().values()))["data"].reshape(2, -1).T
+    assert np.array_equal(copy[:, 1], MILLIVOLTS[:, 1])
+    assert 0 < np.abs(copy - MILLIVOLTS).max() <= 0.025 + 1e-9
+    with pytest.raises(ecgz.OptionError, match="2 channels or blocks"):
+        caveats_of(mat_file(**variables | {"datastart": [[1.0], [9.0]]}), fs=FS, prdn=5)
+
+
+@pytest.mark.parametrize("name", ["Missing Value Marker", "fill_value", "NoDataValue"])
+def test_an_attribute_may_name_the_code_of_gaps(name):
+    with h5py.File(content := io.BytesIO(), "w") as file:
+        file["ecg"] = COUNTS
+        file["ecg"].attrs[name] = COUNTS[0, 0]
+    with ecgz.open(ecgz.compress(content.getvalue(), fs=FS, gain=200)) as archive:
+        assert np.array_equal(np.isnan(archive.read(physical=True)), COUNTS[0, 0] == COUNTS)
+
+
+@pytest.mark.parametrize("kind", ["hdf5", "npz"])
+def test_the_leads_of_a_table_are_taken_out_as_one_array(kind):
+    table = np.rec.fromarrays([np.arange(len(COUNTS)) / FS, *COUNTS.T], names=["time", "I", "II"])
+    np.savez(packed := io.BytesIO(), ecg=table)
+    content = hdf5_file({"ecg": table}) if kind == "hdf5" else packed.getvalue()
+    report = ecgz.encode(content, archive := io.BytesIO(), fs=FS, dataset="ecg")
+    assert ([s.name for s in report.signals], report.omitted) == (["I", "II"], ("the other fields of /ecg",))
+    assert np.array_equal(ecgz.decompress(archive.getvalue()), COUNTS)
