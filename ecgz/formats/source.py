@@ -195,6 +195,7 @@ class Source:
     descriptor: str = ""  # the type and shape of a source that was an array
     guessed_units: bool = False  # floats came with no units, so millivolts are assumed
     guesses: Guesses = field(default_factory=Guesses)
+    options: str = ""  # JSON: those that say where its table lies, which its metadata depends on
     paths: tuple[Path, ...] = ()  # the input's files on disk
     embedded: frozenset[int] = frozenset()  # tracks that the files' literal bytes hold already, compressed
     repacked: bool = False  # `files` have the input's samples and metadata, in other bytes

@@ -9,7 +9,7 @@ import numpy as np
 from ecgz.arrays import Floats
 from ecgz.formats.text.header import Header, known_units, lead_name, parse_title
 from ecgz.formats.text.table import MOST_LEADS, Column, Role, Table, values_in
-from ecgz.leads import TWELVE_LEADS
+from ecgz.leads import TWELVE_LEADS, is_ecg_lead
 from ecgz.record import voltage_unit
 
 _LEAST_RISES = 12  # among the sampled rows
@@ -25,7 +25,7 @@ def with_reviewed_columns(table: Table) -> Table:
         columns = list(table.columns)
     leads = [number for number, column in enumerate(columns) if column.role == Role.LEAD]
     has_bare_lead = any(_names_a_lead(columns[number]) for number in leads)
-    listed = _listed_channels(table.header, len(leads))
+    listed = _lone_title(table) or _listed_channels(table.header, len(leads))
     for number, (name, units) in zip(leads, listed, strict=True):
         column = columns[number]
         if lead_name(column.units) in TWELVE_LEADS or (column.units == "V" and has_bare_lead):
@@ -57,6 +57,20 @@ def _with_role(table: Table, number: int) -> Column:
 def _only_rises(first: Floats, later: Floats) -> bool:
     rises, falls = (np.count_nonzero(sign * np.diff(later) > 0) for sign in (1, -1))
     return bool(rises >= _LEAST_RISES and falls <= _MOST_FALLS * rises and np.all(np.diff(first) >= 0))
+
+
+def _lone_title(table: Table) -> list[tuple[str, str]]:
+    """Return the title of a lone lead, which the first reading misses if rows end with a separator."""
+    header, others = table.header, {column.role for column in table.columns[1:]}
+    if (
+        header.title_lines
+        or not header.lines
+        or others != {Role.TEXT}
+        or re.search("[:=,;]", header.lines[-1])
+    ):
+        return []
+    title = parse_title(header.lines[-1])
+    return [title] if table.leads == [0] and (voltage_unit(title.units) or is_ecg_lead(title.name)) else []
 
 
 def _listed_channels(header: Header, count: int) -> list[tuple[str, str]]:

@@ -1,7 +1,10 @@
 """What a text file says besides its samples. It works on an opened file and on an archive alike."""
 
 import datetime
+import json
+import operator
 import re
+from contextlib import suppress
 from dataclasses import replace
 
 from ecgz.formats.data import Data
@@ -26,24 +29,35 @@ _IDENTIFYING = re.compile(rf"(?:{_NAME}|{_IDENTIFIER}|{_BIRTH_DATE}|{_START})\s*
 _EPOCH_SECONDS = (1e9, 4e9)  # from 2001 to 2096
 
 
-def start_of(source: Source) -> Characters:
-    """The beginning of the source's file."""
-    head = bytearray()
+def start_of(source: Source, lines: int = 0) -> Characters:
+    """The beginning of the source's file, to well past so many lines."""
+    head, wanted = bytearray(), 4 * HEAD_BYTES
     file = source.files[0] if source.files else None
     for part in () if file is None else file.original() if file.original else restore(file, source.read):
         head += part
-        if len(head) >= 4 * HEAD_BYTES:
+        if lines > 0:
+            lines -= max(part.count(b"\n"), part.count(b"\r"))
+            wanted += len(part)
+        if len(head) >= wanted:
             break
     return Characters.of(Data.of_bytes(bytes(head), source.label))
 
 
+def _table_of(source: Source) -> Table | None:
+    """The table that was read, which with --skip may be a later block with a heading of its own."""
+    skip = None
+    with suppress(ValueError, TypeError, KeyError, RecursionError):
+        skip = max(0, operator.index(json.loads(source.options)["skip"]))
+    return find_table(start_of(source, skip or 0), skip=skip)
+
+
 def text_header(source: Source) -> str:
-    table = find_table(start_of(source))
+    table = _table_of(source)
     return decoded_text(table.header.text) if table else ""
 
 
 def describe_text(source: Source) -> Described:
-    table = find_table(start_of(source))
+    table = _table_of(source)
     if table is None:
         return Described()
     header, value = table.header, table.header.value

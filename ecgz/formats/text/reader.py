@@ -1,5 +1,6 @@
 """Opens a table of numbers as a recording, by what it states and what the options add."""
 
+import json
 import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -75,6 +76,7 @@ def open_table(kind: str, table: Table, request: Request, marked: Callable[[str]
     source.caveats += [Caveat.note(remark) for clock in clocks if (remark := clock.disorder())]
     source.caveats += [*rate_caveats, *scale_caveats, *_length_caveats(table, leads, fs)]
     source.was_lossy, source.guessed_units = LOSSY_WORDS.encode() in table.header.text, guessed_units
+    source.options = json.dumps({"skip": None if options.skip is None else int(options.skip)})
     source.guesses = _guesses(table, options, in_lines=in_lines)
     if not in_lines:  # "Marker 5" may be no row, and a first 0 may be pandas' title
         unsure = rows.oddities.spoilt_rows + ([0] if table.rows[:1] in ([[b"0"]], [[b"1"]]) else [])

@@ -15,7 +15,7 @@ from ecgz.formats.entry import Request
 from ecgz.formats.packing.decimal_text.rules import Scaled
 from ecgz.formats.plausibility import MOST_SWING
 from ecgz.formats.text.cutting import ScannedLead
-from ecgz.formats.text.header import number_in
+from ecgz.formats.text.header import known_units, number_in
 from ecgz.formats.text.table import MOST_LEADS, Column, Table, values_in
 from ecgz.record import Signal, voltage_unit
 
@@ -115,5 +115,9 @@ def _units(label: str, columns: Sequence[Column], request: Request) -> tuple[lis
             found.append(units)
         else:
             found.append(column.usual_units or (None if column.is_voltage and not stated else ""))
-    notes = (f"is read in {new or 'no unit'}, though it gives {old}" for old, new in overruled.items())
+    notes = (
+        f"is read in {new or 'no unit'}, though it gives {old}"
+        for old, new in overruled.items()
+        if known_units(old)
+    )
     return found, [*map(Caveat.note, notes)]

@@ -143,6 +143,7 @@ class ArchiveReader:
             warnings=list(self.warnings),
             close=self.close,
             descriptor=self.description.descriptor,
+            options=self.description.options,
             paths=self.paths,
             embedded=self.embedded,
             repacked=self.description.provenance == Provenance.REPACKED,

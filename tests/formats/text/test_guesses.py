@@ -148,6 +148,18 @@ def test_skipping_no_line_says_that_the_first_row_is_a_sample():
         assert (values_of(source)[0].tolist(), source.caveats) == ([25000, 25000], [])
 
 
+def test_a_later_block_has_the_patient_of_its_own_heading():
+    content = "".join(f"Patient ID: {number}\nI,II\n{FIXED}" for number in ("007", "008")).encode()
+    report = ecgz.encode(content, archive := io.BytesIO(), skip=604, **STATED)
+    with ecgz.open(archive.getvalue()) as stored:
+        assert stored.metadata.patient.identifier == report.metadata.patient.identifier == "008"
+
+
+def test_a_lone_lead_keeps_its_title_if_rows_end_with_a_separator():
+    with opened(table("{a},", COUNTS, "II (uV),\n"), fs=FS) as source:
+        assert [(signal.name, signal.units) for signal in source.record.signals] == [("II", "uV")]
+
+
 def test_only_the_rhythm_of_a_ge_export_is_read_and_changed():
     rhythm = np.tile(5 * COUNTS, 6)
     before, after = block("Median signal", rhythm[:50]), block("12-lead Vector", rhythm[:50, :3])
