@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property, partial
 from typing import TYPE_CHECKING
+from weakref import WeakValueDictionary
 
 from ecgz.container import compression, limits
 from ecgz.container.chunks import (
@@ -33,6 +34,11 @@ from ecgz.system.storage import Storage
 
 if TYPE_CHECKING:
     from ecgz.container.solid import SolidStream
+
+# A stack's head and index take seconds to parse. Whoever holds on to them spares all readers of equal bytes.
+_MANY_GROUPS = 64
+_heads: WeakValueDictionary[tuple[bytes, int], Head] = WeakValueDictionary()
+_directories: WeakValueDictionary[tuple[bytes, bytes, int], Directory] = WeakValueDictionary()
 
 
 class DamageError(ArchiveError):
@@ -212,7 +218,10 @@ def read_head(storage: Storage) -> Head:
         )
     if signature != SIGNATURE or encoded is None or encoded[0] != Kind.HEAD:
         raise DamageError("damaged: the head is cut short or fails its checksum")
-    return parse_head(encoded, storage.size)
+    head = _heads.get((encoded, storage.size)) or parse_head(encoded, storage.size)
+    if len(head.groups) >= _MANY_GROUPS:
+        _heads[encoded, storage.size] = head
+    return head
 
 
 def read_indexed(storage: Storage, head: Head) -> Container:
@@ -225,7 +234,10 @@ def read_indexed(storage: Storage, head: Head) -> Container:
     if encoded is None or encoded[0] != Kind.TAIL or offset + len(encoded) != end:
         raise DamageError("damaged: the tail, which holds the index, fails its checksum")
     tail = parse_tail(encoded)
-    directory = parse_index(tail.get(ContainerSection.INDEX, b""), range(body_start, offset), head.groups)
+    if (directory := _directories.get(key := (head.encoded, encoded, offset))) is None:
+        directory = parse_index(tail.get(ContainerSection.INDEX, b""), range(body_start, offset), head.groups)
+    if len(head.groups) >= _MANY_GROUPS:
+        _directories[key] = directory
     return Container(storage, head, directory, tail)
 
 

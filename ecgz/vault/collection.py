@@ -97,14 +97,14 @@ class Collection(Sequence[Archive]):
         self.warnings: tuple[str, ...] = ()  # of `where`, such as how many records lack a field
         self._stacks = stacks_of(self._vault, salvage)
         counts = np.ones(len(self._vault), np.int64)
-        counts[list(self._stacks)] = [len(records) for records in self._stacks.values()]
+        counts[list(self._stacks)] = [len(stack.records) for stack in self._stacks.values()]
         # For each record, its archive's number in the vault and its own in that archive
         self._numbers = np.repeat(np.arange(len(counts)), counts)
         self._places = np.arange(len(self._numbers)) - np.repeat(np.cumsum(counts) - counts, counts)
 
     def _records(self) -> Iterator[tuple[int, Inner | None]]:
         for number, place in zip(self._numbers.tolist(), self._places.tolist(), strict=True):
-            yield number, self._stacks[number][place] if number in self._stacks else None
+            yield number, self._stacks[number].records[place] if number in self._stacks else None
 
     @cached_property
     def names(self) -> list[str]:
@@ -174,8 +174,11 @@ class Collection(Sequence[Archive]):
 
     def _choice(self, position: int) -> Choice:
         number = self._numbers.item(position)
-        stack = self._stacks.get(number)
-        return Choice(self._vault[number], stack[self._places.item(position)].name if stack else None)
+        member = self._vault[number]
+        if (stack := self._stacks.get(number)) is None:
+            return Choice(member, None)
+        stack.prepare(member, self._salvage)
+        return Choice(member, stack.records[self._places.item(position)].name)
 
     def _position(self, key: Any) -> int:
         if isinstance(key, str):

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from ecgz.container.compression import text_model
 from ecgz.errors import ArchiveError, EcgzError
+from ecgz.formats.source import Source
 from ecgz.kernels.batch import Archives
 from ecgz.system.locations import open_storage
 from ecgz.vault.members import Member, PlacedPack, Vault
@@ -62,24 +63,43 @@ def _suspects(vault: Vault) -> Iterator[int]:
             first += 1
 
 
-def _records_in(member: Member, salvage: bool) -> list[Inner]:
+class Stack:
+    """An archive of several records. It holds what opening parsed, so that opening it again is quick."""
+
+    def __init__(self, records: list[Inner], parsed: object = None) -> None:
+        self.records, self._parsed = records, parsed
+
+    def __reduce__(self) -> tuple[type["Stack"], tuple[list[Inner]]]:
+        return Stack, (self.records,)
+
+    def prepare(self, member: Member, salvage: bool) -> None:
+        """Parse the archive, unless this process has."""
+        if self._parsed is None:
+            self._parsed = _opened(member, salvage)[1]
+
+
+def _opened(member: Member, salvage: bool) -> tuple[Source, object]:
+    with closing(member.reader(1, salvage=salvage)) as reader:
+        return reader.samples(), (reader.container.head, reader.container.directory)
+
+
+def _stack_in(member: Member, salvage: bool) -> Stack | None:
     with closing(open_storage(member.location(salvage))) as storage:
         (layout,) = Archives([storage.read(0, _HEAD_BYTES)], text_model()).layouts
-    if (source := described(layout)) is None:
-        with closing(member.reader(1, salvage=salvage)) as reader:
-            source = reader.samples()
+    source, parsed = (found, None) if (found := described(layout)) else _opened(member, salvage)
     if not source.descriptor:
-        return []
+        return None
     from ecgz.formats.arrays.records import record_durations
 
-    return [Inner(*each) for each in record_durations(source).items()]
+    records = [Inner(*each) for each in record_durations(source).items()]
+    return Stack(records, parsed) if len(records) > 1 else None
 
 
-def stacks_of(vault: Vault, salvage: bool) -> dict[int, list[Inner]]:
-    """The records of each stack, by its number. An archive that cannot be opened counts as one record."""
+def stacks_of(vault: Vault, salvage: bool) -> dict[int, Stack]:
+    """The stacks, by their numbers in the vault. An archive that cannot be opened counts as one record."""
     stacks = {}
     for number in _suspects(vault):
         with suppress(EcgzError):
-            if len(records := _records_in(vault[number], salvage)) > 1:
-                stacks[number] = records
+            if stack := _stack_in(vault[number], salvage):
+                stacks[number] = stack
     return stacks

@@ -20,7 +20,7 @@ def record_within(reader: ArchiveReader, which: str) -> Source:
         on_refusal.callback(reader.close)
         if not reader.description.descriptor:
             raise OptionError(f"{reader.label}: holds one record, so --record has no meaning")
-        part = records.one_record(reader.source(), which)
+        part = records.one_record(reader.samples(), which)
         on_refusal.pop_all()
     return replace(part, bounds=reader.bounds, lost=reader.lost, close=reader.close)
 

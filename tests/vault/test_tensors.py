@@ -1,5 +1,6 @@
 """`Collection.read`, whose short cut in C must give what the plain path gives, and choosing its records."""
 
+import pickle
 import random
 import tracemalloc
 from contextlib import suppress
@@ -216,3 +217,14 @@ def test_each_record_of_a_stack_counts(tmp_path, monkeypatch, vault):
     assert np.array_equal(records.read([2, 3, 0, 1]), stack[[2, 3, 0, 1]])
     assert np.array_equal(records["exams:1"].read(), stack[1])
     assert np.array_equal(records["exams"].read(), np.concatenate(stack[:3]))
+
+
+def test_a_large_stack_is_parsed_once_and_again_if_it_is_replaced(tmp_path):
+    stack = np.cumsum(np.random.default_rng(0).integers(-99, 99, (70, 1024, 1)), axis=1).astype("i2")
+    options = {"fs": 500, "axes": "records,samples,leads", "level": "fast", "beat_index": False}
+    records = pickle.loads(pickle.dumps(collection_of(tmp_path, ecgz.compress(stack, **options))))
+    assert np.array_equal(records[3].read(), stack[3])
+    with mock.patch.multiple("ecgz.container.reader", parse_head=None, parse_index=None):
+        assert np.array_equal(records.read([69, 5]), stack[[69, 5]])
+    (tmp_path / "0.ecgz").write_bytes(ecgz.compress(stack[::-1], **options))
+    assert np.array_equal(records[0].read(), stack[69])

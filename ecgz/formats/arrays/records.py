@@ -2,24 +2,36 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from numbers import Integral
 
 import numpy as np
 
 from ecgz.arrays import Samples
 from ecgz.errors import OptionError
-from ecgz.formats.arrays.descriptor import ArrayDescriptor, descriptor_text
+from ecgz.formats.arrays.descriptor import ArrayDescriptor, descriptor_text, descriptors
 from ecgz.formats.arrays.leads import ArrayLeads
 from ecgz.formats.arrays.restore import StoredArray, signal_arrays
 from ecgz.formats.arrays.tracks import placed
 from ecgz.formats.source import Source
+from ecgz.record import Record
 
 _MOST_LISTED = 6
 
 
 def _members(source: Source) -> dict[str, list[tuple[ArrayDescriptor, int]]]:
     """Map each record's name to the arrays that it lies in, and its number in each."""
-    arrays, members = signal_arrays(source), dict[str, list[tuple[ArrayDescriptor, int]]]()
+    is_list = source.descriptor.startswith("[")  # which depends on no record
+    return _listed_members(source.descriptor) if is_list else _members_of(signal_arrays(source))
+
+
+@lru_cache(maxsize=4)  # a file can have thousands of datasets, and each record that is read needs this
+def _listed_members(descriptor: str) -> dict[str, list[tuple[ArrayDescriptor, int]]]:
+    return _members_of([array for array in descriptors(descriptor, Record("", (), ())) if array.signal >= 0])
+
+
+def _members_of(arrays: Sequence[ArrayDescriptor]) -> dict[str, list[tuple[ArrayDescriptor, int]]]:
+    members: dict[str, list[tuple[ArrayDescriptor, int]]] = {}
     for array in arrays:
         if array.records > 1:
             prefix = f"{array.record}/" if array.record else ""
