@@ -24,7 +24,7 @@ from ecgz.vault.catalogue import Row
 from ecgz.vault.members import IndexName, Member, Vault, Vaults
 from ecgz.vault.packs.layout import Kind
 from ecgz.vault.query.questions import Question, catalogue_of, numbers_in
-from ecgz.vault.stack_finding import Inner, stacks_of
+from ecgz.vault.stack_finding import Inner, Stack, stacks_of
 from ecgz.vault.stacks import Choice
 from ecgz.vault.tensors import read_records
 
@@ -95,12 +95,24 @@ class Collection(Sequence[Archive]):
         self._vault.require_listed()
         self._vault.anchor()
         self.warnings: tuple[str, ...] = ()  # of `where`, such as how many records lack a field
-        self._stacks = stacks_of(self._vault, salvage)
+        self._is_part = False
+
+    @cached_property
+    def _stacks(self) -> dict[int, Stack]:
+        """Found on demand, as that reads the catalogues, which a record by name does not need."""
+        return stacks_of(self._vault, self._salvage)
+
+    @cached_property
+    def _numbers(self) -> Indices:
+        """For each record, its archive's number in the vault."""
         counts = np.ones(len(self._vault), np.int64)
         counts[list(self._stacks)] = [len(stack.records) for stack in self._stacks.values()]
-        # For each record, its archive's number in the vault and its own in that archive
-        self._numbers = np.repeat(np.arange(len(counts)), counts)
-        self._places = np.arange(len(self._numbers)) - np.repeat(np.cumsum(counts) - counts, counts)
+        return np.repeat(np.arange(len(counts)), counts)
+
+    @cached_property
+    def _places(self) -> Indices:
+        """For each record, its number within its archive."""
+        return np.arange(len(self._numbers)) - np.searchsorted(self._numbers, self._numbers)
 
     def _records(self) -> Iterator[tuple[int, Inner | None]]:
         for number, place in zip(self._numbers.tolist(), self._places.tolist(), strict=True):
@@ -142,21 +154,19 @@ class Collection(Sequence[Archive]):
     def __getitem__(self, key: SupportsIndex | str | Many) -> Archive | Self:
         if _is_many(key):
             return self._part(self._positions(key))
-        if (
-            isinstance(key, str)
-            and key not in self._position_of
-            and self._vault.number_of(key) in self._numbers
-        ):
-            choice = Choice(self._vault.one(key), None)  # a whole stack, or a record by its full label
+        number = self._vault.number_of(key) if isinstance(key, str) else None
+        if number is not None and (not self._is_part or number in self._numbers):
+            choice = Choice(self._vault[number], None)  # which may be a whole stack
         else:
             choice = self._choice(self._position(key))
         return choice.open(self._threads, self._salvage)
 
     def _part(self, positions: Indices) -> Self:
+        numbers, places = self._numbers[positions], self._places[positions]
         part = copy(self)
         for cached in "names", "_position_of", "catalogue":
             vars(part).pop(cached, None)
-        part._numbers, part._places = self._numbers[positions], self._places[positions]
+        part._numbers, part._places, part._is_part = numbers, places, True
         return part
 
     def where(

@@ -31,7 +31,8 @@ def records_of(vault: Vault, salvage: bool) -> list[Choice]:
     """Each record of a vault, and of the stacks in it, as those may be of different patients."""
     stacks, choices = stacks_of(vault, salvage), list[Choice]()
     for number, member in enumerate(vault):
-        choices += [Choice(member, inner.name) for inner in stacks.get(number, ())] or [Choice(member, None)]
+        records = stacks[number].records if number in stacks else []
+        choices += [Choice(member, inner.name) for inner in records] or [Choice(member, None)]
     return choices
 
 

@@ -41,7 +41,7 @@ def before(owner, name, change):
 
 @pytest.mark.parametrize(("module", "bound"), [(lossless, {}), (lossy, {"rms": 20})])
 def test_a_rate_that_is_stored_wrongly_is_caught(module, bound, tmp_path):
-    def faster(described, *rest):
+    def faster(described, *rest, **_):
         signals = tuple(replace(signal, fs=361) for signal in described.record.signals)
         encoded = build_head(
             described._replace(record=Record.of(described.record.name, signals)), *rest
