@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from ecgz.api.decoding import decompress
     from ecgz.api.encoding import compress, encode
     from ecgz.api.models import SpanModel
-    from ecgz.api.repairing import Repaired, repair
+    from ecgz.api.repairing import Repaired
     from ecgz.metadata import Acquisition, Measurements, Metadata, Patient
     from ecgz.quality.report import Decoded, Report, SignalReport
     from ecgz.record import Annotation, Signal
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from ecgz.vault.packs.calls import Packed, pack
     from ecgz.vault.query.inventory import Indexed, index
     from ecgz.vault.removing.calls import Removed, remove
+    from ecgz.vault.repairing import repair
     from ecgz.vault.search import Match, Matches, search
     from ecgz.view.plotting import plot
 
@@ -97,7 +98,8 @@ _HOMES = {
     "api.decoding": ("decompress",),
     "api.encoding": ("compress", "encode"),
     "api.models": ("SpanModel",),
-    "api.repairing": ("Repaired", "repair"),
+    "api.repairing": ("Repaired",),
+    "vault.repairing": ("repair",),
     "metadata": ("Acquisition", "Measurements", "Metadata", "Patient"),
     "record": ("Annotation", "Signal"),
     "quality.report": ("Decoded", "Report", "SignalReport"),

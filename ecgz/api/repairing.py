@@ -1,20 +1,11 @@
 """Damaged copies of an archive to the original."""
 
-from contextlib import ExitStack
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import IO, Any
 
-from ecgz.errors import naming
 from ecgz.store.read.repair import repair_into
-from ecgz.system.locations import (
-    Location,
-    Target,
-    label_of,
-    local_path,
-    open_storage,
-    require_distinct,
-    staged_archive,
-)
+from ecgz.system.storage import Storage
 from ecgz.system.threads import Progress
 
 
@@ -24,10 +15,12 @@ class Repaired:
 
     inputs: tuple[str, ...]
     output: str
-    proven: bool  # False: a stream without an end was finished, so no stored SHA-256 vouches for it
-    mended: tuple[tuple[int, int], ...]  # (start, stop) in bytes: the chunks that the first input had wrong
+    proven: bool  # False: a stream without an end was finished, or a pack got another catalogue
+    mended: tuple[
+        tuple[int, int], ...
+    ]  # (start, stop) in bytes: chunks or members that the first input had wrong
     archive_bytes: int
-    sha256: str  # of what decoding gives
+    sha256: str  # of what decoding an archive gives, or of a pack's bytes
     warnings: tuple[str, ...] = ()
 
     def as_dict(self) -> dict[str, Any]:
@@ -36,29 +29,16 @@ class Repaired:
         return {**asdict(self), **lists, "mended": list(map(list, self.mended))}
 
 
-def repair(
-    damaged: Location,
-    *copies: Location,
-    output: Target,
-    threads: int | None = None,
-    force: bool = False,
-    progress: Progress | None = None,
+def repair_archive(
+    file: IO[bytes],
+    storages: Sequence[Storage],
+    labels: tuple[str, ...],
+    output: str,
+    threads: int | None,
+    progress: Progress | None,
 ) -> Repaired:
-    """Write the original archive to `output`, proven by its checksums and SHA-256, or raise ArchiveError.
-
-    One flipped bit in each chunk is mended from `damaged` alone. Worse damage needs `copies` that are
-    damaged elsewhere. A stream whose Writer was killed is finished instead, and `proven` is then False.
-    """
-    inputs = damaged, *copies
-    labels, paths = tuple(map(label_of, inputs)), [path for path in map(local_path, inputs) if path]
-    with ExitStack() as stack, naming(labels[0]):
-        storages = []
-        for location in inputs:
-            require_distinct(location, output)
-            storages.append(open_storage(location))
-            stack.callback(storages[-1].close)
-        with staged_archive(output, force, paths) as file:
-            result = repair_into(file, storages, threads, progress)
+    """Write the original of these copies to `file`, which is to become `output`."""
+    result = repair_into(file, storages, threads, progress)
     warnings = []
     if result.dropped_bytes is not None:
         dropped = (
@@ -70,7 +50,7 @@ def repair(
         )
     return Repaired(
         labels,
-        label_of(output),
+        output,
         result.dropped_bytes is None,
         tuple((stretch.start, stretch.stop) for stretch in result.mended),
         result.size,

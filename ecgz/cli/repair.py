@@ -15,14 +15,15 @@ from ecgz.errors import OptionError
 
 def repair(
     files: Annotated[
-        list[str], Argument(metavar="DAMAGED [COPY...]", help="A damaged archive, and other copies of it.")
+        list[str],
+        Argument(metavar="DAMAGED [COPY...]", help="A damaged archive or pack, and other copies of it."),
     ],
-    output: Annotated[str, Option("--output", "-o", metavar="FILE", help="The archive to write.")],
+    output: Annotated[str, Option("--output", "-o", metavar="FILE", help="The file to write.")],
     threads: options.Threads = None,
     force: options.Force = False,
     as_json: options.Json = False,
 ) -> None:
-    """Write a damaged archive's original again, or finish a killed stream."""
+    """Write the original of a damaged archive or pack again, or finish a killed stream."""
     if output == "-" and as_json:
         raise OptionError("--json and -o - cannot share standard output")
     target = standard_output() if output == "-" else output

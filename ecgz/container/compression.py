@@ -57,6 +57,11 @@ def compress(data: bytes, history: bytes = b"", *, use_text_model: bool = False)
     return min(_PLAIN + data, compressed, key=len)
 
 
+def compress_piece(data: bytes) -> bytes:
+    """Compress one of many small pieces, at the level that the whole of them would get."""
+    return min(_PLAIN + data, _frame(data, b"", 9), key=len)
+
+
 def compress_quickly(data: bytes, history: bytes = b"") -> bytes:
     return min(_PLAIN + data, _frame(data, history, _QUICK_LEVEL), key=len)
 

@@ -33,7 +33,7 @@ def consensus(versions: Sequence[bytes]) -> bytes:
     return chosen.tobytes()
 
 
-def _differences(base: bytes, version: bytes, offset: int, most: int) -> list[slice]:
+def differences(base: bytes, version: bytes, offset: int, most: int) -> list[slice]:
     """Cover the differing bytes with at most `most` stretches, cut at the widest gaps and at sectors."""
     differs = np.frombuffer(base, np.uint8, len(version)) != np.frombuffer(version, np.uint8)
     places = np.flatnonzero(differs).astype(np.int32)
@@ -56,7 +56,7 @@ def spliced(base: bytes, versions: Sequence[bytes], seed: int, offset: int, choi
     patches = [
         (stretch, version)
         for version in others
-        for stretch in _differences(base, version, offset, choices // len(others))
+        for stretch in differences(base, version, offset, choices // len(others))
     ]
 
     def patched(indices: Sequence[int]) -> bytes:

@@ -12,6 +12,7 @@ from ecgz.container.xml_compression import compress_xml, is_xml
 from ecgz.system.storage import write_all
 
 _FIRST_FORMATS = ("wfdb", "edf", "dicom")  # release 1.0 opens these, whatever their text looks like
+_PIECE_BYTES, _MOST_GROWTH = 1 << 16, 1.01
 
 
 class ContainerWriter:
@@ -68,8 +69,24 @@ class ContainerWriter:
         return {ContainerSection.LITERALS: compression.compress(data)}
 
     def _add_literal_chunk(self, data: bytes) -> None:
-        self.add(Chunk(Kind.LITERALS, self._literal_section(data), 0, self._literal_bytes, len(data)))
-        self._literal_bytes += len(data)
+        whole = self._literal_section(data)
+        for size, sections in self._in_pieces(data, whole) or [(len(data), whole)]:
+            self.add(Chunk(Kind.LITERALS, sections, 0, self._literal_bytes, size))
+            self._literal_bytes += size
+
+    def _in_pieces(self, data: bytes, whole: Mapping[int, bytes]) -> list[tuple[int, dict[int, bytes]]]:
+        """Cut up bytes that hold embedded samples, so that damage costs few, unless that costs much room."""
+        embedding = self.head.description.embedding
+        if not embedding.tracks or len(data) <= 2 * _PIECE_BYTES:
+            return []
+        is_solid = embedding.solid_bytes is not None
+        pieces = [data[start : start + _PIECE_BYTES] for start in range(0, len(data), _PIECE_BYTES)]
+        codes = list(map(compression.plain if is_solid else compression.compress_piece, pieces))
+        if sum(map(len, codes)) > _MOST_GROWTH * sum(map(len, whole.values())):
+            return []
+        return [
+            (len(piece), {ContainerSection.LITERALS: code}) for piece, code in zip(pieces, codes, strict=True)
+        ]
 
     def directory(self) -> Directory:
         """Return the directory of the chunks written so far."""

@@ -150,10 +150,12 @@ def _is_plain(dataset: h5py.Dataset) -> bool:
     )
 
 
-def _array(dataset: h5py.Dataset, datasets: Datasets, data: Data) -> Array | None:
+def _array(dataset: h5py.Dataset, datasets: Datasets, data: Data, is_wanted: bool) -> Array | None:
     if not (dataset.shape and dataset.size > 1 and _is_plain(dataset)):
         return None
     if dataset.chunks:
+        if is_wanted:  # counting the chunks walks their whole index, of which salvage may lack a part
+            return datasets.values(dataset)
         count = math.prod(-(-size // step) for size, step in zip(dataset.shape, dataset.chunks, strict=True))
         return datasets.values(dataset) if dataset.id.get_num_chunks() >= _LEAST_WRITTEN * count else None
     if dataset.id.get_create_plist().get_layout() == h5py.h5d.COMPACT:
@@ -207,7 +209,7 @@ def variables_of(
             continue
         seen.add(hash(member.id))  # a dataset can have several names
         try:
-            array = _array(member, datasets, data)
+            array = _array(member, datasets, data, wanted is not None)
         except TypeError:  # of a type that NumPy lacks
             continue
         except InputError as exc:

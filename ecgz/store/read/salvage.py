@@ -125,12 +125,10 @@ class Salvage:
             yield f"the literal section with bytes of {name}"
         tracks, signals = description.record.tracks, description.record.signals
         if self.remnant:
-            for number, holes in self.remnant.holes.items():
-                names = ", ".join(
-                    dict.fromkeys(signals[p.signal].name for p in tracks[number].placements if p)
-                )
-                fs = tracks[number].leads[0].fs
-                yield from (f"{each.start / fs:g} to {each.stop / fs:g} s of {names}" for each in holes)
+            groups = {group.track: number for number, group in enumerate(container.head.groups)}
+            for track, holes in self.remnant.holes.items():
+                times = (container.time_range(groups[track], hole.start, hole.stop) for hole in holes)
+                yield from (f"the samples inside that file for {each}" for each in times)
         elif lost := {place.signal for n in self.lost_tracks for place in tracks[n].placements if place}:
             yield f"the signals inside that file: {', '.join(signals[n].name for n in sorted(lost))}"
         if not findings.has_head:

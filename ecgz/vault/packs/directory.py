@@ -47,19 +47,21 @@ def find_end(storage: Storage) -> End | None:
     return None
 
 
+def entries_in(directory: bytes) -> Iterator[Entry]:
+    """The entries of a directory, up to anything that is not one."""
+    position = 0
+    while directory.startswith(layout.CENTRAL_MAGIC, position) and position + CENTRAL.size <= len(directory):
+        yield layout.parse_central(directory, position)
+        position += CENTRAL.size + sum(_SIZES.unpack_from(directory, position)[2:])
+
+
 def _is_rewritten(end: End, entries: list[Entry], gaps: list[range]) -> bool:
     """Whether a ZIP tool wrote this directory after ecgz's members. No damage makes one that looks so."""
     if not end.records.startswith(layout.END64_MAGIC):  # which ecgz always writes
         return True
     if gaps or not entries or entries[-1].kind != Kind.CATALOGUE:
         return False
-    position = members = 0
-    while end.directory.startswith(layout.CENTRAL_MAGIC, position) and position + CENTRAL.size <= len(
-        end.directory
-    ):
-        position += CENTRAL.size + sum(_SIZES.unpack_from(end.directory, position)[2:])
-        members += 1
-    return position == len(end.directory) and len(entries) < members == end.members
+    return len(entries) < end.members == sum(1 for _ in entries_in(end.directory))
 
 
 class Pack:

@@ -38,7 +38,7 @@ def _inflated(parts: Iterable[bytes]) -> Iterator[bytes]:
         raise ArchiveError("damaged: it cannot be inflated") from exc
 
 
-def _checked(storage: Storage, entry: Entry) -> Iterator[bytes]:
+def checked_content(storage: Storage, entry: Entry) -> Iterator[bytes]:
     """A member's content from its stored bytes. It never gives more than the entry says."""
     if entry.method not in (STORED, DEFLATED):
         raise ArchiveError("is encrypted, or compressed in a way that ecgz does not read; unzip it first")
@@ -108,19 +108,19 @@ class PackFile(NamedTuple):
         """A member's bytes as they are stored, once its content has passed its checksum."""
         with self.opened() as storage, naming(self.label_of(entry)):
             stored = self._stored(storage, entry)[0]
-            deque(_checked(stored, entry), 0)
+            deque(checked_content(stored, entry), 0)
             yield from (stored.read(offset, _STEP) for offset in range(0, stored.size, _STEP))
 
     def chunks(self, entry: Entry) -> Iterator[bytes]:
         """A member's content, which is checked at its end."""
         with self.opened() as storage, naming(self.label_of(entry)):
-            yield from _checked(self._stored(storage, entry)[0], entry)
+            yield from checked_content(self._stored(storage, entry)[0], entry)
 
     def check(self, entry: Entry) -> None:
         """Check a member's content and its local header."""
         with self.opened() as storage, naming(self.label_of(entry)):
             stored, has_header = self._stored(storage, entry)
-            deque(_checked(stored, entry), 0)
+            deque(checked_content(stored, entry), 0)
             if not has_header:
                 raise ArchiveError("damaged: its header in the pack is wrong (its content is intact)")
 
@@ -156,11 +156,11 @@ class PackFile(NamedTuple):
             stored, has_header = self._stored(storage, entry)
             if entry.method != STORED:
                 file = stack.enter_context(tempfile.SpooledTemporaryFile(64 * _STEP))
-                for part in _checked(stored, entry):
+                for part in checked_content(stored, entry):
                     file.write(part)
                 stored = Storage.of_file(file)
             elif not (has_header or salvage):  # the pack may have been replaced, and this be another record
-                deque(_checked(stored, entry), 0)
+                deque(checked_content(stored, entry), 0)
             if (
                 entry.method != STORED or stored.close is storage.close
             ):  # or it is in memory, and needs no file

@@ -33,7 +33,7 @@ def most_bytes(entry: Entry, row: Row | None = None) -> int:
     )
 
 
-def _deflated(parts: Iterable[bytes], strategy: int) -> Iterator[bytes]:
+def deflated(parts: Iterable[bytes], strategy: int) -> Iterator[bytes]:
     deflater = zlib.compressobj(wbits=-zlib.MAX_WBITS, strategy=strategy)
     yield from map(deflater.compress, parts)
     yield deflater.flush()
@@ -68,7 +68,7 @@ class PackWriter:
                 yield part
 
         start = self._file.seek(entry.offset + len(layout.local_header(entry)))
-        self._file.writelines(counted() if strategy is None else _deflated(counted(), strategy))
+        self._file.writelines(counted() if strategy is None else deflated(counted(), strategy))
         if size != entry.size:
             raise InputError(f"{entry.name}: changed while it was being read")
         method = STORED if strategy is None else DEFLATED
