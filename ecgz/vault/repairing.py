@@ -66,4 +66,6 @@ def repair(
             size = rebuild.write(file, label_of(output), progress)
     mended = tuple((stretch.start, stretch.stop) for stretch in rebuild.mended)
     warnings = tuple(f"{labels[0]}: {warning}" for warning in rebuild.warnings)
-    return Repaired(labels, label_of(output), rebuild.is_original, mended, size, rebuild.sha256.hex(), warnings)
+    return Repaired(
+        labels, label_of(output), rebuild.is_original, mended, size, rebuild.sha256.hex(), warnings
+    )

@@ -31,6 +31,14 @@ def blanked(piece: Piece) -> Literal:
     return Literal(size := piece_size(piece), lambda: _zeros(size))
 
 
+class _WithGaps(Container):
+    @property
+    def literal_bytes(self) -> int:
+        """The stream's length with its gaps, by which a file that is all of it is read in place."""
+        stops = (self.directory[number].stop for number in self.directory.literals.numbers)
+        return self.description.embedding.solid_bytes or max(stops, default=0)
+
+
 class _ZeroFilled(Container):
     def literals(self, start: int, stop: int) -> Iterator[bytes]:
         entries = map(self.directory.__getitem__, self.directory.literals.within(0, start, stop))
@@ -55,8 +63,8 @@ class Remnant:
 
     def __init__(self, container: Container, label: str, request: Request, held: ExitStack) -> None:
         self._tracks = container.description.record.tracks
-        if ContainerSection.SAMPLE_CHECKSUMS in container.tail:
-            container = _ZeroFilled(container.storage, container.head, container.directory, container.tail)
+        kind = _ZeroFilled if ContainerSection.SAMPLE_CHECKSUMS in container.tail else _WithGaps
+        container = kind(container.storage, container.head, container.directory, container.tail)
         files = [
             replace(file, pieces=tuple(p if isinstance(p, Literal) else blanked(p) for p in file.pieces))
             for file in stored_files(container, label, partly_lost=True)
