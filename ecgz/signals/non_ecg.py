@@ -84,7 +84,12 @@ def _pulse_at(row: Samples, lead: Signal, top: int) -> tuple[int, int] | None:
 
 def _pulses(samples: Samples, leads: Sequence[Signal], rows: Sequence[int], probed: int) -> Iterator[_Run]:
     """Yield the pulses of all `rows` at the times when one of the first `probed` has one."""
-    tops = {top for row in rows[:probed] for top in _pulse_tops(samples[row], leads[row]).tolist()}
+    tops = {
+        top
+        for row in rows[:probed]
+        for top in _pulse_tops(samples[row], leads[row]).tolist()
+        if _pulse_at(samples[row], leads[row], top)
+    }
     for row in rows if tops else ():
         for top in tops:
             if found := _pulse_at(samples[row], leads[row], top):

@@ -79,10 +79,9 @@ def open_dicom(data: Data, request: Request) -> Source:
         (cutter.file(name),),
         partial(lossy_files, dataset, plain, structure, groups, label, name),
         was_lossy=was_lossy,
-        warnings=[f"{label}: {warning}" for warning in warnings],
         embedded=frozenset(cutter.embedded),
         repacked=is_repacked,
-        caveats=caveats,
+        caveats=[*caveats, *map(Caveat.note, warnings)],
     )
 
 

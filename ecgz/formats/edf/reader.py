@@ -7,6 +7,7 @@ from functools import partial
 from itertools import accumulate
 from pathlib import Path
 
+from ecgz.caveats import Caveat
 from ecgz.formats.data import Data
 from ecgz.formats.edf.header import PART_SIZE, Channel, EdfHeader, channel_count, number, parse_header
 from ecgz.formats.edf.layout import arrange, narrowed
@@ -53,7 +54,8 @@ def open_edf(data: Data, request: Request) -> Source:
         files,
         partial(lossy_files, files, header, marked),
         was_lossy=LOSSY_WORDS.encode() in text,
-        warnings=[*(f"{label}: {warning}" for warning in warnings), *companions.warnings],
+        warnings=companions.warnings,
+        caveats=[*map(Caveat.note, warnings)],
         omitted=companions.others,
         paths=(data.path, *companions.annotations) if data.path else (),
     )

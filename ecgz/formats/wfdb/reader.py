@@ -138,6 +138,7 @@ def open_wfdb(header: Data, request: Request) -> Source:
         was_lossy=scan.master.header.is_lossy
         or any(each.header.is_lossy for each in scan.segments if each.listed),
         warnings=list(dict.fromkeys(scan.warnings + companions.warnings)),
+        caveats=scan.caveats,
         omitted=companions.others + tags,
         paths=tuple(files),
         embedded=frozenset([slot.track for part in kept for slot in part.store.frames.slots]),

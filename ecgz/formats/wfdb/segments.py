@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import NamedTuple
 
+from ecgz.caveats import Caveat
 from ecgz.errors import InputError
 from ecgz.formats.data import Data
 from ecgz.formats.packing import flac_stream
@@ -68,6 +69,7 @@ class RecordScan:
         self._folders: dict[Path, Folder] = {}
         self._segment_files: dict[str, HeaderFile] = {}  # by the name that the master gives
         self.warnings = list(self.master.header.warnings)
+        self.caveats: list[Caveat] = []
         self.segments: list[Segment] = []
         self.length = 0  # in frames
         if self.master.header.segments is None:
@@ -115,7 +117,7 @@ class RecordScan:
             self.warnings += file.header.warnings
             if abs(file.header.fs / master.fs - 1) > 1e-6:
                 rates = f"{file.header.fs:g} Hz, but its record's {master.fs:g} Hz is taken"
-                self.warnings.append(f"{file.path}: has a sampling rate of {rates}")
+                self.caveats.append(Caveat.note(f"{file.path.name} has a sampling rate of {rates}"))
             self.segments.append(self._segment(file, line))
             self.length += self.segments[-1].length
         if master.length not in (0, self.length):
@@ -137,7 +139,7 @@ class RecordScan:
             for group in groups:
                 if group.frames < declared:
                     lengths = f"holds {group.frames} of the {declared} samples that {file.path.name} declares"
-                    self.warnings.append(f"{group.path}: is cut short: it {lengths}")
+                    self.caveats.append(Caveat.note(f"{group.path.name}: is cut short: it {lengths}"))
             groups = [
                 group._replace(frames=declared, is_whole=False) if group.frames > declared else group
                 for group in groups

@@ -82,7 +82,7 @@ def test_a_big_endian_file_that_swaps_whole_samples_is_read_with_a_warning():
     dataset = dicom_dataset(dicom_group(LEADS.astype(">i4"), "SL"), syntax=uid.ExplicitVRBigEndian)
     source = open_source(dicom_file(dataset))
     assert np.array_equal(source.read(0, 0, len(LEADS)).T, LEADS)
-    assert "by whole samples" in source.warnings[0]
+    assert "by whole samples" in source.all_warnings[0]
 
 
 @pytest.mark.parametrize("law", [Law.MU, Law.A])

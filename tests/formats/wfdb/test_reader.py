@@ -28,7 +28,7 @@ def test_every_format_reads_as_wfdb_reads_it_and_comes_back(tmp_path, number):
     header = write(tmp_path, samples, number)
     source = assert_as_wfdb(header)
     assert np.array_equal(samples_of(source), samples)
-    assert source.warnings == source.audit() == []
+    assert source.all_warnings == source.audit() == []
     ecgz.decode(ecgz.compress(header), tmp_path / "out")
     assert (tmp_path / "out/rec.dat").read_bytes() == (tmp_path / "rec.dat").read_bytes()
 
@@ -38,7 +38,7 @@ def test_wfdbs_own_samples_read_as_it_reads_them(corpus):
         is_segment = header.stem.startswith(("3234460_", "v102s_", "041s0"))
         if not is_segment and header.stem != "flac_3_constant":  # which has 17 million samples
             source = assert_as_wfdb(header)
-            assert source.warnings == source.audit() == []
+            assert source.all_warnings == source.audit() == []
 
 
 @pytest.mark.parametrize("database", ["cdb", "challenge", "cpsc2021", "ludb", "mitdb", "nstdb", "ptbdb"])
@@ -46,7 +46,7 @@ def test_real_records_read_as_wfdb_reads_them(corpus, database):
     for header in (corpus / database).glob("*.hea"):
         source = open_source(header)
         assert_rebuilt(source)
-        assert source.warnings == []
+        assert source.all_warnings == []
         if header.stem not in ("E00009", "E00015"):  # wfdb refuses their dates
             theirs = wfdb.rdrecord(str(header.with_suffix("")), physical=False, return_res=16)
             assert np.array_equal(source.read(0, 0, theirs.sig_len).T, theirs.d_signal), header
@@ -64,7 +64,7 @@ def test_the_odd_records_give_their_known_samples(corpus):
             continue
         source = open_source(header)
         assert np.array_equal(samples_of(source), np.load(folder / "samples.npy"))
-        warnings = source.warnings + source.audit()
+        warnings = source.all_warnings + source.audit()
         assert [expected.get("warns") in warning for warning in warnings] == [True] * ("warns" in expected)
         assert_rebuilt(source)
 
@@ -110,7 +110,7 @@ def test_a_signal_file_in_a_subfolder_is_read_from_there(tmp_path):
     edit(header, "rec.dat", "sub/rec.dat")
     source = open_source(header)
     assert np.array_equal(samples_of(source), noise(16, 5))
-    assert "restored beside the header" in source.warnings[0]
+    assert "restored beside the header" in source.all_warnings[0]
 
 
 def test_rates_skew_offset_and_several_files_combine(tmp_path):
@@ -133,7 +133,7 @@ def test_the_shorter_of_two_files_is_padded_with_invalid_samples(tmp_path):
     (tmp_path / "rec.hea").write_text("rec 3 100 3\na.dat 16\nb.dat 16\nc.dat 16+24")
     source = open_source(tmp_path / "rec")
     assert samples_of(source).T.tolist() == [[1, 2, 3], [4, INVALID, INVALID], [INVALID] * 3]
-    assert "holds 1 of the 3" in source.warnings[0]
+    assert "holds 1 of the 3" in source.all_warnings[0]
     assert_rebuilt(source)
 
 
@@ -177,7 +177,7 @@ def test_a_flac_file_that_is_cut_short_gives_its_whole_blocks(tmp_path, flac):
     length = source.record.signals[0].length
     assert length in (8191, 8192)  # libsndfile cannot give the last sample before the damage
     assert np.array_equal(samples_of(source), noise(212, 20000)[:length])
-    assert f"holds {length} of the 20000" in source.warnings[0]
+    assert f"holds {length} of the 20000" in source.all_warnings[0]
 
 
 def test_a_flac_file_that_is_none_is_refused(tmp_path, flac):
