@@ -137,7 +137,7 @@ def test_wfdb_s_annotations_and_the_lossy_mark_reach_edf(tmp_path):
 
 
 def test_wide_samples_are_rounded_in_edf_with_a_true_warning_and_exact_in_bdf(tmp_path):
-    blob, _ = archived(LEADS[:, :1] * 1001, fs=360, gain=1, units="uV")
+    blob, _ = archived(LEADS[:, :1] * 1001, fs=360, gain=1, units="nV")
     (column,), warnings = exported(blob, tmp_path, "edf")
     assert 0 < np.abs(column - LEADS[:, 0] * 1001).max() <= float(warnings.split("up to ")[1].split()[0])
     decoded = ecgz.decode(blob, tmp_path / "wide.bdf", to="edf")
