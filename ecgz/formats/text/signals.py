@@ -49,7 +49,7 @@ def describe_signals(
     measured = [(lead, units) for lead, units in zip(leads, all_units, strict=True) if units != ""]
     are_counts = all(lead.scale.rule == Scaled() for lead, _ in measured)
     gains, baselines = options.gains(count, label), options.for_leads("baseline", count, 0, label)
-    if gains and not (are_counts or request.is_legacy):
+    if gains and not (are_counts or _was_read_as_physical(request, leads)):
         are_counts = any(_exceeds_an_ecg(lead, units) for lead, units in measured)
     elif are_counts and not gains and any(column.units for column in columns):
         caveats += _unapplied_scale(table)
@@ -67,6 +67,13 @@ def describe_signals(
             signal = replace(signal, resolution=column.bits, lowest=0, highest=(1 << column.bits) - 1)
         signals.append(replace(signal, resolution=int(options.bits)) if options.bits else signal)
     return Described(tuple(signals), None in all_units and not are_counts, caveats)
+
+
+def _was_read_as_physical(request: Request, leads: Sequence[ScannedLead]) -> bool:
+    """Tell whether an archive holds these decimals as release 1.1 read them, which applied no gain."""
+    if request.stored is None:
+        return request.is_legacy
+    return [signal.gain for signal in request.stored[0].signals] == [lead.scale.gain for lead in leads]
 
 
 def _exceeds_an_ecg(lead: ScannedLead, units: str | None) -> bool:
