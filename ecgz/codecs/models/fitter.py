@@ -56,7 +56,7 @@ class ModelFitter:
     def _analysis(self) -> BeatAnalysis:
         return BeatAnalysis(self._samples, self._peaks, whole_rate(self._track))
 
-    def first_template(self) -> Samples | None:
+    def first_template(self, *, hum: bool = True) -> Samples | None:
         """Estimate the model's prediction, in sixteenths, from the mean beat of each class.
 
         Call it before `fit`, if at all: the baseline and the hum are then taken from what it leaves.
@@ -65,9 +65,10 @@ class ModelFitter:
             return None
         analysis = self._analysis
         template = analysis.refine_baseline()
-        left = np.multiply(template, -_SIXTEENTH, dtype=np.float32)
-        left += analysis.signal
-        self._candidates = find_tones(left, analysis.rate)
+        if hum:
+            left = np.multiply(template, -_SIXTEENTH, dtype=np.float32)
+            left += analysis.signal
+            self._candidates = find_tones(left, analysis.rate)
         return template
 
     def fit(self, distortion: Floats | None, effort: Effort) -> Fitted:

@@ -3,18 +3,19 @@
 import numpy as np
 
 from ecgz.arrays import Samples
-from ecgz.codecs.contract import Goal, Span
+from ecgz.codecs.contract import BlockCodec, Goal, Span
 from ecgz.codecs.exact import encode_exact
 from ecgz.codecs.lossless import encode_lossless, encode_with
 from ecgz.codecs.predictive import encoding as predictive
 from ecgz.codecs.span_input import SpanInput
 from ecgz.codecs.wavelet.block import avoid_invalid
 from ecgz.codecs.wavelet.limits import Limits
-from ecgz.codecs.wavelet.plans import PLANS
+from ecgz.codecs.wavelet.plans import plan_for
 from ecgz.codecs.wavelet.span import LossySpanEncoder
 from ecgz.system.blas import one_blas_thread
 
 _TRIAL_VALUES = 1 << 13
+_LEAST_TRIAL = 2048  # samples of each lead: enough for a tabled block, which is the quickest to write
 _TRIAL_MARGIN = 1.6  # a trial on a piece, with no model, is within this of a size that the whole may reach
 
 
@@ -29,7 +30,9 @@ def encode_lossy(source: SpanInput, goal: Goal) -> Span:
     }
     if not limits:
         return encode_lossless(source)
-    outcome = LossySpanEncoder(source, goal, limits, PLANS[source.settings.level]).encode()
+    outcome = LossySpanEncoder(
+        source, goal, limits, plan_for(source.settings.level, source.length / source.track.fs)
+    ).encode()
     spans = [outcome.span] if outcome.holds else []
     size = max(outcome.cost, goal.size or 0)
     if (least_exact := _least_exact_size(source.samples, source)) < size:
@@ -45,9 +48,10 @@ def encode_lossy(source: SpanInput, goal: Goal) -> Span:
 
 def _least_exact_size(samples: Samples, source: SpanInput) -> float:
     """The least that exact coding might take, to judge by the middle of the span."""
-    length = min(max(_TRIAL_VALUES // len(samples), 512), source.length)
+    length = min(max(_TRIAL_VALUES // len(samples), _LEAST_TRIAL), source.length)
     start = (source.length - length) // 2
-    _, data = encode_exact(samples[:, start : start + length].copy(), None, "fast", source.track.fs)
+    piece = samples[:, start : start + length].copy()
+    _, data = encode_exact(piece, None, "fast", source.track.fs, BlockCodec.TABLED)
     return float(len(data) * source.length / length - 64) / _TRIAL_MARGIN
 
 

@@ -13,6 +13,7 @@ class Plan:
     rounds: int  # at most, of learning the coder's probabilities
     window: float  # how far under an RMS bound is near enough
     least_move: float = 0  # no round follows one that moves the step by less than this share
+    maximum_rounds: int = 2  # at least, under a maximum error: the first only finds the errors to feed back
     doubtful_values: int = 1 << 14  # a span with no more values is also coded without the model
 
 
@@ -28,3 +29,13 @@ PLANS: dict[Level, Plan] = {
     "default": Plan(_USUAL, (), rounds=2, window=0.005, least_move=0.08),
     "best": Plan(_USUAL, _THOROUGH, rounds=3, window=0.001, doubtful_values=1 << 17),
 }
+
+# Hum, components and a second round take a third of a resting ECG's time, and save a few per cent.
+_BRIEF_SECONDS = 16
+_FAST_AND_BRIEF = Plan(
+    Effort(8, 0, whitening_floor=0.8, iterations=0, hum=False), (), rounds=1, window=0.015, maximum_rounds=1
+)
+
+
+def plan_for(level: Level, seconds: float) -> Plan:
+    return _FAST_AND_BRIEF if level == "fast" and seconds <= _BRIEF_SECONDS else PLANS[level]

@@ -62,7 +62,7 @@ def code_lead(
         block.begin(step, limits)
     highest, has_maximum = COARSEST_STEP if may_grow else step, limits.largest is not None
     least_move = plan.least_move * (_MOVES_OF_BLOCKS if len(blocks) > 1 else 1)
-    for done in range(1, max(plan.rounds, 1 + has_maximum) + 1):
+    for done in range(1, max(plan.rounds, plan.maximum_rounds if has_maximum else 1) + 1):
         bits, errors = zip(*(block.learn(step) for block in blocks), strict=True)
         ratio = _rms_ratio(sum(each.uncorrected for each in errors), limits.allowed)
         by_rms = max(ratio, 1e-3) ** (-1 / _RMS_SLOPE)

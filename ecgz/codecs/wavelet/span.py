@@ -103,7 +103,7 @@ class LossySpanEncoder:
     def _curves(self) -> Floats:
         source = self._source
         return rate_distortion.estimate(
-            source.samples, source.gaps, source.rate, source.fitter.first_template()
+            source.samples, source.gaps, source.rate, source.fitter.first_template(hum=self._plan.model.hum)
         )
 
     def _distortion_of(self, steps: Floats) -> Floats:

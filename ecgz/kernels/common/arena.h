@@ -10,7 +10,7 @@ BEGIN_INTERNAL
 
 typedef struct {
     void *newest;
-    int64_t error;
+    int64_t used, error; /* `used` of the slab that follows */
     jmp_buf escape;
 } Arena;
 

@@ -2,6 +2,8 @@
 #include "encoder/mapping_search.h"
 #include "tabled/tabled.h"
 
+enum { HURRIED_BELOW = 16384 }; /* in a longer block, the searches take little of the time */
+
 typedef struct {
     const int32_t *samples, *template_signal;
     const uint8_t *phases;
@@ -21,6 +23,7 @@ static int64_t encode(Arena *arena, const void *arguments) {
     const Call *call = arguments;
     Block *block = block_for(arena, call);
     const Output output = {call->data, call->size, call->level, call->fs};
+    block->is_hurried = call->level == ECGZ_FAST && call->length < HURRIED_BELOW;
     find_structure(block);
     return *call->codec >= ECGZ_MAPPED ? encode_smaller(block, output, call->codec)
                                        : encode_predictive(block, output);

@@ -18,6 +18,8 @@ static const double DOUBLED_SHARE = 0.9;
 /* Up to this step, half a step is too fine a grid to be found. */
 static const double UNHALVED_STEP = 2.1;
 
+static int64_t looked_at(const Block *block) { return block->is_hurried ? LOOKED_AT / 3 : LOOKED_AT; }
+
 static Histogram sampled_histogram(Arena *arena, const int32_t *samples, int64_t length, int64_t wanted) {
     int64_t count;
     const int32_t *some = moving_samples(arena, samples, length, wanted, &count);
@@ -111,7 +113,7 @@ void find_grids(Block *block) {
         lead->kind = is_constant(lead->samples, block->length) ? CONSTANT : PREDICTED;
         if (lead->kind == CONSTANT) continue;
         void *mark = arena->newest;
-        const int32_t *some = moving_samples(arena, lead->samples, block->length, LOOKED_AT, &count);
+        const int32_t *some = moving_samples(arena, lead->samples, block->length, looked_at(block), &count);
         const Histogram histogram = histogram_of(arena, some, count);
         const Grid grid = search_grid(arena, some, &histogram, known, known_count, turn >= block->lead_count);
         lead->table_gain = count >= FEWEST_SAMPLES ? table_gain(arena, &histogram, grid) : 0;
@@ -128,7 +130,8 @@ void find_grids(Block *block) {
 /* Whether all but a few strays lie on the lead's grid. */
 static int keeps_to_grid(const Block *block, const Lead *lead) {
     if (!lead->grid.numerator) return 0;
-    const Histogram histogram = sampled_histogram(block->arena, lead->samples, block->length, LOOKED_AT / 4);
+    const Histogram histogram =
+        sampled_histogram(block->arena, lead->samples, block->length, looked_at(block) / 4);
     return samples_off_grid(block->arena, lead->grid, &histogram) <= histogram.total / SAMPLES_PER_STRAY;
 }
 
@@ -137,7 +140,8 @@ static int keeps_to_grid(const Block *block, const Lead *lead) {
 Grid derived_grid(Block *block, const Lead *lead, const Lead *source) {
     if (keeps_to_grid(block, lead)) return lead->grid;
     if (step_of(source->grid) <= UNHALVED_STEP || !keeps_to_grid(block, source)) return (Grid){0};
-    const Histogram histogram = sampled_histogram(block->arena, lead->samples, block->length, LOOKED_AT);
+    const Histogram histogram =
+        sampled_histogram(block->arena, lead->samples, block->length, looked_at(block));
     if (histogram.size < FEWEST_VALUES) return (Grid){0};
     const Grid grid = fit_grid(block->arena, &histogram, step_of(source->grid) / 2);
     return grid.numerator && !samples_off_grid(block->arena, grid, &histogram) ? grid : (Grid){0};

@@ -9,6 +9,7 @@
 
 enum { FEWEST_REPEATS = 3 };            /* of a value, on average */
 static const double LEAST_GAIN = 0.25;  /* bits a sample, for which a table is tried */
+static const double HURRIED_GAIN = 1;   /* few samples make the values seem sparser than they are */
 static const double BITS_PER_STRAY = 2; /* about what a sample off its grid costs */
 
 /* The usual distance between neighbouring values, where the values are well used. */
@@ -77,7 +78,7 @@ static int list_gaps(Arena *arena, const Histogram *values, Mapping *table) {
 
 /* If a table pays, sets it and the lead's codes, and returns about how many bits it saves; otherwise 0. */
 double find_table(const Block *block, const Lead *lead, Mapping *mapping, int32_t *codes) {
-    if (!lead->table_gain) return 0;
+    if (!lead->table_gain || (block->is_hurried && lead->table_gain < HURRIED_GAIN)) return 0;
     Arena *arena = block->arena;
     const Histogram values = histogram_of(arena, lead->samples, block->length);
     if (FEWEST_REPEATS * values.size > values.total || values.size > MAX_TABLE_CODE) return 0;

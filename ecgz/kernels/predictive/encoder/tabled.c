@@ -8,43 +8,6 @@
 
 enum { MOST_SIDE_BYTES = 8 }; /* for one sample; with more, the samples are better stored as they are */
 
-/* One turn of rANS in every lane, as in symbols.c, but that the raw bits go into the state first. */
-INLINE int64_t pack_row(const int32_t *restrict symbols, uint32_t *restrict states, uint16_t *restrict words,
-                        int64_t at, int64_t lanes) {
-    uint32_t before[MOST_LANES], full[MOST_LANES];
-    for (int64_t lane = 0; lane < lanes; lane++) {
-        const int32_t count = symbols[lane] & FIELD_MASK, first = (symbols[lane] >> FIELD_BITS) & FIELD_MASK;
-        const int32_t coarse = (symbols[lane] >> 2 * FIELD_BITS) & 7;
-        before[lane] = states[lane];
-        full[lane] = (int32_t)(before[lane] >> (32 - SLOT_BITS - coarse)) >= count;
-        const uint32_t state =
-            before[lane] >> (16 * full[lane]) << coarse | (uint32_t)symbols[lane] >> (2 * FIELD_BITS + 3);
-        const int32_t quotient = (int32_t)(((int32_t)(state ^ 0x80000000) + 2147483648.5) * (1.0 / count));
-        states[lane] = state + (uint32_t)quotient * (uint32_t)(SLOTS - count) + (uint32_t)first;
-    }
-    for (int64_t lane = lanes - 1; lane >= 0; lane--) {
-        words[at - 1] = (uint16_t)before[lane];
-        at -= full[lane];
-    }
-    return at;
-}
-
-/* Fills `words` backwards from `*first` with the code of the symbols, and moves that to its start. */
-VECTORISED(pack_tabled,
-           (const int32_t *symbols, int64_t count, int64_t lanes, uint16_t *words, int64_t *first),
-           (symbols, count, lanes, words, first)) {
-    int64_t at = *first;
-    uint32_t states[MOST_LANES];
-    for (int lane = 0; lane < MOST_LANES; lane++) states[lane] = LEAST_STATE;
-    while ((count -= MAX_LANES) >= 0)
-        at = pack_row(symbols + count, states + (count & (lanes - 1)), words, at, MAX_LANES);
-    while (lanes-- > 0) {
-        words[--at] = (uint16_t)(states[lanes] >> 16);
-        words[--at] = (uint16_t)states[lanes];
-    }
-    *first = at;
-}
-
 static void encode_predicted_leads(Block *block, const Round *rounds) {
     void *mark = block->arena->newest;
     make_workspace(block);
@@ -79,10 +42,9 @@ int64_t encode_tabled(Block *block, Output output) {
     if (block->predicted_count) encode_predicted_leads(block, rounds);
     code_rest(block);
 
-    const int64_t count = rans.symbols - symbols, room = count + 2 * MOST_LANES + 1;
+    const int64_t count = rans.symbols - symbols, room = count + 2 * MOST_LANES + MAX_LANES;
     uint16_t *words = NEW(arena, uint16_t, room);
-    int64_t first = room;
-    pack_tabled(symbols, count, block->layout.lanes, words, &first);
+    const int64_t first = ON_CHOSEN_PATH(pack_tabled)(symbols, count, block->layout.lanes, words, room);
     uint8_t head[MAX_SIZE_BYTES];
     const int64_t side_size = (block->side.state.position + 7) / 8,
                   head_size = write_size(head, 0, side_size);

@@ -8,20 +8,24 @@
 enum { USUAL_REACH = 2, CLASSES = 8 };
 enum { MANY_CONTEXTS = 12 }; /* so many are seen too seldom to pay for finely stated chances */
 
+enum { FEW_CONTEXTS = 8, FEW_CONTEXTS_STRIDE = 5 }; /* so few show their usual remainders in a sample */
+
 typedef int32_t Counts[CLASSES];
 
 /* Takes each context's commonest small remainder from `values`. */
 static void subtract_usual(int32_t *values, const int32_t *contexts, int64_t length, Counts *counts,
                            int64_t context_count, int32_t *usuals) {
-    for (int64_t at = 0; at < length; at++)
+    int32_t any = 0;
+    for (int64_t at = 0; at < length; at += context_count <= FEW_CONTEXTS ? FEW_CONTEXTS_STRIDE : 1)
         counts[contexts[at]][min32(max32(values[at], -USUAL_REACH - 1), USUAL_REACH + 1) + USUAL_REACH + 1]++;
     for (int64_t context = 0; context < context_count; context++) {
         const int32_t *seen = counts[context] + USUAL_REACH + 1;
         usuals[context] = 0;
         for (int32_t value = -USUAL_REACH; value <= USUAL_REACH; value++)
             if (seen[value] > seen[usuals[context]]) usuals[context] = value;
+        any |= usuals[context];
     }
-    for (int64_t at = 0; at < length; at++) values[at] -= usuals[contexts[at]];
+    for (int64_t at = 0; any && at < length; at++) values[at] -= usuals[contexts[at]];
 }
 
 INLINE int is_near(int32_t stray) { return (uint32_t)stray + 1 <= 2; }
@@ -38,6 +42,20 @@ VECTORISED(find_busy, (const int32_t *strays, int64_t segments, uint8_t *busy, i
         busy[segment] = (uint8_t)any;
     }
     *far_count = far;
+}
+
+/* Where a segment's strays are counted. A larger one is coded as 0, and then listed. */
+VECTORISED(find_cells, (const int32_t *strays, const int32_t *contexts, int32_t *restrict cells),
+           (strays, contexts, cells)) {
+#pragma GCC unroll 1
+    for (int at = 0; at < SEGMENT; at++)
+        cells[at] = CLASSES * contexts[at] + 1 + (is_near(strays[at]) ? strays[at] : 0);
+}
+
+VECTORISED(find_largest, (const int32_t *values, int64_t count, int32_t *largest), (values, count, largest)) {
+    int32_t most = 0;
+    for (int64_t at = 0; at < count; at++) most = max32(most, values[at]);
+    *largest = most;
 }
 
 /* The square root, in units, of the slots for `count` of `total` remainders. */
@@ -82,28 +100,27 @@ void write_tabled_remainders(Block *block, int mode, int32_t *values, int32_t *c
     Stream *side = &block->side;
     void *mark = arena->newest;
     const int64_t length = block->length, segments = (length + SEGMENT - 1) / SEGMENT;
-    int32_t last = 0, usuals[NO_CONTEXT], far_count;
-    for (int64_t at = 0; at < length; at++) last = max32(last, contexts[at]);
-    const size_t count_bytes = (size_t)(last + 1) * sizeof(Counts);
+    int32_t last, usuals[NO_CONTEXT], far_count;
+    find_largest(contexts, length, &last);
+    const size_t count_bytes = (size_t)(last + 2) * sizeof(Counts);
     Counts *counts = memset(allocate(arena, (int64_t)count_bytes), 0, count_bytes);
     int32_t *strays = memcpy(NEW(arena, int32_t, segments *SEGMENT), values, (size_t)length * sizeof *values);
-    for (int64_t at = length; at < segments * SEGMENT; at++) strays[at] = 0;
+    for (int64_t at = length; at < segments * SEGMENT; at++) strays[at] = 0, contexts[at] = last + 1;
     subtract_usual(strays, contexts, length, counts, last + 1, usuals);
     uint8_t *busy = NEW(arena, uint8_t, segments);
     find_busy(strays, segments, busy, &far_count);
 
     memset(counts, 0, count_bytes);
+    int32_t *const cells = counts[0], *const first_symbol = block->rans->symbols, *symbols = first_symbol;
     for (int64_t first = 0; first < length; first += SEGMENT)
-        for (int64_t at = first; busy[first / SEGMENT] && at < min64(first + SEGMENT, length); at++)
-            counts[contexts[at]][is_near(strays[at]) ? strays[at] + 1 : 1]++;
+        if (busy[first / SEGMENT]) find_cells(strays + first, contexts + first, symbols), symbols += SEGMENT;
+    for (const int32_t *cell = first_symbol; cell < symbols; cell++) cells[*cell]++;
     mode = busy[0] ? BUSY_FIRST : QUIET_FIRST;
     put_bits(side, 2, (uint32_t)mode);
     write_entries(side, counts, usuals, last + 1);
     write_runs(side, busy, segments);
-    int32_t *symbols = block->rans->symbols;
-    for (int64_t first = 0; first < length; first += SEGMENT)
-        for (int64_t at = first; busy[first / SEGMENT] && at < first + SEGMENT; at++)
-            *symbols++ = at < length ? counts[contexts[at]][is_near(strays[at]) ? strays[at] + 1 : 1] : SLOTS;
+    counts[last + 1][1] = SLOTS;
+    for (int32_t *cell = first_symbol; cell < symbols; cell++) *cell = cells[*cell];
     block->rans->symbols = symbols;
 
     put_number(side, (uint32_t)far_count);

@@ -2,6 +2,7 @@
 #include "../golomb.h"
 #include "tabled.h"
 
+enum { PREFETCHED_FROM = 8192, USUAL_TABLES = 8 * OFFSETS };
 enum { MAX_SLOT_ROOT = 31, MAX_USUAL = 255 };
 
 /* The words are copied, as a pass may read a little past their end. */
@@ -24,6 +25,9 @@ static int is_spent(const Block *block) {
 static void decode_predicted_leads(Block *block) {
     void *mark = block->arena->newest;
     make_workspace(block);
+    /* Slots come at random, and each would wait for its line in turn. The least scales are rare. */
+    if (block->length * block->predicted_count >= PREFETCHED_FROM)
+        for (int at = USUAL_TABLES * SLOTS; at < TABLES * SLOTS; at += 16) PREFETCH(slot_tables + at);
     for (int64_t number = 0; number < block->predicted_count; number++) {
         Taps taps;
         list_taps(block, number, &taps, NULL);

@@ -281,3 +281,5 @@ TARGET void PATH(tabled_remainders)(Block *block, const int32_t *entries, int is
     }
     rans->word = word;
 }
+
+#include "packing.h"

@@ -53,6 +53,13 @@ void tabled_remainders_portable(Block *block, const int32_t *entries, int is_few
 void tabled_remainders_vector(Block *block, const int32_t *entries, int is_few, const int32_t *contexts,
                               int64_t first, int64_t end, int is_busy, int32_t *values);
 
+/* Fills `words` backwards from `end` with the code of the symbols, and returns where that starts. It may
+   write to MAX_LANES words before that. */
+int64_t pack_tabled_portable(const int32_t *symbols, int64_t count, int64_t lanes, uint16_t *words,
+                             int64_t end);
+int64_t pack_tabled_vector(const int32_t *symbols, int64_t count, int64_t lanes, uint16_t *words,
+                           int64_t end);
+
 #if HAS_AVX2
 #define ON_CHOSEN_PATH(name) (ecgz_use_vectors ? name##_vector : name##_portable)
 #else
@@ -62,6 +69,9 @@ void tabled_remainders_vector(Block *block, const int32_t *entries, int is_few, 
 INLINE int32_t remainder_entry(int32_t fewer, int32_t more, int32_t usual) {
     return fewer | more << FIELD_BITS | (int32_t)((uint32_t)usual << 2 * FIELD_BITS);
 }
+
+/* For each mask of lanes, the byte shuffle that moves their words to the end of eight. */
+extern int8_t word_packings[1 << MAX_LANES][2 * MAX_LANES];
 
 /* tables.c, once the shapes have been tabulated */
 void tabulate_bins(void);

@@ -42,3 +42,11 @@ void tabulate_bins(void) {
         for (int bin = -BIN_REACH; bin < BIN_REACH; bin++) bins[bin] = bins[clamp64(bin, lowest, highest)];
     }
 }
+
+_Alignas(16) int8_t word_packings[1 << MAX_LANES][2 * MAX_LANES];
+
+AT_LOAD(tabulate_word_packings) {
+    for (int mask = 0; mask < 1 << MAX_LANES; mask++)
+        for (int byte = 2 * MAX_LANES - 1, place = byte; byte >= 0; byte--)
+            if ((mask >> byte / 2) & 1) word_packings[mask][place--] = (int8_t)byte;
+}
