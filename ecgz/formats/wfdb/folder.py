@@ -5,16 +5,18 @@ import re
 import time
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import lru_cache
+from itertools import filterfalse
 from pathlib import Path
 
 from ecgz.errors import InputError
 from ecgz.formats.wfdb.text import readable
 
 _SETTLED = 2 * 10**9  # nanoseconds: a folder that changed more lately can change again under the same time
+_MOST_SEARCHES = 32  # they cost about as much as indexing every name
 _batch: ContextVar[int | None] = ContextVar("batch", default=None)
 
 
@@ -37,20 +39,47 @@ def stem_of(name: str) -> str:
     return name.rpartition(".")[0] if "." in name else name
 
 
-def _list(folder: Path) -> dict[str, list[str]]:
+def _indexed(names: Iterable[str]) -> dict[str, list[str]]:
     by_stem = defaultdict(list)
-    for name in os.listdir(folder):  # noqa: PTH208 (many times faster in a folder of 100,000 files)
+    for name in names:
         by_stem[stem_of(folded(name))].append(name)
     return by_stem
 
 
+class _Listing:
+    """A folder's names by their folded stems. One record asks for few, so those are searched for as text."""
+
+    def __init__(self, names: list[str]) -> None:
+        self._names, self._searches = names, 0
+        self._index: dict[str, list[str]] | None = None
+        self._ascii = "/".join(["", *filter(str.isascii, names), ""])
+        self._lowered, self._others = self._ascii.lower(), _indexed(filterfalse(str.isascii, names))
+
+    def _starting_with(self, start: str) -> Iterator[str]:
+        at = 0
+        while 0 < (at := self._lowered.find(f"/{start}", at) + 1) < len(self._ascii):
+            yield self._ascii[at : self._ascii.index("/", at)]
+
+    def with_stem(self, stem: str) -> list[str]:
+        self._searches += 1
+        if self._searches <= _MOST_SEARCHES:
+            return [*_indexed(self._starting_with(stem)).get(stem, ()), *self._others.get(stem, ())]
+        if self._index is None:
+            self._index = _indexed(self._names)
+        return self._index.get(stem, [])
+
+
+def _list(folder: Path) -> _Listing:
+    return _Listing(os.listdir(folder))  # noqa: PTH208 (many times faster in a folder of 100,000 files)
+
+
 @lru_cache(maxsize=4)
-def _list_settled(folder: Path, _identity: tuple[int, ...]) -> dict[str, list[str]]:
+def _list_settled(folder: Path, _identity: tuple[int, ...]) -> _Listing:
     """List a folder once for each identity, which has its device and inode: a relative path can move."""
     return _list(folder)
 
 
-def _listing(folder: Path) -> dict[str, list[str]]:
+def _listing(folder: Path) -> _Listing:
     status = folder.stat()
     if (batch := _batch.get()) is not None:
         return _list_settled(folder, (status.st_dev, status.st_ino, batch))
@@ -65,16 +94,16 @@ class Folder:
         self.path = path
         self._subfolders: dict[Path, Folder] = {}
         try:
-            self._by_stem, self.is_listed = _listing(path), True
+            self._listing, self.is_listed = _listing(path), True
         except (OSError, ValueError):
-            self._by_stem, self.is_listed = {}, False
+            self._listing, self.is_listed = _Listing([]), False
 
     def with_stem(self, stem: str) -> list[str]:
-        return sorted(self._by_stem.get(folded(stem), ()))
+        return sorted(self._listing.with_stem(folded(stem)))
 
     def find(self, name: str) -> Path | None:
         """Return the entry of that name, or else the only one that differs from it in case or encoding."""
-        if name in self._by_stem.get(stem_of(folded(name)), ()):
+        if name in self._listing.with_stem(stem_of(folded(name))):
             return self.path / name
         if name in ("", ".", "..") or "\0" in name or Path(name).name != name:
             return None
