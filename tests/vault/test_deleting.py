@@ -87,6 +87,13 @@ def test_what_arrives_or_changes_after_the_proof_is_left_and_named_with_its_reco
     assert "6 files were proven and deleted, and 4 are left" in err
 
 
+def test_a_record_stays_whole_if_one_of_its_files_is_sent_again(pack):
+    with before(
+        deleting, "delete_files", lambda: Path(shutil.copy("ward/rec.dat", "new")).replace("ward/rec.dat")
+    ):
+        assert failures().keys() == {"ward/rec.dat", "ward/rec.hea", "ward/rec.atr"}
+
+
 def test_a_file_that_takes_a_proven_ones_name_at_the_last_moment_stays(pack):
     Path("new").write_text("sent again")
     with before(deleting, "_delete", lambda: Path("new").replace("ward/labels.txt")):

@@ -32,9 +32,10 @@ def _is_same(now: State | None, then: State | None) -> bool:
 
 def _require_unchanged(proven: Proven) -> None:
     file = proven.file
+    if not _is_same(state_of(file.path), file.state):
+        raise InputError(_CHANGED)
     # Deleting a link destroys no bytes, and what it leads to may be gone by now.
-    has_other_bytes = file.state == file.content_state and hash_file(file.path) != proven.sha256
-    if has_other_bytes or not _is_same(state_of(file.path), file.state):
+    if file.state == file.content_state and hash_file(file.path) != proven.sha256:
         raise InputError(_CHANGED)
 
 
