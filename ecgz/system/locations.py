@@ -122,8 +122,11 @@ def open_storage(location: Location) -> Storage:
         storage = _storage(location)
 
     def read(offset: int, count: int) -> bytes:
-        with _failing_as(InputError, location):
+        try:
             return storage.read(offset, count)
+        except Exception:  # entering the context for every read would take as long as the read
+            with _failing_as(InputError, location):
+                raise
 
     return Storage(storage.size, read, storage.close)
 

@@ -7,7 +7,7 @@ directory. A pack has a million members and must survive damage, so its few reco
 import stat
 import time
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from enum import IntEnum
 from struct import Struct
 from typing import NamedTuple
@@ -179,12 +179,13 @@ def end_records(count: int, offset: int, directory: bytes | bytearray) -> bytes:
     )
 
 
-def _fields(extra: bytes) -> Iterator[tuple[int, bytes]]:
-    position = 0
-    while position + _FIELD.size <= len(extra):
+def _fields(extra: bytes) -> dict[int, bytes]:
+    fields, position, last = {}, 0, len(extra) - _FIELD.size
+    while position <= last:
         identifier, size = _FIELD.unpack_from(extra, position)
         position += _FIELD.size + size
-        yield identifier, extra[position - size : position]
+        fields[identifier] = extra[position - size : position]
+    return fields
 
 
 def _widened(fields: dict[int, bytes], *values: int) -> Sequence[int]:
@@ -218,7 +219,7 @@ def parse_central(directory: bytes, position: int) -> Entry:
     stored_size, size, name_size, extra_size, _, _, _, attributes, offset = numbers
     name_end = position + CENTRAL.size + name_size
     name = decoded_name(directory[name_end - name_size : name_end])
-    fields = dict(_fields(directory[name_end : name_end + extra_size]))
+    fields = _fields(directory[name_end : name_end + extra_size])
     size, stored_size, offset = _widened(fields, size, stored_size, offset)
     mode = attributes >> 16 if made >> 8 == _UNIX else 0
     if len(own := fields.get(_OWN_ID, b"")) == _OWN.size:
@@ -245,10 +246,13 @@ def most_header_bytes(entry: Entry) -> int:
 
 def data_after_header(member: bytes, entry: Entry) -> bytes | None:
     """The stored bytes that follow a local header, if it is intact and is this entry's."""
-    start = local_header_size(member)
-    if start is None or len(member) < start + entry.stored_size or LOCAL.unpack_from(member)[6] != entry.crc:
+    if len(member) < LOCAL.size:
         return None
-    name = member[LOCAL.size : LOCAL.size + LOCAL.unpack_from(member)[9]]
+    magic, _, _, _, _, _, crc, _, _, name_size, extra_size = LOCAL.unpack_from(member)
+    start = LOCAL.size + name_size + extra_size
+    if magic != LOCAL_MAGIC or crc != entry.crc or len(member) < start + entry.stored_size:
+        return None
+    name = member[LOCAL.size : LOCAL.size + name_size]
     mtime_ns = _OWN.unpack_from(member, start - 4 - _OWN_LOCAL.size)[0]
     if mtime_ns != entry.mtime_ns or decoded_name(name) != entry.name:
         return None
@@ -259,7 +263,7 @@ def data_after_header(member: bytes, entry: Entry) -> bytes | None:
 def parse_local(header: bytes) -> Entry | None:
     """The entry of a local header, if ecgz wrote it and it is intact."""
     _, _, _, method, _, _, crc, stored_size, size, name_size, _ = LOCAL.unpack_from(header)
-    fields = dict(_fields(header[LOCAL.size + name_size :]))
+    fields = _fields(header[LOCAL.size + name_size :])
     if len(own := fields.get(_OWN_ID, b"")) != _OWN_LOCAL.size + 4:
         return None
     mtime_ns, kind, mode, offset = _OWN_LOCAL.unpack_from(own)
