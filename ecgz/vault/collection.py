@@ -24,9 +24,10 @@ from ecgz.vault.catalogue import Row
 from ecgz.vault.members import IndexName, Member, Vault, Vaults
 from ecgz.vault.packs.layout import Kind
 from ecgz.vault.query.questions import Question, catalogue_of, numbers_in
+from ecgz.vault.short_cut import small_archives
 from ecgz.vault.stack_finding import Inner, Stack, stacks_of
 from ecgz.vault.stacks import Choice
-from ecgz.vault.tensors import read_records
+from ecgz.vault.tensors import Records, read_records
 
 Many: TypeAlias = slice | list[Any] | tuple[Any, ...] | range | NDArray[Any]  # of numbers, names or flags
 
@@ -190,6 +191,10 @@ class Collection(Sequence[Archive]):
         stack.prepare(member, self._salvage)
         return Choice(member, stack.records[self._places.item(position)].name)
 
+    def _fetch(self, positions: Sequence[int]) -> list[bytes]:
+        numbers = map(self._numbers.item, positions)
+        return small_archives(self._vault, [None if number in self._stacks else number for number in numbers])
+
     def _position(self, key: Any) -> int:
         if isinstance(key, str):
             self._vault.number_of(key)  # which refuses a name that different records share
@@ -242,7 +247,7 @@ class Collection(Sequence[Archive]):
         asked = read_options(start, stop, leads, **options)
         positions = range(len(self)) if records is None else self._positions(records).tolist()
         count = thread_count(self._threads if threads is None else threads, MOST_THREADS)
-        return read_records(positions, self._choice, asked, out, count, self._salvage)
+        return read_records(positions, Records(self._choice, self._fetch), asked, out, count, self._salvage)
 
     def __contains__(self, name: object) -> bool:
         return name in self._position_of

@@ -316,6 +316,12 @@ class Vault:
             return part._replace(name=name)
         return part.member(part.pack.record(part.records[number - self._ends[index]]), name)
 
+    def in_pack(self, number: int) -> tuple[Pack, int] | None:
+        """The pack that holds a record, if one does, and the record's number there."""
+        index = bisect_right(self._ends, number)
+        part = self.parts[index]
+        return None if isinstance(part, Member) else (part.pack, part.records[number - self._ends[index]])
+
     def __iter__(self) -> Iterator[Member]:
         return map(self.__getitem__, range(len(self)))
 

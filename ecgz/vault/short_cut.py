@@ -1,5 +1,6 @@
 """Hands small archives to the batch kernel, which reads the ordinary ones without the GIL."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import closing, suppress
 from functools import lru_cache
@@ -17,10 +18,8 @@ from ecgz.signals.batch_plan import kernel_plan
 from ecgz.signals.read_options import ReadOptions
 from ecgz.signals.reading import Form, plan_table
 from ecgz.system.locations import open_storage
-from ecgz.vault.members import Member
-from ecgz.vault.packs.layout import Entry
-from ecgz.vault.packs.reading import PackFile
-from ecgz.vault.stacks import Choice
+from ecgz.vault.members import Member, Vault
+from ecgz.vault.packs.directory import Pack
 
 _MOST_BYTES = 1 << 18  # of an archive that is taken whole
 
@@ -39,20 +38,19 @@ def _small_archive(member: Member) -> bytes:
     return b""
 
 
-def small_archives(choices: Sequence[Choice]) -> list[bytes]:
-    """Each record's archive, or no bytes where that is a stack, is large or cannot be had."""
-    members = {place: choice.member for place, choice in enumerate(choices) if choice.inner is None}
-    packed: dict[PackFile, dict[int, Entry]] = {}
-    for place, member in members.items():
-        if isinstance(member.home, PackFile) and member.entry and not member.home.is_foreign:
-            packed.setdefault(member.home, {})[place] = member.entry
-    found: dict[int, bytes | None] = {}
-    for pack, entries in packed.items():
+def small_archives(vault: Vault, numbers: Sequence[int | None]) -> list[bytes]:
+    """The archives of these numbers, or no bytes for None and for one that is large or cannot be had."""
+    packed: defaultdict[Pack, dict[int, int]] = defaultdict(dict)
+    for place, number in enumerate(numbers):
+        if number is not None and (home := vault.in_pack(number)) and not home[0].file.is_foreign:
+            packed[home[0]][place] = home[1]
+    found: dict[int, bytes] = {}
+    for pack, records in packed.items():
         with suppress(EcgzError):
-            found.update(zip(entries, pack.small_archives(entries.values(), _MOST_BYTES), strict=True))
+            found.update(zip(records, pack.small_records(records.values(), _MOST_BYTES), strict=True))
     return [
-        found.get(place) or (_small_archive(members[place]) if place in members else b"")
-        for place in range(len(choices))
+        b"" if number is None else found.get(place) or _small_archive(vault[number])
+        for place, number in enumerate(numbers)
     ]
 
 
@@ -94,7 +92,8 @@ class SmallArchives:
 
     def __init__(self, archives: Sequence[bytes], options: ReadOptions) -> None:
         self._archives = batch.Archives(archives, text_model())
-        self._layouts = [_layout(layout, options) for layout in self._archives.layouts]
+        distinct = {layout: _layout(layout, options) for layout in set(self._archives.layouts)}
+        self._layouts = [distinct[layout] for layout in self._archives.layouts]
         self.forms = [layout and layout.form for layout in self._layouts]
 
     def read(self, form: Form, tables: NDArray[Any]) -> Sequence[int]:

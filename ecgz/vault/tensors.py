@@ -2,8 +2,9 @@
 
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
+from functools import partial
 from itertools import groupby
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,7 +18,7 @@ from ecgz.signals.reading import Form, Plan, plan_table, planned_table
 from ecgz.store.read.archive_reader import ArchiveReader
 from ecgz.system.storage import Storage, StorageFile
 from ecgz.system.threads import share_out
-from ecgz.vault.short_cut import SmallArchives, small_archives
+from ecgz.vault.short_cut import SmallArchives
 from ecgz.vault.stacks import Choice, record_within
 
 _MOST_TOGETHER = 32  # records in a thread's task: they share the cost of a call, and are in memory at once
@@ -29,12 +30,19 @@ _REMEDIES = {
 }
 
 
-def _require_form(plan: Plan, form: Form, first: Choice) -> None:
+class Records(NamedTuple):
+    """How a collection finds its records by number."""
+
+    choose: Callable[[int], Choice]
+    fetch: Callable[[Sequence[int]], list[bytes]]  # the small archives, and no bytes for others
+
+
+def _require_form(plan: Plan, form: Form, first: Callable[[], Choice]) -> None:
     for aspect, remedy in _REMEDIES.items():
         found, wanted = getattr(plan.form, aspect), getattr(form, aspect)
         if found != wanted:
             raise OptionError(
-                f"{plan.source.label}: differs from {first} in its {aspect} "
+                f"{plan.source.label}: differs from {first()} in its {aspect} "
                 f"({_spelt(found)} against {_spelt(wanted)}); {remedy}"
             )
 
@@ -60,13 +68,13 @@ def _sources(
                 yield reader.samples() if choice.inner is None else record_within(reader, choice.inner)
 
 
-def _form_of(choice: Choice, options: ReadOptions, salvage: bool) -> Form:
+def _form_of(number: int, records: Records, options: ReadOptions, salvage: bool) -> Form:
     if options.leads and options.samples is not None and options.fs and options.units:
         return _asked_form(options)
-    archives = small_archives([choice])
+    archives = records.fetch([number])
     if form := SmallArchives(archives, options).forms[0]:
         return form
-    with closing(_sources([choice], archives, salvage)) as sources:
+    with closing(_sources([records.choose(number)], archives, salvage)) as sources:
         return plan_table(next(sources), options).form
 
 
@@ -101,25 +109,25 @@ def _parts(count: int, threads: int) -> Iterator[slice]:
 
 def read_records(
     numbers: Sequence[int],
-    choose: Callable[[int], Choice],
+    records: Records,
     options: ReadOptions,
     out: NDArray[Any] | None,
     threads: int,
     salvage: bool,
 ) -> NDArray[Any]:
-    """The tables of the records that `choose` finds by these numbers, which must all have one form."""
+    """The tables of the records with these numbers, which must all have one form."""
     if not numbers:
         return _result(0, _asked_form(options), options, out)
-    first = choose(numbers[0])
-    form = _form_of(first, options, salvage)
+    first = partial(records.choose, numbers[0])
+    form = _form_of(numbers[0], records, options, salvage)
     result = _result(len(numbers), form, options, out)
 
     def read_some(part: slice) -> None:
-        choices, tables = [choose(number) for number in numbers[part]], result[part]
-        archives = small_archives(choices)
+        some, tables = numbers[part], result[part]
+        archives = records.fetch(some)
         are_read = SmallArchives(archives, options).read(form, tables)
         rest = [place for place, is_read in enumerate(are_read) if not is_read]
-        unread = _sources([choices[n] for n in rest], [archives[n] for n in rest], salvage)
+        unread = _sources([records.choose(some[n]) for n in rest], [archives[n] for n in rest], salvage)
         with closing(unread) as sources:
             for place, source in zip(rest, sources, strict=True):
                 with naming(source.label):

@@ -1,5 +1,6 @@
 """`Collection.read`, whose short cut in C must give what the plain path gives, and choosing its records."""
 
+import os
 import pickle
 import random
 import tracemalloc
@@ -228,3 +229,20 @@ def test_a_large_stack_is_parsed_once_and_again_if_it_is_replaced(tmp_path):
         assert np.array_equal(records.read([69, 5]), stack[[69, 5]])
     (tmp_path / "0.ecgz").write_bytes(ecgz.compress(stack[::-1], **options))
     assert np.array_equal(records[0].read(), stack[69])
+
+
+@pytest.mark.parametrize("change", ["name", "time"])
+def test_a_pack_that_is_replaced_never_gives_another_record_of_the_same_size(tmp_path, change):
+    packs = [tmp_path / "first.zip", tmp_path / "second.zip"]
+    for number, pack in enumerate(packs):
+        (folder := pack.with_suffix("")).mkdir()
+        file = folder / (f"{number}.ecgz" if change == "name" else "0.ecgz")
+        file.write_bytes(array_archive(gain=200 + number))
+        os.utime(file, ns=(10**18, 10**18 + (number if change == "time" else 0)))
+        ecgz.pack(folder, pack, jobs=1)
+    records = ecgz.Collection(packs[0])
+    with mock.patch("ecgz.vault.short_cut._small_archive", None):
+        records.read(**STANDARD)
+    packs[1].replace(packs[0])
+    with pytest.raises(ecgz.ArchiveError, match="has been replaced"):
+        records.read(**STANDARD)

@@ -1,7 +1,7 @@
 """A pack's directory, read once and kept as bytes. It holds no open file, so it can be pickled and shared."""
 
 from array import array
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import closing
 from hashlib import blake2b
 from struct import Struct
@@ -161,3 +161,9 @@ class Pack:
 
     def record(self, number: int) -> Entry:
         return layout.parse_central(self._directory, self._record_positions[number])
+
+    def small_records(self, numbers: Iterable[int], most: int) -> list[bytes]:
+        """The archives of some records of a pack that ecgz wrote, by one read each; see `small_member`."""
+        directory, positions = self._directory, self._record_positions
+        with self.file.opened() as storage:
+            return [layout.small_member(storage.read, directory, positions[n], most) for n in numbers]

@@ -7,7 +7,7 @@ directory. A pack has a million members and must survive damage, so its few reco
 import stat
 import time
 import zlib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from enum import IntEnum
 from struct import Struct
 from typing import NamedTuple
@@ -33,6 +33,8 @@ _MOST_SUCCESSION_BYTES = 1 << 15
 _UNIX_TIME = Struct("<BI")
 _OWN = Struct("<qB")  # the time in nanoseconds, and the kind
 _OWN_LOCAL = Struct("<qBHQ")  # also the permissions and the header's offset; its CRC-32 follows
+_PLACE = Struct("<10xH8xI4x2H10xI")  # of a directory entry: method, stored size, two lengths and the offset
+_CRC_RESIDUE = 0x2144DF1C  # the CRC-32 of any bytes that end in their own
 _FULL16, _FULL32 = 0xFFFF, 0xFFFF_FFFF  # a field with this value has its true one in a ZIP64 record
 _VERSION, _UNIX = 45, 3
 _ENCRYPTED_FLAG, _UTF8_FLAG, _DOS_FOLDER = 1, 1 << 11, 0x10
@@ -258,6 +260,30 @@ def data_after_header(member: bytes, entry: Entry) -> bytes | None:
         return None
     is_intact = zlib.crc32(member[: start - 4]).to_bytes(4, "little") == member[start - 4 : start]
     return member[start : start + entry.stored_size] if is_intact else None
+
+
+def small_member(read: Callable[[int, int], bytes], directory: bytes, position: int, most: int) -> bytes:
+    """Fetch the member of a directory entry that ecgz wrote; no bytes if it is large, unusual or not there.
+
+    It compares the two headers as bytes, since parsing them would take a tenth of a batch's time.
+    """
+    method, size, name_size, extra_size, offset = _PLACE.unpack_from(directory, position)
+    if method != STORED or size > most:
+        return b""
+    if offset == _FULL32:
+        offset = parse_central(directory, position).offset
+    name_end = position + CENTRAL.size + name_size
+    member = read(offset, LOCAL.size + name_size + extra_size + _OWN_LOCAL.size + size)
+    shared = directory[position + 6 : position + 30]  # from the version that is needed to the name's size
+    if member[:28] != LOCAL_MAGIC + shared or len(member) < LOCAL.size:
+        return b""
+    start, end = LOCAL.size + name_size + (member[28] | member[29] << 8), name_end + extra_size
+    is_same = (
+        member.startswith(directory[name_end - name_size : name_end], LOCAL.size)
+        and member.startswith(directory[end - _OWN.size : end], start - 4 - _OWN_LOCAL.size)
+        and zlib.crc32(member[:start]) == _CRC_RESIDUE
+    )
+    return member[start : start + size] if is_same and len(member) >= start + size else b""
 
 
 def parse_local(header: bytes) -> Entry | None:

@@ -136,16 +136,6 @@ class PackFile(NamedTuple):
             return None
         return layout.data_after_header(member, entry)
 
-    def small_archives(self, entries: Iterable[Entry], most: int) -> Iterator[bytes | None]:
-        """Yield members of at most so many bytes, by one read each; None for a larger or unusual one."""
-        with self.opened() as storage:
-            for entry in entries:
-                if entry.method != STORED or entry.stored_size > most or entry.offset > storage.size:
-                    yield None
-                else:
-                    size = layout.most_header_bytes(entry) + entry.stored_size
-                    yield layout.data_after_header(storage.read(entry.offset, size), entry)
-
     def archive(self, entry: Entry, salvage: bool = False) -> StorageFile:
         """A member that is an archive, for random access. Closing its storage closes the pack."""
         label = self.label_of(entry)
