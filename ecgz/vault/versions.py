@@ -5,6 +5,7 @@ the names of packs nor their order matter, and erasing one version leaves the ot
 """
 
 from collections.abc import Iterable, Mapping, Sequence
+from functools import lru_cache
 from hashlib import blake2b
 from typing import TYPE_CHECKING
 
@@ -25,6 +26,7 @@ def origins_of(entry: Entry) -> tuple[Origin, ...]:
     return entry.origins or (Origin(entry.size, entry.crc, entry.mtime_ns, entry.name.rpartition("/")[2]),)
 
 
+@lru_cache
 def scope_of(place: str) -> int:
     """What the lineages of a pack at this place are XORed with, as versions lie in packs of one folder."""
     return hash_of(place) if place else 0

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import ecgz
 from ecgz.vault.query.index import Index
+from ecgz.vault.query.tables import STORED_COLUMNS
 from tests.hospital_files import leads, muse
 from tests.vault.trees import files_in, packed
 
@@ -54,7 +55,7 @@ def names(vault="vault", **question):
 def _readable_in_index(path):
     with closing(sqlite3.connect(path)) as database:
         for (blob,) in database.execute("SELECT columns FROM tables"):
-            rest = blob[blob.index(b"x\1") :][:-4]
+            rest = blob[4 * len(STORED_COLUMNS) : -4]
             while rest:
                 yield (inflater := zlib.decompressobj()).decompress(rest)
                 rest = inflater.unused_data

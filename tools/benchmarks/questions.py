@@ -1,5 +1,6 @@
 """A million made-up catalogue rows in 1,000 packs: questions with an index, and erasing one patient."""
 
+import os
 import random
 from pathlib import Path
 from unittest import mock
@@ -97,11 +98,13 @@ def removal_sentence(vault: Path) -> str:
 def measure(run: Run) -> str:
     vault, packs = run.scratch / "vault", max(2, PACKS // run.every)
     write_vault(vault, packs)
-    seconds, memory = timed(*ECGZ, "index", vault)
+    before = os.times().children_user
+    memory = timed(*ECGZ, "index", vault)[1]
+    seconds = os.times().children_user - before
     size = (vault / "ecgz-index.sqlite").stat().st_size / 1e6
     rows = question_rows(vault, write_small_pack(run.scratch / "small"))
     titles = [f"{packs * ROWS:,} rows in {packs:,} packs", "Time", "As a multiple", "Peak memory"]
-    making = f"Making the index takes {seconds:.0f} s and {memory:.0f} MiB, and it has {size:.0f} MB."
+    making = f"Making the index takes {seconds:.0f} s of CPU and {memory:.0f} MiB, and it has {size:.0f} MB."
     return with_machine(f"{table(titles, rows)}\n\n{making} {removal_sentence(vault)}")
 
 

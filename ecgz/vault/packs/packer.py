@@ -26,7 +26,7 @@ from ecgz.vault.batch.finding import (
 )
 from ecgz.vault.batch.outcome import Outcome, failed
 from ecgz.vault.batch.running import Done, ExecutorError, Runner
-from ecgz.vault.batch.walking import Found, identity_of, joined
+from ecgz.vault.batch.walking import INDEX_NAME, Found, identity_of, joined
 from ecgz.vault.catalogue import Row
 from ecgz.vault.copies import sha256_of
 from ecgz.vault.members import IndexName, Member, is_own_pack, record_name
@@ -38,7 +38,7 @@ from ecgz.vault.packs.series import Series, entry_of, parse_size
 from ecgz.vault.packs.superseding import Successor, as_successor
 from ecgz.vault.packs.tasks import Encoded, Task, run_task
 from ecgz.vault.packs.writing import Content
-from ecgz.vault.query.inventory import expected_packs, note_packs
+from ecgz.vault.query.inventory import expected_packs, is_index_beside, note_packs
 from ecgz.vault.recognising import has_pack_name
 from ecgz.vault.tree import Tree, TreeFolder
 
@@ -109,9 +109,9 @@ class Packer:
         self._last_warnings: list[str] = []
 
     def _is_output(self, inputs: set[str], path: str) -> bool:
-        """Whether a file of the tree is a pack of an earlier run. No other file may have such a name."""
+        """Whether a file of the tree is an earlier run's pack or index. No other may have a pack's name."""
         if not self._names.includes(path):
-            return False
+            return path.endswith(INDEX_NAME) and is_index_beside(self._names.output, path)
         if identity_of(path) in inputs or not is_own_pack(path):
             raise OutputError(f"{path}: is an input, and inputs are never replaced")
         return True

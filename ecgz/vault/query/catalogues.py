@@ -1,7 +1,7 @@
 """The catalogue of whole vaults: each file's table, from an index or from the file, and what joins them."""
 
 from collections.abc import Collection, Iterator, Sequence
-from contextlib import closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -15,12 +15,14 @@ from ecgz.vault.batch.running import Runner
 from ecgz.vault.batch.walking import Found, empty_folders, joined
 from ecgz.vault.members import Member, place_of_pack, record_name, to_be_labelled
 from ecgz.vault.packs.naming import series_gaps
+from ecgz.vault.query.conditions import VERSION_COLUMNS
 from ecgz.vault.query.holdings import Holder, Holdings, IndexedFolder
 from ecgz.vault.query.index import IndexFileError
 from ecgz.vault.query.tables import STORED_COLUMNS, Reading, Table, name_keys, read_tables
 from ecgz.vault.versions import newest_versions, scope_of
 
 _MOST_WAITING = 100  # tables that one transaction stores, as each takes several syncs
+_FILTER_SIZE = 1 << 21
 _ALL = frozenset(STORED_COLUMNS)
 
 
@@ -70,6 +72,7 @@ class Catalogue:
         self.errors, self.warnings = list(holdings.errors), list(holdings.warnings)
         self.index_errors: list[IndexFileError] = []
         self.gone: dict[str, str] = {}  # a message for each pack that an index knows, and that is not there
+        self._superseded: dict[Listed, NDArray[np.bool_]] = {}
         self._listed: dict[int, Listed] = {}
         self._homes: dict[int, tuple[IndexedFolder, str, str]] = {}  # of the tables that an index is to get
         self.unreadable: dict[int, EcgzError] = {}  # by the holder's number
@@ -78,7 +81,7 @@ class Catalogue:
                 self._take_from(indexed)
         self._read_the_rest(runner)
         self.files = [self._listed[number] for number in sorted(self._listed)]
-        for indexed in () if self.index_errors else holdings.indexed:
+        for indexed in holdings.indexed:
             with self._tolerating():
                 self._take_inventory(indexed)
         self._require_records()
@@ -181,6 +184,15 @@ class Catalogue:
         empty = empty_folders(self.holdings.folders, chosen, "archives")
         self.errors += [InputError(failure.error) for failure in empty]
 
+    @contextmanager
+    def reading(self) -> Iterator[None]:
+        """Keep the indexes open for many calls of `table_of`."""
+        with ExitStack() as stack:
+            for indexed in self.holdings.indexed:
+                with self._tolerating():
+                    stack.enter_context(indexed.index.kept_open())
+            yield
+
     def table_of(self, file: Listed) -> Table:
         """A file's table with its columns. If the index has lost them, they are read again from the file."""
         if file.cache is None:
@@ -199,19 +211,22 @@ class Catalogue:
         return table
 
     @cached_property
-    def _newest_arrays(self) -> tuple[NDArray[np.uint64], NDArray[np.uint32]]:
-        return np.array(list(self.newest), np.uint64), np.array(list(self.newest.values()), np.uint32)
+    def _may_have_newer(self) -> NDArray[np.bool_]:
+        """A filter by a lineage's low bits, which spares nearly every record a look into `newest`."""
+        bits = np.zeros(_FILTER_SIZE, bool)
+        bits[[lineage % _FILTER_SIZE for lineage in self.newest]] = True
+        return bits
 
     def superseded(self, file: Listed) -> NDArray[np.bool_]:
         """For each record of a file, whether the vault has a newer version."""
-        if not (self.newest and file.is_pack):
-            return np.zeros(len(file.table.keys), bool)
-        (lineages, versions), own = self._newest_arrays, file.lineages
-        places = np.minimum(np.searchsorted(lineages, own), len(lineages) - 1)
-        superseded: NDArray[np.bool_] = (lineages[places] == own) & (
-            versions[places] > file.table.keys["version"]
-        )
-        return superseded
+        if file not in self._superseded:
+            self._superseded[file] = superseded = np.zeros(len(file.table.keys), bool)
+            if self.newest and file.is_pack:
+                lineages = file.lineages
+                rows = np.flatnonzero(self._may_have_newer[lineages & np.uint64(_FILTER_SIZE - 1)])
+                newest = [self.newest.get(lineage, 0) for lineage in lineages[rows].tolist()]
+                superseded[rows] = file.table.keys["version"][rows] < newest
+        return self._superseded[file]
 
     def name_keys(self, file: Listed) -> NDArray[np.uint64]:
         if file.table.place == file.place or not len(file.table.keys):
@@ -237,22 +252,21 @@ class Catalogue:
             labelled.setdefault(file, set()).add(row)
         return labelled
 
-    def _names(self, file: Listed, table: Table) -> list[str]:
-        own = table.column("name")
-        names = [joined(file.place, name) for name in own] if file.place else list(own)
-        for row in self._labelled.get(file, ()):
-            names[row] = label_of_record(file, own[row])
-        return names
+    def _names(self, file: Listed, table: Table, rows: Sequence[int]) -> list[str]:
+        labelled, own = self._labelled.get(file, ()), table.column("name", rows)
+        if not (labelled or file.place):
+            return own
+        return [
+            label_of_record(file, name) if row in labelled else joined(file.place, name)
+            for row, name in zip(rows, own, strict=True)
+        ]
 
     def column(self, file: Listed, table: Table, name: str, rows: Sequence[int]) -> list[Any]:
         """A column's values in some rows, which are in order. `table` is the file's, from `table_of`."""
-        if name == "version":
-            values = table.keys["version"].tolist()
-        elif name == "superseded":
-            values = self.superseded(file).tolist()
-        else:
-            values = self._names(file, table) if name == "name" else table.column(name)
-        return values if len(rows) == len(values) else [values[row] for row in rows]
+        if name in VERSION_COLUMNS:
+            whole = table.keys["version"] if name == "version" else self.superseded(file)
+            return list(whole[list(rows)].tolist())
+        return self._names(file, table, rows) if name == "name" else table.column(name, rows)
 
 
 def label_of_record(file: Listed, own_name: str) -> str:

@@ -2,8 +2,10 @@
 
 import re
 import sqlite3
+import weakref
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from itertools import compress
 from typing import Any
 
 from ecgz.errors import OptionError
@@ -12,6 +14,7 @@ from ecgz.vault.catalogue import COLUMNS
 VERSION_COLUMNS = ("version", "superseded")  # they follow from the packs' directories
 ALL_COLUMNS = (*COLUMNS, *VERSION_COLUMNS)
 
+_CELLS_AT_ONCE = 64
 _TOKEN = re.compile(
     r"""'[^']*'|`[^`]*`|\[[^\]]*]|--[^\n]*|/\*.*?(?:\*/|$)|"(?P<quoted>[^"]*)"|(?P<bracket>[()])"""
     r"|(?P<bare>\d{4}-\d\d\b[-\d]*|0\d+(?![.\d]))|[\w.]+",
@@ -56,6 +59,22 @@ def _encodable(values: Iterable[Any]) -> list[Any]:
     return [value.encode(errors="replace").decode() if type(value) is str else value for value in values]
 
 
+def _insert(database: sqlite3.Connection, cells: list[Any], width: int) -> None:
+    """Insert rows of `width` cells, many in each statement, which is twice as quick."""
+    row, count = f"({', '.join('?' * width)})", _CELLS_AT_ONCE // width
+    whole = len(cells) - len(cells) % (count * width)
+    for rows, start, stop in (count, 0, whole), (1, whole, len(cells)):
+        if batches := [cells[at : at + rows * width] for at in range(start, stop, rows * width)]:
+            database.executemany(f"INSERT INTO records VALUES {', '.join([row] * rows)}", batches)
+
+
+def _database(columns: Iterable[str]) -> sqlite3.Connection:
+    database = sqlite3.connect(":memory:", check_same_thread=False)  # any thread may collect it
+    declared = "".join(f", {column} {_affinity(column)}" for column in columns)
+    database.execute(f"CREATE TABLE records (_row INTEGER PRIMARY KEY{declared})")
+    return database
+
+
 class Condition:
     """A checked expression. `columns` are those that it reads."""
 
@@ -63,41 +82,52 @@ class Condition:
         if not isinstance(expression, str) or not expression.strip():
             raise _refusal("--where", "an expression is needed, such as qtc > 500")
         _require_unambiguous(expression)
-        self._query = f"SELECT _row FROM records WHERE ({expression}\n) ORDER BY _row"
+        self._query = f"SELECT _row FROM records WHERE ({expression}\n)"
         self.columns: list[str] = []
-        self._selects = 0
-        with self._database(ALL_COLUMNS) as database:
+        self._selects, self._is_random = 0, False
+        with closing(_database(ALL_COLUMNS)) as database, self._refusing():
             database.set_authorizer(self._authorize)
             database.execute(self._query)
+        self._database = _database(self.columns)
+        weakref.finalize(self, self._database.close)
 
-    def _authorize(self, action: int, _table: str | None, column: str | None, *_: object) -> int:
+    def _authorize(self, action: int, _table: str | None, name: str | None, *_: object) -> int:
         self._selects += action == sqlite3.SQLITE_SELECT
-        if action == sqlite3.SQLITE_READ and column in ALL_COLUMNS and column not in self.columns:
-            self.columns.append(column)
+        self._is_random |= name in ("random", "randomblob")
+        if action == sqlite3.SQLITE_READ and name in ALL_COLUMNS and name not in self.columns:
+            self.columns.append(name)
         is_reading = action in (sqlite3.SQLITE_SELECT, sqlite3.SQLITE_READ, sqlite3.SQLITE_FUNCTION)
         return sqlite3.SQLITE_OK if is_reading and self._selects <= 1 else sqlite3.SQLITE_DENY
 
     @contextmanager
-    def _database(self, columns: Iterable[str]) -> Iterator[sqlite3.Connection]:
-        database = sqlite3.connect(":memory:")
+    def _refusing(self) -> Iterator[None]:
         try:
-            declared = "".join(f", {column} {_affinity(column)}" for column in columns)
-            database.execute(f"CREATE TABLE records (_row INTEGER PRIMARY KEY{declared})")
-            yield database
+            yield
         except (sqlite3.Error, ValueError) as exc:
             cause = "it is about one record, so it cannot hold a SELECT" if self._selects > 1 else exc
             raise _refusal("--where", cause) from exc
-        finally:
-            database.close()
+
+    def _meeting(self, cases: Sequence[Sequence[Any]]) -> list[int]:
+        """The numbers of the cases that meet the condition. Each has a value for each column."""
+        width, database = 1 + len(self.columns), self._database
+        cells: list[Any] = [None] * (len(cases) * width)
+        for place, values in enumerate([range(len(cases)), *zip(*cases, strict=True)]):
+            cells[place::width] = values
+        with self._refusing():
+            try:
+                _insert(database, cells, width)
+            except UnicodeEncodeError:
+                database.rollback()
+                _insert(database, _encodable(cells), width)
+            numbers = [number for (number,) in database.execute(self._query)]
+            database.rollback()
+        return numbers
 
     def matching(self, rows: Sequence[int], columns: Mapping[str, Sequence[Any]]) -> list[int]:
         """Those of `rows` that meet the condition. `columns` has a value for each of them."""
-        insert = f"INSERT INTO records VALUES (?{', ?' * len(self.columns)})"
-        values = [columns[column] for column in self.columns]
-        with self._database(self.columns) as database:
-            try:
-                database.executemany(insert, zip(rows, *values, strict=True))
-            except UnicodeEncodeError:
-                database.rollback()
-                database.executemany(insert, zip(rows, *map(_encodable, values), strict=True))
-            return [row for (row,) in database.execute(self._query)]
+        cases = list(zip(*(columns[name] for name in self.columns), strict=True)) or [()] * len(rows)
+        if self._is_random:
+            return sorted(rows[number] for number in self._meeting(cases))
+        distinct = list(set(cases))  # many records say the same
+        met = {distinct[number] for number in self._meeting(distinct)}
+        return list(compress(rows, map(met.__contains__, cases))) if met else []

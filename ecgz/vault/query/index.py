@@ -9,7 +9,7 @@ import os
 import sqlite3
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager, nullcontext, suppress
 from importlib import import_module
 from itertools import accumulate, pairwise
 from pathlib import Path
@@ -85,10 +85,11 @@ def _columns(table: Table) -> bytes:
 
 
 class Index:
-    """An index file. It is open only within a call, so that no command waits long for another."""
+    """An index file. It is locked only within a call, so that no command waits long for another."""
 
     def __init__(self, path: Path) -> None:
         self.label, self.path = str(path), path.absolute()
+        self._kept: sqlite3.Connection | None = None
 
     def _error(self, cause: object, is_damaged: bool) -> IndexFileError:
         advice = "; `ecgz index` makes it anew" if is_damaged else ""
@@ -97,16 +98,35 @@ class Index:
         return error
 
     @contextmanager
-    def _opened(self) -> Iterator[sqlite3.Connection]:
+    def _failing(self) -> Iterator[None]:
         try:
-            address = f"{self.path.as_uri()}?mode=rw"  # which falls back to reading, and creates nothing
-            with closing(sqlite3.connect(address, _WAIT, isolation_level=None, uri=True)) as database:
-                database.text_factory = bytes
-                database.execute("PRAGMA secure_delete = ON")
-                yield database
+            yield
         except (sqlite3.Error, UnicodeError, MemoryError) as exc:  # damage can spoil SQLite's own message
             code = getattr(exc, "sqlite_errorcode", sqlite3.SQLITE_CORRUPT)
             raise self._error(exc, code & 0xFF in _DAMAGE) from exc
+
+    def _connect(self) -> sqlite3.Connection:
+        address = f"{self.path.as_uri()}?mode=rw"  # which falls back to reading, and creates nothing
+        database = sqlite3.connect(address, _WAIT, isolation_level=None, uri=True)
+        database.text_factory = bytes
+        return database
+
+    @contextmanager
+    def _opened(self) -> Iterator[sqlite3.Connection]:
+        with self._failing(), closing(self._connect()) as database:
+            database.execute("PRAGMA secure_delete = ON")
+            yield database
+
+    @contextmanager
+    def kept_open(self) -> Iterator[None]:
+        """Let `columns` use one connection, which holds no lock between the calls."""
+        with self._failing():
+            self._kept = database = self._connect()
+        try:
+            yield
+        finally:
+            self._kept = None
+            database.close()
 
     @contextmanager
     def _transaction(self) -> Iterator[sqlite3.Connection]:
@@ -126,10 +146,10 @@ class Index:
             raise self._error("ecgz did not write it", True)
         return bool(objects)
 
-    def _rows(self, query: str, *values: object) -> Iterator[Any]:
+    def _rows(self, query: str) -> Iterator[Any]:
         with self._opened() as database:
             if self._is_made(database):
-                yield from database.execute(query, values)
+                yield from database.execute(query)
 
     def looks_like_one(self) -> bool:
         """Whether the file starts as an index does, however damaged the rest is."""
@@ -165,7 +185,9 @@ class Index:
         return current, outdated
 
     def columns(self, name: str, stamp: str) -> dict[str, bytes] | None:
-        for (data,) in list(self._rows("SELECT columns FROM tables WHERE name = ?", _key(name))):
+        with self._failing(), nullcontext(self._kept) if self._kept else self._opened() as database:
+            found = database.execute("SELECT columns FROM tables WHERE name = ?", [_key(name)]).fetchall()
+        for (data,) in found:
             if _is_sealed(name, stamp, data):
                 ends = pairwise(accumulate(_SIZES.unpack_from(data), initial=_SIZES.size))
                 return {

@@ -127,6 +127,11 @@ def _index_beside(output: Target, index: IndexName) -> Index | None:
     return file if file and os.path.lexists(file.path) else None
 
 
+def is_index_beside(output: Target, path: str) -> bool:
+    file = _index_beside(output, None)
+    return file is not None and file.path.resolve() == Path(path).resolve()
+
+
 def expected_packs(output: Target, index: IndexName) -> set[str]:
     """The packs that the index of an output's folder knows, if it has one that can be read."""
     with suppress(IndexFileError):

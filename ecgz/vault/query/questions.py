@@ -88,11 +88,12 @@ class Answer:
 
     def hits(self) -> Iterator[Hit]:
         files = self.catalogue.files
-        for done, file in enumerate(files, 1):
-            if hit := self._hit(file):
-                yield hit
-            if self._progress:
-                self._progress(done / len(files))
+        with self.catalogue.reading():
+            for done, file in enumerate(files, 1):
+                if hit := self._hit(file):
+                    yield hit
+                if self._progress:
+                    self._progress(done / len(files))
 
     def rows_of(self, hit: Hit, columns: Sequence[str]) -> Iterator[Row]:
         values = [self.catalogue.column(hit.file, hit.table, name, hit.rows) for name in columns]

@@ -29,6 +29,7 @@ STORED_COLUMNS = (*COLUMNS, "appearance", "members")  # "members" has an item fo
 
 _WORTH_PROCESSES = 2000  # archives: describing fewer takes less time than starting workers
 _PACKS_WORTH_PROCESSES = 50
+_LEVEL = 4  # of deflate: lower ones inflate more slowly
 _AHEAD = 64  # tables that may wait for a slow one before them
 
 
@@ -54,20 +55,28 @@ class Table:
     )  # lineages that it has a newer version of, and which
     warnings: list[str] = field(default_factory=list)
     keys: NDArray[np.void] = field(default_factory=lambda: np.zeros(0, KEYS))
-    packed: dict[str, bytes] = field(default_factory=dict)  # columns as deflated JSON
+    packed: dict[str, bytes] = field(default_factory=dict)  # columns as deflated JSON, a value a line
     errors: dict[int, EcgzError] = field(default_factory=dict)  # of the records that cannot be described
 
     @property
     def is_complete(self) -> bool:
         return not self.errors and len(self.packed) == len(STORED_COLUMNS)
 
-    def column(self, name: str) -> list[Any]:
-        values: list[Any] = json.loads(zlib.decompress(self.packed[name]))
+    def column(self, name: str, rows: Sequence[int] | None = None) -> list[Any]:
+        """A column, or its values in some rows, which are in order. Only those are parsed."""
+        text = zlib.decompress(self.packed[name])
+        if rows is not None and len(rows) < len(self.keys):
+            starts = np.flatnonzero(np.frombuffer(text, np.uint8) == ord("\n"))
+            items = (text[starts.item(row) : starts.item(row + 1)].rstrip(b",") for row in rows)
+            text = b"[%b]" % b",".join(items)
+        values: list[Any] = json.loads(text)
         return values
 
     def put(self, columns: Mapping[str, Sequence[Any]]) -> None:
         for name, values in columns.items():
-            self.packed[name] = zlib.compress(json.dumps(values, separators=(",", ":")).encode(), 1)
+            lines = json.dumps(values, separators=(",\n", ":"))[1:-1]
+            level = 0 if name == "sha256" else _LEVEL  # inflating hashes is slower than reading them
+            self.packed[name] = zlib.compress(f"[\n{lines}\n]".encode(), level)
         if "patient_id" in columns:
             self.keys["patient"] = list(map(patient_key, columns["patient_id"]))
 

@@ -71,7 +71,7 @@ class Removal:
         self._holdings = Holdings.of(self._inputs, index)
         if self._holdings.warnings:  # the index that was meant would keep the records' rows
             raise InputError(self._holdings.warnings[0])
-        columns = ["members", "patient_name"] if question.patient else ["members"]
+        columns = ["members", "patient_name" if question.patient else "sha256"]
         answer = Answer(self._holdings, question, columns, runner)
         self._contents, chosen, names = Contents(answer.catalogue), list[Item](), set[str]()
         for hit in answer.hits() if question.is_selective else ():
@@ -133,7 +133,7 @@ class Removal:
             self._names(item for item in items if not item.is_record and item.kind != Kind.FOLDER),
             self._names(item for item in items if item.kind == Kind.FOLDER),
             tuple(sorted(file.holder.label for file in self._files if file.is_pack)),
-            self._names(self._traces.concerning),
+            (*self._names(self._traces.concerning), *self._traces.packs),
             (*self._warnings, *self._reminders()),
         )
 

@@ -10,34 +10,35 @@ from ecgz.vault.removing.plan import Contents, Item
 from ecgz.vault.versions import hash_of
 
 
-def _answering_to(contents: Contents, name: str) -> Iterator[tuple[Item, bool]]:
-    """Each version of each record that has this name or label, and whether `list` gives it the name."""
+def _answering_to(contents: Contents, name: str) -> Iterator[Item]:
+    """Each version of each record that has this name or label."""
     catalogue, key = contents.catalogue, hash_of(name)
     for file in catalogue.files:
         if key in catalogue.name_keys(file) or name.startswith(record_name(file.holder.label)):
             table, rows = catalogue.table_of(file), range(len(file.table.keys))
-            listed, own = catalogue.column(file, table, "name", rows), table.column("name")
-            for item in contents.records(file, rows):
-                if name in (listed[item.number], label_of_record(file, own[item.number])):
-                    yield item, True
-                elif name == item.path:
-                    yield item, False
+            for item, own in zip(contents.records(file, rows), table.column("name"), strict=True):
+                if name in (item.path, label_of_record(file, own)):
+                    yield item
+
+
+def _digest(contents: Contents, item: Item) -> object:
+    return contents.catalogue.table_of(item.file).column("sha256")[item.number] or item
 
 
 def record_named(contents: Contents, name: str) -> list[Item]:
     """The newest version of a record, or for NAME@VERSION that one."""
     for spelling in name, record_name(name):
-        found = [pair for pair in _answering_to(contents, spelling) if not contents.is_superseded(pair[0])]
-        if found and not any(is_meant for _, is_meant in found):
-            files = " and ".join(item.file.holder.label for item, _ in found)
+        found = [item for item in _answering_to(contents, spelling) if not contents.is_superseded(item)]
+        if len({_digest(contents, item) for item in found}) > 1:
+            files = " and ".join(item.file.holder.label for item in found)
             raise InputError(
                 f"{files}: different records have the name {name!r}; choose one as `ecgz list` names it"
             )
         if found:
-            return [item for item, _ in found]
+            return found
     plain, _, version = name.rpartition("@")
     versions = (
-        [item for item, _ in _answering_to(contents, plain) if str(item.version) == version] if plain else []
+        [item for item in _answering_to(contents, plain) if str(item.version) == version] if plain else []
     )
     if len({item.lineage for item in versions}) > 1:
         raise InputError(f"{contents.catalogue.holdings.label}: different records have the name {plain!r}")

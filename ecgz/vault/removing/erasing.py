@@ -29,6 +29,7 @@ class _Erasure(NamedTuple):
     label: str
     identity: str
     entries: frozenset[Entry]  # of a pack, with offset 0; none for a file that goes whole
+    is_archive: bool
     top: str | None  # the vault's folder, which stays even if it is emptied
 
     def __str__(self) -> str:
@@ -71,7 +72,7 @@ def _rewrite(erasure: _Erasure) -> None:
 
 def _delete(erasure: _Erasure) -> None:
     path, top = path_behind(erasure.identity), erasure.top and path_behind(erasure.top)
-    if path and path.is_symlink():
+    if path and path.is_symlink() and erasure.is_archive:
         remove_file(str(path.resolve()))
     remove_file(erasure.identity)
     for folder in path.parents if path else ():
@@ -95,7 +96,9 @@ def _erasures(contents: Contents, items: Iterable[Item]) -> list[_Erasure]:
         if item.file.is_pack:
             own.add(contents.entry(item)._replace(offset=0))
     return [
-        _Erasure(file.holder.label, file.holder.identity, frozenset(own), _top(file))
+        _Erasure(
+            file.holder.label, file.holder.identity, frozenset(own), file.table.kind == "archive", _top(file)
+        )
         for file, own in entries.items()
     ]
 

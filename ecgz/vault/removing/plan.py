@@ -114,7 +114,8 @@ class Plan:
         versions = [item for item in contents.others() if item.lineage in lineages]
         for file in (file for file in contents.catalogue.files if file.is_pack):
             versions += contents.records(file, np.flatnonzero(np.isin(file.lineages, wanted)).tolist())
-        self.items |= dict.fromkeys(versions)
+        # Another that is current only looks the same from outside, and may be another patient's.
+        self.items |= dict.fromkeys(filter(contents.is_superseded, versions))
         found = {(item.lineage, item.version) for item in versions}
         for item, own in origins.items():
             if not all(any((each, number) in found for each in own) for number in range(1, item.version)):

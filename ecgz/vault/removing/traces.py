@@ -19,6 +19,7 @@ _STEM_END = re.compile(r"[._ -]")
 class Traces(NamedTuple):
     concerning: list[Item]
     unsearched: list[Item]  # the other files, whose paths do not tell and whose contents were not read
+    packs: list[str]  # whose own names tell of the patient
 
 
 def _word_pattern(words: Iterable[str]) -> re.Pattern[str]:
@@ -57,7 +58,7 @@ def traces_of(contents: Contents, plan: Plan, patient: str | None, names: Iterab
     """Look for a patient's ID and `names`, and for the names of the records that go."""
     stems = {item.path for item in plan.items if item.is_record}
     if not (stems or patient):
-        return Traces([], [])
+        return Traces([], [], [])
     own = [patient] if patient else []
     surnames = [word for name in names if len(word := name.partition(",")[0].strip()) >= _SHORTEST_WORD]
     identity, opened = (
@@ -65,7 +66,8 @@ def traces_of(contents: Contents, plan: Plan, patient: str | None, names: Iterab
         {item.file for item in plan.items if item.file.is_pack},
     )
     words = [word for word in (*own, *surnames, *sorted(stems)) if len(word) >= _SHORTEST_WORD]
-    traces = Traces(list(_records_named_alike(contents, plan, _word_pattern(own))), [])
+    packs = sorted(file.holder.label for file in opened if identity.search(file.holder.label))
+    traces = Traces(list(_records_named_alike(contents, plan, _word_pattern(own))), [], packs)
     for item in contents.others():
         if item in plan.items or item.kind == Kind.FOLDER:
             continue

@@ -181,3 +181,10 @@ def test_a_vault_on_s3_is_indexed_asked_corrected_and_purged(s3, here):
     assert b"007A" not in readable_in("fetched")
     s3.system.rm_file(f"{s3.bucket}/ward-00004.zip")
     assert "ward-00004.zip: is gone" in ecgz.list(s3.url, index="s3.sqlite").warnings[0]
+
+
+def test_the_index_of_a_vault_within_its_source_is_not_packed(here):
+    write_ecg("a")
+    add("inbox/vault")
+    ecgz.index("inbox/vault")
+    assert add("inbox/vault").files == 0

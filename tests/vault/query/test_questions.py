@@ -14,6 +14,7 @@ import ecgz
 from ecgz.cli.app import run
 from ecgz.metadata import FIELDS
 from ecgz.vault.packs.directory import Pack
+from ecgz.vault.query.conditions import Condition
 from tests.vault.patients import add, names, write_ecg
 from tests.vault.trees import files_in, packed
 
@@ -157,3 +158,11 @@ def test_odd_text_stays_text(here):
     assert rows == [{"name": os.fsdecode(b"caf\xe9"), "patient_id": "=1+2"}]
     with zipfile.ZipFile("vault/ward-00001.zip") as pack:
         assert b",'=1+2," in pack.read("ecgz-catalogue.csv")
+
+
+def test_a_condition_sees_every_row_of_a_long_table():
+    rows = range(0, 400, 2)
+    columns = {"qtc": [row + 1 for row in rows], "name": [str(row) for row in rows]}
+    assert Condition("qtc = name + 1 and qtc % 3 = 0").matching(rows, columns) == list(range(2, 400, 6))
+    assert Condition("1").matching(rows, {}) == list(rows)
+    assert 0 < len(Condition("random() > 0 and qtc").matching(rows, {"qtc": [1] * len(rows)})) < len(rows)

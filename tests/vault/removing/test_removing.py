@@ -256,3 +256,18 @@ def test_what_a_killed_rewrite_left_is_deleted_and_other_leftovers_are_named(pat
     warnings = remove(patient="7A").warnings
     assert (b"Left1" in readable_in(), b"Left2" in readable_in()) == (False, True)
     assert any(".ecgz-222222222222.part: may hold copies" in warning for warning in warnings)
+
+
+@mock.patch("ecgz.vault.versions.origins_of", lambda entry: (("of one size, CRC and time", entry.name),))
+def test_a_record_that_only_looks_the_same_in_its_directory_stays(here):
+    for patient in "007A", "007B":
+        write_ecg("a", patient)
+        packed("inbox", f"vault/{patient}.zip")
+    assert remove(patient="007A").concerning == ("a", "vault/007A.zip")
+    assert names(patient="007B") == ["a"]
+
+
+def test_removing_a_link_leaves_the_file_that_it_leads_to(patients):
+    Path("vault/link.txt").symlink_to(Path("inbox/notes.txt").absolute())
+    assert remove(file="link.txt").files == ("link.txt",)
+    assert (Path("vault/link.txt").is_symlink(), Path("inbox/notes.txt").exists()) == (False, True)
