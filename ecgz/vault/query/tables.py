@@ -29,6 +29,7 @@ STORED_COLUMNS = (*COLUMNS, "appearance", "members")  # "members" has an item fo
 
 _WORTH_PROCESSES = 2000  # archives: describing fewer takes less time than starting workers
 _PACKS_WORTH_PROCESSES = 50
+_FEW_ROWS = 0.1  # as a share of a table's
 _LEVEL = 4  # of deflate: lower ones inflate more slowly
 _AHEAD = 64  # tables that may wait for a slow one before them
 
@@ -63,14 +64,14 @@ class Table:
         return not self.errors and len(self.packed) == len(STORED_COLUMNS)
 
     def column(self, name: str, rows: Sequence[int] | None = None) -> list[Any]:
-        """A column, or its values in some rows, which are in order. Only those are parsed."""
+        """A column, or its values in some rows, in order. If those are few, no other is parsed."""
         text = zlib.decompress(self.packed[name])
-        if rows is not None and len(rows) < len(self.keys):
+        if rows is not None and len(rows) < _FEW_ROWS * len(self.keys):
             starts = np.flatnonzero(np.frombuffer(text, np.uint8) == ord("\n"))
             items = (text[starts.item(row) : starts.item(row + 1)].rstrip(b",") for row in rows)
-            text = b"[%b]" % b",".join(items)
+            text, rows = b"[%b]" % b",".join(items), None
         values: list[Any] = json.loads(text)
-        return values
+        return values if rows is None or len(rows) == len(values) else [values[row] for row in rows]
 
     def put(self, columns: Mapping[str, Sequence[Any]]) -> None:
         for name, values in columns.items():
