@@ -133,6 +133,25 @@ def scp(measurements=None):
     return data, FULL | {"manufacturer": "Maker", "confirmed": False, "comments": "A note"}
 
 
+def sapphire():
+    fields = {"manufacturer": "GE Healthcare", "high_pass": 0.56, "ventricular_rate": 72, "qtc": 430}
+    data = edited(files.sapphire(RHYTHM, BEAT)).replace(b'"Test"', f'"{FAMILY}"'.encode())
+    return data, COMMON | fields | {"confirmed": False}
+
+
+def mortara():
+    data = edited(files.mortara(RHYTHM, BEAT)).replace(b'"Test"', f'"{FAMILY}"'.encode())
+    return data, COMMON | {"manufacturer": "Maker", "ventricular_rate": 72, "qtc": 430}
+
+
+def mfer():
+    item = files.mfer_item
+    more = [item(0x11, text) for text in (b"HPF=0.16", b"LPF=150", b"BEF=50")] + [item(0x16, b"A note")]
+    data = files.mfer(RHYTHM, BEAT).replace(item(0x81, b"Test"), item(0x81, FAMILY.encode()))
+    data = data.replace(item(0x82, b"T1"), item(0x82, ID.encode()) + b"".join(more))
+    return data, COMMON | FILTERS | {"manufacturer": "Maker", "statements": None, "comments": "A note"}
+
+
 def ishne():
     data = files.ishne(RHYTHM).replace(b"Test", b"Zygo", 1).replace(b"T1\0\0", b"00Q7", 1)
     return data[:8] + files.with_crc(data[10:522]) + data[522:], COMMON | {"statements": None}
@@ -188,7 +207,5 @@ def apple_watch():
     return data, fields | {"comments": "Software Version: 1.90; Device: Watch5,1"}
 
 
-FILLED = {
-    each.__name__: each
-    for each in (muse, cardiosoft, philips, aecg, schiller, scp, ishne, dicom, edf, csv, apple_watch)
-}
+_CARTS = muse, cardiosoft, philips, aecg, schiller, sapphire, mortara, scp, mfer
+FILLED = {each.__name__: each for each in (*_CARTS, ishne, dicom, edf, csv, apple_watch)}

@@ -39,6 +39,11 @@ class _Opened:
     def source(self) -> Source:
         return self.reader.source() if self.is_whole else self.samples
 
+    @cached_property
+    def header(self) -> Source:
+        """The source to ask for metadata and annotations."""
+        return (self.is_whole and self.reader.without_cuts()) or self.source
+
 
 def _report_on_part(part: Source) -> Report:
     """Report on one record of a stack. If that is lossy, the errors were measured only over all records."""
@@ -102,7 +107,7 @@ class Archive:
         rates = dict(enumerate(signal.fs for signal in self.signals))
         return tuple(
             replace(note, sample=round(note.time * rates.get(note.signal or 0, rates[0]))) if rates else note
-            for note in annotations_of(self._source)
+            for note in annotations_of(self._open.header)
         )
 
     @cached_property
@@ -110,14 +115,14 @@ class Archive:
         """The patient, the acquisition, the machine's measurements and the statements."""
         from ecgz.formats.metadata import metadata_of
 
-        return metadata_of(self._source)
+        return metadata_of(self._open.header)
 
     @cached_property
     def comments(self) -> tuple[str, ...]:
         """The comments of the source's header, or what its device noted."""
         from ecgz.formats.metadata import described
 
-        return described(self._source).comments or ()
+        return described(self._open.header).comments or ()
 
     @property
     def start_time(self) -> datetime.datetime | datetime.date | datetime.time | None:

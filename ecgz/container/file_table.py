@@ -79,10 +79,21 @@ def _write_cuts(cuts: CutFields) -> list[bytes]:
     ]
 
 
-def _read(stream: IO[bytes]) -> FileTableFields:
+def _read_files(stream: IO[bytes]) -> tuple[list[FileFields], list[PieceFields]]:
     files = [FileFields(Varint.read(stream), Text.read(stream)) for _ in _read_count(stream, "files")]
     count = limits.require(sum(file.shape >> FLAG_BITS for file in files), limits.LEADS, "pieces")
-    pieces = [_read_piece(stream) for _ in range(count)]
+    return files, [_read_piece(stream) for _ in range(count)]
+
+
+def _read_literals(stream: IO[bytes]) -> FileTableFields:
+    """Read a table but for its slots and cuts. The inline bytes are its end."""
+    (files, pieces), rest = _read_files(stream), stream.read()
+    size = sum(piece.number for piece in pieces if piece.tag == INLINE)
+    return FileTableFields(files, pieces, [], NO_CUTS, rest[max(0, len(rest) - size) :])
+
+
+def _read(stream: IO[bytes]) -> FileTableFields:
+    files, pieces = _read_files(stream)
     slots = [
         (Varint.read(stream), Varint.read(stream), Varint.read(stream), Signed.read(stream))
         for _ in range(limits.require(sum(piece.slots for piece in pieces), limits.LEADS, "slots"))
@@ -106,3 +117,4 @@ def _write(table: FileTableFields) -> bytes:
 
 # One field, not a nest of them, since a file can have 200,000 pieces.
 FILE_TABLE = Field(_read, _write)
+LITERALS_OF_TABLE = Field(_read_literals, _write)

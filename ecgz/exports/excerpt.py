@@ -10,8 +10,9 @@ from typing import Any
 from numpy.typing import NDArray
 
 from ecgz.errors import MissingExtraError
+from ecgz.exports.identity import repeated_fields
 from ecgz.exports.signals_only import SignalsOnly
-from ecgz.formats.fields import at_start, lines_of
+from ecgz.formats.fields import PATIENT_COMMENT, at_start, lines_of
 from ecgz.formats.metadata import annotations_of, described
 from ecgz.formats.source import Described, Source
 from ecgz.metadata import Metadata, with_age
@@ -35,9 +36,10 @@ def is_timed(annotation: Annotation, start: float = 0.0) -> bool:
     return bool(annotation.symbol or annotation.duration or abs(annotation.time + start) > 1e-9)
 
 
-def _is_among(annotation: Annotation, statements: Sequence[str]) -> bool:
+def _is_restated(annotation: Annotation, statements: Sequence[str]) -> bool:
+    """Whether an annotation only repeats statements, or the patient as release 1.1's exports did."""
     lines = () if is_timed(annotation) else lines_of(annotation.text.splitlines())
-    return bool(lines) and all(line in statements for line in lines)
+    return bool(lines) and all(line in statements or PATIENT_COMMENT.match(line) for line in lines)
 
 
 class Excerpt:
@@ -150,8 +152,7 @@ class Excerpt:
         found, statements = [], self.source_metadata.statements
         with suppress(MissingExtraError):  # `described` has warned of it
             found = annotations_of(self.stored)
-        if statements:
-            found = [each for each in found if not _is_among(each, statements)]
+        found = [each for each in found if each.symbol or not _is_restated(each, statements)]
         if self.is_whole and not self.start:
             return at_start(statements) + found
         return at_start(statements) + [
@@ -190,8 +191,18 @@ class Excerpt:
         """The source's metadata, with the time of the excerpt's first sample."""
         return replace(self.source_metadata, acquisition=self.source_metadata.acquisition.later(self.start))
 
+    def warn_of_identity(self, written: Metadata) -> None:
+        """Warn if the annotations, or the comments that are `written`, repeat who the patient is."""
+        texts = {*written.comments, *(each.text for each in self.annotations)}
+        if names := repeated_fields(self.metadata.patient, texts):
+            self.warn(f"its free text, which an anonymiser may keep, seems to repeat {', '.join(names)}")
+
     def warn_of_fields(self, kind: str, written: Metadata) -> None:
         """Name each field that is not in `written`, which is what a reader gets from the export."""
+        self.warn_of_identity(written)
+        self._warn_of_lost_fields(kind, written)
+
+    def _warn_of_lost_fields(self, kind: str, written: Metadata) -> None:
         meant, found = self.metadata.as_dict(), with_age(written).as_dict()
         lost = [name for name, value in meant.items() if value not in (None, found[name])]
         if "comments" in lost and set(" ".join(self.metadata.comments).split()) <= set(
@@ -215,7 +226,7 @@ class Excerpt:
         }
         if parts := [part for part, is_there in lacking.items() if is_there]:
             self.warn(f"{kind} has no place for {', nor for '.join(parts)}")
-        self.warn_of_fields(kind, Metadata())
+        self._warn_of_lost_fields(kind, Metadata())
 
 
 def listed(names: Sequence[str], most: int = 16) -> str:

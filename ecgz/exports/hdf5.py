@@ -48,13 +48,7 @@ def write_hdf5(source: Source, selection: Selection, path: Path, find_beats: Fin
         _write_signals(file.create_group("signals", track_order=True), excerpt)
         _write_annotations(file.create_group("annotations"), excerpt)
         _write_beats(file.create_group("beats"), excerpt, find_beats)
-        fields = {name: value for name, value in excerpt.metadata.as_dict().items() if value is not None}
-        file.create_group("metadata").attrs.update(
-            {name: _text(value) if isinstance(value, str) else value for name, value in fields.items()}
-        )
-        with suppress(MissingExtraError):  # said with the annotations
-            header = header_text_of(source) if excerpt.is_whole else text_of(excerpt.metadata)
-            file.create_dataset("header", data=_text(header), dtype=_TEXT)
+        _write_header(file, excerpt)
         is_complete = excerpt.is_whole and not source.lost
         if is_complete:
             _write_source(file, source)
@@ -98,6 +92,17 @@ def _write_root(file: h5py.File, excerpt: Excerpt) -> None:
         "damaged": DAMAGE_NOTE if excerpt.is_damaged else "",
     }
     file.attrs.update({name: _text(text) for name, text in texts.items() if text})
+
+
+def _write_header(file: h5py.File, excerpt: Excerpt) -> None:
+    """Write the header with the fields as its attributes; release 1.1 takes any other place for an edit."""
+    fields = {name: value for name, value in excerpt.metadata.as_dict().items() if value is not None}
+    with suppress(MissingExtraError):  # said with the annotations
+        header = header_text_of(excerpt.stored) if excerpt.is_whole else text_of(excerpt.metadata)
+        file.create_dataset("header", data=_text(header), dtype=_TEXT).attrs.update(
+            {name: _text(value) if isinstance(value, str) else value for name, value in fields.items()}
+        )
+    excerpt.warn_of_identity(excerpt.metadata)
 
 
 def _write_signals(group: h5py.Group, excerpt: Excerpt) -> None:

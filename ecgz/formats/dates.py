@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from enum import Enum, auto
 from typing import NamedTuple
@@ -26,6 +26,7 @@ _YEAR_FIRST = re.compile(r"(\d{4})\s*[-/.年년]\s*(\d\d?)\s*[-/.月월]\s*(\d\d
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])\s*(\d\d?)\2\s*(\d{4})")
 _DIGITS_OF_DATE = re.compile(r"\s*(\d{4})(\d\d)(\d\d)")
 _TIME = re.compile(r"(?<![\d+:])(\d\d?):(\d\d?)(?::(\d\d?)(?:[.,](\d+))?)?\s*(?:([AP])\.?M)?", re.IGNORECASE)
+_MORE_THAN_FILLER = re.compile("[1-8]")  # an unknown date or time is empty, or of letters, zeros or nines
 _DIGITS_OF_TIME = re.compile(r"(\d\d)(\d\d)(?:(\d\d)\.?(\d+)?)?()")
 
 
@@ -41,6 +42,15 @@ class Order(Enum):
 class Dates(NamedTuple):
     dates: list[datetime.date | None]
     doubts: tuple[str, ...]  # they name no date, since warnings are logged
+
+
+class Times(NamedTuple):
+    """When a recording began, and when its patient was born."""
+
+    date: datetime.date | None
+    time: datetime.time | None
+    birth_date: datetime.date | None
+    doubts: tuple[str, ...]
 
 
 def calendar_date(year: int, month: int, day: int) -> datetime.date | None:
@@ -119,6 +129,40 @@ def time_of(text: str, *, may_be_digits: bool = False) -> datetime.time | None:
     if found[5] and hour <= 12:
         hour = hour % 12 + (12 if found[5].upper() == "P" else 0)
     return clock_time(hour, minute, second, int(f"{found[4] or '':0<6}"[:6]))
+
+
+def times_of(
+    date: str, time: str, birth_date: str, order: Order = Order.UNKNOWN, others: Iterable[str] = ()
+) -> Times:
+    """Read the fields of these meanings, with a doubt for each that is filled but not understood."""
+    (day, born), doubts = dates_of([date, birth_date], order, others)
+    clock = time_of(time, may_be_digits=True)
+    unread = {
+        "date of recording": date if not any(_readings(date)) else "",
+        "time of day": time if clock is None else "",
+        "birth date": birth_date if not any(_readings(birth_date)) else "",
+    }
+    doubts += tuple(
+        f"its {name} is incomplete or not understood, and is left out"
+        for name, text in unread.items()
+        if _MORE_THAN_FILLER.search(text)
+    )
+    return Times(day, clock, born, doubts)
+
+
+def times_of_numbers(date: Sequence[int], time: Sequence[int], birth_date: Sequence[int]) -> Times:
+    """Read years, months and days, and hours, minutes and seconds, as `times_of` reads texts.
+
+    A field whose first number is negative or a code of all ones or nines is not filled.
+    """
+
+    def spelt(numbers: Sequence[int], separator: str, digits: int, least_code: int) -> str:
+        if len(numbers) != 3 or not 0 <= numbers[0] < least_code:
+            return ""
+        first, *rest = numbers
+        return separator.join([f"{first:0{digits}}", *(str(n if 0 <= n < 99 else 99) for n in rest)])
+
+    return times_of(spelt(date, "-", 4, 9999), spelt(time, ":", 2, 99), spelt(birth_date, "-", 4, 9999))
 
 
 def moment_of(stamp: str) -> datetime.datetime | None:

@@ -42,6 +42,7 @@ class Format(NamedTuple):
     object_types: tuple[str, ...] = ()  # such as "pydicom.Dataset": the package, and any base class
     open_object: "Callable[[Any, Request], Source] | None" = None
     describe: "Callable[[Source], Described] | None" = None  # it must work on an archive's source too
+    is_described_by_literals: bool = False  # `describe` gives the same for a file without its cuts
     # A salvaged source's files, marked inside. Without it, salvage exports the signals instead.
     mark_damaged: "Callable[[Source, Damage], tuple[SourceFile, ...]] | None" = None
 

@@ -12,6 +12,8 @@ from ecgz.formats.source import Literal, Source
 from ecgz.metadata import DAYS_A_YEAR, OLDEST_YEARS, UNITS, Patient, Sex
 from ecgz.record import Annotation
 
+PATIENT_COMMENT = re.compile(r"Patient(?:Name|ID|BirthDate|Sex|Age): ")  # how `patient_comments` begin
+
 _NUMBER = re.compile(r"[-+]?(?:[0-9]{1,30}\.?[0-9]{0,30}|\.[0-9]{1,30})(?:[eE][-+]?0?[0-9]{1,2})?")
 _SEXES: dict[str, Sex] = {
     **dict.fromkeys(("f", "female", "woman", "w", "weiblich"), "female"),

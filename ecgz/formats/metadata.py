@@ -17,7 +17,12 @@ def _completed(found: Described) -> Described:
         if found.comments is None
         else found.comments
     )
-    return found._replace(metadata=replace(with_age(metadata), doubts=found.doubts), comments=comments)
+    born, day, doubts = metadata.patient.birth_date, metadata.acquisition.date, found.doubts
+    if born and day and born > day:
+        doubts += ("its birth date is later than its date of recording, so one of them is wrong",)
+    return found._replace(
+        metadata=replace(with_age(metadata), doubts=doubts), comments=comments, doubts=doubts
+    )
 
 
 def described(source: Source) -> Described:

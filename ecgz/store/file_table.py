@@ -1,5 +1,6 @@
 """Source files to and from an archive's files section and literal stream."""
 
+import io
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -198,3 +199,23 @@ def stored_files(container: Container, label: str, *, partly_lost: bool = False)
         raise ArchiveError("the files claim other literal bytes than the archive holds")
     _check_names([file.name for file in files])
     return files
+
+
+def only_literals(container: Container) -> SourceFile | None:
+    """Return an archive's only file without its samples, which is far quicker than to parse their cuts."""
+    data = container.file_table()
+    fields = None if data is None else parse(layout.LITERALS_OF_TABLE, data, "the list of files")
+    if fields is None or len(fields.files) != 1:
+        return None
+    streams = {
+        layout.INLINE: io.BytesIO(fields.inline),
+        layout.STREAMED: io.BytesIO(b"".join(container.literals(0, container.literal_bytes))),
+    }
+    parts = [
+        (streams[each.tag].read(min(each.number, limits.LENGTH)), each.number)
+        for each in fields.pieces
+        if each.tag in streams
+    ]
+    if any(len(part) != size for part, size in parts) or any(each.read(1) for each in streams.values()):
+        raise ArchiveError("the files claim other literal bytes than the archive holds")
+    return SourceFile(fields.files[0].name, (Literal.of(b"".join(part for part, _ in parts)),))

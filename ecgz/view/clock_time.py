@@ -1,6 +1,7 @@
 """The time of day on a long record's axis, and as the start or the stop of a plot."""
 
 import datetime
+import re
 from contextlib import suppress
 from typing import TypeAlias
 
@@ -14,6 +15,7 @@ from ecgz.view.wording import DAY, spelt_start
 When: TypeAlias = float | str | datetime.time | datetime.datetime | None
 
 _LONGEST_SHORT = 60  # seconds; in a resting ECG or a handheld's strip, the time of day says little
+_ZONE = re.compile(r":[0-9.]+ ?(?:Z|UTC|GMT|[-+][0-9:]+)$", re.IGNORECASE)
 
 
 def _duration(source: Source) -> float:
@@ -43,6 +45,8 @@ def seconds_at(source: Source, flag: str, when: When, after: float | None = None
     date, time, acquisition = date_of(text), time_of(text), acquisition_of(source)
     if time is None or (date is None and not text.lstrip()[:3].strip("0123456789").startswith(":")):
         raise OptionError(f"{flag} takes seconds, 14:30:00 or 2021-04-05T14:30:00, and not {text!r}")
+    if _ZONE.search(text.strip()):
+        raise OptionError(f"{flag} goes by the recorder's own clock, so give {text!r} without a zone")
     if acquisition.time is None or (date and not acquisition.date):
         lacking = "time of day" if acquisition.time is None else "date"
         raise OptionError(f"{source.label}: does not state its {lacking}, so give {flag} in seconds")
@@ -55,6 +59,8 @@ def seconds_at(source: Source, flag: str, when: When, after: float | None = None
     span = f"it runs from {spelt_start(acquisition)} to {spelt_start(acquisition.later(duration))}"
     if seconds <= -1 or (after is None and seconds > duration):
         raise OptionError(f"{source.label}: {flag} {text} lies outside it; {span}")
+    if not date and after is not None and seconds >= DAY and seconds % DAY <= duration < DAY / 2:
+        raise OptionError(f"{source.label}: {flag} {text} is not after the start; {span}")
     if not date and after is None and seconds + DAY < duration:
         remedy = "give the date too" if acquisition.date else "give seconds"
         raise OptionError(f"{source.label}: {flag} {text} occurs on several days, so {remedy}; {span}")

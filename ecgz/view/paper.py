@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.figure import Figure
-from matplotlib.font_manager import FontProperties, findfont, get_font
+from matplotlib.font_manager import FontProperties, findfont, fontManager, get_font
 from matplotlib.lines import Line2D
 from matplotlib.textpath import text_to_path
 from numpy.typing import ArrayLike
@@ -21,6 +21,17 @@ MILLIMETRES_PER_INCH = 25.4
 
 _SIDE = 8.0
 _FINE, _BOLD, _GAP = "#f9dcdc", "#eeaaaa", "#8d949c"
+# Matplotlib's own font has no Chinese, Japanese or Korean, which these usual fonts of each system supply.
+_FURTHER_FONTS = (
+    *("IPAexGothic", "IPAGothic", "WenQuanYi Zen Hei", "Droid Sans Fallback", "Noto Sans CJK JP"),
+    *("Hiragino Sans", "Arial Unicode MS", "Yu Gothic", "Microsoft YaHei", "Malgun Gothic"),
+)
+
+
+def font_families() -> list[str]:
+    """Return the installed fonts in which each letter is looked for, in order."""
+    installed = set(fontManager.get_font_names())
+    return ["sans-serif", *(name for name in _FURTHER_FONTS if name in installed)]
 
 
 @lru_cache(maxsize=1024)
@@ -46,8 +57,9 @@ def wrapped(text: str, width: float, size: float, weight: str = "normal") -> lis
 
 
 def has_letters_for(text: str) -> bool:
-    letters = get_font(findfont(FontProperties())).get_charmap()
-    return all(ord(letter) in letters for letter in text if letter.isprintable())
+    fonts = [get_font(findfont(FontProperties(family=[name]))) for name in font_families()]
+    letters = {ord(letter) for letter in text if letter.isprintable()}
+    return all(any(font.get_char_index(letter) for font in fonts) for letter in letters)
 
 
 class Paper:

@@ -1,5 +1,6 @@
 """`ecgz.plot`: chooses what to show, and saves it."""
 
+import logging
 import math
 import os
 import warnings
@@ -210,11 +211,19 @@ def _lines(
     return arrange(twelve, strips, start, stop, speed)
 
 
+def _is_not_about_weight(record: logging.LogRecord) -> bool:
+    """Whether a message of Matplotlib's says more than that one of the further fonts has no bold."""
+    return "font weight" not in str(record.msg)
+
+
 @contextmanager
 def _own_style() -> Iterator[None]:
     from matplotlib import style
 
-    with style.context(["default", _STYLE]), warnings.catch_warnings():
+    from ecgz.view.paper import font_families
+
+    logging.getLogger("matplotlib.font_manager").addFilter(_is_not_about_weight)
+    with style.context(["default", _STYLE, {"font.family": font_families()}]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         yield
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 from matplotlib.figure import Figure
 
 from ecgz.formats.fields import lines_of
-from ecgz.formats.metadata import doubts_of, metadata_of
+from ecgz.formats.metadata import metadata_of
 from ecgz.view import rows
 from ecgz.view.heading import heart_rate
 from ecgz.view.layout import LINE_WIDTH
@@ -83,11 +83,13 @@ def draw_report(sheet: Sheet, paper_size: str, untimed: Sequence[str]) -> list[F
     lossy = f"The samples are not the original ones ({fidelity_of(source)})" if source.was_lossy else ""
     heading = Heading(metadata, rate, lossy, _WIDTH)
     remarks = [
-        *(doubt.removeprefix(f"{source.label}: ").capitalize() for doubt in doubts_of(source)),
+        *(f"{doubt[0].upper()}{doubt[1:]}." for doubt in metadata.doubts),
         *remarks_of(sheet, stack),
     ]
     if not has_letters_for("".join(str(value) for value in metadata.as_dict().values())):
-        remarks.insert(0, "The font lacks some letters, which show as boxes; an SVG file has them as text.")
+        remarks.insert(
+            0, "No installed font has the letters that show as boxes; an SVG file has them as text."
+        )
     notes = wrapped("  ".join(remarks), _WIDTH, _REMARK_SIZE)
     if len(notes) > _MOST_REMARK_LINES:
         notes[_MOST_REMARK_LINES - 1 :] = ["… More remarks follow the traces."]

@@ -1,5 +1,6 @@
 """What each export does with the metadata of each format."""
 
+import datetime
 import functools
 import re
 import shutil
@@ -13,6 +14,7 @@ import pytest
 
 import ecgz
 from ecgz import exports
+from ecgz.exports.identity import repeated_fields
 from ecgz.exports.signals_only import SignalsOnly
 from ecgz.formats.metadata import annotations_of, metadata_of
 from ecgz.formats.opening import open_source
@@ -20,7 +22,7 @@ from ecgz.signals.selection import select
 from ecgz.store.read.archive_reader import open_archive
 from tests import filled_files as filled
 from tests import hospital_files, wearables
-from tests.bridges import archived
+from tests.bridges import archived, dicom_file
 from tests.wfdb_records import write
 
 ENDINGS = {"dicom": "dcm", "wfdb": "hea", "hdf5": "h5", "edf": "edf", "csv": "csv", "npy": "npy"}
@@ -63,7 +65,7 @@ def test_each_field_comes_back_or_is_named_and_identity_keeps_to_its_fields(blob
         after = metadata_of(source)
         texts = [*after.statements, *after.comments, *(each.text for each in annotations_of(source))]
         source.close()
-    assert [text for text in texts if IDENTITY.search(text)] == []
+    assert [text for text in [*texts, *warnings] if IDENTITY.search(text) or "seems to repeat" in text] == []
     if (
         set(before.comments) <= set(after.comments)
         or after.as_dict()["comments"] == before.as_dict()["comments"]
@@ -119,7 +121,7 @@ def test_an_excerpt_keeps_the_statements_and_not_the_raw_header(tmp_path):
     with h5py.File(path) as file:
         assert b"<" not in file["header"][()]
         assert list(file["annotations/text"]) == [b"Sinus rhythm"]
-        assert file["metadata"].attrs["start"] == "2021-04-05T10:20:30.100000"
+        assert file["header"].attrs["start"] == "2021-04-05T10:20:30.100000"
 
 
 def test_a_wfdb_header_keeps_its_own_comments_word_for_word(tmp_path):
@@ -151,3 +153,39 @@ def test_writers_know_only_the_metadata_that_they_are_given(kind, to, tmp_path):
     assert not any(IDENTITY.search(file.read_bytes().decode("latin-1")) for file in tmp_path.iterdir())
     patient = archived(path)[1].metadata.patient
     assert patient == (ecgz.Patient("alias") if to == "edf" else given.patient)
+
+
+@pytest.mark.parametrize("to", ["dicom", "wfdb", "hdf5", "edf"])
+def test_a_statement_that_repeats_the_patient_stays_whole_with_a_warning(to, tmp_path):
+    text = f"Mrs {filled.FAMILY.upper()} ({filled.ID}), born 3.2.1970"
+    blob = archived(filled.muse()[0].replace(b">Sinus<", b">%s<" % text.encode()))[0]
+    path, warnings = export(blob, tmp_path, to, leads=[0])
+    assert "seems to repeat patient_id, patient_name, birth_date" in " ".join(warnings)
+    assert text in ecgz.open(archived(path)[0]).annotations[0].text
+    assert "seems to repeat" not in " ".join(export(blob, tmp_path, to, signals_only=True)[1])
+
+
+def test_only_whole_words_and_the_very_date_are_taken_for_the_patient():
+    patient = ecgz.Patient("1234", "Ray", birth_date=datetime.date(1970, 2, 3))
+    assert repeated_fields(patient, ["X-rays 12345 of 4.2.1970"]) == []
+    for text in "19700203", "at 10 02/03/1970", "03-FEB-1970", "1970年2月3日":
+        assert repeated_fields(patient, [text]) == ["birth_date"]
+    assert repeated_fields(ecgz.Patient("1", "山田"), ["1 山田花子"]) == ["patient_name"]
+
+
+@pytest.mark.parametrize("to", ["wfdb", "hdf5", "edf"])
+def test_the_patient_in_the_annotations_of_release_1_1_s_dicom_export_is_not_passed_on(to, tmp_path):
+    dataset = filled.dicom_object()
+    dataset.WaveformAnnotationSequence[0].UnformattedTextValue = f"PatientName: {filled.FAMILY}"
+    path, _ = export(archived(dicom_file(dataset))[0], tmp_path, to, leads=[0])
+    assert not any(IDENTITY.search(each.text) for each in ecgz.open(archived(path)[0]).annotations)
+
+
+def test_an_unknown_start_does_not_come_back_from_edf_as_midnight(tmp_path):
+    path, _ = export(archived(write(tmp_path, np.zeros((20, 1), int)))[0], tmp_path, "edf")
+    assert archived(path)[1].metadata.acquisition.start is None
+
+
+def test_an_hdf5_export_has_only_the_parts_that_release_1_1_knows(tmp_path):
+    with h5py.File(export(archive_of("muse"), tmp_path, "hdf5")[0]) as file:
+        assert set(file) == {"signals", "annotations", "beats", "header", "source"}

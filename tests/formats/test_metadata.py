@@ -1,6 +1,7 @@
 import dataclasses
 import datetime
 import json
+import struct
 from pathlib import Path
 
 import pytest
@@ -8,11 +9,13 @@ import pytest
 import ecgz
 from ecgz.cli.app import run
 from ecgz.formats import metadata as asking
-from ecgz.formats.dates import Order, date_of, dates_of, time_of
+from ecgz.formats.dates import Order, date_of, dates_of, time_of, times_of, times_of_numbers
 from ecgz.formats.fields import age_of, sex_of
 from ecgz.formats.measurements import measurements_of
+from ecgz.formats.opening import open_source
 from ecgz.metadata import FIELDS, with_age
 from tests import filled_files as filled
+from tests import hospital_files
 from tests.bridges import archived, dicom_file
 
 GOLDEN = Path(__file__).parents[1] / "golden"
@@ -178,3 +181,62 @@ def test_dicom_s_measurements_of_one_beat_and_its_repeated_identity_are_no_readi
     pr.TemporalRangeType, pr.ReferencedSamplePositions = "POINT", 7
     metadata = metadata_of(dicom_file(dataset))
     assert (metadata.statements, metadata.measurements.pr, metadata.measurements.qt) == ((), None, 400)
+
+
+@pytest.mark.parametrize(
+    ("kind", "right", "wrong"),
+    [
+        ("muse", b"02-03-1970", b"02-03-70"),
+        ("cardiosoft", b"<Month>2<", b"<Month>13<"),
+        ("philips", b"1970-02-03", b"1970-02-30"),
+        ("aecg", b'"19700203"', b'"1970"'),
+        ("schiller", b"19700203", b"19701303"),
+        ("sapphire", b"1970-02-03", b"1970-02-30"),
+        ("mortara", b'"19700203"', b'"19700230"'),
+        ("dicom", b"19700203", b"19700230"),
+        ("ishne", struct.pack("<3h", 3, 2, 1970), struct.pack("<3h", 30, 2, 1970)),
+        *((kind, b"\xb2\7\2\3", b"\xb2\7\2\x1e") for kind in ("scp", "mfer")),
+    ],
+)
+def test_a_birth_date_that_is_not_understood_is_a_doubt(kind, right, wrong):
+    data = filled.FILLED[kind]()[0].replace(right, wrong)
+    metadata = asking.metadata_of(open_source(data))
+    assert metadata.patient.birth_date is None
+    assert metadata.doubts == ("its birth date is incomplete or not understood, and is left out",)
+
+
+def test_codes_for_an_unknown_date_are_no_doubt_and_an_impossible_time_is():
+    assert times_of("XX-XX-XXXX", "99:99:99", "00000000") == (None, None, None, ())
+    assert times_of_numbers((65535, 255, 255), (255, 255, 255), (-9, -9, -9)) == (None, None, None, ())
+    assert times_of_numbers((2021, 4, 5), (0, 0, 7), ()) == (
+        DAY(2021, 4, 5),
+        datetime.time(0, 0, 7),
+        None,
+        (),
+    )
+    assert times_of_numbers((2021, 4, 5), (10, 100, 7), ()).time is None
+    assert len(times_of("2021-02-31", "25:61:00", "").doubts) == 2
+
+
+def test_a_birth_after_the_recording_is_a_doubt():
+    report = archived(filled.muse()[0].replace(b"02-03-1970", b"02-23-2070"))[1]
+    assert "birth date is later than its date of recording" in report.warnings[-1]
+
+
+def test_an_scp_high_pass_in_another_unit_is_a_doubt():
+    data = hospital_files.scp(filled.RHYTHM, huffman=False, changes={1: b"\x1b\2\0\xf4\1\xff\0\0"})
+    metadata = metadata_of(data)
+    assert (metadata.acquisition.high_pass, "high-pass of 5 Hz" in metadata.doubts[0]) == (None, True)
+
+
+def test_encode_parses_a_dicom_header_once(monkeypatch):
+    monkeypatch.setattr("ecgz.formats.dicom.metadata.read_skeleton", None)
+    assert archived(filled.dicom()[0])[1].metadata.patient.identifier == filled.ID
+
+
+@pytest.mark.parametrize("padding", [0, 9000])
+def test_the_metadata_of_xml_needs_no_cuts_whether_its_text_is_inline_or_streamed(padding, monkeypatch):
+    data, fields = filled.muse()
+    blob = archived(data + b" " * padding)[0]
+    monkeypatch.setattr("ecgz.store.read.archive_reader.stored_files", None)
+    assert known(ecgz.open(blob).metadata.as_dict()) == fields

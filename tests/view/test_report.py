@@ -91,6 +91,10 @@ def test_a_long_record_s_axis_and_start_are_in_clock_time(holter, start):
 def test_a_time_that_is_not_in_the_record_or_is_in_it_twice_is_refused(holter, tmp_path):
     with pytest.raises(ecgz.OptionError, match="runs from 2020-12-31 23:59:30 to 2021-01-01 00:00:40"):
         ecgz.plot(holter, start="12:00")
+    with pytest.raises(ecgz.OptionError, match="is not after the start"):
+        ecgz.plot(holter, start="00:00:10", stop="00:00:05")
+    with pytest.raises(ecgz.OptionError, match="without a zone"):
+        ecgz.plot(holter, start="2021-01-01T00:00:02+01:00")
     with pytest.raises(ecgz.OptionError, match="takes seconds"):
         ecgz.plot(holter, start="01/02/2021 00:00:02")
     with pytest.raises(ecgz.OptionError, match="does not state its time of day"):
@@ -99,3 +103,14 @@ def test_a_time_that_is_not_in_the_record_or_is_in_it_twice_is_refused(holter, t
     days.write_text(days.read_text().replace(" 360 ", " 0.005 ", 1))
     with pytest.raises(ecgz.OptionError, match="several days, so give the date"):
         ecgz.plot(days, start="12:00")
+
+
+def test_a_letter_that_the_first_font_lacks_comes_from_an_installed_one(monkeypatch):
+    def has_boxes():
+        page = ecgz.plot(filled.muse()[0].replace(b">Zygo<", b">&#x210A;<"), report=True, leads=["I"])
+        return any("as boxes" in each for each in texts(page))
+
+    monkeypatch.setattr("ecgz.view.paper._FURTHER_FONTS", ("No Such Font",))
+    assert has_boxes()
+    monkeypatch.setattr("ecgz.view.paper._FURTHER_FONTS", ("No Such Font", "STIXGeneral"))
+    assert not has_boxes()

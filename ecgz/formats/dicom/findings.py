@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ecgz.formats.dicom.elements import coded, number, numbers, text
-from ecgz.formats.fields import lines_of
+from ecgz.formats.fields import PATIENT_COMMENT, lines_of
 from ecgz.formats.measurements import in_milliseconds, measurements_of
 from ecgz.metadata import Metadata
 
@@ -41,7 +41,6 @@ _MEASUREMENT = re.compile(
     re.IGNORECASE,
 )
 _TIMES = ("ReferencedSamplePositions", "ReferencedTimeOffsets", "ReferencedDateTime")
-_PATIENT = re.compile(r"Patient(?:Name|ID|BirthDate|Sex|Age): ")  # as release 1.1's exports repeated it
 
 
 def words_of(item: Any) -> str:
@@ -85,7 +84,7 @@ def reading_of(dataset: Any) -> tuple[Metadata, frozenset[str]]:
             confirmed = (code, meaning) == STATUS_CODES[True]
         elif group == OTHER_GROUP:
             continue
-        elif not _PATIENT.match(words):
+        elif not PATIENT_COMMENT.match(words):  # as release 1.1's exports repeated it
             (comments if group == COMMENT_GROUP else statements).extend(lines_of(words.splitlines()))
         used.add(words)
     metadata = Metadata(

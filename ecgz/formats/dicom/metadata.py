@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
-from ecgz.formats.dates import date_of, moment_of, time_of
+from ecgz.formats.dates import date_of, moment_of, time_of, times_of
 from ecgz.formats.dicom.elements import number, numbers, read_skeleton, text, using_pydicom
 from ecgz.formats.dicom.findings import reading_of, words_of
 from ecgz.formats.dicom.pieces import PieceMap
@@ -52,9 +52,21 @@ def _all_annotations(source: Source) -> list[Annotation]:
 
 def describe_dicom(source: Source) -> Described:
     with dataset_of(source) as dataset:
+        return describe_dataset(dataset, source.label)
+
+
+def describe_dataset(dataset: Any, label: str) -> Described:
+    with using_pydicom(label):
         comments = tuple(f"{name}: {text(dataset, name)}" for name in _COMMENTED if text(dataset, name))
         metadata, restated = dataset_metadata(dataset)
-        return Described(metadata, _all_annotations, _header_text, comments, restated=restated)
+        stamp = "" if metadata.acquisition.date else _stated_date(dataset)
+        doubts = times_of(stamp, "", text(dataset, "PatientBirthDate")).doubts
+        return Described(metadata, _all_annotations, _header_text, comments, doubts, restated)
+
+
+def _stated_date(dataset: Any) -> str:
+    names = "AcquisitionDateTime", "AcquisitionDate", "ContentDate", "StudyDate"
+    return next(filter(None, (text(dataset, name) for name in names)), "")
 
 
 def dataset_metadata(dataset: Any) -> tuple[Metadata, frozenset[str]]:

@@ -18,7 +18,7 @@ from ecgz.formats.dicom.description import UnreadableError, channel_count, read_
 from ecgz.formats.dicom.elements import file_bytes, read_skeleton, text, using_pydicom
 from ecgz.formats.dicom.groups import MultiplexGroup
 from ecgz.formats.dicom.lossy import lossy_files
-from ecgz.formats.dicom.metadata import group_offsets
+from ecgz.formats.dicom.metadata import describe_dataset, group_offsets
 from ecgz.formats.dicom.recognition import other_dicom_kind
 from ecgz.formats.dicom.structure import read_structure
 from ecgz.formats.entry import Request
@@ -82,6 +82,7 @@ def open_dicom(data: Data, request: Request) -> Source:
         embedded=frozenset(cutter.embedded),
         repacked=is_repacked,
         caveats=[*caveats, *map(Caveat.note, warnings)],
+        describe=partial(describe_dataset, dataset, label),
     )
 
 

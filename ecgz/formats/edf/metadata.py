@@ -45,9 +45,10 @@ def header_metadata(header: EdfHeader, origin: float) -> Metadata:
     """Read a header whose first data record begins `origin` seconds after its time."""
     metadata, time = identification(header), time_of(re.sub(r"\D+", ":", header.time.strip()))
     filters: dict[str, Any] = {name: _filter(header, key) for name, key in FILTERS.items()}
-    acquisition = replace(
-        metadata.acquisition, date=_date(header.date, header.recording), time=time, **filters
-    )
+    date = _date(header.date, header.recording)
+    if date is None and time == datetime.time() and not origin:  # the header must have some time
+        time = None
+    acquisition = replace(metadata.acquisition, date=date, time=time, **filters)
     signals = (each for each in header.channels if each.count and not each.is_annotation)
     native = [
         (f"edf {name} {number}", getattr(each, name))

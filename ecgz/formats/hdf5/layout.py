@@ -23,7 +23,7 @@ FINGERPRINTED = {
     "signals": ("/signals/", "/source/"),
     "annotations": ("/annotations/",),
     "beats": ("/beats/",),
-    "header": ("/header/", "/metadata/"),
+    "header": ("/header/",),
 }
 ANNOTATION_COLUMNS = ("time", "symbol", "text", "annotator", "signal", "duration")
 

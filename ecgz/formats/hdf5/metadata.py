@@ -74,7 +74,7 @@ def _start_of(file: h5py.File, first_group: str) -> tuple[Any, Any]:
 
 
 def _fields(file: h5py.File) -> Metadata:
-    group = _local(file, "metadata") if attribute(file, "format") == layout.FORMAT else None
+    group = _local(file, "header") if attribute(file, "format") == layout.FORMAT else None
     names = [] if group is None else [name for name in FIELDS if name in group.attrs]
     values = {name: field_value(name, str(attribute(group, name))) for name in names}
     return metadata_from({name: value for name, value in values.items() if value is not None})

@@ -14,6 +14,7 @@ def _xml_format(name: str, title: str, root: str, article: str = "a") -> Format:
         open=partial(lazy("hospital.xml_source", "open_xml"), name),
         describes_itself_as=f"{article} {title} file",
         describe=lazy("hospital.xml_source", "describe_xml"),
+        is_described_by_literals=True,
     )
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 
-from ecgz.formats.dates import date_of, moment_of, time_of
+from ecgz.formats.dates import moment_of, times_of
 from ecgz.formats.fields import age_of, lines_of, patient_comments, sex_of
 from ecgz.formats.hospital.aecg_times import SERIES, seconds_of, start_stamp, timed_sets
 from ecgz.formats.hospital.xml_tree import Element
@@ -30,19 +30,20 @@ def describe(root: Element) -> Described:
     stamp, author = start_stamp(root), f"{SERIES}/author/seriesAuthor"
     person = f"{_SUBJECT}/subjectDemographicPerson"
     name = root.first(f"{person}/name")
+    date, time, birth_date, doubts = times_of(stamp, stamp[8:], root.get(f"{person}/birthTime@value"))
     ages = (each for each in root.below("relatedObservation") if each.get("code@code") == _REPORTED_AGE)
     metadata = Metadata(
         Patient(
             root.get(f"{_SUBJECT}/id@extension"),
             "" if name is None else name.get("family") if name.children else name.text(),
             root.get(f"{person}/name/given"),
-            date_of(root.get(f"{person}/birthTime@value")),
+            birth_date,
             sex_of(root.get(f"{person}/administrativeGenderCode@code")),
             next((age_of(each.get("value@value") + each.get("value@unit")) for each in ages), None),
         ),
         Acquisition(
-            date_of(stamp),
-            time_of(stamp[8:], may_be_digits=True),
+            date,
+            time,
             institution=root.get("location/testingSite/location/name"),
             manufacturer=root.get(f"{author}/manufacturerOrganization/name"),
             model=root.get(f"{author}/manufacturedSeriesDevice/manufacturerModelName"),
@@ -54,7 +55,7 @@ def describe(root: Element) -> Described:
         _statements(root),
     )
     comments = tuple(patient_comments(replace(metadata.patient, age=None)))  # as in release 1.1
-    return Described(metadata, lambda _: _rhythm_annotations(root), comments=comments)
+    return Described(metadata, lambda _: _rhythm_annotations(root), comments=comments, doubts=doubts)
 
 
 def _kind(element: Element) -> str:

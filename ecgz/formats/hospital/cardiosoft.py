@@ -4,7 +4,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from ecgz.formats.dates import calendar_date, clock_time
+from ecgz.formats.dates import times_of_numbers
 from ecgz.formats.fields import age_of, lines_of, number, sex_of
 from ecgz.formats.held_leads import BEAT, Calibration, Leads
 from ecgz.formats.hospital.muse import ge_measurements
@@ -98,19 +98,24 @@ def describe(root: Element) -> Described:
         lines_of(each.text() for each in root.all(f"Interpretation/{part}/{part}Text"))
         for part in ("Diagnosis", "Conclusion")
     )
+    date, time, birth_date, doubts = times_of_numbers(
+        _integers(root, "ObservationDateTime", "Year", "Month", "Day"),
+        _integers(root, "ObservationDateTime", "Hour", "Minute", "Second"),
+        _integers(root, "PatientInfo/BirthDateTime", "Year", "Month", "Day"),
+    )
     mains = (hertz for hertz in (50, 60) if root.get(f"FilterSetting/Filter{hertz}Hz").lower() == "yes")
     metadata = Metadata(
         Patient(
             root.get("PatientInfo/PID"),
             root.get("PatientInfo/Name/FamilyName"),
             root.get("PatientInfo/Name/GivenName"),
-            calendar_date(*_integers(root, "PatientInfo/BirthDateTime", "Year", "Month", "Day")),
+            birth_date,
             sex_of(root.get("PatientInfo/Gender")),
             age_of(root.get("PatientInfo/Age") + root.get("PatientInfo/Age@units")),
         ),
         Acquisition(
-            calendar_date(*_integers(root, "ObservationDateTime", "Year", "Month", "Day")),
-            clock_time(*_integers(root, "ObservationDateTime", "Hour", "Minute", "Second")),
+            date,
+            time,
             root.get("PatientVisit/OrderNumber"),
             root.get("PatientVisit/ServicingFacility/Name"),
             "GE Healthcare",
@@ -123,4 +128,4 @@ def describe(root: Element) -> Described:
         diagnosis if conclusion == diagnosis else diagnosis + conclusion,
         native=(("StudyInstanceUID", root.get("UID/DICOMStudyUID")),),
     )
-    return Described(metadata)
+    return Described(metadata, doubts=doubts)

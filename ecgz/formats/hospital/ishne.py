@@ -9,7 +9,7 @@ from functools import partial
 from ecgz.caveats import Caveat
 from ecgz.errors import InputError
 from ecgz.formats.data import Data
-from ecgz.formats.dates import calendar_date, clock_time
+from ecgz.formats.dates import times_of_numbers
 from ecgz.formats.entry import Request
 from ecgz.formats.fields import (
     decoded_text,
@@ -113,16 +113,16 @@ def _stored_header(source: Source) -> bytes:
 def describe_ishne(source: Source) -> Described:
     header = _stored_header(source)
     given, family, identifier, sex, _, *numbers = struct.unpack_from("<40s40s20s2h12h", header, 28)
-    birth, day, start = numbers[:3], numbers[3:6], numbers[9:]
+    date, time, birth_date, doubts = times_of_numbers(numbers[3:6][::-1], numbers[9:], numbers[:3][::-1])
     patient = Patient(
         terminated_text(identifier),
         terminated_text(family),
         terminated_text(given),
-        birth_date=calendar_date(*birth[::-1]),
+        birth_date=birth_date,
         sex=sex_of({1: "M", 2: "F"}.get(sex, "")),
     )
     text = decoded_text(header[_FIXED_BYTES:].replace(b"\0", b"\n"))
     comments = tuple(filter(None, map(str.strip, text.splitlines())))
     model = terminated_text(header[232:_RATE_AT])
-    acquisition = Acquisition(calendar_date(*day[::-1]), clock_time(*start), model=model)
-    return Described(Metadata(patient, acquisition, comments=comments))
+    acquisition = Acquisition(date, time, model=model)
+    return Described(Metadata(patient, acquisition, comments=comments), doubts=doubts)

@@ -1,6 +1,6 @@
 """Mortara and Welch Allyn ELI XML: each lead is base64 in an attribute."""
 
-from ecgz.formats.dates import date_of, time_of
+from ecgz.formats.dates import times_of
 from ecgz.formats.fields import age_of, lines_of, number, sex_of
 from ecgz.formats.held_leads import BEAT, Calibration, Leads
 from ecgz.formats.hospital.xml_samples import check_count, integer_site, integers_of, read_base64
@@ -46,22 +46,11 @@ def _add_lead(document: Document, channel: Element, holder: Element, leads: Lead
             leads.doubt("the OFFSET of a channel is not applied, as its meaning is not known")
 
 
-def _patient(root: Element) -> Patient:
+def _demographic(root: Element, code: str, *names: str) -> str:
     listed = {
         each.get("@ID"): each.get("@VALUE") for each in root.all("DEMOGRAPHIC_FIELDS/DEMOGRAPHIC_FIELD")
     }
-
-    def field(code: str, *names: str) -> str:
-        return root.get(*(f"SUBJECT@{name}" for name in names)) or listed.get(code, "")
-
-    return Patient(
-        field(_IDENTIFIER, "ID", "LOCAL_ID"),
-        field(_FAMILY_NAME, "LAST_NAME"),
-        field(_GIVEN_NAME, "FIRST_NAME"),
-        date_of(field(_BIRTH_DATE, "DOB_XML", "DOB")),
-        sex_of(field(_SEX, "GENDER")),
-        age_of(root.get("@AGE") + root.get("@AGE_UNITS")),
-    )
+    return root.get(*(f"SUBJECT@{name}" for name in names)) or listed.get(code, "")
 
 
 def describe(root: Element) -> Described:
@@ -69,15 +58,25 @@ def describe(root: Element) -> Described:
         return root.get(f"TYPICAL_CYCLE@{name}")
 
     stamp, spelt = root.get("@ACQUISITION_TIME"), root.get("@ACQUISITION_TIME_XML")
+    date, time, birth_date, doubts = times_of(
+        spelt or stamp, spelt[10:] or stamp[8:], _demographic(root, _BIRTH_DATE, "DOB_XML", "DOB")
+    )
     statements = (
         (each.get("@TEXT", ""), each.get("@REASON"))
         for each in root.all("AUTOMATIC_INTERPRETATION/STATEMENT")
     )
     metadata = Metadata(
-        _patient(root),
+        Patient(
+            _demographic(root, _IDENTIFIER, "ID", "LOCAL_ID"),
+            _demographic(root, _FAMILY_NAME, "LAST_NAME"),
+            _demographic(root, _GIVEN_NAME, "FIRST_NAME"),
+            birth_date,
+            sex_of(_demographic(root, _SEX, "GENDER")),
+            age_of(root.get("@AGE") + root.get("@AGE_UNITS")),
+        ),
         Acquisition(
-            date_of(spelt or stamp),
-            time_of(spelt or stamp[8:], may_be_digits=not spelt),
+            date,
+            time,
             institution=root.get("SOURCE@ACQUIRING_DEVICE_SITE_NAME"),
             manufacturer=root.get("SOURCE@MANUFACTURER"),
             model=root.get("SOURCE@MODEL", "SOURCE@ACQUIRING_DEVICE_EXTENDED_MODEL_DESCRIPTION"),
@@ -96,4 +95,4 @@ def describe(root: Element) -> Described:
         lines_of(f"{text} ({reason})" if text and reason else text for text, reason in statements),
         comments=lines_of([root.get("@COMMENT")]),
     )
-    return Described(metadata)
+    return Described(metadata, doubts=doubts)

@@ -4,7 +4,7 @@ import zlib
 from collections.abc import Sequence
 from fractions import Fraction
 
-from ecgz.formats.dates import Order, dates_of, time_of
+from ecgz.formats.dates import Order, times_of
 from ecgz.formats.fields import age_of, lines_of, number, sex_of
 from ecgz.formats.held_leads import BEAT, Calibration, Leads
 from ecgz.formats.hospital.xml_samples import Base64, check_count, integer_site, integers_of, read_base64
@@ -136,8 +136,10 @@ def describe(root: Element) -> Described:
     def test(name: str) -> str:
         return root.get(f"TestDemographics/{name}")
 
-    (date, birth_date), doubts = dates_of(
-        [test("AcquisitionDate"), patient("DateofBirth")],
+    date, time, birth_date, doubts = times_of(
+        test("AcquisitionDate"),
+        test("AcquisitionTime"),
+        patient("DateofBirth"),
         Order.USUALLY_MONTH_FIRST,
         map(root.get, _OTHER_DATES),
     )
@@ -153,7 +155,7 @@ def describe(root: Element) -> Described:
         ),
         Acquisition(
             date,
-            time_of(test("AcquisitionTime"), may_be_digits=True),
+            time,
             root.get(*(f"Order/{name}" for name in _ORDER_NUMBERS)),
             test("SiteName"),
             "GE Healthcare",

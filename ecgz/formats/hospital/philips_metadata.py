@@ -1,6 +1,6 @@
 """What Philips Sierra ECG XML says besides its samples. Versions 1.03 and 1.04 name it differently."""
 
-from ecgz.formats.dates import Order, dates_of, time_of
+from ecgz.formats.dates import Order, times_of
 from ecgz.formats.fields import age_of, lines_of, sex_of
 from ecgz.formats.hospital.xml_tree import Element
 from ecgz.formats.measurements import frequency_of, measurements_of
@@ -26,8 +26,8 @@ def describe(root: Element) -> Described:
     def patient(path: str) -> str:
         return root.get(f"patient/generalpatientdata/{path}")
 
-    texts = root.get("dataacquisition@date"), patient("age/dateofbirth")
-    (date, birth_date), doubts = dates_of(texts, Order.USUALLY_MONTH_FIRST)
+    texts = root.get("dataacquisition@date"), root.get("dataacquisition@time"), patient("age/dateofbirth")
+    date, time, birth_date, doubts = times_of(*texts, Order.USUALLY_MONTH_FIRST)
     ages = (age_of(patient(f"age/{unit}") + unit) for unit in ("years", "months", "weeks", "days", "hours"))
     reading = max(root.all("interpretations/interpretation"), key=_written, default=root)
     high_pass, low_pass, notch = map(frequency_of, _filters(root))
@@ -42,7 +42,7 @@ def describe(root: Element) -> Described:
         ),
         Acquisition(
             date,
-            time_of(root.get("dataacquisition@time"), may_be_digits=True),
+            time,
             root.get("orderinfo/ordernumber"),
             root.get("dataacquisition/acquirer/institutionname"),
             "Philips",

@@ -1,6 +1,8 @@
 """GE Sapphire XML, from MAC 800 and MAC 2000: each lead is a list of integers in an attribute."""
 
-from ecgz.formats.dates import date_of, time_of
+import datetime
+
+from ecgz.formats.dates import times_of
 from ecgz.formats.fields import age_of, lines_of, number, sex_of
 from ecgz.formats.held_leads import BEAT, Calibration, Leads
 from ecgz.formats.hospital.xml_samples import check_count, read_numbers
@@ -41,16 +43,14 @@ def _value(holder: Element | None, *names: str) -> str:
     return next((value for each in found if (value := each.get("@V")) not in ("", each.get("@INV"))), "")
 
 
-def _patient(root: Element) -> Patient:
-    if (holder := next(root.below("patientInfo"), None)) is None:
-        return Patient()
+def _patient(holder: Element, birth_date: datetime.date | None) -> Patient:
     identifiers = sorted(holder.all("identifier"), key=lambda each: each.get("@primary") != "true")
     name, age = holder.first("name"), next(holder.below("patientAge"), None)  # the visit names doctors too
     return Patient(
         identifiers[0].get("id@V", "@V") if identifiers else "",
         _value(name, "family"),
         _value(name, "given"),
-        date_of(holder.get("birthDateTime@V", "birthDate@V")),
+        birth_date,
         sex_of(holder.get("gender@V")),
         age_of(age.get("@V") + age.get("@U")) if age else None,
     )
@@ -59,15 +59,19 @@ def _patient(root: Element) -> Patient:
 def describe(root: Element) -> Described:
     start, rhythm = _value(root, "acquisitionDateTime"), next(root.below("wav"), None)
     status = _value(root, "fullTestStatus").upper()
+    patient = next(root.below("patientInfo"), None)
+    date, time, birth_date, doubts = times_of(
+        start, start[10:], patient.get("birthDateTime@V", "birthDate@V") if patient else ""
+    )
 
     def cutoff(name: str) -> float | None:
         return frequency_of(_value(rhythm and next(rhythm.below(name), None), "frequency"))
 
     metadata = Metadata(
-        _patient(root),
+        _patient(patient, birth_date) if patient else Patient(),
         Acquisition(
-            date_of(start),
-            time_of(start),
+            date,
+            time,
             institution=next((each.get("@displayName") for each in root.below("site")), ""),
             manufacturer="GE Healthcare",
             model=_value(root, "modelID", "deviceName").removeprefix("ge:"),
@@ -88,7 +92,7 @@ def describe(root: Element) -> Described:
         _statements(root),
         confirmed={"CONFIRMED": True, "UNCONFIRMED": False}.get(status),
     )
-    return Described(metadata)
+    return Described(metadata, doubts=doubts)
 
 
 def _statements(root: Element) -> tuple[str, ...]:

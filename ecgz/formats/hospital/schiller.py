@@ -1,6 +1,6 @@
 """Schiller SEMA XML: each lead is a list of integers and commas."""
 
-from ecgz.formats.dates import Order, dates_of, time_of
+from ecgz.formats.dates import Order, times_of
 from ecgz.formats.fields import lines_of, number, sex_of
 from ecgz.formats.held_leads import BEAT, Calibration, Leads
 from ecgz.formats.hospital.xml_samples import check_count, read_numbers
@@ -44,8 +44,11 @@ def describe(root: Element) -> Described:
     def exam(path: str) -> str:
         return root.get(f"examdescript/{path}")
 
-    (date, birth_date), doubts = dates_of(
-        [exam("startdatetime/date"), root.get("patdata/birthdate")], Order.USUALLY_MONTH_FIRST
+    date, time, birth_date, doubts = times_of(
+        exam("startdatetime/date"),
+        exam("startdatetime/time"),
+        root.get("patdata/birthdate"),
+        Order.USUALLY_MONTH_FIRST,
     )
     texts = (each for each in root.all("eventdata/event/textdata") if each.get("type") == "INTERPRETATION")
     measured, filters = _named_values(root, "annotation_global"), _named_values(root, "filters_data/filter")
@@ -59,7 +62,7 @@ def describe(root: Element) -> Described:
         ),
         Acquisition(
             date,
-            time_of(exam("startdatetime/time"), may_be_digits=True),
+            time,
             exam("order_id"),
             exam("idu/aquiring_institute/name"),
             exam("aquiringdevice/hardware/vendor"),

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, NamedTuple, cast
 
@@ -20,7 +21,7 @@ from ecgz.formats.source import Source, SourceFile
 from ecgz.quality.metrics import Errors
 from ecgz.quality.report import Report, report_on, source_size
 from ecgz.store.digest import digest_of
-from ecgz.store.file_table import stored_files
+from ecgz.store.file_table import only_literals, stored_files
 from ecgz.store.read.diagnosis import explained
 from ecgz.store.read.track_reader import MOST_THREADS, TrackReader
 from ecgz.system.locations import Location, label_of, local_path, open_storage
@@ -156,6 +157,17 @@ class ArchiveReader:
     def samples(self) -> Source:
         """A source that is quick to open and to read: it has no files, and may give read-only views."""
         return self.source(partial(self.read, copy=False), with_files=False)
+
+    def without_cuts(self) -> Source | None:
+        """A source that serves only for metadata and annotations, if that spares parsing the files."""
+        from ecgz.formats.registry import format_named
+
+        entry = format_named(self.description.format)
+        if self._files is not None or not (entry and entry.is_described_by_literals):
+            return None
+        with naming(self.label):
+            file = only_literals(self.container)
+        return None if file is None else replace(self.source(with_files=False), files=(file,))
 
     def in_order(self, progress: Progress | None = None, passes: int = 1, *, copy: bool = True) -> ReadTrack:
         """A `read` for a caller who goes from end to end so many times, and wants to be told of progress."""

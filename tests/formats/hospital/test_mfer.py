@@ -79,6 +79,7 @@ def test_a_second_recording_in_the_file_is_not_joined_to_the_first(between, two)
         (mfer_item(14, 2), "kept, but not read as signals: it is compressed"),
         (mfer_item(10, 7) + mfer_item(4, 250), "a channel of floats"),
         (mfer_item(6, 2), "declares 4000 bytes of samples and has 2000"),
+        (mfer_item(4, b"\0\2"), "its waveform data is kept, but not read"),
         (mfer_item(11, b""), "default of 1000 Hz is assumed"),
         (mfer_item(0x85, bytes(7)), "several times of day"),
         (mfer_item(13, 9), "its offset is added"),
@@ -108,7 +109,13 @@ def test_a_malformed_file_is_refused_with_the_cause(tail, cause, two):
 
 @pytest.mark.parametrize(
     ("stated", "encoding"),
-    [(b"", "shift_jis"), (b"UTF-8", "utf-8"), (b"UTF-16LE", "utf-16-le"), (b"JIS X 0208", "iso2022_jp")],
+    [
+        (b"", "shift_jis"),
+        (b"UTF-8", "utf-8"),
+        (b"UTF-16LE", "utf-16-le"),
+        (b"JIS X 0208", "iso2022_jp"),
+        *((b"UNICODE", each) for each in ("utf-16-be", "utf-16", "utf-8")),
+    ],
 )
 def test_a_name_is_read_in_the_character_set_that_holds_there(stated, encoding, two):
     name = mfer_item(3, stated) + mfer_item(0x81, "山田^ヤマダ^花子^ハナコ".encode(encoding))
@@ -116,6 +123,17 @@ def test_a_name_is_read_in_the_character_set_that_holds_there(stated, encoding, 
     metadata = metadata_of(open_source(name + rest + mfer_frame(two, order=">")))
     assert metadata.patient.name == "山田, 花子"
     assert (metadata.acquisition.high_pass, metadata.acquisition.notch) == (0.05, 50)
+
+
+def test_events_and_values_are_annotations_with_a_time_where_that_is_certain(two):
+    more = mfer_item(0x41, struct.pack("<H2i", 7, 250, 50) + b"PVC")
+    more += mfer_item(0x42, struct.pack("<Hi", 32769, -1) + b"72^/min")
+
+    def notes(data):
+        return [(each.time, each.duration, each.text) for each in checks.archived(data).annotations]
+
+    assert notes(files.mfer(two) + more) == [(0, 0, "value 32769: 72 /min"), (0.5, 0.1, "event 7: PVC")]
+    assert (0, 0, "event 7 at sample 250: PVC") in notes(files.mfer(two, two) + more)
 
 
 @pytest.mark.parametrize("step", [1, 1 << 20])

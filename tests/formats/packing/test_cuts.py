@@ -108,7 +108,7 @@ def test_any_parameters_give_bytes_or_an_archive_error(coding, parameters, count
 
 def test_the_examples_of_the_spec_are_as_stated():
     page = (SPEC / "cuts.md").read_text("utf-8")
-    first, chunk, third, fifth = (
+    first, chunk, third, fifth, _ = (  # the tests of MFER have the last
         re.findall("`(.*?)`", line) for line in page.splitlines() if line.startswith("Example")
     )
     assert rebuilt(1, bytes.fromhex(first[0]), [[1, -2, 300]]).decode().split() == first[1:]

@@ -184,7 +184,7 @@ def test_the_manifest_names_every_file_that_is_left_out(tree, capsys):
         "in/again",
         *(f"in/report{number}.pdf" for number in range(7)),
     }
-    assert reasons["in/report6.pdf"] == "is a PDF document"
+    assert reasons["in/report6.pdf"].startswith("is a PDF document")
     again = ecgz.encode_many("in", "in/vault", jobs=1)
     assert {outcome.input for outcome in again if outcome.status == "ignored"} == reasons.keys()
 

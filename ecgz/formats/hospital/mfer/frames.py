@@ -120,8 +120,9 @@ def _frame(common: Settings, own: dict[int, Settings], data: Item, leads: Leads)
     found, stated = data.size // size, declared.pop()
     if stated and data.size != stated * size:
         leads.doubt(f"declares {stated * size} bytes of samples and has {data.size}")
-    elif data.size % size:
-        leads.leave_unread("the end of its waveform data", "it is not a whole sequence")
+    if data.size % size:
+        part = "the end of its waveform data" if found else "its waveform data"
+        leads.leave_unread(part, "it is not a whole sequence")
     pointer, fs = common.get(Tag.POINTER), _rate(common)
     time = pointer.integer(0, 4, signed=True) / fs if pointer and fs else None
     return Frame(channels, data.offset, min(found, stated or found), time) if found else None

@@ -1,10 +1,9 @@
 """What an SCP-ECG file says besides its samples: tags, measurements and statements in sections 1, 7 and 8."""
 
-import datetime
 import struct
 from fractions import Fraction
 
-from ecgz.formats.dates import calendar_date, clock_time
+from ecgz.formats.dates import times_of_numbers
 from ecgz.formats.fields import (
     age_of,
     lines_of,
@@ -42,8 +41,8 @@ def _encoding(tags: dict[int, bytes]) -> str:
     return _ENCODINGS.get(int.from_bytes(tags.get(_DEVICE, b"")[_LANGUAGE]), "")
 
 
-def _date(value: bytes) -> datetime.date | None:
-    return calendar_date(*struct.unpack_from("<HBB", value)) if len(value) >= 4 else None
+def _date(value: bytes) -> tuple[int, ...]:
+    return struct.unpack_from("<HBB", value) if len(value) >= 4 else ()
 
 
 def describe_scp(source: Source) -> Described:
@@ -61,30 +60,37 @@ def describe_scp(source: Source) -> Described:
     def word(number: int) -> int:
         return int.from_bytes(tags.get(number, b"")[:2], "little")
 
+    device, age = tags.get(_DEVICE, b""), tags.get(_AGE, b"")
+    date, time, birth_date, doubts = times_of_numbers(
+        _date(tags.get(_DATE, b"")), tags.get(_TIME, b"")[:3], _date(tags.get(_BIRTH_DATE, b""))
+    )
     high_pass = frequency_of(word(_HIGH_PASS), Fraction(1, 100))
-    device, age, time = (tags.get(number, b"") for number in (_DEVICE, _AGE, _TIME))
+    if high_pass and high_pass > _MOST_HIGH_PASS:
+        doubts += (f"its high-pass of {high_pass:g} Hz may be counted in another unit, and is left out",)
+        high_pass = None
     maker = device[_DEVICE_TEXTS:].split(b"\0")[4:5]  # after three versions and a serial number
     patient = Patient(
         text(tags.get(_IDENTIFIER, b"")),
         text(tags.get(_FAMILY_NAME, b"")),
         text(tags.get(_GIVEN_NAME, b"")),
-        birth_date=_date(tags.get(_BIRTH_DATE, b"")),
+        birth_date=birth_date,
         sex=sex_of({b"\x01": "M", b"\x02": "F"}.get(tags.get(_SEX, b"")[:1], "")),
         age=age_of(f"{word(_AGE)} {_AGE_UNITS[age[2:3]]}") if age[2:3] in _AGE_UNITS else None,
     )
     comments = lines_of(text(value) for number, value in listed if number == _FREE_TEXT)
     acquisition = Acquisition(
-        _date(tags.get(_DATE, b"")),
-        clock_time(*time[:3]) if len(time) >= 3 else None,
+        date,
+        time,
         institution=text(tags.get(_INSTITUTION, b"")),
         manufacturer=text(b"".join(maker)).strip("\x01"),
         model=text(device[_MODEL]),
-        high_pass=high_pass if high_pass and high_pass <= _MOST_HIGH_PASS else None,
+        high_pass=high_pass,
         low_pass=frequency_of(word(_LOW_PASS)),
         notch=_NOTCHES.get(word(_OTHER_FILTERS) & 3),
     )
     statements, confirmed = _statements(reading.body, _encoding(tags)), _CONFIRMED.get(reading.body[:1])
-    return Described(Metadata(patient, acquisition, _measurements(measured), statements, confirmed, comments))
+    metadata = Metadata(patient, acquisition, _measurements(measured), statements, confirmed, comments)
+    return Described(metadata, doubts=doubts)
 
 
 def _measurements(section: ScpSection) -> Measurements:
