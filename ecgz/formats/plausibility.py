@@ -5,6 +5,7 @@ It looks at the start of the signals, and at their middle only to confirm a fail
 
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property
 from itertools import compress
 from typing import Any, NamedTuple
 
@@ -44,14 +45,18 @@ class _Probe:
     def __init__(self, source: Source, track: int, leads: Sequence[_Lead]) -> None:
         self._source, self.track, self.leads = source, track, leads
         self.length = source.record.tracks[track].length
-        self.start = self.window(0)
 
-    def window(self, start: int) -> Floats:
+    @cached_property
+    def start(self) -> Floats:
+        return self.window(0)
+
+    def window(self, start: int, most_leads: int | None = None) -> Floats:
         """Return counts, shaped (leads, samples), with NaN for those that are missing."""
+        leads = self.leads[:most_leads]
         start = max(0, min(start, self.length - _WINDOW))
         counts = self._source.read(self.track, start, min(self.length, start + _WINDOW))
-        values = counts[[lead.row for lead in self.leads]].astype(np.float64)
-        codes = [np.nan if lead.signal.invalid is None else lead.signal.invalid for lead in self.leads]
+        values = counts[[lead.row for lead in leads]].astype(np.float64)
+        codes = [np.nan if lead.signal.invalid is None else lead.signal.invalid for lead in leads]
         values[values == np.array(codes)[:, None]] = np.nan
         return values
 
@@ -134,6 +139,9 @@ def _odd_amplitudes(probe: _Probe) -> str:
             swings += [] if np.isnan(swing) else [swing]
         return max(swings, default=None)
 
+    first = _swing(probe.window(0, 1)[0]) * (probe.leads[0].signal.microvolts_per_count or np.nan)
+    if LEAST_SWING <= first <= MOST_SWING:  # the usual case, and a quick one
+        return ""
     if not probe.throughout(lambda window: odd_swing(window) is not None):
         return ""
     millivolts = float(f"{(odd_swing(probe.start) or 0) / 1000:.2g}")

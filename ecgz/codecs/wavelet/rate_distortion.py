@@ -31,7 +31,7 @@ def estimate(samples: Samples, gaps: Mask | None, rate: int, model: Samples | No
     """Estimate each lead's squared error and bits at each of DISTORTIONS, and count its valid samples."""
     leads, length = samples.shape
     piece = min(length, _PIECE)
-    starts = np.linspace(0, length - piece, min(-(-length // piece), _MOST_PIECES)).astype(np.int64)
+    starts = np.linspace(0, length - piece, min(round(length / piece), _MOST_PIECES)).astype(np.int64)
     levels = levels_for(piece, rate)
     pieces = np.stack([samples[:, start : start + piece] for start in starts], 1, dtype=float)
     if model is not None:

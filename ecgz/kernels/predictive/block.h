@@ -85,7 +85,7 @@ typedef struct Block {
     uint8_t *weight_contexts;
     Predictor *predictor;
     double pair_cost;  /* the weighted square error that the encoder trades for a pair of taps less */
-    int is_hurried;    /* the searches for grids and tables then look at fewer samples */
+    int is_hurried;    /* the searches then look at fewer samples */
     int retries_pairs; /* those that an early round dropped, which can be wrong on a smooth signal */
 } Block;
 

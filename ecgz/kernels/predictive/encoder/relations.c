@@ -25,6 +25,8 @@ typedef struct {
     double weights[2], variance;
 } Pair;
 
+static int64_t looked_at(const Block *block) { return block->is_hurried ? LOOKED_AT / 2 : LOOKED_AT; }
+
 static Sample new_sample(Arena *arena, int64_t leads, int64_t count) {
     return (Sample){leads, count, NEW(arena, double, leads *count), NEW(arena, uint8_t, count)};
 }
@@ -148,7 +150,7 @@ static int round_relation(Sample sample, const double *covariance, Pair pair, Re
 /* Fits the weights and the constant, and says whether the relation holds for most samples. */
 static int fit_relation(const Block *block, const int32_t *const rows[3], Relation *relation) {
     int64_t count;
-    const int32_t *places = moving_places(block->arena, rows[2], 1, block->length, LOOKED_AT, &count);
+    const int32_t *places = moving_places(block->arena, rows[2], 1, block->length, looked_at(block), &count);
     if (count < FEWEST) return 0;
     const Sample sample = new_sample(block->arena, 3, count);
     for (int row = 0; row < 3; row++)
@@ -213,7 +215,7 @@ void find_relations(Block *block) {
     if (moving < 3) return; /* of two leads, one that copies the other costs little when predicted */
     int64_t count;
     const int32_t *places =
-        moving_places(arena, block->leads[0].samples, leads, block->length, LOOKED_AT, &count);
+        moving_places(arena, block->leads[0].samples, leads, block->length, looked_at(block), &count);
     if (count < FEWEST) return;
     Sample levels = new_sample(arena, leads, count), slopes = new_sample(arena, leads, count);
     for (int64_t lead = 0; lead < leads; lead++)

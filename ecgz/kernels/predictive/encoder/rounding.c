@@ -52,7 +52,8 @@ static Relation best_contexts(Arena *arena, Relation best, Derivation *derivatio
 
 void choose_rounding_contexts(Block *block) {
     void *mark = block->arena->newest;
-    Derivation derivation = new_derivation(block->arena, min64(block->length, TRIED_ON));
+    Derivation derivation =
+        new_derivation(block->arena, min64(block->length, block->is_hurried ? TRIED_ON / 2 : TRIED_ON));
     for (Lead *lead = block->leads; lead < block->leads + block->lead_count; lead++) {
         if (lead->kind != DERIVED) continue;
         estimate_lead(block, lead, &derivation);

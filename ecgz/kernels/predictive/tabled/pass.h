@@ -7,6 +7,8 @@
 enum { MOST_GROUPS = MOST_LANES / LANES, RECENT_PAIRS = 4, TILE = 8 };
 enum { LARGEST_SCALE = (LEAST_SCALE << (SCALE_OCTAVES + MAX_COARSE)) - 1, OFFSET_SHIFT = 5 };
 
+enum { LARGEST_NOTED = 1 << 22 }; /* of errors, so that the fit's floats convert to integers */
+
 /* By the eighth of its bin in which the mean lies. The upper half mirrors the lower. */
 static const int32_t OFFSET_TABLES[8] = {0, SLOTS, 2 * SLOTS, 3 * SLOTS, 3 * SLOTS, 2 * SLOTS, SLOTS, 0};
 static const int32_t DIRECTIONS[8] = {1, 1, 1, 1, -1, -1, -1, -1};
@@ -224,7 +226,8 @@ LANEWISE void run(Block *block, const enum Mode mode, const int groups, const in
             int32_t *trace = notes.trace + pick * lanes + group * LANES;
             for (int feature = 0; feature < FEATURES; feature++)
                 store(trace + feature * noted, features[feature]);
-            store(trace + TRACE_ERROR * noted, subtract(shl(load(differences + at), 8), forecast->predicted));
+            const Lanes miss = subtract(shl(load(differences + at), 8), forecast->predicted);
+            store(trace + TRACE_ERROR * noted, clamp(miss, -LARGEST_NOTED, LARGEST_NOTED));
         }
         pick += is_noted;
     }
