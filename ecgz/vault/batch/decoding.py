@@ -118,8 +118,8 @@ def _with_threads(options: Mapping[str, Any], vault: Vault, runner: Runner) -> d
 
 
 def _losses(vault: Vault) -> Iterator[Outcome]:
-    """A warning for each gap in a series and each damaged directory."""
-    for name, message in vault.gaps.items():
+    """A warning for each pack that is missing, and each damaged directory."""
+    for name, message in (vault.gaps | take_inventory(vault)[0]).items():
         yield Outcome(name, "done", warnings=(message,), lost=(name,))
     for pack in (part.pack for part in vault.packs if part.pack.damage):
         found = f"{pack.label}: {pack.damage}, so the members were found by their own headers"

@@ -53,7 +53,7 @@ def chosen_vault(
     """The vault of the records that match, which opens only the packs that hold them; or the whole vault."""
     question = Question(patient, where)
     if not question.is_selective:
-        return Vault(inputs, salvage=salvage)
+        return Vault(inputs, salvage=salvage, index=index)
     whole = Vault(inputs, salvage=salvage) if salvage or is_in_memory(inputs) else None
     holdings = Holdings.of(inputs, index) if whole is None else Holdings.opened(whole, index)
     answer, parts, names, files = Answer(holdings, question, (), runner), list[Part](), [], []

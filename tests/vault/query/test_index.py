@@ -80,6 +80,9 @@ def test_a_pack_that_has_gone_is_missed_until_the_index_starts_over(patients):
     ecgz.index("vault")
     Path("vault/ward-00003.zip").unlink()
     assert "ward-00003.zip: is gone" in ecgz.list("vault").warnings[0]
+    assert (
+        "ward-00003.zip: is gone" in ecgz.decode("vault", "out").warnings[0]
+    )  # as an earlier version is back
     for call in ecgz.index, ecgz.verify:
         with pytest.raises(ecgz.EcgzError, match=r"ward-00003\.zip: is gone"):
             call("vault")
@@ -188,3 +191,13 @@ def test_the_index_of_a_vault_within_its_source_is_not_packed(here):
     add("inbox/vault")
     ecgz.index("inbox/vault")
     assert add("inbox/vault").files == 0
+
+
+def test_a_collection_is_not_answered_from_the_index_of_a_later_time(patients):
+    records = ecgz.Collection("vault")
+    Path("vault/ward-00002.zip").unlink()
+    write_ecg("other", "8A", top="second")
+    ecgz.pack("second", "vault/ward-00002.zip", jobs=1)
+    ecgz.index("vault")
+    with pytest.raises(ecgz.ArchiveError, match="replaced"):
+        records.where(patient="8A")

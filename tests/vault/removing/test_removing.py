@@ -13,7 +13,8 @@ import pytest
 import ecgz
 from ecgz.cli.app import run
 from ecgz.vault.packs.directory import Pack
-from ecgz.vault.removing import erasing
+from ecgz.vault.removing import calls, erasing
+from ecgz.vault.removing.plan import Plan
 from tests.vault.packs.test_damage import flip_in
 from tests.vault.patients import INDEX, add, names, readable_in, write_ecg
 from tests.vault.trees import files_in, packed
@@ -69,8 +70,8 @@ def test_after_a_kill_no_earlier_version_is_back_and_a_second_run_ends_the_work(
     for survived in count():
         shutil.rmtree("vault")
         shutil.copytree("whole", "vault")
-        calls, real = iter([*[erasing._erase] * survived, mock.Mock(side_effect=KeyboardInterrupt)]), None
-        with mock.patch.object(erasing, "_erase", lambda erasure, calls=calls: next(calls)(erasure)):
+        steps, real = iter([*[erasing._erase] * survived, mock.Mock(side_effect=KeyboardInterrupt)]), None
+        with mock.patch.object(erasing, "_erase", lambda erasure, steps=steps: next(steps)(erasure)):
             try:
                 real = remove(**choice)
             except KeyboardInterrupt:
@@ -271,3 +272,19 @@ def test_removing_a_link_leaves_the_file_that_it_leads_to(patients):
     Path("vault/link.txt").symlink_to(Path("inbox/notes.txt").absolute())
     assert remove(file="link.txt").files == ("link.txt",)
     assert (Path("vault/link.txt").is_symlink(), Path("inbox/notes.txt").exists()) == (False, True)
+
+
+def test_a_pack_that_changes_before_it_is_opened_loses_no_other_record(patients):
+    def after_another_command(contents, chosen):
+        with mock.patch.object(calls, "Plan", Plan):
+            remove(record=MONDAY)
+        return Plan(contents, chosen)
+
+    write_ecg("a", "9Y"), write_ecg(MONDAY, qtc=600), write_ecg("z/1", "9Z"), write_ecg("z/2", "9Y")
+    add(supersede=True)
+    with (
+        mock.patch.object(calls, "Plan", after_another_command),
+        pytest.raises(ecgz.InputError, match="changed"),
+    ):
+        remove(patient="9Z")
+    assert names(patient="9Y") == ["a", "z/2"]
