@@ -72,6 +72,7 @@ def _extract(choice: "Choice", output: str, options: dict[str, Any]) -> Decoded:
 
     alone = Vault.of(str(choice), [choice.member], [choice.member.name])
     choices = records_of(alone, options["salvage"]) if choice.inner is None else [choice]
+    choices = [each._replace(warnings=choice.warnings) for each in choices]
     return _decoded(str(choice), list(Extract(output, options).outcomes(choices, Runner(1))))
 
 
@@ -143,8 +144,9 @@ def decode(
             asked = Export(output, to, start, stop, leads, signals_only)
             with closing(choice.source(threads, salvage)) as source:
                 return _export(source, asked, force)
-        archive = choice.member.location(salvage)
-    elif is_asking or pseudonyms is not None or holds_many(archive):
+        decoded = decoding.decode(choice.member.location(salvage), output, progress=progress, **options)
+        return replace(decoded, warnings=(*decoded.warnings, *choice.warnings))
+    if is_asking or pseudonyms is not None or holds_many(archive):
         options["pseudonyms"] = pseudonyms
         return _decode_vault(archive, os.fspath(output), progress, options, (patient, where, index))
     return decoding.decode(archive, output, progress=progress, **options)

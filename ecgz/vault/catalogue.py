@@ -110,14 +110,14 @@ def _cell(value: object) -> object:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-def _csv_text(lines: Iterable[Iterable[object]]) -> str:
+def csv_text(lines: Iterable[Iterable[object]]) -> str:
     text = io.StringIO()
     csv.writer(text).writerows(lines)
     return text.getvalue()
 
 
 def csv_line(cells: Iterable[object]) -> str:
-    return _csv_text([map(_cell, cells)])
+    return csv_text([map(_cell, cells)])
 
 
 def _stored_cells(pack: Pack) -> list[list[str]] | None:
@@ -154,4 +154,4 @@ def catalogue_with(pack: Pack, kept: Sequence[int]) -> bytes:
         ["name"],
         *([guarded(record_name(n))] for n in pack.record_names),
     ]
-    return _csv_text([titles, *(lines[number] for number in kept)]).encode("utf-8", "surrogateescape")
+    return csv_text([titles, *(lines[number] for number in kept)]).encode("utf-8", "surrogateescape")

@@ -26,7 +26,7 @@ from ecgz.vault.packs.layout import Kind
 from ecgz.vault.query.questions import Question, catalogue_of, numbers_in
 from ecgz.vault.short_cut import small_archives
 from ecgz.vault.stack_finding import Inner, Stack, stacks_of
-from ecgz.vault.stacks import Choice
+from ecgz.vault.stacks import Choice, unseen_packs
 from ecgz.vault.tensors import Records, read_records
 
 Many: TypeAlias = slice | list[Any] | tuple[Any, ...] | range | NDArray[Any]  # of numbers, names or flags
@@ -94,8 +94,8 @@ class Collection(Sequence[Archive]):
         thread_count(threads, 1)
         self._vault, self._salvage, self._threads = Vault(vaults, salvage=salvage), salvage, threads
         self._vault.require_listed()
+        self.warnings = unseen_packs(self._vault)  # `where` adds how many records lack a field
         self._vault.anchor()
-        self.warnings: tuple[str, ...] = ()  # of `where`, such as how many records lack a field
         self._is_part = False
 
     @cached_property

@@ -28,23 +28,41 @@ def record_within(reader: ArchiveReader, which: str) -> Source:
 class Choice(NamedTuple):
     member: Member
     inner: str | None  # a record within the member's archive
+    warnings: tuple[str, ...] = ()  # about the vault that it was chosen from
 
     def __str__(self) -> str:
         return self.member.label if self.inner is None else f"{self.member.label}:{self.inner}"
 
     def source(self, threads: int | None, salvage: bool) -> Source:
         if self.inner is None:
-            return self.member.source(threads, salvage=salvage)
-        return record_within(self.member.reader(threads, salvage=salvage), self.inner)
+            source = self.member.source(threads, salvage=salvage)
+        else:
+            source = record_within(self.member.reader(threads, salvage=salvage), self.inner)
+        source.warnings += self.warnings
+        return source
 
     def open(self, threads: int | None, salvage: bool) -> Archive:
         reader = self.member.reader(threads, salvage=salvage)
+        reader.warnings += self.warnings
         return Archive(reader, None if self.inner is None else record_within(reader, self.inner))
 
 
 def _has_inner(member: Member, record: str, salvage: bool) -> bool:
     with closing(member.source(1, salvage=salvage)) as source:
         return bool(source.descriptor) and record in records.record_names(source)
+
+
+def unseen_packs(vault: Vault) -> tuple[str, ...]:
+    """A warning for each pack that is gone or unreadable, as earlier versions answer in its place."""
+    if not vault.packs or (
+        len(vault.all_files) <= 1 and not any(found.given for found, _ in vault.all_files)
+    ):
+        return ()
+    from ecgz.vault.query.inventory import take_inventory
+
+    missing = vault.gaps | take_inventory(vault)[0]
+    causes = (*(failure.error for failure in vault.failures), *missing.values())
+    return tuple(f"a newer version may be out of reach: {cause}" for cause in causes)
 
 
 def choose(location: Location, record: str | int | None, salvage: bool) -> Choice:
@@ -55,5 +73,5 @@ def choose(location: Location, record: str | int | None, salvage: bool) -> Choic
     if name is not None and not vault.find(name):
         outer, _, inner = name.rpartition(":")
         if member := vault.find(outer):
-            return Choice(member, inner)
-    return Choice(vault.one(name), None)
+            return Choice(member, inner, unseen_packs(vault))
+    return Choice(vault.one(name), None, unseen_packs(vault))

@@ -54,6 +54,7 @@ def test_pseudonyms_and_shifts_are_fixed_for_ever_by_the_key_however_it_is_saved
         Path("same").write_bytes(data)
         assert extract(f"out{number}", key="same") == rows
     assert extract("one", record="b") == extract("some", where="qtc = 401") == [second]
+    assert extract("some", record="a", force=True) == rows
     Path("key").write_text(KEY[::-1])
     assert extract("other")[0]["patient"] != first["patient"]
 

@@ -1,8 +1,9 @@
 """`decode --pseudonyms`: a flat folder of exports, and records.csv, which says what may be said of each."""
 
+import csv
 import os
 from collections.abc import Generator, Mapping, Sequence
-from contextlib import closing
+from contextlib import closing, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ from ecgz.vault.batch.beside import write_beside
 from ecgz.vault.batch.outcome import Outcome, failed
 from ecgz.vault.batch.running import Runner
 from ecgz.vault.batch.walking import identity_of, require_folder
-from ecgz.vault.catalogue import csv_line
+from ecgz.vault.catalogue import csv_line, csv_text
 from ecgz.vault.members import Vault
 from ecgz.vault.stack_finding import stacks_of
 from ecgz.vault.stacks import Choice
@@ -70,6 +71,17 @@ def _export(key: bytes, folder: Path, options: Mapping[str, Any], choice: Choice
     ), line
 
 
+def _earlier_lines(folder: Path) -> dict[str, str]:
+    """The lines of a table that is being replaced, by file, as far as their files are still there."""
+    with (
+        suppress(OSError, UnicodeError, csv.Error),
+        (folder / _TABLE).open(encoding="utf-8", newline="") as file,
+    ):
+        rows = (row for row in csv.reader(file) if row and (folder / row[0]).is_file())
+        return {row[0]: csv_text([row]) for row in rows}
+    return {}
+
+
 class Extract:
     """An extract whose key and options have been checked. `options` are those of `decode`."""
 
@@ -95,7 +107,7 @@ class Extract:
             **self._options,
             "threads": self._options.get("threads") or runner.threads_each(len(choices)),
         }
-        lines, written = set(), []
+        lines, written = _earlier_lines(folder), []
         with closing(
             runner.map(partial(_export, self._key, folder, options), choices, len(choices))
         ) as results:
@@ -104,11 +116,11 @@ class Extract:
                     yield failed(str(choice), result)
                     continue
                 outcome, line = result
-                lines.add(line)
+                lines[line.partition(",")[0]] = line
                 written.append(Path(outcome.outputs[0]))
                 yield outcome
         # In the vault's order, the rows would tell how the true names and IDs are sorted.
-        text = "".join([csv_line(["file", "patient", *_FIELDS]), *sorted(lines)])
+        text = "".join([csv_line(["file", "patient", *_FIELDS]), *sorted(lines.values())])
         with staged_file(folder / _TABLE, bool(options.get("force")), written) as staged:
             staged.write_bytes(text.encode(errors="replace"))
         yield Outcome(str(folder / _TABLE), "ignored", (str(folder / _TABLE),))

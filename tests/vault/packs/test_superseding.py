@@ -123,3 +123,16 @@ def test_a_newer_version_is_known_without_the_packs_directory(patients):
 def test_it_needs_a_series_that_stays(options):
     with pytest.raises(ecgz.OptionError, match="needs --max-size"):
         add(supersede=True, **options)
+
+
+@pytest.mark.parametrize("loss", ["cut", "gone"])
+def test_an_earlier_version_never_answers_for_a_lost_one_in_silence(patients, loss):
+    ecgz.index("vault")
+    newest = Path("vault/ward-00003.zip")
+    if loss == "cut":
+        newest.write_bytes(newest.read_bytes()[:900])
+    else:
+        newest.unlink()
+        assert newest.name in ecgz.Collection("vault").warnings[0]
+    for told in ecgz.decode("vault", "out", record=MONDAY), ecgz.open("vault", record=MONDAY).info():
+        assert f"a newer version may be out of reach: {newest}" in told.warnings[-1]
