@@ -89,3 +89,7 @@ def progress_bar(label: str) -> Iterator[Callable[[float], None] | None]:
     finally:
         if width:
             print(f"\r{'':{width}}\r", end="", file=sys.stderr, flush=True)
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}" if number == 1 else f"{number} {noun}s"

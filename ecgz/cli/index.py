@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from ecgz.cli import options
-from ecgz.cli.console import printable, warn
+from ecgz.cli.console import counted, printable, warn
 from ecgz.cli.vaults import Index
 
 
@@ -30,5 +30,5 @@ def index(
         indexed = inventory.index(vault, index=index, force=force, **vars(runner))
     for warning in indexed.warnings:
         warn(warning)
-    summary = f"{indexed.index}: {indexed.records} records, {indexed.packs} packs"
+    summary = f"{indexed.index}: {counted(indexed.records, 'record')}, {counted(indexed.packs, 'pack')}"
     print(json.dumps(indexed.as_dict()) if as_json else printable(summary))

@@ -7,7 +7,7 @@ import typer
 from typer import Argument, Option
 
 from ecgz.cli import options
-from ecgz.cli.console import fail, printable, warn
+from ecgz.cli.console import counted, fail, printable, warn
 from ecgz.cli.vaults import Index, Patient, Where
 
 if TYPE_CHECKING:
@@ -18,7 +18,8 @@ def _lines(removed: "Removed", force: bool) -> list[str]:
     going = {"record": removed.records, "file": removed.files, "folder": removed.folders}
     verb = "removed" if removed.done else "to remove"
     lines = [f"{verb}: {kind} {name}" for kind, names in going.items() for name in names]
-    counts = f"{len(removed.records)} records and {len(removed.files)} files, from {len(removed.packs)} packs"
+    counts = f"{counted(len(removed.records), 'record')} and {counted(len(removed.files), 'file')}"
+    counts += f", from {counted(len(removed.packs), 'pack')}" if removed.packs else ""
     summary = f"{verb}: {counts}" + ("" if force else "; nothing is changed without --force")
     concerning = (f"stays, and may concern them: {name}" for name in removed.concerning)
     return [*lines, *concerning, summary if lines else "nothing matches"]

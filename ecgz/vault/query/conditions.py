@@ -10,6 +10,7 @@ from typing import Any
 
 from ecgz.errors import OptionError
 from ecgz.vault.catalogue import COLUMNS
+from ecgz.vault.query.comparisons import comparisons_after
 
 VERSION_COLUMNS = ("version", "superseded")  # they follow from the packs' directories
 ALL_COLUMNS = (*COLUMNS, *VERSION_COLUMNS)
@@ -37,10 +38,11 @@ def chosen_columns(fields: str | Iterable[str]) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def _require_unambiguous(expression: str) -> None:
-    """Refuse what SQLite would read, without a word, otherwise than it was meant."""
-    depth = 0
-    for token in _TOKEN.finditer(expression):
+def _checked(expression: str) -> list[str]:
+    """Refuse what SQLite would read, without a word, otherwise than it was meant. Return warnings."""
+    depth, warnings = 0, list[str | None]()
+    tokens = list(_TOKEN.finditer(expression))
+    for token in tokens:
         if token["quoted"] is not None and token["quoted"].lower() not in ALL_COLUMNS:
             raise _refusal("--where", f"there is no field {token[0]}, and text goes in single quotes")
         if token["bare"]:
@@ -48,6 +50,11 @@ def _require_unambiguous(expression: str) -> None:
         depth += {"(": 1, ")": -1}.get(token["bracket"], 0)
         if depth < 0:
             raise _refusal("--where", "a bracket closes that was not opened")
+    for comparison in (each for token in tokens for each in comparisons_after(token)):
+        if comparison.fault:
+            raise OptionError(f"--where: {comparison.fault}")
+        warnings.append(comparison.warning)
+    return list(filter(None, warnings))[:1]
 
 
 def _affinity(column: str) -> str:
@@ -81,7 +88,7 @@ class Condition:
     def __init__(self, expression: str) -> None:
         if not isinstance(expression, str) or not expression.strip():
             raise _refusal("--where", "an expression is needed, such as qtc > 500")
-        _require_unambiguous(expression)
+        self.warnings = _checked(expression)
         self._query = f"SELECT _row FROM records WHERE ({expression}\n)"
         self.columns: list[str] = []
         self._selects, self._is_random = 0, False

@@ -37,6 +37,7 @@ class IndexedFolder:
             f"{folder}/{name}": f"{folder}/{name}: is gone, though {self.index.label} knows it; put it back,"
             " or if it is meant to be gone, run `ecgz index --force`"
             for name in sorted(expected - self.numbers.keys())
+            if not stamp_of(f"{self.folder.rstrip('/')}/{name}")  # or it came after the folder was listed
         }
 
 

@@ -13,7 +13,7 @@ from ecgz.vault.members import IndexName, PlacedPack, Vault
 from ecgz.vault.query.catalogues import Catalogue, Listed, changed_meanwhile
 from ecgz.vault.query.conditions import Condition
 from ecgz.vault.query.holdings import Holdings
-from ecgz.vault.query.tables import Part, Table, opened, patient_key
+from ecgz.vault.query.tables import Part, Table, loosely, opened, patient_key
 
 
 class Question:
@@ -57,6 +57,7 @@ class Answer:
         self.errors = self.catalogue.errors
         self._asked: Counter[str] = Counter()
         self._lacking: Counter[str] = Counter()
+        self._like_identifiers: set[str] = set()
 
     def _count(self, column: str, asked: int, lacking: int) -> None:
         self._asked[column] += asked
@@ -78,9 +79,13 @@ class Answer:
         table = catalogue.table_of(file)
         if question.patient:
             identifiers = table.column("patient_id")
+            others = {identifiers[row] for row in rows} - {question.patient}
+            self._like_identifiers |= {each for each in others if loosely(each) == loosely(question.patient)}
             rows = [row for row in rows if identifiers[row] == question.patient]
         if question.condition:
             columns = {name: catalogue.column(file, table, name, rows) for name in question.condition.columns}
+            if "start" in columns:  # a time of day alone would sort before every date, or after
+                columns["start"] = [None if not at or at[2] == ":" else at for at in columns["start"]]
             for name, values in columns.items():
                 self._count(name, len(values), values.count(None))
             rows = question.condition.matching(rows, columns)
@@ -114,7 +119,12 @@ class Answer:
             for name, count in self._lacking.items()
             if count
         ]
-        return [*self.catalogue.warnings, *self.catalogue.missing, *lacking]
+        asking = condition.warnings if (condition := self._question.condition) else []
+        alike = [
+            f"records with the ID {each!r} are not chosen, as an ID must match exactly"
+            for each in sorted(self._like_identifiers)
+        ]
+        return [*self.catalogue.warnings, *self.catalogue.missing, *asking, *alike, *lacking]
 
 
 def catalogue_of(vault: Vault, runner: Runner, columns: Sequence[str] = tuple(DEFAULT_COLUMNS)) -> list[Row]:

@@ -1,6 +1,7 @@
 """What one file of a vault holds, a column at a time, so that a question unpacks only what it asks about."""
 
 import json
+import re
 import zlib
 from collections.abc import Collection, Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
@@ -27,6 +28,7 @@ Part: TypeAlias = Member | PlacedPack
 KEYS = np.dtype([("name", "<u8"), ("lineage", "<u8"), ("patient", "<u4"), ("version", "<u4")])
 STORED_COLUMNS = (*COLUMNS, "appearance", "members")  # "members" has an item for each one that is no record
 
+_PUNCTUATION = re.compile(r"[\W_]+")
 _WORTH_PROCESSES = 2000  # archives: describing fewer takes less time than starting workers
 _PACKS_WORTH_PROCESSES = 50
 _FEW_ROWS = 0.1  # as a share of a table's
@@ -82,8 +84,14 @@ class Table:
             self.keys["patient"] = list(map(patient_key, columns["patient_id"]))
 
 
+def loosely(text: str | None) -> str:
+    """An ID or a name without what differs between two typists: case, punctuation and leading zeros."""
+    return _PUNCTUATION.sub("", text).casefold().lstrip("0") if text else ""
+
+
 def patient_key(identifier: str | None) -> int:
-    return hash_of(identifier) % 0xFFFF_FFFF + 1 if identifier else 0
+    """A hash that is the same for IDs which are loosely the same."""
+    return hash_of(loosely(identifier)) % 0xFFFF_FFFF + 1 if identifier else 0
 
 
 def name_keys(place: str, names: Iterable[str]) -> list[int]:

@@ -21,7 +21,7 @@ from ecgz.vault.query.questions import Answer, Question
 from ecgz.vault.removing.choosing import file_at, record_named
 from ecgz.vault.removing.erasing import Indexes, erase, leftovers
 from ecgz.vault.removing.plan import Contents, Item, Plan
-from ecgz.vault.removing.traces import traces_of
+from ecgz.vault.removing.traces import PERSON_COLUMNS, Person, traces_of
 
 Names = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
@@ -71,15 +71,15 @@ class Removal:
         self._holdings = Holdings.of(self._inputs, index)
         if self._holdings.warnings:  # the index that was meant would keep the records' rows
             raise InputError(self._holdings.warnings[0])
-        columns = ["members", "patient_name" if question.patient else "sha256"]
+        is_about_people = not {*PERSON_COLUMNS}.isdisjoint(question.columns)
+        columns = ["members", *([*PERSON_COLUMNS, "comments"] if is_about_people else ["sha256"])]
         answer = Answer(self._holdings, question, columns, runner)
-        self._contents, chosen, names = Contents(answer.catalogue), list[Item](), set[str]()
+        self._contents, chosen = Contents(answer.catalogue), list[Item]()
+        people = {Person(question.patient, None, None)} if question.patient else set()
         for hit in answer.hits() if question.is_selective else ():
             chosen += self._contents.records(hit.file, hit.rows)
-            if question.patient:
-                names.update(
-                    filter(None, answer.catalogue.column(hit.file, hit.table, "patient_name", hit.rows))
-                )
+            if is_about_people:
+                people.update(Person(**row) for row in answer.rows_of(hit, PERSON_COLUMNS))
         if record is not None:
             chosen = record_named(self._contents, record)
         if file is not None:
@@ -88,13 +88,21 @@ class Removal:
         self._files = list(dict.fromkeys(item.file for item in self._plan.items))
         for each in (each for each in self._files if each.is_pack):
             require_rewritable(self._contents.pack(each).pack)
-        self._traces = traces_of(self._contents, self._plan, question.patient, sorted(names))
+        self._traces = traces_of(self._contents, self._plan, people)
         self._warnings, self._is_done = answer.warnings, False
+        self._warnings += self._links()
         if file is not None and not chosen:
             self._warnings.append(
                 f"{file}: is no file of the vault; those of a recording go with its --record"
             )
         self.errors = [EcgzError(f"{error}; it was not searched") for error in answer.errors]
+
+    def _links(self) -> Iterable[str]:
+        for file in (file for file in self._files if file.table.kind != "other"):
+            if (path := path_behind(file.holder.identity)) and path.is_symlink():
+                yield f"{file.holder.label}: is a link, so this erases from {path.resolve()}"
+            elif path and path.exists() and path.stat().st_nlink > 1:
+                yield f"{file.holder.label}: has other hard links, which keep all that it held"
 
     def carry_out(self) -> None:
         indexes = Indexes(self._holdings, self._files)

@@ -42,6 +42,11 @@ def record_named(contents: Contents, name: str) -> list[Item]:
     )
     if len({item.lineage for item in versions}) > 1:
         raise InputError(f"{contents.catalogue.holdings.label}: different records have the name {plain!r}")
+    if any(item.version > 1 and not contents.is_superseded(item) for item in versions):
+        raise InputError(
+            f"{name}: is the newest version, and no earlier one may come back in its place; supersede it"
+            f" with the right file first, or remove every version with --record {plain}"
+        )
     if not versions and any(_answering_to(contents, name.rpartition(":")[0] or "/")):
         raise InputError(f"{name}: one record of a stack cannot be removed, as the stack is one file")
     return versions

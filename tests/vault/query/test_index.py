@@ -201,3 +201,11 @@ def test_a_collection_is_not_answered_from_the_index_of_a_later_time(patients):
     ecgz.index("vault")
     with pytest.raises(ecgz.ArchiveError, match="replaced"):
         records.where(patient="8A")
+
+
+def test_a_pack_that_comes_while_a_command_runs_is_not_called_gone(patients):
+    ecgz.index("vault")
+    holdings = Holdings.of("vault")
+    write_ecg("late")
+    add()
+    assert Answer(holdings, Question(), (), Runner(1)).warnings == []

@@ -166,3 +166,54 @@ def test_a_condition_sees_every_row_of_a_long_table():
     assert Condition("qtc = name + 1 and qtc % 3 = 0").matching(rows, columns) == list(range(2, 400, 6))
     assert Condition("1").matching(rows, {}) == list(rows)
     assert 0 < len(Condition("random() > 0 and qtc").matching(rows, {"qtc": [1] * len(rows)})) < len(rows)
+
+
+@pytest.mark.parametrize(
+    "where",
+    [
+        "start < '20150101'",
+        "start < 20150101",
+        "START >= '03/01/2020'",
+        "start between '2020' and '2020-3-1'",
+        "start > '2020-03-01 10:00'",
+        "birth_date in ('1970-02-03', '03.02.1970')",
+        "sex = 'F'",
+        "\"sex\" is not 'Male'",
+        "confirmed = 'true'",
+    ],
+)
+def test_a_value_in_another_form_than_its_fields_is_refused(where):
+    with pytest.raises(ecgz.OptionError, match="is written like"):
+        Condition(where)
+
+
+@pytest.mark.parametrize(
+    ("where", "is_warned"),
+    [
+        ("start between '2021-04-01' and '2021-04-05'", True),
+        ("start = '2021-04-05'", True),
+        ("start >= 2021 and start < '2021-04-05' and 5 < qtc and start <= '2021-04-05T23:59:59'", False),
+        ("date(start) = '2021-04-05' and sex in ('male', 'other') and confirmed is not true", False),
+        ("statements = 'start = 5' or start > '20' || '21' or birth_date = '1970-02-03'", False),
+    ],
+)
+def test_a_last_day_that_is_left_out_is_warned_of(patients, where, is_warned):
+    assert ("date(start)" in str(ecgz.list("vault", where=where).warnings)) == is_warned
+
+
+def test_a_time_without_a_date_is_neither_early_nor_late(here):
+    write_ecg("morning", day="")
+    write_ecg("night", day="", changes={"10:20:30": "23:20:30"})
+    add()
+    assert [row["start"] for row in ecgz.list("vault")] == ["10:20:30", "23:20:30"]
+    rows = ecgz.list("vault", where="start < '2015' or start >= '2015'")
+    assert (rows, rows.warnings) == ([], ("2 of 2 records have no start",))
+
+
+def test_ids_that_are_only_spelt_otherwise_are_named(vault):
+    rows = ecgz.list("vault", patient="8-b")
+    assert (rows, rows.warnings) == (
+        [],
+        ("records with the ID '008B' are not chosen, as an ID must match exactly",),
+    )
+    assert ecgz.list("vault", patient="008B").warnings == ()

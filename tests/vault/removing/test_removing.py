@@ -163,17 +163,17 @@ def test_other_files_that_may_concern_the_patient_are_named_and_can_be_removed(p
     write_ecg("007A_Name007A/friday")
     add()
     removed = remove(patient="007A")
-    assert (removed.concerning, removed.folders) == (tuple(sorted(kept)[1:]), ())
+    assert (removed.concerning, removed.folders) == (tuple(sorted([*kept, "other"])[1:]), ())
     Path("inbox/labels.txt").write_text("still 007A")
     shutil.rmtree("inbox/007A_Name007A")
     add(supersede=True)
-    for name in removed.concerning:
+    for name in sorted(kept)[1:]:
         assert remove(file=name).files == (name,)
     assert b"007a" not in readable_in().lower().replace(b"0007a", b"")
 
 
 def test_files_in_packs_that_are_not_read_are_counted(patients):
-    assert "not searched (1): notes.txt" in remove(patient="7A").warnings[0]
+    assert "not searched (1): notes.txt" in remove(patient="7A").warnings[1]
 
 
 def test_a_folders_name_goes_from_a_pack_that_has_none_of_its_records(here):
@@ -288,3 +288,30 @@ def test_a_pack_that_changes_before_it_is_opened_loses_no_other_record(patients)
     ):
         remove(patient="9Z")
     assert names(patient="9Y") == ["a", "z/2"]
+
+
+def test_naming_the_newest_version_does_not_erase_the_earlier_ones(patients):
+    with pytest.raises(ecgz.InputError, match=f"newest version.*--record {MONDAY}$"):
+        remove(record=f"{MONDAY}@2")
+    assert names(all_versions=True).count(MONDAY) == 2
+
+
+@pytest.mark.parametrize("choice", [{"patient": "007A"}, {"where": "patient_id in ('007A')"}])
+def test_records_under_another_id_or_none_that_may_be_the_patients_are_named(patients, choice):
+    write_ecg("emergency", "TEMP1", surname="NAME007A")
+    write_ecg("no-id", "", surname="Name007A", changes={"02-03-1970": ""})
+    write_ecg("namesake", "5", surname="Name007A", changes={"02-03-1970": "02-03-1971"})
+    write_ecg("younger", "", surname="Name007A", changes={"02-03-1970": "02-03-1971"})
+    Path("inbox/holter.hea").write_text("holter 1 250 4\nholter.dat 16\n# Holter of 007a\n")
+    Path("inbox/holter.dat").write_bytes(bytes(8))
+    add()
+    assert remove(**choice).concerning == ("emergency", "holter", "no-id", "other")
+
+
+def test_it_says_where_links_take_the_erasing_further_or_less_far(patients):
+    Path("vault/ward-00001.zip").rename("far.zip")
+    Path("vault/ward-00001.zip").symlink_to("../far.zip")
+    Path("snapshot.zip").hardlink_to("vault/ward-00003.zip")
+    link, hard_link = sorted(ecgz.remove("vault", record=MONDAY).warnings)[-2:]
+    assert link.endswith("far.zip")
+    assert hard_link.startswith("vault/ward-00003.zip: has other hard links")
