@@ -94,7 +94,7 @@ class Collection(Sequence[Archive]):
         thread_count(threads, 1)
         self._vault, self._salvage, self._threads = Vault(vaults, salvage=salvage), salvage, threads
         self._vault.require_listed()
-        self.warnings = unseen_packs(self._vault)  # `where` adds how many records lack a field
+        self.warnings = unseen_packs(self._vault, () if salvage else self._vault)  # `where` adds its own
         self._vault.anchor()
         self._is_part = False
 

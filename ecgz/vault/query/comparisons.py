@@ -1,4 +1,4 @@
-"""Finds the comparisons in `--where` that are valid SQL, but with a value in another form than the field's."""
+"""Finds the comparisons in `--where` that are valid SQL, but have a value in the wrong form."""
 
 import re
 from collections.abc import Iterator

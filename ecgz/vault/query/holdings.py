@@ -30,12 +30,14 @@ class IndexedFolder:
     folder: str  # as it was spelt
     numbers: dict[str, int]  # of the holders, by their paths in the folder
 
+    def label_of(self, name: str) -> str:
+        return f"{label_of(self.folder).rstrip('/')}/{name}"
+
     def gone(self, expected: set[str]) -> dict[str, str]:
         """The expected packs that are not there, each with a message."""
-        folder = label_of(self.folder).rstrip("/")
         return {
-            f"{folder}/{name}": f"{folder}/{name}: is gone, though {self.index.label} knows it; put it back,"
-            " or if it is meant to be gone, run `ecgz index --force`"
+            self.label_of(name): f"{self.label_of(name)}: is gone, though {self.index.label} knows it;"
+            " put it back, or if it is meant to be gone, run `ecgz index --force`"
             for name in sorted(expected - self.numbers.keys())
             if not stamp_of(f"{self.folder.rstrip('/')}/{name}")  # or it came after the folder was listed
         }

@@ -25,7 +25,7 @@ from ecgz.vault.query.tables import KEYS, STORED_COLUMNS, Table
 _APPLICATION_ID = int.from_bytes(b"ecgz", "big")
 _SCHEMA = (
     f"PRAGMA application_id = {_APPLICATION_ID}",
-    "CREATE TABLE IF NOT EXISTS packs (name BLOB PRIMARY KEY)",
+    "CREATE TABLE IF NOT EXISTS packs (name BLOB PRIMARY KEY, claims BLOB)",
     "CREATE TABLE IF NOT EXISTS tables (name BLOB PRIMARY KEY, summary BLOB, columns BLOB)",
 )
 # Another release may describe the same file otherwise.
@@ -173,6 +173,12 @@ class Index:
     def packs(self) -> set[str]:
         return {_name(key) for (key,) in self._rows("SELECT name FROM packs")}
 
+    def claims(self, pack: str) -> list[list[int]]:
+        """The lineages that a pack had a newer version of, and which. They outlast the pack and its table."""
+        with self._opened() as database:
+            found = database.execute("SELECT claims FROM packs WHERE name = ?", [_key(pack)]).fetchall()
+        return [claim for (data,) in found if _is_sealed(pack, pack, data) for claim in json.loads(data[:-4])]
+
     def tables(self, stamps: Mapping[str, str]) -> tuple[dict[str, Table], list[str]]:
         """The tables, without columns, of the files that still have their stamps; and the others' names."""
         current, outdated = {}, []
@@ -211,6 +217,9 @@ class Index:
                 if is_unchanged(name):
                     values = (_sealed(name, stamp, data) for data in (_summary(table), _columns(table)))
                     database.execute("REPLACE INTO tables VALUES (?, ?, ?)", (_key(name), *values))
+                    if table.kind == "pack":
+                        claims = _sealed(name, name, json.dumps(table.claims).encode())
+                        database.execute("REPLACE INTO packs VALUES (?, ?)", (_key(name), claims))
 
     def _for_each(self, statement: str, names: Iterable[str]) -> None:
         if keys := [(_key(name),) for name in names]:
@@ -218,7 +227,7 @@ class Index:
                 database.executemany(statement, keys)
 
     def expect(self, packs: Iterable[str]) -> None:
-        self._for_each("INSERT OR IGNORE INTO packs VALUES (?)", packs)
+        self._for_each("INSERT OR IGNORE INTO packs VALUES (?, NULL)", packs)
 
     def stop_expecting(self, packs: Iterable[str]) -> None:
         self._for_each("DELETE FROM packs WHERE name = ?", packs)

@@ -1,7 +1,7 @@
 """`ecgz.index`, and what the other commands do to keep an index current."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from contextlib import suppress
 from dataclasses import asdict, dataclass
@@ -20,6 +20,7 @@ from ecgz.vault.query.catalogues import Catalogue
 from ecgz.vault.query.holdings import Holdings, index_of, no_such_index, require_one_folder
 from ecgz.vault.query.index import Index, IndexFileError
 from ecgz.vault.query.tables import STORED_COLUMNS
+from ecgz.vault.versions import scope_of
 
 
 @dataclass(frozen=True)
@@ -98,10 +99,26 @@ def index(
     return Indexed(file.label, sum(each.is_pack for each in files), records, tuple(warnings))
 
 
+def _has_index(vault: Vault) -> bool:
+    own = (index_of(name, None) for name in vault.inputs)
+    return vault.index is not None or any(index and os.path.lexists(index.path) for index in own)
+
+
+def lost_versions(vault: Vault, causes: Mapping[str, str]) -> dict[int, tuple[int, str]]:
+    """By lineage, the newest version that an index knows in a lost pack, and that pack's item of `causes`."""
+    lost = []
+    for indexed in Holdings.of(vault.inputs, vault.index).indexed if _has_index(vault) else ():
+        with suppress(IndexFileError):
+            for name in indexed.index.packs():
+                if cause := causes.get(indexed.label_of(name)):
+                    scope = scope_of(name.rpartition("/")[0])
+                    lost += [(key ^ scope, (version, cause)) for key, version in indexed.index.claims(name)]
+    return dict(sorted(lost))
+
+
 def take_inventory(vault: Vault) -> tuple[dict[str, str], list[str]]:
     """Tell a vault's indexes of its packs. Return each pack that has gone with its error, and warnings."""
-    own = (index_of(name, None) for name in vault.inputs)
-    if vault.index is None and not any(index and os.path.lexists(index.path) for index in own):
+    if not _has_index(vault):
         return {}, []
     holdings, labels = Holdings.of(vault.inputs, vault.index), {part.pack.label for part in vault.packs}
     errors, warnings = {str(vault.index): text for text in holdings.warnings}, []

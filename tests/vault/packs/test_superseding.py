@@ -133,6 +133,18 @@ def test_an_earlier_version_never_answers_for_a_lost_one_in_silence(patients, lo
         newest.write_bytes(newest.read_bytes()[:900])
     else:
         newest.unlink()
-        assert newest.name in ecgz.Collection("vault").warnings[0]
+    for reading in (
+        lambda: ecgz.open("vault", record=MONDAY),
+        lambda: ecgz.decode("vault", "out", record=MONDAY),
+    ):
+        with pytest.raises(ecgz.InputError, match=f"only as {MONDAY}@1.*{newest}"):
+            reading()
+    with pytest.raises(ecgz.EcgzError, match=newest.name):
+        ecgz.Collection("vault")
+    assert ecgz.open("vault", record=f"{MONDAY}@1").metadata.measurements.qtc == 410
+    assert newest.name in ecgz.open("vault", record="other").info().warnings[-1]
+    Path("vault/ecgz-index.sqlite").unlink()
+    Path("vault/ward-00002.zip").replace("vault/ward-00004.zip")  # so that a gap shows without the index
     for told in ecgz.decode("vault", "out", record=MONDAY), ecgz.open("vault", record=MONDAY).info():
-        assert f"a newer version may be out of reach: {newest}" in told.warnings[-1]
+        assert "a newer version may be out of reach: vault/" in (text := " ".join(told.warnings))
+        assert newest.name in text
