@@ -8,7 +8,7 @@ import numpy as np
 from ecgz.arrays import Floats, Indices
 from ecgz.codecs.contract import Model
 from ecgz.codecs.models.beats import hermite_layer
-from ecgz.codecs.models.beats.layout import BeatModel
+from ecgz.codecs.models.beats.model import BeatModel
 from ecgz.codecs.models.hermite import HermiteModel
 from ecgz.codecs.models.vq.model import ESCAPE, VqModel
 from ecgz.errors import naming

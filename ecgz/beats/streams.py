@@ -3,7 +3,6 @@
 import numpy as np
 
 from ecgz.arrays import Indices, Samples, Singles
-from ecgz.errors import ArchiveError
 from ecgz.kernels.beats import HISTORY, Periods, forecast_periods
 from ecgz.kernels.integers import StreamReader, StreamWriter
 from ecgz.kernels.wavelet.rows import Row, RowKind
@@ -45,21 +44,6 @@ def encode_periods(
         trials.append((_write_periods(periods, codewords), periods))
     data, periods = min(trials, key=lambda trial: len(trial[0]))
     return data, periods.positions(steps)
-
-
-def decode_periods(data: bytes, steps: Indices, codewords: Indices) -> Indices:
-    reader = StreamReader(data)
-    first, typical = reader.number(), reader.number()
-    order, has_timings = reader.field(4), reader.field(1)
-    if order > HISTORY or typical > 1 << 22:
-        raise ArchiveError("the beat periods are malformed")
-    weights = np.zeros(HISTORY, np.int64)
-    weights[:order] = reader.integers(order).clip(-256, 256)
-    timings = np.zeros(len(steps), np.int32)
-    if has_timings:
-        timings[:] = reader.integers(len(steps), codewords, signed=False).clip(0, 2)
-    errors = _error_row(timings, codewords).read(reader)
-    return Periods(first, 16 * typical, weights, timings, errors).positions(steps)
 
 
 def _write_periods(periods: Periods, codewords: Indices) -> bytes:

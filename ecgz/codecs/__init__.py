@@ -6,7 +6,7 @@ The encoders are imported when they are first needed, so that decoding starts so
 from collections.abc import Sequence
 
 from ecgz.arrays import Floats, Mask, Samples
-from ecgz.codecs.blocks import decode_block
+from ecgz.codecs.blocks import decode_block, slice_length
 from ecgz.codecs.contract import Goal, Settings, Span
 from ecgz.codecs.models.loading import decode_model
 from ecgz.record import Track
@@ -18,6 +18,7 @@ __all__ = [
     "estimate_rate_distortion",
     "index_span",
     "share_goal",
+    "slice_length",
     "span_length",
 ]
 

@@ -11,21 +11,36 @@ from ecgz.kernels import predictive
 from ecgz.record import Track
 
 
-def decode_block(block: Block, offset: int, track: Track, model: Model | None) -> Samples:
-    """The samples of a block that starts `offset` samples into its span."""
-    template = template_of(model, track, offset, offset + block.length)
+def slice_length(block: Block) -> int:
+    """How many samples of a sliced block decode on their own."""
+    return predictive.slice_length(block.sections.get(Section.RESIDUAL, b""), block.length)
+
+
+def decode_block(
+    block: Block, offset: int, track: Track, model: Model | None, part: range | None = None
+) -> Samples:
+    """The samples of a block that starts `offset` samples into its span, or a `part` that is whole slices."""
+    part, leads = part or range(block.length), len(track.leads)
+    template = template_of(model, track, offset + part.start, offset + part.stop)
+    data = block.sections.get(Section.RESIDUAL, b"")
     if block.codec == BlockCodec.WAVELET:
         samples = _decode_wavelet(block, track, template)
+    elif block.codec == BlockCodec.SLICED:
+        samples = predictive.decode_slices(data, leads, block.length, part, template)
     else:
-        data = block.sections.get(Section.RESIDUAL, b"")
-        samples = _decode_exact(block.codec, data, len(track.leads), block.length, template)
+        samples = _decode_exact(block.codec, data, leads, block.length, template)
     if exact := block.sections.get(Section.EXACT_SAMPLES):
-        marks = gaps.unpack(block.sections.get(Section.NON_ECG, b""), *samples.shape)
+        marks = gaps.unpack(block.sections.get(Section.NON_ECG, b""), leads, block.length)
         if not marks.any() or exact[0] > BlockCodec.PREDICTIVE:
             raise ArchiveError("a block's exact samples are malformed")
-        samples[marks] = _decode_exact(exact[0], exact[1:], 1, int(marks.sum()), None)[0]
+        (values,) = _decode_exact(exact[0], exact[1:], 1, int(marks.sum()), None)
+        rows, places = marks.nonzero()
+        inside = (part.start <= places) & (places < part.stop)
+        samples[rows[inside], places[inside] - part.start] = values[inside]
     if runs := block.sections.get(Section.GAPS):
-        for row, missing, lead in zip(samples, gaps.unpack(runs, *samples.shape), track.leads, strict=True):
+        for row, missing, lead in zip(
+            samples, gaps.unpack(runs, leads, block.length, part), track.leads, strict=True
+        ):
             if lead.invalid is not None:
                 row[missing] = lead.invalid
             elif missing.any():

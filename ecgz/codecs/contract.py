@@ -50,6 +50,7 @@ class BlockCodec(IntEnum):
     WAVELET = 2
     MAPPED = 3
     TABLED = 4
+    SLICED = 5
 
 
 # Any other section that is marked as required needs a newer reader.
@@ -73,6 +74,7 @@ BLOCK_SECTIONS: Mapping[int, tuple[Section, ...]] = {
     BlockCodec.PREDICTIVE: _ANY_BLOCK,
     BlockCodec.MAPPED: _ANY_BLOCK,
     BlockCodec.TABLED: _ANY_BLOCK,
+    BlockCodec.SLICED: _ANY_BLOCK,
     BlockCodec.WAVELET: (*_ANY_BLOCK, Section.CORRECTIONS, Section.EXACT_LEADS),
 }
 

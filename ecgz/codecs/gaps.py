@@ -44,7 +44,8 @@ def pack(mask: Mask) -> bytes:
     return writer.finish()
 
 
-def unpack(data: bytes, leads: int, length: int) -> Mask:
+def unpack(data: bytes, leads: int, length: int, part: range | None = None) -> Mask:
+    """The mask of a block, or of a part of it."""
     reader = StreamReader(data)
     count = reader.number()
     if count > leads * length:
@@ -52,6 +53,11 @@ def unpack(data: bytes, leads: int, length: int) -> Mask:
     edges = np.cumsum(reader.integers(count, np.arange(count) & 1, signed=False) + 1) - 1
     if count and edges[-1] >= leads * length:
         raise ArchiveError("a gap lies outside its block")
-    flips = np.zeros(leads * length, np.bool_)
-    flips[edges] = True
-    return np.logical_xor.accumulate(np.logical_xor.accumulate(flips).reshape(leads, length), axis=0)
+    part = part or range(length)
+    rows, places = np.divmod(edges, length)
+    flips = rows * len(part) + np.clip(places - part.start, 0, len(part))
+    runs = np.diff(np.concatenate([[0], flips, [leads * len(part)]]))
+    mask = np.repeat(np.arange(count + 1) % 2 == 1, runs).reshape(leads, len(part))
+    for lead in range(1, leads):
+        mask[lead] ^= mask[lead - 1]
+    return mask

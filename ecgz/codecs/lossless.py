@@ -45,6 +45,6 @@ def _encode_part(source: SpanInput, samples: Samples, fitted: Fitted, part: slic
         template,
         source.settings.level,
         source.track.fs,
-        BlockCodec.TABLED,
+        BlockCodec.SLICED,
     )
     return source.block(codec, part, {Section.RESIDUAL: data})

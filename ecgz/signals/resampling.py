@@ -12,9 +12,12 @@ from ecgz.signals.selection import read_signals
 
 _MOST_PHASES = 10_000  # a ratio with larger terms is rounded, by less than one part in 10,000
 _REACH = 10  # samples of the slower rate that the filter sees on each side
+_ONE = Fraction(1)
 
 
 def rate_ratio(source: Source, stored: float, wanted: float) -> Fraction:
+    if stored == wanted:  # the usual case, and fractions are slow
+        return _ONE
     slower, faster = sorted((stored, wanted))
     if faster > _MOST_PHASES * slower:
         raise OptionError(f"{source.label}: cannot be resampled from {stored:g} to {wanted:g} Hz")

@@ -15,7 +15,7 @@ _WINDOW_VALUES = 1 << 22  # in all channel groups together, so that a reader can
 _WINDOW_STEP = 1 << 10
 _LEAST_WINDOW = 1 << 12  # a shorter block costs more time and bits for each sample,
 _MOST_WINDOW_VALUES = 1 << 25  # so a window of very many leads may grow up to this
-_EXACT_SPAN_STEP = 1 << 16  # a lossless span of a long track is cut down to a multiple of this
+_EXACT_SPAN = 1 << 18  # a window reads its span's whole model, and a longer lossless span saves no bytes
 
 
 def group_track(record: Record, group: ChannelGroup) -> Track:
@@ -57,12 +57,6 @@ class SpanRange(NamedTuple):
         return self.window.take(read, self.group, self.start, self.stop)
 
 
-def _exact_span_length(longest: int) -> int:
-    """Shorten a lossless span, which saves memory, and costs nothing as its model is so small."""
-    shorter = 3 * longest // 4 // _EXACT_SPAN_STEP * _EXACT_SPAN_STEP
-    return shorter if shorter >= 4 * _EXACT_SPAN_STEP else longest
-
-
 def _window_length(leads: int) -> int:
     length = max(_WINDOW_VALUES // leads, min(_LEAST_WINDOW, _MOST_WINDOW_VALUES // leads))
     return max(1, length // _WINDOW_STEP) * _WINDOW_STEP
@@ -75,8 +69,8 @@ def cut_into_spans(record: Record, groups: Sequence[ChannelGroup], is_exact: boo
         members = [(number, group, group_track(record, group)) for number, group in of_track]
         _, first, track = members[0]
         step, is_wide = codecs.span_length(track), len(members) > 1
-        if is_exact and first.length > step:
-            step = _exact_span_length(step)
+        if is_exact:
+            step = min(step, _EXACT_SPAN)
         if is_wide:
             step = min(step, _window_length(len(record.tracks[first.track].leads)))
         for start in range(0, first.length, max(1, step)):

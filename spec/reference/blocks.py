@@ -2,20 +2,21 @@
 
 from itertools import accumulate
 
-from . import beat_model, mapped, paper_models, predictive, tabled
+from . import beat_model, mapped, paper_models, predictive, sliced, tabled
 from .container.description import Signal
 from .matrix import CORRECTIONS, RESIDUAL, Parameters, matrix, row
 from .notation import bits, clamp, require
 from .streams import Stream
 from .template import Model, Template, template_of, whole_rate
 
-STORED, PREDICTIVE, WAVELET, MAPPED, TABLED = range(5)
+STORED, PREDICTIVE, WAVELET, MAPPED, TABLED, SLICED = range(6)
 CODEC_SECTIONS = {
     STORED: {6, 8, 12},
     PREDICTIVE: {6, 8, 12},
     WAVELET: {6, 7, 8, 9, 12},
     MAPPED: {6, 8, 12},
     TABLED: {6, 8, 12},
+    SLICED: {6, 8, 12},
 }
 MODEL_SECTIONS = {
     0: set(),
@@ -74,6 +75,8 @@ def exact_block(
         return predictive.stored_block(data, leads, length)
     if codec == TABLED:
         return tabled.tabled_block(data, leads, length)
+    if codec == SLICED:
+        return sliced.sliced_block(data, leads, length, template)
     if codec == MAPPED:
         return mapped.mapped_block(data, leads, length, template)
     return predictive.predictive_block(data, leads, length, template)

@@ -2,7 +2,9 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from ecgz.beats.streams import decode_periods, encode_periods, read_series, write_series
+from ecgz.beats.streams import encode_periods, read_series, write_series
+from ecgz.codecs.models.beats.layout import Classes
+from ecgz.kernels.beats.model import load_beats
 from ecgz.kernels.integers import StreamReader, StreamWriter
 
 
@@ -18,7 +20,8 @@ def test_positions_are_kept_to_about_half_their_step(intervals, step):
     positions, labels = np.cumsum(intervals), np.arange(len(intervals)) % 3
     steps = np.full(len(positions), step)
     data, kept = encode_periods(positions, steps, labels, 2)
-    assert np.array_equal(decode_periods(data, steps, labels), kept)
+    sections = b"", data, b"", Classes(labels, np.full(3, step)).to_bytes(), b""
+    assert np.array_equal(load_beats(sections, 1, 1 << 20, 360, codebook=False).positions, kept)
     assert np.abs(kept - positions).max() <= 9 * step / 16 + 1
 
 

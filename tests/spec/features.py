@@ -7,7 +7,7 @@ from spec.reference import arrays, beat_model, blocks, decode, matrix, paper_mod
 from spec.reference.container import archive, chunks, files
 from spec.reference.predictive import predicted, rest, side
 
-CODECS = dict(enumerate(["stored", "predictive", "wavelet", "mapped", "tabled"]))
+CODECS = dict(enumerate(["stored", "predictive", "wavelet", "mapped", "tabled", "sliced"]))
 MODELS = dict(enumerate(["none", "beats", "hermite", "vq"]))
 CHUNKS = dict(enumerate(["head", "literal", "tail", "pointer"], 0x80))
 SECTIONS = {
@@ -182,7 +182,7 @@ def _structure(structure, *_):
     }
 
 
-@watching(predicted, "read_filters")
+@watching(predictive, "read_filters")
 def _filters(filters, stream, layout, *others):
     used = [taps for each in filters for taps in each.taps if any(taps.weights)]
     return {
@@ -202,7 +202,7 @@ def _escape(*_):
 
 
 @watching(predicted, "decode")
-def _raw_bits(codes, stream, raw, words, structure, length, template):
+def _raw_bits(codes, stream, raw, words, structure, layout, filters, length, template):
     return {
         "predictive-raw-bits": 8 * len(raw) > length,
         "predictive-guided-lattice": template and any(structure.grids[lead] for lead in codes),

@@ -21,10 +21,9 @@ _MOST_BEATS_A_SECOND = 8
 def model_beats(kind: int, sections: Sections, track: Track, length: int) -> tuple[Indices, Indices]:
     """A model's R peaks, and for the beat model their codewords. Its codebook is not decoded for them."""
     if kind == ModelKind.BEATS:
-        from ecgz.codecs.models.beats.layout import read_beats
+        from ecgz.codecs.models.beats.model import read_beats
 
-        classes, _, peaks = read_beats(sections, length)
-        return peaks, classes.codewords
+        return read_beats(sections, length)
     model = decode_model(kind, sections, track, length)
     peaks = model.positions if model else np.empty(0, np.int64)
     return peaks, np.full(len(peaks), -1, np.int64)

@@ -17,9 +17,9 @@ def decode_model(kind: int, sections: Sections, track: Track, length: int) -> Mo
     if kind == ModelKind.NONE:
         return None
     if kind == ModelKind.BEATS:
-        from ecgz.codecs.models.beats import layout
+        from ecgz.codecs.models.beats import model
 
-        return layout.load(sections, leads, length, whole_rate(track))
+        return model.load(sections, leads, length, whole_rate(track))
     if kind == ModelKind.HERMITE:
         from ecgz.codecs.models import hermite
 

@@ -62,6 +62,12 @@ def distortion_for_rms(lead_curves: Floats, rms: float) -> float:
     )
 
 
+def size_at(curves: Floats, distortions: Floats) -> float:
+    """The bytes that leads would take, each at its level of distortion."""
+    pairs = zip(curves, distortions, strict=True)
+    return sum(float(np.interp(level, DISTORTIONS, lead[_BITS])) for lead, level in pairs) / 8
+
+
 def scale_for_size(whole: Floats, tolerances: Sequence[Tolerance | None], size: int) -> float:
     """The level of distortion, times each lead's weight, at which the lossy leads would take `size` bytes."""
     scales = np.geomspace(1e-6, 1e12, 400)

@@ -18,7 +18,9 @@ from ecgz.codecs.wavelet.plans import Plan
 from ecgz.codecs.wavelet.residual import ResidualEncoder
 from ecgz.codecs.wavelet.search import COARSEST_STEP, code_lead, secant_search
 
-_LONG_TRACK = 1 << 21  # the spans of a longer one are cut into blocks, so that seeking is quick
+# A window decodes a whole block, and each block costs up to 400 bytes while its coder learns.
+_SHORTEST_BLOCK, _LEAST_BLOCK_BYTES = 1 << 17, 12_000
+_LONG_TRACK = 1 << 21  # the blocks of a longer one stay short, however few their bytes
 # The search for a size needs an argument that rises with it: this / distortion.
 _LARGEST_DISTORTION = COARSEST_STEP / 16
 _MOST_FITS = 6
@@ -49,12 +51,21 @@ class LossySpanEncoder:
         """Prepare to code a span. Only the leads that have an entry in `limits` may change."""
         self._source, self._goal, self._limits, self._plan = source, goal, limits, plan
         self._is_lossy = np.isin(np.arange(len(goal.tolerances)), list(limits))
+        self._cut_into_blocks(0)
+
+    def _cut_into_blocks(self, size: float) -> None:
+        """Choose the shortest blocks that pay for themselves in a span of about `size` bytes."""
+        source = self._source
+        length = _SHORTEST_BLOCK
+        while length < source.length and size * length / source.length < _LEAST_BLOCK_BYTES:
+            length *= 2
         self._parts = source.parts(
-            source.block_length if source.track.length > _LONG_TRACK else source.length
+            min(length, source.block_length) if source.track.length > _LONG_TRACK else length
         )
 
     def encode(self) -> Outcome:
         if self._goal.size is not None:
+            self._cut_into_blocks(self._goal.size)
             return self._at_size(self._goal.size)
         if any(limits.is_bounded for limits in self._limits.values()):
             return self._within_bounds()
@@ -66,6 +77,7 @@ class LossySpanEncoder:
         distortion = np.full(len(curves), LOSSLESS_DISTORTION)
         for number, limits in self._limits.items():
             distortion[number] = _first_distortion(curves[number], limits.tolerance)
+        self._cut_into_blocks(rate_distortion.size_at(curves[self._is_lossy], distortion[self._is_lossy]))
         fitted = self._source.fitter.fit(distortion, self._plan.model)
         if not self._plan.refits:
             self._source.fitter.release()

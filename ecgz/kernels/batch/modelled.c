@@ -2,17 +2,10 @@
 #include "modelled.h"
 
 #include "../beats/beats.h"
+#include "../beats/model.h"
 #include "../predictive/codec.h"
 
 enum { WAVELET = 2, FREQUENCY_BITS = 24, QUARTER_TURN = 1 << (FREQUENCY_BITS - 2), MOST_TONES = 7 };
-
-int32_t *read_shifted(Reader *reader, RowForm form, const int64_t *tilt, int64_t count) {
-    int32_t *matrix = NEW(reader->arena, int32_t, count *form.layout.length);
-    const int64_t shift = read_matrix(reader, form, tilt, count, matrix);
-    for (int64_t at = 0; shift && at < count * form.layout.length; at++)
-        matrix[at] = (int32_t)((uint32_t)matrix[at] << shift);
-    return matrix;
-}
 
 /* In 32768ths, by a polynomial of degree five. */
 static int64_t sine_of(int64_t phase) {
@@ -58,7 +51,18 @@ static int64_t decode(Arena *arena, const void *arguments) {
     uint8_t *phases = span.model ? NEW(arena, uint8_t, span.length) : NULL, is_lossy[ECGZ_MAX_LEADS];
     if (span.model) {
         void *mark = arena->newest;
-        render_beats(&span, signal, phases);
+        const BeatSections beats = {arena,
+                                    span.network,
+                                    section_of(span.model, CODEBOOK),
+                                    section_of(span.model, PERIOD),
+                                    section_of(span.model, AMPLITUDE),
+                                    section_of(span.model, CODEWORD),
+                                    section_of(span.model, SHAPE_WEIGHTS),
+                                    span.leads,
+                                    span.length,
+                                    span.rate,
+                                    MOST_VALUES};
+        render_beats(&beats, signal, phases);
         add_tones(&span, signal);
         free_since(arena, mark);
     }

@@ -24,12 +24,8 @@ INLINE Section section_of(const Sections *sections, int type) {
 
 BEGIN_INTERNAL
 
-/* modelled.c. The first returns 0 to decline, and the second gives a matrix at its true size. */
+/* Returns 0 to decline. */
 int decode_span(Span span);
-int32_t *read_shifted(Reader *reader, RowForm form, const int64_t *tilt, int64_t count);
-
-/* beat_model.c. Fills a template, (leads, length) and (length), with all but the hum. */
-void render_beats(const Span *span, int32_t *signal, uint8_t *phases);
 
 END_INTERNAL
 

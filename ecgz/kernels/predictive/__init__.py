@@ -17,11 +17,13 @@ _PROBLEMS = {
     -8: "does not end where its samples do",
     -9: "has a malformed mapping of its values",
     -10: "has malformed remainders",
+    -11: "has no slices",
 }
 _ROOM_PER_SAMPLE, _ROOM_PER_LEAD = 5, 1024  # bytes; more than the samples would take as they are
 
 _encode_block = bind("encode_block", I32, INT, INT, I32, U8, INT, REAL, I64, U8, INT)
 _decode_block = bind("decode_block", INT, U8, INT, I32, U8, INT, INT, I32)
+_decode_slices = bind("decode_slices", U8, INT, I32, U8, INT, INT, INT, INT, I32)
 _grid_step = bind("grid_step", I32, INT)
 
 TemplateArrays = tuple[Samples, NDArray[np.uint8]]  # the signal and the phases
@@ -46,6 +48,21 @@ def decode_block(
 ) -> Samples:
     samples, arrays = np.empty((leads, length), np.int32), checked_template(template, leads, length)
     _result(_decode_block(codec, np.frombuffer(data, np.uint8), len(data), *arrays, leads, length, samples))
+    return samples
+
+
+def slice_length(data: bytes, length: int) -> int:
+    """The samples of each lead in a slice of this sliced block."""
+    return -(-length // (int.from_bytes(data[-1:]) & 127 or 1))
+
+
+def decode_slices(
+    data: bytes, leads: int, length: int, part: range, template: TemplateArrays | None
+) -> Samples:
+    """Whole slices of a sliced block of `length` samples. The template is that of `part` alone."""
+    samples, arrays = np.empty((leads, len(part)), np.int32), checked_template(template, leads, len(part))
+    code = np.frombuffer(data, np.uint8)
+    _result(_decode_slices(code, len(data), *arrays, leads, length, part.start, len(part), samples))
     return samples
 
 

@@ -77,6 +77,7 @@ typedef struct Block {
     /* Codes remainders that are not all 0, which a decoder has been told by their `mode`. */
     void (*code_remainders)(struct Block *block, int mode, int32_t *values, int32_t *contexts);
     int64_t lead_count, length, predicted_count, rows, margin, histories, weight_count;
+    int64_t stride; /* between the leads of the template, which is more than `length` in a slice */
     const int32_t *template_signal;
     const uint8_t *phases;
     FilterLayout layout;
@@ -111,6 +112,8 @@ void code_starts(Block *block);
 /* filters.c */
 Block *new_block(Arena *arena, const int32_t *samples, int64_t leads, int64_t length,
                  const int32_t *template_signal, const uint8_t *phases);
+Block *slice_of(const Block *block, int64_t start, int64_t length);
+void make_weights(Block *block);
 void make_workspace(Block *block);
 void list_taps(const Block *block, int64_t number, Taps *taps, uint8_t *contexts);
 void load_template(Block *block, const Lead *lead);
@@ -154,6 +157,9 @@ typedef struct {
 int32_t *table_codes(Arena *arena, const Mapping *table);
 void code_mapping(Stream *stream, Mapping *mapping, int64_t length);
 Block *block_of_codes(const Block *block, const Mapping *mappings, const int32_t *codes);
+int64_t read_mappings(const Block *block, int64_t length, const uint8_t *data, int64_t size,
+                      Mapping *mappings);
+void unmap_leads(const Block *block, const Mapping *mappings);
 void decode_mapped(Block *block, const uint8_t *data, int64_t size);
 
 /* decoder.c */
@@ -161,6 +167,12 @@ int64_t read_size(Arena *arena, const uint8_t *data, int64_t size, int64_t *at);
 const uint16_t *copy_words(Arena *arena, const uint8_t *code, int64_t count);
 void make_room_for_codes(Block *block);
 void decode_predictive(Block *block, const uint8_t *data, int64_t size);
+
+/* A sliced block's last byte is its number of slices, and this flag. */
+enum { HAS_MAPPINGS = 128 };
+
+/* `part` is the samples from `start` on of a sliced block of `length`. */
+void decode_slices(Block *part, int64_t start, int64_t length, const uint8_t *data, int64_t size);
 
 END_INTERNAL
 

@@ -1,4 +1,4 @@
-/* Reads a predictive block. */
+/* Reads a predictive block, or slices of a sliced one. */
 #include "block.h"
 
 int64_t read_size(Arena *arena, const uint8_t *data, int64_t size, int64_t *at) {
@@ -44,9 +44,7 @@ static int is_spent(const Cursor *cursor, int64_t lanes) {
 
 static void decode_predicted_leads(Block *block, const uint8_t *raw, int64_t raw_size, int64_t code_size) {
     void *mark = block->arena->newest;
-    code_layout(block);
     make_workspace(block);
-    code_filters(block);
     code_starts(block);
     const int64_t lanes = block->layout.lanes;
     int32_t *differences = plane_of(block, DIFFERENCES);
@@ -68,15 +66,72 @@ static void decode_predicted_leads(Block *block, const uint8_t *raw, int64_t raw
     free_since(block->arena, mark);
 }
 
-void decode_predictive(Block *block, const uint8_t *data, int64_t size) {
+/* Reads all that the slices of a block share. */
+static void read_filters(Block *block) {
+    code_structure(block);
+    if (!block->predicted_count) return;
+    code_layout(block);
+    make_weights(block);
+    code_filters(block);
+}
+
+static void decode_samples(Block *block, const uint8_t *data, int64_t size, int has_own_filters) {
     int64_t at = 0;
     const int64_t side_size = read_size(block->arena, data, size, &at);
     const int64_t raw_size = read_size(block->arena, data, size, &at);
     const int64_t code_size = size - at - side_size - raw_size;
     if (code_size < 0) fail(block->arena, ECGZ_CUT_SHORT);
     block->side = read_stream(block->arena, data + at, side_size);
-    code_structure(block);
+    if (has_own_filters) read_filters(block);
     make_room_for_codes(block);
     if (block->predicted_count) decode_predicted_leads(block, data + at + side_size, raw_size, code_size);
     code_rest(block);
+}
+
+void decode_predictive(Block *block, const uint8_t *data, int64_t size) {
+    decode_samples(block, data, size, 1);
+}
+
+typedef struct {
+    const uint8_t *data;
+    int64_t size;
+} Bytes;
+
+/* Takes a size, and so many bytes, from the start of `rest`. */
+static Bytes take_counted(Arena *arena, Bytes *rest) {
+    int64_t at = 0;
+    const int64_t size = read_size(arena, rest->data, rest->size, &at);
+    if (size > rest->size - at) fail(arena, ECGZ_CUT_SHORT);
+    rest->data += at + size, rest->size -= at + size;
+    return (Bytes){rest->data - size, size};
+}
+
+void decode_slices(Block *part, int64_t start, int64_t length, const uint8_t *data, int64_t size) {
+    Arena *arena = part->arena;
+    if (!size) fail(arena, ECGZ_CUT_SHORT);
+    const int form = data[--size], count = form & ~HAS_MAPPINGS;
+    if (!count) fail(arena, ECGZ_BAD_SLICES);
+    const int64_t step = (length + count - 1) / count, stop = start + part->length;
+    if (start < 0 || start % step || stop > length || (stop % step && stop < length))
+        fail(arena, ECGZ_BAD_ARGUMENT);
+
+    Mapping mappings[ECGZ_MAX_LEADS] = {{0}};
+    const int64_t at = form & HAS_MAPPINGS ? read_mappings(part, length, data, size, mappings) : 0;
+    for (int64_t lead = 0; lead < part->lead_count; lead++)
+        if (mappings[lead].kind == PERIODIC) fail(arena, ECGZ_BAD_MAPPING);
+    Block *codes = form & HAS_MAPPINGS ? block_of_codes(part, mappings, part->leads[0].samples) : part;
+    Bytes rest = {data + at, size - at};
+    const Bytes shared = take_counted(arena, &rest);
+    codes->side = read_stream(arena, shared.data, shared.size);
+    read_filters(codes);
+    for (int64_t first = 0; first < length; first += step) {
+        const Bytes slice = take_counted(arena, &rest);
+        if (first < start || first >= stop) continue;
+        void *mark = arena->newest;
+        decode_samples(slice_of(codes, first - start, min64(step, length - first)), slice.data, slice.size,
+                       0);
+        free_since(arena, mark);
+    }
+    if (rest.size) fail(arena, ECGZ_BAD_END);
+    unmap_leads(part, mappings);
 }

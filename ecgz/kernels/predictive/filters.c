@@ -10,12 +10,24 @@ Block *new_block(Arena *arena, const int32_t *samples, int64_t leads, int64_t le
         !template_signal != !phases)
         fail(arena, ECGZ_BAD_ARGUMENT);
     Block *block = memset(NEW(arena, Block, 1), 0, sizeof(Block));
-    block->arena = arena, block->lead_count = leads, block->length = length;
+    block->arena = arena, block->lead_count = leads, block->length = block->stride = length;
     block->template_signal = template_signal, block->phases = phases;
     block->code_remainders = code_adaptive_remainders;
     for (int64_t at = 0; at < leads; at++)
         block->leads[at].samples = block->leads[at].codes = (int32_t *)samples + at * length;
     return block;
+}
+
+/* A stretch of a block, with its structure, layout and filters. */
+Block *slice_of(const Block *block, int64_t start, int64_t length) {
+    Block *slice = memcpy(NEW(block->arena, Block, 1), block, sizeof(Block));
+    slice->length = length;
+    if (block->phases) slice->template_signal += start, slice->phases += start;
+    for (Lead *lead = slice->leads; lead < slice->leads + slice->lead_count; lead++)
+        lead->samples += start, lead->codes += start;
+    for (int64_t number = 0; number < block->predicted_count; number++)
+        slice->predicted[number] = slice->leads + (block->predicted[number] - block->leads);
+    return slice;
 }
 
 static int32_t history_plane(const Block *block, int64_t number) {
@@ -52,7 +64,10 @@ void list_taps(const Block *block, int64_t number, Taps *taps, uint8_t *contexts
     }
 }
 
-static void make_weights(Block *block) {
+void make_weights(Block *block) {
+    for (int bank = 0; bank < BANKS; bank++)
+        block->histories = max64(block->histories, 1 + block->layout.banks[bank].references);
+    block->histories = min64(block->histories, block->predicted_count);
     Taps taps;
     list_taps(block, block->predicted_count - 1, &taps, NULL); /* the last lead has the most */
     const int64_t room = block->predicted_count * 2 * taps.bank_ends[BANKS - 1];
@@ -70,9 +85,7 @@ void make_workspace(Block *block) {
     block->margin = block->rans ? TABLED_MARGIN : MARGIN;
     const int64_t lanes = block->layout.lanes, margin = block->margin * lanes;
     block->rows = (block->length + lanes - 1) / lanes;
-    for (int bank = 0; bank < BANKS; bank++)
-        block->histories = max64(block->histories, 1 + block->layout.banks[bank].references);
-    block->histories = min64(block->histories, block->predicted_count);
+    if (!block->weights) make_weights(block); /* a slice has those of its block */
     const int64_t planes = HISTORIES + block->histories;
     block->workspace = NEW(block->arena, int32_t, planes *(block->rows * lanes + 2 * margin));
     for (int64_t plane = 0; plane < planes; plane++) {
@@ -83,13 +96,12 @@ void make_workspace(Block *block) {
     if (block->phases)
         interleave_phases(block->phases, block->length, block->rows, lanes, plane_of(block, PHASE));
     block->predictor = allocate(block->arena, sizeof(Predictor) + BANKS * MAX_TERMS * sizeof(Term));
-    make_weights(block);
 }
 
 void load_template(Block *block, const Lead *lead) {
     if (!block->template_signal) return;
     void *mark = block->arena->newest;
-    const int32_t *signal = block->template_signal + (lead - block->leads) * block->length;
+    const int32_t *signal = block->template_signal + (lead - block->leads) * block->stride;
     if (lead->grid.numerator) {
         int32_t *scaled = NEW(block->arena, int32_t, block->length);
         to_grid_steps(lead->grid, signal, block->length, scaled);

@@ -88,16 +88,25 @@ static void unmap(Arena *arena, const Mapping *mapping, int32_t *series, int64_t
     }
 }
 
-void decode_mapped(Block *block, const uint8_t *data, int64_t size) {
+/* Reads the mappings of a block of `length` samples, and returns the bytes that they take. */
+int64_t read_mappings(const Block *block, int64_t length, const uint8_t *data, int64_t size,
+                      Mapping *mappings) {
     int64_t at = 0;
     const int64_t stream_size = read_size(block->arena, data, size, &at);
     if (stream_size > size - at) fail(block->arena, ECGZ_CUT_SHORT);
     Stream stream = read_stream(block->arena, data + at, stream_size);
-    Mapping mappings[ECGZ_MAX_LEADS] = {{0}};
-    for (int64_t lead = 0; lead < block->lead_count; lead++)
-        code_mapping(&stream, &mappings[lead], block->length);
-    at += stream_size;
-    decode_predictive(block_of_codes(block, mappings, block->leads[0].samples), data + at, size - at);
+    for (int64_t lead = 0; lead < block->lead_count; lead++) code_mapping(&stream, &mappings[lead], length);
+    return at + stream_size;
+}
+
+void unmap_leads(const Block *block, const Mapping *mappings) {
     for (int64_t lead = 0; lead < block->lead_count; lead++)
         unmap(block->arena, &mappings[lead], block->leads[lead].samples, block->length);
+}
+
+void decode_mapped(Block *block, const uint8_t *data, int64_t size) {
+    Mapping mappings[ECGZ_MAX_LEADS] = {{0}};
+    const int64_t at = read_mappings(block, block->length, data, size, mappings);
+    decode_predictive(block_of_codes(block, mappings, block->leads[0].samples), data + at, size - at);
+    unmap_leads(block, mappings);
 }

@@ -118,3 +118,11 @@ KERNEL ecgz_decode_matrix(CoderState *state, uint8_t *bytes, const Network *netw
                           const uint8_t *phases, const int64_t *tilt, int64_t count, int32_t *matrix) {
     return run_in_arena(decode, &(Call){state, bytes, {network, *layout, phases}, tilt, count, matrix});
 }
+
+int32_t *read_shifted(Reader *reader, RowForm form, const int64_t *tilt, int64_t count) {
+    int32_t *matrix = NEW(reader->arena, int32_t, count *form.layout.length);
+    const int64_t shift = read_matrix(reader, form, tilt, count, matrix);
+    for (int64_t at = 0; shift && at < count * form.layout.length; at++)
+        matrix[at] = (int32_t)((uint32_t)matrix[at] << shift);
+    return matrix;
+}

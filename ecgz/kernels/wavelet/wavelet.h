@@ -63,6 +63,8 @@ BEGIN_INTERNAL
 void read_row(Reader *reader, RowForm form, const int32_t *reference, int32_t *values);
 /* Fills `count` rows, and returns the bits by which they are still to be shifted up. `tilt` may be NULL. */
 int64_t read_matrix(Reader *reader, RowForm form, const int64_t *tilt, int64_t count, int32_t *matrix);
+/* As read_matrix, but returns the rows at their true size. */
+int32_t *read_shifted(Reader *reader, RowForm form, const int64_t *tilt, int64_t count);
 
 /* block.c. Returns the number of lossy leads. */
 int64_t read_wavelet_block(Arena *arena, const WaveletBlock *block);

@@ -1,6 +1,6 @@
 """Decodes an archive's blocks and models by their chunk numbers."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from ecgz import codecs
 from ecgz.arrays import Samples
@@ -33,15 +33,36 @@ def decode_model(container: Container, number: int) -> Model | None:
     return codecs.decode_model(chunk.kind & VARIANT, chunk.sections, track, chunk.length)
 
 
+class OpenBlock:
+    """A block whose chunk has been read and checked, with its model."""
+
+    def __init__(self, container: Container, models: ChunkCache[Model | None], number: int) -> None:
+        chunk, directory = _known_chunk(container, number, BLOCK_SECTIONS, "codec"), container.directory
+        self._container, self._entry = container, directory[number]
+        self._model, self._offset = None, 0  # of the block in the model's span
+        if chunk.kind & ~VARIANT != Kind.BLOCK:
+            if (model_number := directory.model_of(self._entry)) is None:
+                raise ArchiveError(f"{container.describe(self._entry)} has no model")
+            self._model = models.entry(model_number).get()
+            self._offset = chunk.start - directory[model_number].start
+        self._block = Block(chunk.kind & VARIANT, chunk.length, chunk.sections)
+        self._slices: dict[int, Samples] = {}  # by their first samples
+
+    def decode(self, part: range | None = None) -> Samples:
+        track = track_of(self._container, self._entry.group)
+        try:
+            return codecs.decode_block(self._block, self._offset, track, self._model, part)
+        except ArchiveError as exc:
+            raise ArchiveError(f"{self._container.describe(self._entry)} cannot be decoded: {exc}") from exc
+
+    def slices(self, start: int, stop: int) -> Iterator[tuple[int, Samples]]:
+        """Yield the slices that a range of the track touches, each with its start. They are kept."""
+        step, begin, length = codecs.slice_length(self._block), self._entry.start, self._block.length
+        for first in range(max(0, start - begin) // step * step, min(length, stop - begin), step):
+            if first not in self._slices:
+                self._slices[first] = self.decode(range(first, min(length, first + step)))
+            yield begin + first, self._slices[first]
+
+
 def decode_block(container: Container, models: ChunkCache[Model | None], number: int) -> Samples:
-    chunk, directory = _known_chunk(container, number, BLOCK_SECTIONS, "codec"), container.directory
-    model, offset = None, 0  # of the block in the model's span
-    if chunk.kind & ~VARIANT != Kind.BLOCK:
-        if (model_number := directory.model_of(directory[number])) is None:
-            raise ArchiveError(f"{container.describe(directory[number])} has no model")
-        model, offset = models.entry(model_number).get(), chunk.start - directory[model_number].start
-    block = Block(chunk.kind & VARIANT, chunk.length, chunk.sections)
-    try:
-        return codecs.decode_block(block, offset, track_of(container, chunk.group), model)
-    except ArchiveError as exc:
-        raise ArchiveError(f"{container.describe(directory[number])} cannot be decoded: {exc}") from exc
+    return OpenBlock(container, models, number).decode()

@@ -1,4 +1,4 @@
-"""Reads ranges of an archive's tracks, decoding only the blocks that they touch."""
+"""Reads ranges of an archive's tracks, decoding only the blocks or slices that they touch."""
 
 import os
 from collections.abc import Callable, Iterator
@@ -8,14 +8,15 @@ from functools import partial
 import numpy as np
 
 from ecgz.arrays import Samples
-from ecgz.codecs.contract import Model
+from ecgz.codecs.contract import BlockCodec, Model
 from ecgz.container import limits
+from ecgz.container.chunks import VARIANT
 from ecgz.container.directory import Entry
 from ecgz.container.reader import Container
 from ecgz.errors import naming
 from ecgz.record import Track
 from ecgz.store.read.chunk_cache import ChunkCache, samples_in
-from ecgz.store.read.chunk_decoder import decode_block, decode_model, track_of
+from ecgz.store.read.chunk_decoder import OpenBlock, decode_block, decode_model, track_of
 from ecgz.system.threads import Once
 
 MOST_THREADS = 8
@@ -49,6 +50,7 @@ class TrackReader:
         # The caches do not refer back to the reader, so that its samples are freed as soon as it is dropped.
         self._models = ChunkCache(container, _CACHED_MODEL_SAMPLES, partial(decode_model, container))
         self._blocks = ChunkCache(container, budget, partial(decode_block, container, self._models))
+        self._sliced = ChunkCache(container, budget, partial(OpenBlock, container, self._models))
         self._last_read: dict[int, list[int]] = {}  # blocks, by channel group
         self._pool: ThreadPoolExecutor | None = None
         self._process = os.getpid()
@@ -70,64 +72,47 @@ class TrackReader:
         With `ahead`, the blocks after the range are decoded meanwhile. Without `copy`, what lies within
         one block comes as a read-only view of it, which is contiguous only within a lead.
         """
-        following = 2 * self._threads if ahead else 0
-        if (view := self._view(track, start, stop, following)) is None:
-            return self._read(track, start, stop, following)
-        return view.copy() if copy else view
-
-    def read_on(self, track: int, start: int, stop: int) -> Samples:
-        return self.read(track, start, stop, ahead=True)
-
-    def lend(self, track: int, start: int, stop: int) -> Samples:
-        return self.read(track, start, stop, ahead=True, copy=False)
-
-    def _view(self, track: int, start: int, stop: int, ahead: int) -> Samples | None:
-        """Return a read-only view of the samples, if one block holds them all."""
-        group = self._first_groups[track]
-        wanted = self._directory.blocks.within(group, start, stop)
-        if len(wanted) != 1 or self._first_groups[track + 1] != group + 1:
-            return None
-        entry = self._directory[wanted[0]]
-        if start < entry.start or entry.stop < stop:
-            return None
-        with naming(self._label):
-            ((_, samples),) = self._decoded(group, wanted, stop, ahead)
-        view = samples[:, start - entry.start : stop - entry.start]
-        view.setflags(write=False)
-        return view
-
-    def _read(self, track: int, start: int, stop: int, ahead: int) -> Samples:
-        leads = self._record.tracks[track].leads
-        samples = np.empty((len(leads), stop - start), np.int32)
         groups = range(self._first_groups[track], self._first_groups[track + 1])
+        following = 2 * self._threads // len(groups) if ahead else 0
+        samples = np.empty((len(self._record.tracks[track].leads), stop - start), np.int32)
         with naming(self._label):
-            for number in groups:
-                rows = slice(self._groups[number].first_lead, None)
-                following = ahead // len(groups)
-                self._fill(samples[rows][: self._groups[number].leads], number, start, following)
+            for group in groups:
+                rows, filled = samples[self._groups[group].first_lead :][: self._groups[group].leads], 0
+                for begin, decoded in self._decoded(group, start, stop, following):
+                    part = decoded[:, max(0, start - begin) : stop - begin]
+                    if not copy and part.shape == samples.shape:
+                        part.setflags(write=False)
+                        return part
+                    place = max(0, begin - start)
+                    self._mark_lost(rows[:, filled:place], group)
+                    filled = place + part.shape[1]
+                    rows[:, place:filled] = part
+                self._mark_lost(rows[:, filled:], group)
         return samples
 
-    def _fill(self, samples: Samples, group: int, start: int, following: int) -> None:
-        stop, filled = start + samples.shape[1], 0
-        wanted = self._directory.blocks.within(group, start, stop)
-        for entry, block in self._decoded(group, wanted, stop, following):
-            first, last = max(start, entry.start), min(stop, entry.stop)
-            samples[:, first - start : last - start] = block[:, first - entry.start : last - entry.start]
-            self._mark_lost(samples[:, filled : first - start], group)
-            filled = last - start
-        self._mark_lost(samples[:, filled:], group)
+    def _is_window(self, wanted: list[int], length: int) -> bool:
+        """Tell whether a range is a small part of sliced blocks that are not all decoded already."""
+        entries = [self._directory[number] for number in wanted]
+        return (
+            2 * length < max((entry.length for entry in entries), default=0)
+            and all(entry.kind & VARIANT == BlockCodec.SLICED for entry in entries)
+            and not all(number in self._blocks for number in wanted)
+        )
 
-    def _decoded(
-        self, group: int, wanted: list[int], stop: int, following: int
-    ) -> Iterator[tuple[Entry, Samples]]:
-        """Yield the blocks of a range that ends at `stop`, and start on so many `following` ones."""
+    def _decoded(self, group: int, start: int, stop: int, following: int) -> Iterator[tuple[int, Samples]]:
+        """Yield a range's blocks or slices with their starts, and start on so many `following` blocks."""
         if self._process != os.getpid():
             self._start_afresh()
+        wanted = self._directory.blocks.within(group, start, stop)
+        if not following and self._is_window(wanted, stop - start):
+            for number in wanted:
+                yield from self._sliced.entry(number).get().slices(start, stop)
+            return
         if following and wanted:
             self._leave_behind(group, wanted)
         if self._threads == 1:
             for number in wanted:
-                yield self._directory[number], self._blocks.entry(number).get()
+                yield self._directory[number].start, self._blocks.entry(number).get()
             return
         queue = wanted + self._directory.blocks.after(group, stop, following)
         for place, number in enumerate(wanted):
@@ -136,7 +121,7 @@ class TrackReader:
             for each in task, *self._start_on(later, limits.LENGTH if following else stop):
                 if not task.is_ready:  # rather than wait for another thread, work on a later block
                     each.prepare()
-            yield entry, task.get()
+            yield entry.start, task.get()
 
     def _leave_behind(self, group: int, wanted: list[int]) -> None:
         """Forget the blocks that a caller has passed, unless the cache can keep all for a second pass."""

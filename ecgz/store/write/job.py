@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import IO, NamedTuple
 
 from ecgz.arrays import ReadTrack
@@ -118,7 +118,7 @@ class Job:
     def reading(self, container: Container, *, views: bool = False) -> Iterator[ReadTrack]:
         threads = thread_count(self.threads, MOST_THREADS)
         with closing(TrackReader(container, "the new archive", threads)) as reader:
-            yield self.meter.watch(reader.lend if views else reader.read_on)
+            yield self.meter.watch(partial(reader.read, ahead=True, copy=not views))
 
     @contextmanager
     def checking(self) -> Iterator[None]:

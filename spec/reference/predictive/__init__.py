@@ -2,13 +2,14 @@
 
 from itertools import accumulate
 from operator import xor
+from typing import NamedTuple
 
 from ..container.fields import Fields, unzstd
 from ..notation import cut, require, wrap
 from ..streams import Stream
 from ..template import Template
 from . import predicted, rest
-from .side import PREDICTED, read_structure
+from .side import PREDICTED, Filter, FilterLayout, Structure, read_filters, read_layout, read_structure
 
 
 def stored_block(data: bytes, leads: int, length: int) -> list[list[int]]:
@@ -46,14 +47,32 @@ def gaps(section: bytes, leads: int, length: int) -> list[tuple[int, int]]:
     ]
 
 
-def predictive_block(data: bytes, leads: int, length: int, template: Template | None) -> list[list[int]]:
+class Shared(NamedTuple):
+    """What the slices of a sliced block share."""
+
+    structure: Structure
+    layout: FilterLayout | None  # None if no lead is predicted
+    filters: list[Filter]
+
+
+def read_shared(side: Stream, leads: int, has_template: bool) -> Shared:
+    structure = read_structure(side, leads)
+    if not (count := len(structure.leads(PREDICTED))):
+        return Shared(structure, None, [])
+    layout = read_layout(side, has_template)
+    return Shared(structure, layout, read_filters(side, layout, count, has_template))
+
+
+def predictive_block(
+    data: bytes, leads: int, length: int, template: Template | None, shared: Shared | None = None
+) -> list[list[int]]:
     fields = Fields(data)
     side_size, raw_size = fields.varint(), fields.varint()
     require(fields.place <= 8, "a predictive block's sizes are too long")
     side, raw, words = Stream(fields.take(side_size)), fields.take(raw_size), fields.rest()
-    structure = read_structure(side, leads)
+    structure, layout, filters = shared or read_shared(side, leads, template is not None)
 
     codes: dict[int, list[int]] = {}
-    if structure.leads(PREDICTED):
-        codes = predicted.decode(side, raw, words, structure, length, template)
+    if layout:
+        codes = predicted.decode(side, raw, words, structure, layout, filters, length, template)
     return rest.all_samples(side, rest.remainders, structure, codes, length)

@@ -14,8 +14,6 @@ from .side import (
     Filter,
     FilterLayout,
     Structure,
-    read_filters,
-    read_layout,
     read_starts,
 )
 
@@ -188,12 +186,17 @@ class Lane:
 
 
 def decode(
-    side: Stream, raw: bytes, words: bytes, structure: Structure, length: int, template: Template | None
+    side: Stream,
+    raw: bytes,
+    words: bytes,
+    structure: Structure,
+    layout: FilterLayout,
+    filters: list[Filter],
+    length: int,
+    template: Template | None,
 ) -> dict[int, list[int]]:
     """The codes of each predicted lead, by its number."""
     leads = structure.leads(PREDICTED)
-    layout = read_layout(side, template is not None)
-    filters = read_filters(side, layout, len(leads), template is not None)
     rows = -(-length // layout.lanes)
     starts = read_starts(side, len(leads), -(-length // rows))
     stretches = [slice(j * rows, (j + 1) * rows) for j in range(layout.lanes)]

@@ -10,7 +10,8 @@ enum { ALL = ECGZ_MAX_VALUES };
 enum { TINY = 256, BEAT = 2048, SHORT = 16384 }; /* lengths of blocks that pay for fewer weights */
 enum { RESTING = 8192, RESTING_LEADS = 4 };      /* such blocks come by the million, so their time counts */
 enum { BRIEF = 65536 }; /* below this, a block of fewer leads has the time to try its taps again */
-enum { MANY_LEADS = 16, WIDE_BEAT = 1024 }; /* so many leads use lanes from this length on */
+enum { MANY_LEADS = 16, WIDE_BEAT = 1024 };        /* so many leads use lanes from this length on */
+enum { NARROW_SLICE = 40000, WIDE_SLICE = 16384 }; /* the least lengths for up to two leads, and for more */
 enum { TABLED_ROUGHNESS = 96, TABLED_SHIFT = 4 };
 enum { MAINS = 2, SHORTEST_PERIOD = 12, HUM_LEADS = 4, HUM_SECONDS = 16 };
 
@@ -155,6 +156,12 @@ const Round *choose_effort(Block *block, int64_t level, double fs) {
         if (!layout->period) layout->banks[bank].hum = 0;
     }
     return plan->rounds;
+}
+
+/* A slice is the least that a window decodes, and each starts its lanes again: for about 0.5% more bytes. */
+int slices_for(const Block *block, int64_t level) {
+    const int64_t count = block->length / (block->lead_count > 2 ? WIDE_SLICE : NARROW_SLICE);
+    return level != ECGZ_BEST && count > 1 ? (int)min64(count, HAS_MAPPINGS - 1) : 0;
 }
 
 /* Tabled blocks decode three times as fast for about 1% more bytes. That pays at level fast, and for resting

@@ -16,6 +16,7 @@ typedef struct {
 } Round;
 
 const Round *choose_effort(Block *block, int64_t level, double fs);
+int slices_for(const Block *block, int64_t level);
 int suits_tables(const Block *block, int64_t level);
 const Round *choose_tabled_effort(Block *block, int64_t level);
 

@@ -1,4 +1,4 @@
-/* Writes a predictive block. */
+/* Writes a predictive block, whole or in slices. */
 #include "encoder.h"
 
 #include "effort.h"
@@ -15,9 +15,9 @@ typedef struct {
     int64_t raw_size, word_count;
 } Code;
 
-static Code encode_predicted_leads(Block *block, int64_t level, double fs) {
-    const Round *rounds = choose_effort(block, level, fs);
-    code_layout(block);
+/* Codes the leads, each after fitting its filter if there are `rounds`. A fit needs the errors of the leads
+   before it, so that `fits_only` spares just the last lead's pass. */
+static Code pass_over_leads(Block *block, const Round *rounds, int fits_only) {
     make_workspace(block);
     const int64_t lanes = block->layout.lanes, count = block->predicted_count * block->rows * lanes;
     int32_t *symbols = NEW(block->arena, int32_t, count);
@@ -31,13 +31,15 @@ static Code encode_predicted_leads(Block *block, int64_t level, double fs) {
         interleave_differences(lead->codes, block->length, block->rows, lanes, plane_of(block, DIFFERENCES));
         for (int64_t lane = 0; lane * block->rows < block->length; lane++)
             lead->starts[lane] = lead->codes[lane * block->rows] >> 1;
-        fit_filter(block, number, &taps, rounds);
+        if (rounds)
+            fit_filter(block, number, &taps, rounds);
+        else
+            load_template(block, lead);
+        if (fits_only && number + 1 == block->predicted_count) return (Code){0};
         pass.predictor = make_predictor(block, number, &taps);
         pass.shape = &shapes[lead->filter.shape];
         run_pass(&pass, ENCODE);
     }
-    code_filters(block);
-    code_starts(block);
     const int64_t room = count + 2 * MAX_LANES + 1;
     uint16_t *words = NEW(block->arena, uint16_t, room);
     int64_t first = room;
@@ -61,13 +63,9 @@ void find_structure(Block *block) {
     find_relations(block);
 }
 
-/* Writes a block whose structure has been found. Returns its size, or ECGZ_NO_ROOM. */
-int64_t encode_predictive(Block *block, Output output) {
-    choose_rounding_contexts(block);
-    block->side = write_stream(block->arena, output.capacity);
-    code_structure(block);
-    const Code code =
-        block->predicted_count ? encode_predicted_leads(block, output.level, output.fs) : (Code){0};
+/* Ends the side stream, and writes it with the code of the leads. */
+static int64_t write_samples(Block *block, Code code, Output output) {
+    if (block->predicted_count) code_starts(block);
     code_rest(block);
 
     uint8_t sizes[2 * MAX_SIZE_BYTES], *data = output.data;
@@ -80,4 +78,49 @@ int64_t encode_predictive(Block *block, Output output) {
     if (code.raw_size) memcpy(data + head + side_size, code.raw, (size_t)code.raw_size);
     write_words(code.words, code.word_count, data + size - 2 * code.word_count);
     return size;
+}
+
+/* Writes the size of `bytes` and then those at `at`. Returns where they end, or ECGZ_NO_ROOM. */
+static int64_t write_counted(Output output, int64_t at, const uint8_t *bytes, int64_t size) {
+    if (size < 0 || at + MAX_SIZE_BYTES + size > output.capacity) return ECGZ_NO_ROOM;
+    at = write_size(output.data, at, size);
+    memcpy(output.data + at, bytes, (size_t)size);
+    return at + size;
+}
+
+/* Writes the side stream so far, which the slices share, and then each of them. */
+static int64_t write_slices(Block *block, Output output) {
+    const int64_t step = (block->length + output.slices - 1) / output.slices;
+    Output all = output, one = output;
+    one.capacity = min64(output.capacity, 2 * MOST_RAW_BYTES * block->lead_count * step);
+    all.data = NEW(block->arena, uint8_t, all.capacity), one.data = NEW(block->arena, uint8_t, one.capacity);
+    int64_t size = write_counted(all, 0, block->side.bytes, finish_stream(&block->side));
+    for (int64_t first = 0; first < block->length && size >= 0; first += step) {
+        void *mark = block->arena->newest;
+        Block *slice = slice_of(block, first, min64(step, block->length - first));
+        slice->side = write_stream(block->arena, one.capacity);
+        const Code code = block->predicted_count ? pass_over_leads(slice, NULL, 0) : (Code){0};
+        size = write_counted(all, size, one.data, write_samples(slice, code, one));
+        free_since(block->arena, mark);
+    }
+    if (size >= 0) memcpy(output.data, all.data, (size_t)size);
+    return size;
+}
+
+/* Writes a block whose structure has been found. Returns its size, or ECGZ_NO_ROOM. */
+int64_t encode_predictive(Block *block, Output output) {
+    choose_rounding_contexts(block);
+    block->side = write_stream(block->arena, output.capacity);
+    code_structure(block);
+    Code code = {0};
+    if (block->predicted_count) {
+        const Round *rounds = choose_effort(block, output.level, output.fs);
+        code_layout(block);
+        make_weights(block);
+        void *mark = block->arena->newest;
+        code = pass_over_leads(block, rounds, output.slices);
+        code_filters(block);
+        if (output.slices) free_since(block->arena, mark);
+    }
+    return output.slices ? write_slices(block, output) : write_samples(block, code, output);
 }

@@ -11,6 +11,7 @@ typedef struct {
     uint8_t *data;
     int64_t capacity, level;
     double fs;
+    int slices; /* 0 for a block without */
 } Output;
 
 int64_t write_size(uint8_t *data, int64_t at, int64_t size);

@@ -136,29 +136,41 @@ static int64_t write_mapped(const Block *block, Mapping *mappings, int32_t *code
     return rest < 0 ? rest : head + stream_size + rest;
 }
 
-/* Writes the block, whose structure has been found, as a mapped, a tabled or a predictive one. */
+/* Ends a block that was written in slices, if it was, with the byte that says so. */
+static int64_t with_form(Output output, int64_t size, int64_t *codec) {
+    if (size < 0 || !output.slices) return size;
+    output.data[size] = (uint8_t)(output.slices + (*codec == ECGZ_MAPPED ? HAS_MAPPINGS : 0));
+    *codec = ECGZ_SLICED;
+    return size + 1;
+}
+
+/* Writes the block, whose structure has been found, as a mapped, a tabled, a sliced or a predictive one. */
 int64_t encode_smaller(Block *block, Output output, int64_t *codec) {
     const int64_t values = block->lead_count * block->length;
     void *mark = block->arena->newest;
     int32_t *codes = NEW(block->arena, int32_t, values), is_mapped = 0;
     Mapping mappings[ECGZ_MAX_LEADS] = {{0}};
     double saving = 0;
+    const int is_tabled = *codec >= ECGZ_TABLED && suits_tables(block, output.level);
+    if (*codec == ECGZ_SLICED && (output.slices = slices_for(block, output.level))) output.capacity--;
+    Output for_mapped = output;
     /* A derived lead is cheap as it is, unless the others are mapped. */
     for (int kind = PREDICTED; kind <= (is_mapped ? DERIVED : PREDICTED); kind++)
         for (int64_t lead = 0; lead < block->lead_count; lead++) {
             if (block->leads[lead].kind != kind) continue;
             saving += map_lead(block, &block->leads[lead], &mappings[lead], codes + lead * block->length);
             is_mapped |= mappings[lead].kind != UNMAPPED;
+            if (mappings[lead].kind == PERIODIC) for_mapped.slices = 0;
         }
-    const int64_t mapped = is_mapped ? write_mapped(block, mappings, codes, output) : ECGZ_NO_ROOM;
+    const int64_t mapped = is_mapped ? write_mapped(block, mappings, codes, for_mapped) : ECGZ_NO_ROOM;
     free_since(block->arena, mark);
-    const int is_tabled = *codec == ECGZ_TABLED && suits_tables(block, output.level);
     *codec = ECGZ_MAPPED;
-    if (mapped >= 0 && saving >= (double)values) return mapped;
+    if (mapped >= 0 && saving >= (double)values) return with_form(for_mapped, mapped, codec);
     /* A block that does not fit leaves the output as it was. */
     const double margin = is_tabled && output.level == ECGZ_FAST ? FAST_SAVING : LEAST_SAVING;
     if (mapped >= 0) output.capacity = min64(output.capacity, (int64_t)((double)mapped * (1 + margin)));
     const int64_t plain = (is_tabled ? encode_tabled : encode_predictive)(block, output);
-    if (plain >= 0) *codec = is_tabled ? ECGZ_TABLED : ECGZ_PREDICTIVE;
-    return plain >= 0 ? plain : mapped;
+    if (plain < 0) return with_form(for_mapped, mapped, codec);
+    *codec = is_tabled ? ECGZ_TABLED : ECGZ_PREDICTIVE;
+    return is_tabled ? plain : with_form(output, plain, codec);
 }

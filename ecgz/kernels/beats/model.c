@@ -1,10 +1,11 @@
-/* A short span's whole template, straight from the sections of its beat model: spec/beat-model.md. */
+/* Reads the beats, the codebook and the weights of a beat model. */
 #include <math.h>
 
-#include "../beats/beats.h"
-#include "modelled.h"
+#include "beats.h"
+#include "model.h"
 
 enum { MIN_BEAT_SAMPLES = 8, MAX_COMPONENTS = 31, MAX_CODEBOOK_LEVELS = 10, LEVELS_PER_CODE = 3 };
+enum { MAX_CODEBOOK_VALUES = 1 << 22 };
 enum { FINE_BITS = 20, WEIGHT_BITS = 14, HANDOVER = 159, FAR_AWAY = 1 << 24, PHASE_EDGES = 32 };
 
 /* Milliseconds from R at which phases 1 to 31 begin, and the last ends. */
@@ -29,12 +30,12 @@ static int32_t *clamped(int32_t *values, int64_t count, int32_t low, int32_t hig
     return values;
 }
 
-static void read_positions(const Span *span, const int32_t *time_steps, Beats *beats) {
+static void read_positions(const BeatSections *span, const int32_t *time_steps, Beats *beats) {
     Arena *arena = span->arena;
-    Reader reader = reader_of(arena, section_of(span->model, PERIOD));
+    Reader reader = reader_of(arena, span->period);
     const int64_t count = beats->count, first = read_number(&reader), typical = read_number(&reader);
     const int64_t order = read_field(&reader, 4), has_timings = read_field(&reader, 1);
-    if (order > HISTORY || typical > 1 << 22) fail(arena, DECLINED);
+    if (order > HISTORY || typical > 1 << 22) fail(arena, ECGZ_BAD_PERIODS);
     const int32_t *stated = clamped(read_integers(&reader, order, NULL, 1), order, -256, 256);
     int64_t weights[HISTORY] = {0}, *steps = NEW(arena, int64_t, count);
     for (int64_t at = 0; at < order; at++) weights[at] = stated[at];
@@ -56,11 +57,12 @@ static void read_positions(const Span *span, const int32_t *time_steps, Beats *b
     ecgz_code_periods(beats->positions, timings, errors, steps, count, 16 * typical, weights, 0, NULL);
 }
 
-static Beats read_beats(const Span *span) {
-    Reader reader = reader_of(span->arena, section_of(span->model, CODEWORD));
+static Beats read_beats(const BeatSections *span) {
+    Reader reader = reader_of(span->arena, span->codeword);
     Beats beats = {.count = read_number(&reader)};
     beats.classes = read_field(&reader, 6);
-    if (!beats.count || beats.count > span->length / MIN_BEAT_SAMPLES + 1) fail(span->arena, DECLINED);
+    if (!beats.count || beats.count > span->length / MIN_BEAT_SAMPLES + 1)
+        fail(span->arena, ECGZ_TOO_MANY_BEATS);
     const int32_t *time_steps =
         clamped(read_integers(&reader, beats.classes + 1, NULL, 0), beats.classes + 1, 0, 65535);
     beats.labels = beats.classes ? clamped(read_integers(&reader, beats.count, NULL, 0), beats.count, 0,
@@ -71,7 +73,7 @@ static Beats read_beats(const Span *span) {
     return beats;
 }
 
-static void mark_phases(const Span *span, const int64_t *peaks, int64_t count, int64_t length,
+static void mark_phases(const BeatSections *span, const int64_t *peaks, int64_t count, int64_t length,
                         uint8_t *phases) {
     int64_t edges[PHASE_EDGES], *handovers = NEW(span->arena, int64_t, count);
     for (int edge = 0; edge < PHASE_EDGES; edge++) /* a second is added, so that the division rounds down */
@@ -96,11 +98,11 @@ static void restore_codewords(const Beats *beats, const int32_t *inherits, int64
     }
 }
 
-static Codebook read_codebook(const Span *span, const Beats *beats) {
+static Codebook read_codebook(const BeatSections *span, const Beats *beats) {
     Arena *arena = span->arena;
-    Reader reader = reader_of(arena, section_of(span->model, CODEBOOK));
+    Reader reader = reader_of(arena, span->codebook);
     const int64_t levels = read_field(&reader, 4), units = read_field(&reader, 4), window = units << levels;
-    if (levels < 1 || levels > MAX_CODEBOOK_LEVELS || units < 2) fail(arena, DECLINED);
+    if (levels < 1 || levels > MAX_CODEBOOK_LEVELS || units < 2) fail(arena, ECGZ_BAD_WINDOW);
     const int32_t *numbers = read_integers(&reader, beats->classes + 1, NULL, 0);
     Codebook book = {.before = window * 25 / 64, .window = window, .shift = min32(numbers[0], 15)};
     for (int64_t label = 0; label < beats->classes; label++) {
@@ -114,7 +116,7 @@ static Codebook read_codebook(const Span *span, const Beats *beats) {
     for (int64_t band = levels - 1; band >= 0; band--) tilt[band] = tilt[band + 1] - changes[band];
 
     const int64_t count = book.firsts[beats->classes], length = count * window;
-    if (span->leads * length > MOST_VALUES) fail(arena, DECLINED);
+    if (span->leads * length > span->most_codebook_values) fail(arena, ECGZ_LARGE_CODEBOOK);
     uint8_t *phases = NEW(arena, uint8_t, length);
     mark_phases(span, &book.before, 1, window, phases);
     for (int64_t vector = 1; vector < count; vector++)
@@ -142,9 +144,9 @@ static int32_t *read_gains(Reader *reader, int32_t step, int64_t count) {
     return gains;
 }
 
-static int32_t *read_component_weights(const Span *span, Reader *reader, int64_t count) {
+static int32_t *read_component_weights(const BeatSections *span, Reader *reader, int64_t count) {
     const int64_t levels = LEVELS_PER_CODE * read_field(reader, 2);
-    if (count < 1 << levels) fail(span->arena, DECLINED);
+    if (count < 1 << levels) fail(span->arena, ECGZ_BAD_WEIGHTS);
     const RowForm form =
         row_form(span->network, WEIGHTS_ROW, count, levels, 0, ZEROS(span->arena, uint8_t, count));
     int32_t *weights = read_shifted(reader, form, NULL, 1);
@@ -155,9 +157,9 @@ static int32_t *read_component_weights(const Span *span, Reader *reader, int64_t
 }
 
 /* (beats, most vectors) */
-static int32_t *read_weights(const Span *span, const Beats *beats, const Codebook *book) {
-    Reader amplitudes = reader_of(span->arena, section_of(span->model, AMPLITUDE));
-    Reader components = reader_of(span->arena, section_of(span->model, SHAPE_WEIGHTS));
+static int32_t *read_weights(const BeatSections *span, const Beats *beats, const Codebook *book) {
+    Reader amplitudes = reader_of(span->arena, span->amplitude);
+    Reader components = reader_of(span->arena, span->shape_weights);
     const int32_t *steps =
         clamped(read_integers(&amplitudes, beats->classes, NULL, 0), beats->classes, 0, 256);
     int32_t *weights = ZEROS(span->arena, int32_t, beats->count * book->most_vectors);
@@ -196,7 +198,7 @@ static Beat *beat_table(Arena *arena, const Beats *beats, const Codebook *book) 
     return table;
 }
 
-void render_beats(const Span *span, int32_t *signal, uint8_t *phases) {
+void render_beats(const BeatSections *span, int32_t *signal, uint8_t *phases) {
     const Beats beats = read_beats(span);
     int64_t *peaks = NEW(span->arena, int64_t, beats.count);
     for (int64_t beat = 0; beat < beats.count; beat++)
@@ -210,4 +212,52 @@ void render_beats(const Span *span, int32_t *signal, uint8_t *phases) {
     ecgz_place_beats(signal, span->leads, 0, span->length, beat_table(span->arena, &beats, &book),
                      beats.count, book.vectors, book.firsts[beats.classes], book.window,
                      read_weights(span, &beats, &book), book.most_vectors, book.shift);
+}
+
+typedef struct {
+    BeatSections span;
+    int64_t wants_codebook, capacity;
+    uint8_t *out;
+} Load;
+
+/* Appends to the output if there is room, and returns where it then ends. */
+static int64_t append(const Load *call, int64_t at, const void *items, int64_t count, int64_t item_bytes) {
+    if (count && at + count * item_bytes <= call->capacity)
+        memcpy(call->out + at, items, (size_t)(count * item_bytes));
+    return at + count * item_bytes;
+}
+
+static int64_t load(Arena *arena, const void *arguments) {
+    const Load *call = arguments;
+    BeatSections span = call->span;
+    span.arena = arena;
+    const Beats beats = read_beats(&span);
+    const int has_book = call->wants_codebook && beats.classes;
+    const Codebook book =
+        has_book ? read_codebook(&span, &beats) : (Codebook){.window = 1, .most_vectors = 1};
+    const int64_t placed = has_book ? beats.count : 0, vectors = book.firsts[beats.classes];
+    const int64_t sizes[] = {beats.count,       beats.classes, placed,      vectors,
+                             book.most_vectors, book.window,   book.before, book.shift};
+    int64_t at = append(call, 0, sizes, 1, sizeof sizes);
+    at = append(call, at, book.firsts, beats.classes, sizeof(int64_t));
+    at = append(call, at, beats.positions, beats.count, sizeof(int64_t));
+    at = append(call, at, has_book ? beat_table(arena, &beats, &book) : NULL, placed, sizeof(Beat));
+    at = append(call, at, beats.labels, beats.count, sizeof(int32_t));
+    at = append(call, at, has_book ? read_weights(&span, &beats, &book) : NULL, placed * book.most_vectors,
+                sizeof(int32_t));
+    return append(call, at, book.vectors, vectors * span.leads * book.window, sizeof(int32_t));
+}
+
+/* Writes a model's sizes and then its arrays to `out`. Returns the bytes needed, which may exceed `capacity`.
+   `sections` are those of BeatSections, joined, and `sizes` says how long each is. */
+KERNEL ecgz_load_beats(const Network *network, const uint8_t *sections, const int64_t *sizes, int64_t leads,
+                       int64_t length, int64_t rate, int64_t wants_codebook, uint8_t *out, int64_t capacity) {
+    Section parts[5];
+    for (int part = 0; part < 5; sections += sizes[part++]) parts[part] = (Section){sections, sizes[part]};
+    const Load call = {{NULL, network, parts[0], parts[1], parts[2], parts[3], parts[4], leads, length, rate,
+                        MAX_CODEBOOK_VALUES},
+                       wants_codebook,
+                       capacity,
+                       out};
+    return run_in_arena(load, &call);
 }
