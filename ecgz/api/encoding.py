@@ -1,8 +1,9 @@
 """Recordings and arrays to archives."""
 
 import io
+import os
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, nullcontext
 from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any, NamedTuple, Unpack
@@ -79,10 +80,12 @@ def _opened(given: Recording, request: Request, leads: Leads) -> Iterator[tuple[
 @contextmanager
 def _restored(carrier: Source, request: Request) -> Iterator[Source]:
     """Restore the files that an archive or an HDF5 export holds, and open those."""
-    with (
-        restored_folder(carrier.files, carrier.read) as folder,
-        closing(open_requested(folder / carrier.files[0].name, request)) as source,
-    ):
+    with restored_folder(carrier.files, carrier.read) as folder, ExitStack() as stack:
+        try:
+            source = stack.enter_context(closing(open_requested(folder / carrier.files[0].name, request)))
+        except (InputError, OptionError) as exc:
+            cause = str(exc).replace(f"{folder}{os.sep}", "")
+            raise type(exc)(f"{carrier.label}: decode it, and encode the file instead: {cause}") from exc
         if lacking := {file.name for file in carrier.files} - {file.name for file in source.files}:
             raise InputError(
                 f"{carrier.label}: {min(lacking)} would be left out; decode it, and encode the files"

@@ -26,6 +26,7 @@ ENDINGS = {
     "csv": (".csv",),
     "npy": (".npy",),
 }
+_OF_NO_PATIENT = ("csv", "hdf5", "npy")  # one such file may hold a stack, with a warning
 _NEAREST_EXPORT = {
     "edf": "edf",
     "hdf5": "hdf5",
@@ -166,8 +167,10 @@ def export_signals(source: Source, asked: Export, force: bool) -> Decoded:
     parts: Iterable[Source] = [source]
     warnings: list[str] = []
     if not as_it_came and (count := _record_count(source)) > 1:
-        if is_all and to == "hdf5":
-            warnings.append(f"{source.label}: its {count} records lie end to end; export each with --record")
+        if (is_all and to == "hdf5") or (asked.names_a_file(to) and to in _OF_NO_PATIENT):
+            warnings.append(
+                f"{source.label}: its {count} records are joined into one; export each with --record"
+            )
         else:
             parts = _each_record(source, asked, to)
     suffix = "-salvaged" if is_salvaged_file else ""  # or it would pass for the file that it came from

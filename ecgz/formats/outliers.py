@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from ecgz.caveats import Caveat
 
+OVERLOAD_MICROVOLTS = 15_000  # beyond the other values; a pacing spike is nearer
 _OVERLOAD_FACTOR = 1000
 _PROBED = 2048
 MOST_CODES = 8  # at each end; any number of values may have each

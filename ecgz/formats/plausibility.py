@@ -13,12 +13,14 @@ import numpy as np
 
 from ecgz.arrays import Floats
 from ecgz.caveats import Caveat, NonEcg
+from ecgz.formats.outliers import OVERLOAD_MICROVOLTS, usual_range
 from ecgz.formats.source import Source
 from ecgz.leads import is_ecg_lead
 from ecgz.record import Signal
 
 SLOWEST, FASTEST = 40, 32000  # hertz; less than a thousandfold, so at most one unit of time fits
 LEAST_SWING, MOST_SWING = 10, 50_000  # microvolts; an ECG in a unit that is a thousandfold off lies outside
+ROUND_LENGTH = 100  # rows; most recordings have a multiple
 
 _FASTEST_RECORDER = 50_000  # a sound card
 _WINDOW, _LEAST_SAMPLES = 4096, 128
@@ -30,6 +32,11 @@ _LEAST_RISES, _MOST_FALLS = 16, 0.1  # the falls are a share of the rises, as wh
 _MOST_STRAYS = 16  # numbers before or after the samples
 _STEADY = 0.02  # a share of samples: labels and rates change less often
 _FAR, _FAR_FROM_NEXT = 3, 8  # times the largest steps of the signal, and those that come next
+_FAR_IF_SURPLUS, _MOST_SURPLUS = 4, 4  # the same, for the few rows by which a length passes a round number
+_LEAST_KURTOSIS = 4.5  # of the steps: QRS complexes make a few of them large; noise gives 3
+_FEW_LEVELS = 8  # as labels have
+_HIGH_RATE, _MOST_BEATS = 2000, 20  # hertz; a mouse's heart beats 12 times a second
+_LEAD_COUNTS, _MAINS = (2, 3, 8, 12), (50, 60)
 _ECG = re.compile(r"\be[ck]g", re.IGNORECASE)
 
 
@@ -74,12 +81,17 @@ def question(source: Source, given: Mapping[str, Any]) -> None:
     if probe is None:
         return
     guesses = source.guesses
-    if not SLOWEST <= (fs := probe.leads[0].signal.fs) <= _FASTEST_RECORDER:
-        text = f"{fs:g} Hz is no sampling rate of an ECG"
+    if text := _odd_rate(probe, is_guess=guesses.calibration):
         source.caveats.append(_caveat(text, "--fs" if guesses.calibration and "fs" not in given else ""))
     if not source.guessed_units and (text := _odd_amplitudes(probe)):
         is_guess = guesses.calibration and not given.keys() & {"units", "gain", "resolution"}
         source.caveats.append(_caveat(text, "--units or --gain" if is_guess else ""))
+    if guesses.calibration and "invalid" not in given:
+        source.caveats += _unstated_codes(probe)
+    if len(probe.leads) == 1 and (count := _leads_in_turn(probe)):
+        text = f"its one lead seems to hold the samples of {count} leads in turn"
+        remedy = "--columns if it is one" if guesses.leads and guesses.first_line else ""
+        source.caveats.append(_caveat(text, remedy))
     if guesses.leads:
         source.caveats += _other_columns(source, probe)
         if len(probe.leads) > 1 and probe.throughout(_runs_along_rows):
@@ -127,6 +139,70 @@ def _swing(counts: Floats) -> float:
     return swing if np.abs(np.diff(counts[:_SORTED])).mean() < _NOISY * swing else np.nan
 
 
+def has_spikes(values: Floats) -> Any:
+    """Tell for each row whether a few of its steps are far larger than the rest, as in QRS complexes."""
+    squares = np.square(np.nan_to_num(np.diff(values)))
+    return np.square(squares).mean(axis=-1) >= _LEAST_KURTOSIS * np.square(squares.mean(axis=-1))
+
+
+def _count_beats(counts: Floats) -> int:
+    """Count the rises from the lowest third of a lead's range to the highest; 0 if it is flat or noise."""
+    if np.isnan(_swing(counts)):
+        return 0
+    low, high = np.linspace(np.nanmin(counts), np.nanmax(counts), 4)[1:3]
+    are_high = counts[(counts < low) | (counts > high)] > high
+    return int(np.count_nonzero(are_high[1:] & ~are_high[:-1]))
+
+
+def _odd_rate(probe: _Probe, *, is_guess: bool) -> str:
+    """Say if the rate is none of an ECG, or makes the heart race, as times in minutes do."""
+    fs = probe.leads[0].signal.fs
+    if not SLOWEST <= fs <= _FASTEST_RECORDER:
+        return f"{fs:g} Hz is no sampling rate of an ECG"
+
+    def races(window: Floats) -> bool:
+        beats = [count for counts in window[has_spikes(window)] if (count := _count_beats(counts))]
+        return min(beats, default=0) - 1 > _MOST_BEATS * window.shape[1] / fs
+
+    if is_guess and fs >= _HIGH_RATE and probe.throughout(races):
+        return f"at {fs:g} Hz, its heart would beat over {60 * _MOST_BEATS} times a minute"
+    return ""
+
+
+def _unstated_codes(probe: _Probe) -> Iterator[Caveat]:
+    """Find values such as -9999, which stand for no sample though the file does not say so."""
+    for lead, counts in zip(probe.leads, probe.start, strict=True):
+        signal, counts = lead.signal, counts[_MOST_STRAYS:-_MOST_STRAYS]
+        jump, counts = (
+            OVERLOAD_MICROVOLTS / (signal.microvolts_per_count or np.nan),
+            counts[~np.isnan(counts)],
+        )
+        if len(counts) and np.ptp(counts) > jump and (usual := usual_range(counts, _FAR, jump)):
+            code = (counts[(counts < usual[0]) | (counts > usual[1])][0] - signal.baseline) / signal.gain
+            yield Caveat.note(
+                f"values such as {code:g} {signal.units} are no ECG, but are read; see --invalid"
+            )
+            return
+
+
+def _leads_in_turn(probe: _Probe) -> int:
+    """Return the number of leads that a lone one is woven of: each sample is far nearer to that many back."""
+    fs = probe.leads[0].signal.fs
+
+    def steps(window: Floats, lag: int) -> float:
+        return float(np.nansum(np.abs(window[0, lag:] - window[0, :-lag])))
+
+    for count in _LEAD_COUNTS:
+        is_hum = any(abs((cycles := count * mains / fs) - round(cycles)) < 0.1 for mains in _MAINS)
+
+        def is_woven(window: Floats, count: int = count) -> bool:
+            return 2 * steps(window, count) < steps(window, 1)
+
+        if not is_hum and probe.throughout(is_woven) and not np.isnan(_swing(probe.start[0, ::count])):
+            return count
+    return 0
+
+
 def _odd_amplitudes(probe: _Probe) -> str:
     """Say if no lead swings as an ECG does. One that does is enough, as others may be off or no ECG."""
 
@@ -148,25 +224,34 @@ def _odd_amplitudes(probe: _Probe) -> str:
     return f"its leads swing by about {millivolts:g} mV, which no ECG does"
 
 
+def mostly_rises(values: Floats, least: int) -> Any:
+    """Tell for each row whether it rises so many times and seldom falls."""
+    rises, falls = (np.count_nonzero(sign * np.diff(values) > 0, axis=-1) for sign in (1, -1))
+    return (rises >= least) & (falls <= _MOST_FALLS * rises)
+
+
 def _moves_one_way(window: Floats) -> Any:
-    steps = np.diff(window)
-    rises, falls = np.count_nonzero(steps > 0, axis=1), np.count_nonzero(steps < 0, axis=1)
-    most, fewest = np.maximum(rises, falls), np.minimum(rises, falls)
-    return (most >= _LEAST_RISES) & (fewest <= _MOST_FALLS * most)
+    strides = np.diff(window[:, ::_MOST_STRAYS])  # past the jitter of a clock
+    is_rising = (strides > 0).all(axis=1) & (strides.shape[1] >= _LEAST_RISES)
+    return is_rising | mostly_rises(window, _LEAST_RISES) | mostly_rises(-window, _LEAST_RISES)
 
 
 def _is_steady(window: Floats) -> Any:
-    return np.count_nonzero(np.diff(window), axis=1) <= _STEADY * window.shape[1]
+    has_few_levels = np.count_nonzero(np.diff(np.sort(window[:, :_SORTED])), axis=1) < _FEW_LEVELS
+    changes = np.count_nonzero(np.diff(window), axis=1) / window.shape[1]
+    return (changes <= _STEADY) | has_few_levels & (changes <= 5 * _STEADY)
 
 
 def _other_columns(source: Source, probe: _Probe) -> Iterator[Caveat]:
     """Keep the times, counters and labels that lie among the leads exact."""
     are_counting = probe.throughout(_moves_one_way)
-    are_exact = are_counting.copy()
-    if source.guesses.first_line:  # an array's flat lead is more likely off, in one record of many
-        are_exact |= probe.throughout(_is_steady) & [
-            not _is_named_as_ecg(each.signal.name) for each in probe.leads
-        ]
+    are_named = np.array([_is_named_as_ecg(each.signal.name) for each in probe.leads])
+    are_others = probe.throughout(_is_steady)
+    if not source.guesses.first_line:  # an array's flat lead is more likely off, in one record of many
+        are_others &= np.ptp(probe.start, axis=1) > 0
+    if are_named.any() and not are_named.all():
+        are_others |= probe.throughout(lambda window: ~has_spikes(window))
+    are_exact = are_counting | are_others & ~are_named
     if np.count_nonzero(are_exact) == len(source.record.signals):
         return
     for lead in compress(probe.leads, are_exact):
@@ -182,16 +267,20 @@ def _runs_along_rows(window: Floats) -> Any:
     return np.nansum(across, axis=1).max() < np.nansum(np.square(np.diff(window)), axis=1).min() / 2
 
 
-def _strays(window: Floats, *, may_be_near: bool) -> int:
+def _strays(window: Floats, *, may_be_near: bool, surplus: int) -> int:
     """Count the first samples of a window that a jump parts from the rest, far beyond its other steps.
 
-    With `may_be_near`, it is enough that the very first jump dwarfs those that come next.
+    With `may_be_near`, it is enough that the very first jump dwarfs those that come next. So it is for the
+    jump after `surplus` rows, without which the length is round.
     """
     steps, most = np.abs(np.nan_to_num(np.diff(window))), min(_MOST_STRAYS, window.shape[1] // _LEAST_SAMPLES)
     usual = np.partition(steps[:, most:], -3, axis=1)[:, -3]  # an overload makes two large steps
     is_far = steps[:, :most] > _FAR * np.maximum(usual[:, None], _LEAST_LEVELS)
     if may_be_near:
         is_far[:, 0] |= steps[:, 0] > _FAR_FROM_NEXT * np.maximum(steps[:, 1:_MOST_STRAYS].max(axis=1), _FAR)
+    if 0 < surplus <= min(most, _MOST_SURPLUS):
+        following = steps[:, surplus : surplus + _MOST_STRAYS].max(axis=1)
+        is_far[:, surplus - 1] |= steps[:, surplus - 1] > _FAR_IF_SURPLUS * np.maximum(following, _FAR)
     return int(np.flatnonzero(is_far.any(axis=0)).max(initial=-1)) + 1
 
 
@@ -199,7 +288,7 @@ def _stray_numbers(source: Source, probe: _Probe, *, is_start: bool) -> Iterator
     """Find numbers before or after the samples, such as titles, a rate or a total."""
     line = source.guesses.first_line if is_start else 0
     window = probe.start if is_start else probe.window(probe.length)[:, ::-1]
-    count = _strays(window, may_be_near=bool(line))
+    count = _strays(window, may_be_near=bool(line), surplus=(surplus := probe.length % ROUND_LENGTH))
     may_be_title = line == 1 and len(probe.leads) == 1
     if not count or not (may_be_title or np.nan_to_num(window[:, :count]).any()):  # recorders pad with 0
         return
@@ -211,5 +300,6 @@ def _stray_numbers(source: Source, probe: _Probe, *, is_start: bool) -> Iterator
         first = 0 if is_start else probe.length - count
         source.non_ecg += [NonEcg(probe.track, lead.row, first, count) for lead in probe.leads]
         rest = np.nan_to_num(window[:, count:])
-        if np.any(2 * np.ptp(rest, axis=1) < np.abs(window[:, :count] - rest[:, :1]).T):  # not a mere glitch
+        is_beyond = np.any(2 * np.ptp(rest, axis=1) < np.abs(window[:, :count] - rest[:, :1]).T)
+        if is_beyond or count == surplus:  # not a mere glitch
             yield Caveat.note(f"{text}; no bound changes that")

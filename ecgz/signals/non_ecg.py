@@ -10,12 +10,13 @@ from itertools import pairwise
 import numpy as np
 
 from ecgz.arrays import Floats, Indices, Mask, Samples
-from ecgz.formats.outliers import usual_range
+from ecgz.formats.outliers import OVERLOAD_MICROVOLTS, usual_range
 from ecgz.formats.source import Source
 from ecgz.record import Signal, Track
 
 _USUAL_MICROVOLTS = 5.0  # in a count of a lead that has no gain
-_OVERLOAD_MICROVOLTS, _OVERLOAD_RANGES = 15_000, 3  # beyond the other values; a pacing spike is nearer
+_OVERLOAD_RANGES = 3  # beyond the other values
+_RAIL_MICROVOLTS, _RAIL_SECONDS = 2500, 0.2  # from the other values; a clipped complex is briefer
 _PULSE_MICROVOLTS = 400, 2600  # standards ask for 1 mV, and machines halve or double it
 _PULSE_SECONDS = 0.06, 0.6
 _EDGE_SECONDS = 0.008  # from a pulse's foot to its top
@@ -35,8 +36,26 @@ def _counts(microvolts: float, lead: Signal) -> float:
 
 def _overloads(row: Samples, lead: Signal) -> Mask | None:
     is_valid = row != lead.invalid if lead.invalid is not None else np.ones(len(row), np.bool_)
-    usual = usual_range(row[is_valid], _OVERLOAD_RANGES, _counts(_OVERLOAD_MICROVOLTS, lead))
+    usual = usual_range(row[is_valid], _OVERLOAD_RANGES, _counts(OVERLOAD_MICROVOLTS, lead))
     return None if usual is None else is_valid & ((row < usual[0]) | (row > usual[1]))
+
+
+def _is_held(samples: Samples, track: Track) -> bool:
+    """Tell by a quick look whether a lead may keep one value for as long as on a rail."""
+    probe = samples[:, :: max(1, int(_RAIL_SECONDS * track.fs / 5))]
+    is_same = probe[:, 1:] == probe[:, :-1]
+    return bool((is_same[:, :-3] & is_same[:, 1:-2] & is_same[:, 2:-1] & is_same[:, 3:]).any())
+
+
+def _rails(row: Samples, lead: Signal) -> Iterator[tuple[int, int]]:
+    """Yield the long runs in which an amplifier is saturated, at a lead's least or greatest value."""
+    valid = row if lead.invalid is None else row[row != lead.invalid]
+    least = max(_PADDING_SAMPLES, round(_RAIL_SECONDS * lead.fs))
+    for rail in (valid.min(), valid.max()) if len(valid) else ():
+        if least <= np.count_nonzero(is_held := row == rail) < len(valid):
+            runs = np.flatnonzero(np.diff(is_held, prepend=False, append=False)).reshape(-1, 2)
+            if abs(np.median(valid[valid != rail]) - rail) >= _counts(_RAIL_MICROVOLTS, lead):
+                yield from runs[runs[:, 1] - runs[:, 0] >= least].tolist()
 
 
 def _leading(flags: Mask) -> int:
@@ -61,7 +80,8 @@ def _pulse_tops(row: Samples, lead: Signal) -> Indices:
     probe = row[::step]
     is_flat = np.abs(probe[1:] - probe[:-1]) <= int(min(_flat_counts(lead), 2**30))
     is_high = np.abs(probe[4:-1] - probe[1:-4]) >= int(min(_counts(_PULSE_MICROVOLTS[0], lead), 2**30))
-    return (np.flatnonzero(is_high & is_flat[:-4] & is_flat[3:-1] & is_flat[4:]) + 4) * step
+    tops = (np.flatnonzero(is_high & is_flat[:-4] & is_flat[3:-1] & is_flat[4:]) + 4) * step
+    return np.append(tops, 0) if len(tops) and tops[0] < lead.fs else tops  # the step may be a pulse's end
 
 
 def _pulse_at(row: Samples, lead: Signal, top: int) -> tuple[int, int] | None:
@@ -69,17 +89,17 @@ def _pulse_at(row: Samples, lead: Signal, top: int) -> tuple[int, int] | None:
     flat, second, edge = _flat_counts(lead), round(lead.fs), max(1, round(_EDGE_SECONDS * lead.fs))
     start, stop = _level_run(row, top, second, flat)
     before, after = start - 1 - edge, stop + edge
-    if (
-        before < 0
-        or after >= len(row)
-        or not _PULSE_SECONDS[0] <= (stop - start) / lead.fs <= _PULSE_SECONDS[1]
-    ):
+    feet = [at for at in (before, after) if 0 <= at < len(row)]  # a record may begin or end with its pulse
+    if not (feet and _PULSE_SECONDS[0] <= (stop - start) / lead.fs <= _PULSE_SECONDS[1]):
         return None
     least, most = (_counts(each, lead) for each in _PULSE_MICROVOLTS)
-    returns = abs(int(row[after]) - int(row[before])) <= flat
-    if not (returns and max(least, _LEAST_STEEPNESS * flat) <= abs(int(row[top]) - int(row[before])) <= most):
+    returns = abs(int(row[feet[-1]]) - int(row[feet[0]])) <= flat
+    if not (
+        returns and max(least, _LEAST_STEEPNESS * flat) <= abs(int(row[top]) - int(row[feet[0]])) <= most
+    ):
         return None
-    return _level_run(row, before, second, flat)[0], _level_run(row, after, second, flat)[1]
+    lines = [_level_run(row, foot, second, flat) for foot in feet]
+    return min(start, lines[0][0]), max(stop, lines[-1][1])
 
 
 def _pulses(samples: Samples, leads: Sequence[Signal], rows: Sequence[int], probed: int) -> Iterator[_Run]:
@@ -125,7 +145,9 @@ def find_non_ecg(
     runs = [*known, *_pulses(samples, leads, rows, len(rows) if edges else 1)]
     runs += _padding(samples, track, rows, edges)
     overloads, spread = {}, int(samples.max()) - int(samples.min())
-    if spread > min(_counts(_OVERLOAD_MICROVOLTS, leads[row]) for row in rows):
+    if spread >= min(_counts(_RAIL_MICROVOLTS, leads[row]) for row in rows) and _is_held(samples, track):
+        runs += ((row, *run) for row in rows for run in _rails(samples[row], leads[row]))
+    if spread > min(_counts(OVERLOAD_MICROVOLTS, leads[row]) for row in rows):
         overloads = {
             row: found for row in rows if (found := _overloads(samples[row], leads[row])) is not None
         }

@@ -76,8 +76,10 @@ def test_channels_that_lie_end_to_end_are_parted_or_doubted():
         copy = scipy.io.loadmat(io.BytesIO(*archive.files().values()))["data"].reshape(2, -1).T
     assert np.array_equal(copy[:, 1], MILLIVOLTS[:, 1])
     assert 0 < np.abs(copy - MILLIVOLTS).max() <= 0.025 + 1e-9
-    with pytest.raises(ecgz.OptionError, match="2 channels or blocks"):
-        caveats_of(mat_file(**variables | {"datastart": [[1.0], [9.0]]}), fs=FS, prdn=5)
+    uneven = mat_file(**variables | {"datastart": [[1.0], [9.0]]})
+    with pytest.raises(ecgz.OptionError, match=r"2 channels or blocks.*--axes samples"):
+        caveats_of(uneven, prdn=5)
+    assert len(caveats_of(uneven, prdn=5, units="mV", axes="samples")) == 1
 
 
 @pytest.mark.parametrize("name", ["Missing Value Marker", "fill_value", "NoDataValue"])
@@ -97,3 +99,49 @@ def test_the_leads_of_a_table_are_taken_out_as_one_array(kind):
     report = ecgz.encode(content, archive := io.BytesIO(), fs=FS, dataset="ecg")
     assert ([s.name for s in report.signals], report.omitted) == (["I", "II"], ("the other fields of /ecg",))
     assert np.array_equal(ecgz.decompress(archive.getvalue()), COUNTS)
+
+
+def test_times_in_minutes_are_doubted_as_the_heart_would_race_but_a_high_rate_is_not():
+    long = ecg(seconds=12, fs=FS)[:, 0] / 200
+    content = mat_file(ecg=long, time=np.arange(len(long)) / FS / 60, units="mV")
+    with pytest.raises(ecgz.OptionError, match=r"at 15000 Hz, its heart .* give --fs"):
+        caveats_of(content, prdn=5)
+    assert caveats_of(content, fs=FS) == ()
+    assert caveats_of(mat_file(ecg=ecg(seconds=2, fs=8000)[:, 0] / 200, fs=8000, units="mV")) == ()
+
+
+def test_a_rate_that_the_times_beside_it_contradict_is_doubted():
+    content = mat_file(ecg=MILLIVOLTS, time=np.arange(len(COUNTS)) / FS, fs=2 * FS, units="mV")
+    with pytest.raises(ecgz.OptionError, match="states 500 Hz, but the times"):
+        caveats_of(content, prdn=5)
+    assert caveats_of(content, prdn=5, fs=FS) == ()
+
+
+@pytest.mark.parametrize(
+    ("variables", "cause"),
+    [
+        ({"ecg": (MILLIVOLTS * [1, -1]).ravel()}, "2 leads in turn"),
+        ({"ecg": np.where(np.arange(len(COUNTS)) // 100 == 4, -99, MILLIVOLTS[:, 0])}, "-99 mV"),
+        ({"ecg": COUNTS * 1.0, "gain": 5, "units": "uV"}, "scale of 5"),
+    ],
+)
+def test_woven_leads_unstated_codes_and_unapplied_scales_are_noted(variables, cause):
+    (caveat,) = caveats_of(mat_file(**{"fs": FS, "units": "mV"} | variables))
+    assert cause in caveat
+
+
+def test_hum_is_not_taken_for_leads_in_turn():
+    hum = np.sin(2 * np.pi * 50 * np.arange(1600) / 400)
+    assert caveats_of(ecg(seconds=4, fs=400)[:, 0] / 200 + hum, fs=400, units="mV") == ()
+
+
+@pytest.mark.parametrize("kind", ["labels", "jittered times", "a wave beside a named lead"])
+def test_a_bound_leaves_what_is_no_ecg_exact(kind):
+    times = np.arange(len(COUNTS)) / FS
+    other = {
+        "labels": times // 0.3 % 3 * 0.01,
+        "jittered times": (times + np.random.default_rng(0).normal(0, 1 / FS, len(times))).round(4),
+    }.get(kind, np.sin(times * 5).round(3))
+    values, names = np.c_[MILLIVOLTS[:, 0], other], ["II", "EDA"] if "named" in kind else None
+    copy = ecgz.decompress(ecgz.compress(values, fs=FS, units="mV", names=names, max_error=25))
+    assert (copy != values).any(axis=0).tolist() == [True, False]

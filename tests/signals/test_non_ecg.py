@@ -26,6 +26,20 @@ def with_pulse(samples, noise=0):
     return slice(-200, None)
 
 
+def with_first_pulse(samples):
+    samples[:100], samples[100:200] = 200, 0
+    return slice(200)
+
+
+def with_last_pulse(samples):
+    return with_first_pulse(samples[::-1]) and slice(-200, None)
+
+
+def with_rail(samples):
+    samples[2000:2300] = 2047
+    return slice(2000, 2300)
+
+
 def with_padding(samples):
     samples[2000:] = 32767
     return slice(2000, None)
@@ -43,6 +57,7 @@ def with_zeros(samples):
 
 
 KINDS = [with_pulse, lambda samples: with_pulse(samples, 1), with_padding, with_overloads, with_zeros]
+KINDS += [with_rail, with_first_pulse, with_last_pulse]
 
 
 def spoilt(kind):

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from ecgz.api.beat_table.leads import LeadSegment
 from ecgz.api.beat_table.locating import detected_leads, pieces_of, unusable_samples
@@ -18,7 +19,8 @@ from ecgz.store.read.archive_reader import archive_of
 
 _LEAST_BREAK = 0.04  # seconds; a shorter gap can hide no complex
 _JOINT_REACH = 0.1  # seconds; a nearer complex is of two records, or is only the step between them
-_HIDING_INTERVAL = 1.3  # times the median: only a longer one is worth decoding embedded samples for
+_FEW_SAMPLES = 1 << 17  # of a track, which are all looked at
+_HIDING_RATIO, _HIDING_SECONDS, _NEIGHBOURS = 1.6, 2, 4  # a break that hides a beat about doubles an interval
 
 
 def _long_runs(mask: Mask, start: int, fs: float) -> Indices:
@@ -29,7 +31,7 @@ def _long_runs(mask: Mask, start: int, fs: float) -> Indices:
 
 
 def _in_blocks(
-    container: Container, segment: LeadSegment, leads: Sequence[int], start: int, stop: int
+    container: Container, segment: LeadSegment, leads: Sequence[int], ranges: Sequence[Sequence[int]]
 ) -> Iterator[Indices]:
     """Yield the breaks that a track's blocks state, without decoding them. A lost block is one too."""
     first_lead = segment.lead - segment.lead % GROUP_LEADS
@@ -38,31 +40,40 @@ def _in_blocks(
     for number, group in enumerate(container.head.groups):
         if (group.track, group.first_lead) != (segment.track, first_lead):
             continue
-        reached = start
-        for block in container.directory.blocks.within(number, start, stop):
-            with suppress(DamageError):
-                chunk = container.chunk(block)
-                if chunk.start > reached:
-                    yield np.array([[reached, chunk.start]])
-                reached = chunk.start + chunk.length
-                if stated := [*filter(None, map(chunk.sections.get, (Section.GAPS, Section.NON_ECG)))]:
-                    masks = [gaps.unpack(each, group.leads, chunk.length)[rows] for each in stated]
-                    yield _long_runs(masks[0] | masks[-1], chunk.start, fs)
-        if reached < stop:
-            yield np.array([[reached, stop]])
+        reached = 0
+        for start, stop in ranges:
+            reached = max(reached, start)
+            for block in container.directory.blocks.within(number, reached, stop) if reached < stop else ():
+                with suppress(DamageError):
+                    chunk = container.chunk(block)
+                    if chunk.start > reached:
+                        yield np.array([[reached, chunk.start]])
+                    reached = chunk.start + chunk.length
+                    if stated := [*filter(None, map(chunk.sections.get, (Section.GAPS, Section.NON_ECG)))]:
+                        masks = [gaps.unpack(each, group.leads, chunk.length)[rows] for each in stated]
+                        yield _long_runs(masks[0] | masks[-1], chunk.start, fs)
+            if reached < stop:
+                yield np.array([[reached, stop]])
+
+
+def _long_intervals(peaks: Indices, fs: float) -> list[list[int]]:
+    """List the intervals that are long enough to hide a beat, so that an archive is read only there."""
+    lengths = np.diff(peaks)
+    about = sliding_window_view(np.pad(lengths, _NEIGHBOURS, "reflect"), 2 * _NEIGHBOURS + 1)
+    usual = np.sort(about)[:, _NEIGHBOURS]
+    rows = np.flatnonzero(lengths > np.minimum(_HIDING_RATIO * usual, _HIDING_SECONDS * fs))
+    return [peaks[row : row + 2].tolist() for row in rows]
 
 
 def _breaks(source: Source, segment: LeadSegment, peaks: Indices) -> Iterator[Indices]:
     """Yield the breaks in a track between the first and the last of these samples of it."""
     track, archive = source.record.tracks[segment.track], archive_of(source)
-    leads, ranges = detected_leads(track, segment), [(int(peaks[0]), int(peaks[-1]))]
+    leads, ranges = detected_leads(track, segment), [[int(peaks[0]), int(peaks[-1])]]
+    if archive and (segment.track in archive.embedded or track.length > _FEW_SAMPLES):
+        ranges = _long_intervals(peaks, track.fs)
     if archive and segment.track not in archive.embedded:
-        yield from _in_blocks(archive.container, segment, leads, *ranges[0])
+        yield from _in_blocks(archive.container, segment, leads, ranges)
         return
-    if archive:
-        lengths = np.diff(peaks)
-        rows = np.flatnonzero(lengths > _HIDING_INTERVAL * np.median(lengths))
-        ranges = list(zip(peaks[rows].tolist(), peaks[rows + 1].tolist(), strict=True))
     for start, stop in ranges:
         for _, _, first, samples in pieces_of(source, segment, start, stop):
             yield _long_runs(unusable_samples(source, segment, first, samples)[leads], first, track.fs)

@@ -18,7 +18,9 @@ def _small(variables: Sequence[Variable], path: str) -> Values:
     return np.atleast_2d(found.array[tuple(slice(0, size) for size in found.array.shape)])
 
 
-def with_channels_apart(variables: Sequence[Variable]) -> tuple[Sequence[Variable], list[Caveat]]:
+def with_channels_apart(
+    variables: Sequence[Variable], axes: str | None
+) -> tuple[Sequence[Variable], list[Caveat]]:
     """View the array as (samples, leads) if its runs are one block of equal channels, or else doubt it."""
     data = next((each for each in variables if each.path == "/data"), None)
     starts, ends, rates = (_small(variables, f"/{name}") for name in ("datastart", "dataend", "samplerate"))
@@ -32,7 +34,11 @@ def with_channels_apart(variables: Sequence[Variable]) -> tuple[Sequence[Variabl
     is_whole = data.byte_count == count * length * data.array.dtype.itemsize
     if not (is_even and is_whole and data.order == "F" and isinstance(data.array, StoredValues)):
         text = f"its array data holds {count} channels or blocks end to end, which are read as one signal"
-        return variables, [Caveat.doubt(f"{text}; export one block, with all channels at one rate")]
+        remedy = "export one block with all channels at one rate, or give --axes samples if they are one lead"
+        if len(np.unique(rates[rates > 0])) == 1:
+            joined = data._replace(stated=[Statement("fs", float(rates.max())), *data.stated])
+            variables = [joined if each is data else each for each in variables]
+        return variables, [Caveat.note(text) if axes else Caveat.doubt(f"{text}; {remedy}")]
     stated = [Statement("axes", "samples,leads"), *_units(data, _small(variables, "/unittextmap"))]
     stated += [Statement("fs", float(rates.flat[0]))] if rates.size else []
     array = StoredValues(data.array.data, data.array.extent._replace(shape=(length, count)))

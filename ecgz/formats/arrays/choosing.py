@@ -1,15 +1,18 @@
 """Chooses the arrays of a file that go into tracks, and gives each its share of the user's options."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from ecgz.caveats import Caveat
 from ecgz.errors import InputError, OptionError
+from ecgz.formats.agreement import RATE_TOLERANCE
 from ecgz.formats.arrays.axes import reshaped, stated_layout
 from ecgz.formats.arrays.leads import ArrayLeads, laid_out, layout_of, leads_of
 from ecgz.formats.arrays.options import ArrayOptions, listed
 from ecgz.formats.arrays.scales import WideIntegersError
-from ecgz.formats.arrays.statements import completed
+from ecgz.formats.arrays.statements import SCALE, completed
 from ecgz.formats.arrays.variables import Variable, as_words
 from ecgz.formats.arrays.waveforms import (
     Candidate,
@@ -32,6 +35,7 @@ class Choice(NamedTuple):
     variables: list[Variable]
     without_rate: list[str]  # the paths of waveforms that are no signals for want of one
     guessed_units: bool
+    caveats: list[Caveat]
 
 
 def _candidates(variables: Sequence[Variable], axes: str | None, label: str) -> Iterator[Candidate]:
@@ -49,8 +53,10 @@ def _candidates(variables: Sequence[Variable], axes: str | None, label: str) -> 
             yield Candidate(variable, stated, layout, course_of(array, layout))
 
 
-def _with_clocks(signals: list[Candidate], candidates: Sequence[Candidate], label: str) -> list[Candidate]:
-    """Give waveforms of no stated rate that of an array of times beside them."""
+def _with_clocks(
+    signals: list[Candidate], candidates: Sequence[Candidate], label: str
+) -> tuple[list[Candidate], list[str]]:
+    """Give waveforms of no stated rate that of an array of times beside them. Also say where they differ."""
     rates = {
         (group, clock.layout.samples): rate_of(clock, laid_out(clock.variable, clock.layout, label))
         for clock in filter(is_clock, candidates)
@@ -60,7 +66,29 @@ def _with_clocks(signals: list[Candidate], candidates: Sequence[Candidate], labe
     def rate(each: Candidate) -> float | None:
         return rates.get((each.group, each.layout.samples)) or rates.get((each.title, each.layout.samples))
 
-    return [each._replace(stated=replace(each.stated, fs=each.stated.fs or rate(each))) for each in signals]
+    conflicts = [
+        f"it states {stated:g} Hz, but the times beside {each.title} give {timed:g} Hz"
+        for each in signals
+        if (stated := each.stated.fs)
+        and (timed := rate(each))
+        and not math.isclose(stated, timed, rel_tol=RATE_TOLERANCE)
+    ]
+    return [
+        each._replace(stated=replace(each.stated, fs=each.stated.fs or rate(each))) for each in signals
+    ], conflicts
+
+
+def _unapplied_scales(variable: Variable, found: ArrayLeads) -> Iterator[Caveat]:
+    """Say if whole numbers are taken as physical values, though the file states a scale for them."""
+    is_unscaled = all(lead.gain == 1 and lead.is_voltage for lead in found.leads) and variable.factor == 1
+    for said in variable.stated:
+        if (
+            is_unscaled
+            and said.option == SCALE
+            and isinstance(said.value, int | float)
+            and said.value not in (0, 1)
+        ):
+            yield Caveat.note(f"its whole numbers are read as voltages, without its scale of {said.value:g}")
 
 
 def _targets(name: str, values: list[Any], signals: Sequence[Candidate]) -> list[int]:
@@ -129,7 +157,7 @@ def choose(variables: Sequence[Variable], given: ArrayOptions, label: str, *, un
     `unpacks` says that compressed arrays will be stored anew, so that coding them pays.
     """
     candidates = list(_candidates(sorted(variables, key=lambda each: each.rank), given.axes, label))
-    likely = _with_clocks(waveforms(candidates), candidates, label)
+    likely, conflicts = _with_clocks(waveforms(candidates), candidates, label)
     if given.axes and likely and not any(each.stated.axes == given.axes for each in likely):
         shape = likely[0].variable.array.shape
         raise OptionError(f"{label}: --axes {given.axes} does not fit the shape {shape} of {likely[0].title}")
@@ -140,7 +168,9 @@ def choose(variables: Sequence[Variable], given: ArrayOptions, label: str, *, un
     names = signal_names(
         signals, records, [listed(options.names) if options.names else None for _, options in rated]
     )
-    choice = Choice([], [], [each.title for each, options in pairs if options.fs is None], False)
+    choice = Choice([], [], [each.title for each, options in pairs if options.fs is None], False, [])
+    if conflicts and given.fs is None:
+        choice.caveats.append(Caveat.doubt(f"{conflicts[0]}; give --fs"))
     for (each, options), record, own_names in zip(rated, records, names, strict=True):
         options = _in_physical_units(each.variable, options)
         try:
@@ -149,6 +179,8 @@ def choose(variables: Sequence[Variable], given: ArrayOptions, label: str, *, un
             continue
         choice.arrays.append(found._replace(descriptor=replace(found.descriptor, record=record)))
         choice.variables.append(each.variable)
+        if given.gain is None and given.resolution is None and each.stated.gain is None:
+            choice.caveats.extend(_unapplied_scales(each.variable, found))
         choice = choice._replace(
             guessed_units=choice.guessed_units or (found.descriptor.is_float and options.units is None)
         )

@@ -55,10 +55,10 @@ def hold(
     format_name: str, label: str, request: Request, variables: Sequence[Variable], *, needs_rate: bool
 ) -> Holding:
     unpacks = request.bounds is not None or request.repack
-    apart, doubts = with_channels_apart(variables)
+    apart, doubts = with_channels_apart(variables, request.options.get("axes"))
     if not request.stored or _is_stored_apart(*request.stored):
         variables = apart
-    elif apart is not variables:
+    elif apart is not variables and not doubts:
         doubts = [Caveat.doubt("its channels were read end to end; decode it, and encode the file again")]
     if request.stored:
         source = _as_stored(format_name, label, request, variables)
@@ -70,6 +70,7 @@ def hold(
         choice = choose(variables, ArrayOptions.of_arrays(request.options, label), label, unpacks=unpacks)
         source = source_of(format_name, label, stem_of(request, "record"), choice.arrays, choice.variables)
         source.guessed_units = choice.guessed_units
+        source.caveats += choice.caveats
         if choice.without_rate and not source.record.signals and (needs_rate or request.bounds is not None):
             raise no_rate(label)
         if unscaled := [each.name for each in source.record.signals if each.is_voltage and not each.gain]:
@@ -138,7 +139,7 @@ def shortened(omitted: list[str]) -> list[str]:
 def take_out(label: str, request: Request, variables: Sequence[Variable], paths: Iterable[str]) -> Source:
     """Return the array that `--dataset` names, by itself. `paths` are those of everything in the file."""
     options = ArrayOptions.of_arrays(request.options, label)
-    variables, doubts = with_channels_apart(variables)
+    variables, doubts = with_channels_apart(variables, options.axes)
     arrays = {each.path: each for each in variables if each.column < 0}
     wanted = options.dataset or ""
     path = f"/{wanted.strip('/')}"

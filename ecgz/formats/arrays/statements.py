@@ -11,10 +11,10 @@ from ecgz.formats.arrays.leads import layout_of
 from ecgz.formats.arrays.options import ArrayOptions
 from ecgz.formats.arrays.variables import Statement, Variable
 
+SCALE = "scale"  # a statement that is no option, as it may multiply or divide
 MOST_STATED_BYTES = 1 << 12  # of a variable that is read as a statement
 
-# In lower case and without separators. A plain "gain" is not among them: it means counts for a unit as
-# often as the inverse, and a bound depends on which.
+# In lower case and without separators.
 _SPELLINGS = {
     "fs": "fs fshz sr srate sfreq samplingrate samplerate samplingratehz currsamplerate"
     " samplingfrequency samplefrequency samplingfreq",
@@ -24,6 +24,7 @@ _SPELLINGS = {
     "baseline": "adcbaseline",
     "invalid": "invalidcode",
     "axes": "ecgzaxes",
+    SCALE: "gain scale scaling scalefactor lsb resolution multiplier",
 }
 _OPTIONS = {spelling: option for option, spellings in _SPELLINGS.items() for spelling in spellings.split()}
 
@@ -55,7 +56,7 @@ def completed(options: ArrayOptions, variable: Variable, label: str) -> tuple[Ar
     """Return the options with what the file states and the user does not; and where that was found."""
     used = []
     for option, value, where, _ in sorted(variable.stated, key=lambda each: each.option != "axes"):
-        if getattr(options, option) is None:
+        if option != SCALE and getattr(options, option) is None:
             try:
                 trial = replace(options, **{option: _number(value) if option == "fs" else value})
                 trial.for_leads(option, layout_of(variable.array, trial, label).leads, None, label)

@@ -28,7 +28,9 @@ FACTORS, ZEROS, GAPS = (
     ("_FillValue", "missing_value"),
 )
 _GAP = re.compile(
-    r"(?:missing|invalid|fill|no.?data)[ _-]?(?:data|value|sample)?[ _-]?(?:marker|code|value)", re.I
+    r"(?:missing|invalid|fill|no.?data|bad|nan|null|gap)[ _-]?(?:data|value|sample)?[ _-]?"
+    r"(?:marker|code|value)|no.?data",
+    re.I,
 )
 
 _LEAST_WRITTEN = 1 / 16  # of a dataset's chunks: an emptier one may claim any size, and is kept as bytes

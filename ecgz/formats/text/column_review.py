@@ -6,14 +6,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ecgz.arrays import Floats
+from ecgz.formats.plausibility import mostly_rises
 from ecgz.formats.text.header import Header, known_units, lead_name, parse_title
 from ecgz.formats.text.table import MOST_LEADS, Column, Role, Table, values_in
 from ecgz.leads import TWELVE_LEADS, is_ecg_lead
 from ecgz.record import voltage_unit
 
 _LEAST_RISES = 12  # among the sampled rows
-_MOST_FALLS = 0.1  # of the rises, as where a clock starts again
 _LEAST_TIME = 1e9  # a larger whole number is a time, and no counter
 
 
@@ -47,16 +46,12 @@ def _with_role(table: Table, number: int) -> Column:
     if column.role != Role.LEAD or voltage_unit(table.header.titles[number].units):
         return column
     first, later = (values_in(table.dialect, rows, number) for rows in (table.rows, table.later))
-    is_one_way = (_only_rises(sign * first, sign * later) for sign in (1, -1))
-    if not any(is_one_way):
+    if not any(
+        mostly_rises(sign * later, _LEAST_RISES) and np.all(sign * np.diff(first) >= 0) for sign in (1, -1)
+    ):
         return column
     is_counter = (later == np.rint(later)).all() and later[0] < _LEAST_TIME
     return Column(Role.OTHER_NUMBERS if is_counter else Role.CLOCK, column.name)
-
-
-def _only_rises(first: Floats, later: Floats) -> bool:
-    rises, falls = (np.count_nonzero(sign * np.diff(later) > 0) for sign in (1, -1))
-    return bool(rises >= _LEAST_RISES and falls <= _MOST_FALLS * rises and np.all(np.diff(first) >= 0))
 
 
 def _lone_title(table: Table) -> list[tuple[str, str]]:

@@ -34,7 +34,7 @@ _MOST_LEADING_ROWS = 4
 _TELLING_ROWS = 20
 _KEY = re.compile(
     r"(?:lead|chan(?:nel)?|signal|sensor|variable|patient|subject|record(?:ing)?|exam|study|ecg)"
-    r"[ _]*(?:id|name|no|nr|number|type)?|id|pid|mrn",
+    r"[ _]*(?:id|name|no|nr|number|type)?|id|pid|mrn|name|participant|person|file ?(?:name)?",
     re.IGNORECASE,
 )
 _MAY_BE_SAMPLES = re.compile(r"lead|chan(?:nel)?|signal|sensor|ecg", re.IGNORECASE)
@@ -148,10 +148,7 @@ def _caveats(table: Table, options: ArrayOptions) -> Iterator[Caveat]:
     if len(table.columns) > MOST_LEADS:
         return
     if options.skip is None and not table.having(Role.CLOCK) and _may_be_titles(table):
-        yield Caveat.doubt(
-            f"line {table.first_line} looks like titles or a header, and may be no sample;"
-            f" give --skip {table.first_line} if so, or else --skip {table.first_line - 1}"
-        )
+        yield first_line_doubt(table)
     if options.decimal is None and _has_split_decimals(table):
         raise OptionError(
             f"{table.label}: its commas seem to be both separators and decimal marks; save it with"
@@ -169,6 +166,18 @@ def _caveats(table: Table, options: ArrayOptions) -> Iterator[Caveat]:
             f"by its column {key}, its rows are of several leads or recordings, but they are read as one;"
             " split the file, or give --columns if they are one"
         )
+
+
+def first_line_doubt(table: Table) -> Caveat:
+    return Caveat.doubt(
+        f"line {table.first_line} looks like titles or a header, and may be no sample;"
+        f" give --skip {table.first_line} if so, or else --skip {table.first_line - 1}"
+    )
+
+
+def is_numbered(table: Table) -> bool:
+    """Tell whether a lone column begins with what may be its number, as pandas writes it."""
+    return table.rows[:1] in ([[b"0"]], [[b"1"]])
 
 
 def _may_be_titles(table: Table) -> bool:

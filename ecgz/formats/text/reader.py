@@ -14,6 +14,7 @@ from ecgz.formats.data import Data
 from ecgz.formats.entry import Request
 from ecgz.formats.lossy_marks import LOSSY_MARK, LOSSY_WORDS
 from ecgz.formats.packing.cuts import Edit
+from ecgz.formats.plausibility import ROUND_LENGTH
 from ecgz.formats.source import Guesses, Source
 from ecgz.formats.text.cells import PADDING
 from ecgz.formats.text.characters import Characters
@@ -21,14 +22,15 @@ from ecgz.formats.text.column_review import with_reviewed_columns
 from ecgz.formats.text.cutting import ScannedLead, scan_leads, text_source
 from ecgz.formats.text.dialect import COMMENT, LINE, CellKind
 from ecgz.formats.text.header import parse_title
-from ecgz.formats.text.layout_review import with_reviewed_layout
+from ecgz.formats.text.layout_review import first_line_doubt, is_numbered, with_reviewed_layout
 from ecgz.formats.text.rate import chosen_rate
 from ecgz.formats.text.rows import LeadsInLines, Rows
 from ecgz.formats.text.signals import describe_signals
 from ecgz.formats.text.table import MOST_LEADS, Column, Role, Table, find_table
-from ecgz.formats.text.timing import Clock, best_rate, watched
+from ecgz.formats.text.timing import Clock, best_rate, clock_caveats, watched
 
 _MOST_COLUMNS = 1 << 12
+_MOST_USUAL_LEADS = 18
 _MOST_LINES = 1 << 16  # where each is a lead
 
 
@@ -73,14 +75,16 @@ def open_table(kind: str, table: Table, request: Request, marked: Callable[[str]
     signals, guessed_units, scale_caveats = describe_signals(table, columns, leads, fs, request)
     source = text_source(kind, table.characters, request, rows, leads, signals, marked)
     source.caveats += [*table.caveats, *rows.oddities.caveats(leads[0].length, options)]
-    source.caveats += [Caveat.note(remark) for clock in clocks if (remark := clock.disorder())]
-    source.caveats += [*rate_caveats, *scale_caveats, *_length_caveats(table, leads, fs)]
+    source.caveats += [*clock_caveats(clocks, options.fs), *rate_caveats, *scale_caveats]
+    source.caveats += _shape_caveats(table, leads, fs, options, in_lines)
     source.was_lossy, source.guessed_units = LOSSY_WORDS.encode() in table.header.text, guessed_units
     source.options = json.dumps({"skip": None if options.skip is None else int(options.skip)})
     source.guesses = _guesses(table, options, in_lines=in_lines)
     if not in_lines:  # "Marker 5" may be no row, and a first 0 may be pandas' title
-        unsure = rows.oddities.spoilt_rows + ([0] if table.rows[:1] in ([[b"0"]], [[b"1"]]) else [])
-        source.non_ecg += [NonEcg(0, lead, row, 1) for row in unsure for lead in range(len(leads))]
+        spoilt = rows.oddities.spoilt_rows + ([0] if is_numbered(table) else [])
+        unsure = [range(row, row + 1) for row in spoilt]
+        unsure += (each for clock in clocks[:1] for each in clock.breaks(fs))
+        source.non_ecg += [NonEcg(0, lead, at.start, len(at)) for at in unsure for lead in range(len(leads))]
     return source
 
 
@@ -94,7 +98,14 @@ def _guesses(table: Table, options: ArrayOptions, *, in_lines: bool) -> Guesses:
     )
 
 
-def _length_caveats(table: Table, leads: Sequence[ScannedLead], fs: float) -> Iterator[Caveat]:
+def _shape_caveats(
+    table: Table, leads: Sequence[ScannedLead], fs: float, options: ArrayOptions, in_lines: bool
+) -> Iterator[Caveat]:
+    has_surplus = leads[0].length % ROUND_LENGTH == 1 and not table.header.title_lines
+    if has_surplus and options.skip is None and is_numbered(table):
+        yield first_line_doubt(table)
+    if in_lines and not options.axes and len(leads) > _MOST_USUAL_LEADS:
+        yield Caveat.note(f"its {len(leads)} lines are read as leads, but may be records or parts of one")
     if table.stated_rows not in (None, leads[0].length):
         yield Caveat.note(f"has {leads[0].length} rows, and its header states {table.stated_rows}")
     if sparse := sum(4 * lead.readings < 3 * lead.length for lead in leads):

@@ -6,7 +6,7 @@ import numpy as np
 
 from ecgz.arrays import Floats
 from ecgz.formats.data import Data
-from ecgz.formats.plausibility import FASTEST, SLOWEST
+from ecgz.formats.plausibility import FASTEST, SLOWEST, has_spikes
 from ecgz.formats.text.cells import split_cells
 from ecgz.formats.text.characters import Characters
 from ecgz.formats.text.dialect import CellKind, SampledLines, spread
@@ -21,7 +21,6 @@ _LEAST_UNNAMED_SAMPLES = 500
 _LEAST_LEVELS = 12
 _LEAST_CORRELATION = 0.6  # between neighbouring samples
 _LEAST_SPIKELESS_CORRELATION = 0.95  # as in ventricular flutter
-_LEAST_KURTOSIS = 4.5  # of the steps: QRS complexes make a few of them large; noise gives 3
 _LEAST_FALLS = 0.15  # of the steps, and as many rises
 _LOOKED_AT = 1 << 16  # bytes for each column
 _STRUCTURED = re.compile(rb"\s*(?:[<{]|\[(?!\d+:)\s*[\[{\"\d-])")  # XML or JSON, but not a time in brackets
@@ -106,6 +105,5 @@ def _is_waveform(values: Floats, *, is_named: bool) -> bool:
     steps = np.diff(values)
     power, falls = np.mean(steps**2), (steps < 0).sum() / max(1, np.count_nonzero(steps))
     correlation = 1 - power / (2 * np.var(values))
-    has_spikes = np.mean(steps**4) >= _LEAST_KURTOSIS * power**2
-    least = _LEAST_CORRELATION if is_named or has_spikes else _LEAST_SPIKELESS_CORRELATION
+    least = _LEAST_CORRELATION if is_named or has_spikes(values) else _LEAST_SPIKELESS_CORRELATION
     return bool(_LEAST_FALLS < falls < 1 - _LEAST_FALLS and correlation >= least)

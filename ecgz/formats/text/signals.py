@@ -21,10 +21,11 @@ from ecgz.record import Signal, voltage_unit
 
 _USUAL_UNITS = "mV"
 _SCALE_KEY = (
-    r".*\b(?:gain|resolution|scal(?:e|ing)|sensitivity|factor|lsb|conversion|per|baseline|offset|zero)\b.*"
+    r".*\b(?:gain|resolution|scal(?:e|ing)|sensitivity|factor|lsb|conversion|per|baseline|offset|zero"
+    r"|multipl\w+|divi[ds]\w+|calibration|quanti[sz]ation|step|slope|avm|faktor|aufl.sung)\b.*"
 )
 _NO_SCALE = re.compile(
-    r"\bbits?\b(?<!/bit)(?<!per bit)|mm|hz|\btime|sample|second|minute|utc|zone", re.IGNORECASE
+    r"\bbits?\b(?<!/bit)(?<!per bit)|mm|hz|\btime|sample|second|minute|utc|zone|date|pulse", re.IGNORECASE
 )
 _ADC_BITS = (8, 10, 12, 14, 16, 18, 24, 32)
 
@@ -85,6 +86,7 @@ def _unapplied_scale(table: Table) -> list[Caveat]:
     """Doubt whole numbers under a header that states a scale, as gains multiply as often as they divide."""
     values = np.concatenate([values_in(table.dialect, table.rows, n) for n in table.leads[:MOST_LEADS]])
     for key, value in table.header.fields:
+        value = value or key  # as in "multiply by 5"
         found = re.search(r"\d*[.,]?\d+", value)
         if not found or _NO_SCALE.search(f"{key} {value}"):
             continue

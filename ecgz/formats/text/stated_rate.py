@@ -17,12 +17,13 @@ _STATEMENT = re.compile(
 _VALUE = re.compile(rf"({_NUMBER}) *(?:({_UNIT}|k)\b(?!/))?(?:/sample)?", re.IGNORECASE)
 _PER_SAMPLE = re.compile(r"^(?=[\d.,]+ *\w+/sample$)", re.IGNORECASE)
 _BETWEEN_VALUES = re.compile(r" *[,;\t|/] *")
+_THINNED = re.compile(r"(?:down.?sampl|decimat)\w*[ _]*(?:factor|by)?\W*(?:[2-9]|1\d)\b", re.IGNORECASE)
 _OF_THE_ECG = re.compile(r"e[ck]g", re.IGNORECASE)
 _OF_ANOTHER = re.compile(r"\b(?:orig|raw|native|max|min|audio|video|imu|e[eom]g|eda|gsr)", re.IGNORECASE)
 
 
 def header_rates(lines: Sequence[str]) -> tuple[list[float], bool]:
-    """Return the different rates that may be the ECG's, and whether they are all said to be another's."""
+    """Return the different rates that may be the ECG's, and whether they may all be another's."""
     own, plain, others = list[float](), list[float](), list[float]()
     for line in lines:
         done = 0
@@ -33,7 +34,8 @@ def header_rates(lines: Sequence[str]) -> tuple[list[float], bool]:
             rates += _rates(line[done:], found["between"], is_interval=bool(found["interval"]))
         if _PER_SAMPLE.match(line):
             plain += _rates(line, "", is_interval=True)
-    return _likely([*dict.fromkeys(own or plain or others)]), bool(others) and not (own or plain)
+    is_doubtful = bool(others and not (own or plain)) or any(map(_THINNED.search, lines))
+    return _likely([*dict.fromkeys(own or plain or others)]), is_doubtful
 
 
 def _likely(rates: list[float]) -> list[float]:

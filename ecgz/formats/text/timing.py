@@ -1,5 +1,6 @@
 """The sampling rate that a table's time column gives."""
 
+import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
@@ -7,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ecgz.arrays import Floats
+from ecgz.caveats import Caveat
 from ecgz.formats.plausibility import FASTEST, SLOWEST
 from ecgz.formats.text.cutting import Block, Series
 from ecgz.formats.text.header import SECONDS
@@ -19,6 +21,9 @@ _MOST_DRIFT = 0.02  # of the whole duration, from a straight line
 _LEAST_PRECISION = 0.01
 _MOST_FALLS = 0.4  # of the steps
 _FLOAT_PRECISION = 1e-7
+_OTHER_RATE = 1.1
+_MOST_BREAKS = 4096
+_BREAK_SECONDS = 0.05
 
 
 class Rate(NamedTuple):
@@ -43,7 +48,8 @@ class Clock:
         self._period = _DAY if column.stamp_parts and len(parts) == 3 else 0
         self._last: float | None = None
         self._usual = self._regular_time = self._time = 0.0
-        self._steps = self._regular_steps = self._falls = 0
+        self._steps = self._regular_steps = self._falls = self._rows = 0
+        self._breaks: list[tuple[int, float]] = []  # (row, step to it) of the first irregular steps
         self._resolution = 1.0
         self._course: list[tuple[int, float]] = []  # (steps, time) at some of the rows where it changes
 
@@ -57,6 +63,8 @@ class Clock:
         times[~(np.abs(times) < 1e100)] = np.nan
         self._resolution = min(self._resolution, 10.0 ** max(-30, int(parts[-1].spellings["exponent"].min())))
         steps = np.diff(times if self._last is None else np.append(self._last, times))
+        self._rows += len(times)
+        rows = self._rows - len(steps) + np.flatnonzero(~np.isnan(steps))
         steps, self._last = steps[~np.isnan(steps)], float(times[-1])
         if self._period:  # midnight passes, and noon on a clock of twelve hours
             steps = np.where(steps < -self._period / 4, steps % (self._period / 2), steps)
@@ -67,6 +75,8 @@ class Clock:
         is_usual = np.abs(steps - self._usual) < self._resolution / 2
         if 0 < self._usual < 1.5 * self._resolution and is_usual.mean() > _REGULAR_SHARE:
             is_regular = is_usual  # one step of twice the size is a lost sample, and no rounding
+        breaks = np.flatnonzero(~is_regular)[: _MOST_BREAKS - len(self._breaks)]
+        self._breaks += zip(rows[breaks].tolist(), steps[breaks].tolist(), strict=True)
         self._falls += int(np.count_nonzero(steps < 0))
         self._regular_steps += int(is_regular.sum())
         self._regular_time += float(steps[is_regular].sum())
@@ -75,10 +85,17 @@ class Clock:
         self._course += zip((self._steps + some + 1).tolist(), course[some].tolist(), strict=True)
         self._steps, self._time = self._steps + len(steps), float(course[-1])
 
-    def disorder(self) -> str:
-        """Say if the times go back in many rows, as where the newest comes first."""
-        is_disordered = self._falls > _MOST_FALLS * self._steps
-        return f"{self.title} often falls, but the rows are read in their order" if is_disordered else ""
+    def breaks(self, fs: float) -> list[range]:
+        """List the rows about each long jump of times that are otherwise even. No interval may cross them."""
+        if self._usual <= 0 or self._regular_steps < _REGULAR_SHARE * self._steps:
+            return []
+        reach = math.ceil(_BREAK_SECONDS * fs / 2)
+        rows = (row for row, step in self._breaks if abs(step) > 2 * reach * self._usual)
+        return [range(max(0, row - reach), min(row + reach, self._rows)) for row in rows]
+
+    @property
+    def often_falls(self) -> bool:
+        return self._falls > _MOST_FALLS * self._steps
 
     def rate(self) -> Rate | str:
         """Return the rate, or why there is none."""
@@ -149,6 +166,17 @@ def watched(blocks: Iterable[Block], clocks: Sequence[Clock]) -> Iterator[Block]
         for clock in clocks:
             clock.add(block.series)
         yield block
+
+
+def clock_caveats(clocks: Sequence[Clock], given: float | None) -> Iterator[Caveat]:
+    """Say if the newest row seems to come first, or if columns have times of their own at other rates."""
+    for title in (clock.title for clock in clocks if clock.often_falls):
+        yield Caveat.note(f"{title} often falls, but the rows are read in their order")
+    rates = [rate.fs for clock in clocks if isinstance(rate := clock.rate(), Rate) and not rate.remark]
+    if not given and rates and max(rates) > _OTHER_RATE * min(rates):
+        yield Caveat.doubt(
+            f"its time columns give {min(rates):g} and {max(rates):g} Hz; give --columns and --fs"
+        )
 
 
 def best_rate(clocks: Sequence[Clock]) -> Rate | str:

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from functools import partial
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -24,7 +25,8 @@ from ecgz.formats.text.characters import Characters
 from ecgz.formats.text.cutting import Block, ScannedLead, Series, scan_leads, text_source
 from ecgz.formats.text.header import SECONDS, known_units, lead_name
 from ecgz.formats.wearables.fhir_document import DataString, FhirDocument, parts_of, title_of
-from ecgz.formats.wearables.fhir_metadata import count_patients, count_starts
+from ecgz.formats.wearables.fhir_metadata import ecg_numbers
+from ecgz.formats.wearables.fhir_patients import of_one_patient
 from ecgz.formats.wearables.json_values import listed, number_at, text_at, value_at
 from ecgz.kernels.decimal import parse_numbers
 from ecgz.leads import LEAD_CODES, TWELVE_LEADS
@@ -48,6 +50,7 @@ class _Channel(NamedTuple):
     factor: float
     dimensions: int
     unusable: str = ""  # the name of a value that is there, but is no number
+    ecg: int = 1  # of those in the document, by their times
 
 
 class _Piece(NamedTuple):
@@ -59,12 +62,12 @@ class _Piece(NamedTuple):
 def open_fhir(data: Data, request: Request) -> Source:
     characters, options = Characters.of(data), ArrayOptions.of(request.options)
     document = FhirDocument.of(characters)
-    if not request.is_legacy and (count := count_patients(document)) > 1:
-        raise InputError(
-            f"{data.label}: holds the recordings of {count} patients, and an archive is of one;"
-            " put each patient's Observations in a file of their own"
-        )
-    channels, pieces = _contents(document, data.label, options.fs)
+    if not request.is_legacy and (bundle := of_one_patient(document, options.dataset, data.label)):
+        name = f"{Path(request.name).stem or 'record'}-part.json"
+        source = open_fhir(Data.of_bytes(bundle, data.label), request._replace(name=name))
+        source.omitted.append("all but that patient's resource and Observations with samples")
+        return source
+    channels, pieces = _contents(document, data.label, options)
     if not pieces:
         raise InputError(f"{data.label}: has no Observation with samples in a valueSampledData")
     marks = [_MARK if request.is_legacy else _decimal_mark(each, options, data.label) for each in pieces]
@@ -73,23 +76,21 @@ def open_fhir(data: Data, request: Request) -> Source:
     if not request.is_legacy:
         channels = [_with_usable_scale(channel, options, data.label) for channel in channels]
     signals = [*_signals(channels, leads, options.units if isinstance(options.units, str) else "")]
-    stated = {name: value for name, value in request.options.items() if name != "decimal"}
+    stated = {name: value for name, value in request.options.items() if name not in ("decimal", "dataset")}
     require_agreement(data.label, signals, stated, "a FHIR Observation")
     source = text_source(
         "fhir", characters, request, blocks, leads, signals, partial(_marks, characters, pieces)
     )
-    source.caveats += _caveats(document, channels, blocks)
+    source.caveats += _caveats(channels, blocks)
     source.was_lossy = any(LOSSY_WORDS in json.dumps(piece.sampled) for piece in pieces)
     return source
 
 
-def _caveats(
-    document: FhirDocument, channels: Sequence[_Channel], blocks: Sequence[Block]
-) -> Iterator[Caveat]:
+def _caveats(channels: Sequence[_Channel], blocks: Sequence[Block]) -> Iterator[Caveat]:
     if odd := next((channel for channel in channels if channel.is_in_seconds), None):
         yield Caveat.note(f"its period is too short for milliseconds, and is taken as seconds: {odd.fs:g} Hz")
-    if (count := count_starts(document)) > 1:
-        yield Caveat.note(f"holds recordings from {count} different times, but they are shown side by side")
+    if (count := len({channel.ecg for channel in channels})) > 1:
+        yield Caveat.note(f"holds recordings from {count} different times, each timed from its own start")
     gaps = sum(np.count_nonzero(~series.numbers.are_readings) for block in blocks for series in block.series)
     if gaps and (words := gaps - sum(len(_GAP.findall(_spaced(block.text))) for block in blocks)) > 0:
         yield Caveat.note(f"{words} of its values are no numbers, and are read as missing samples")
@@ -97,8 +98,8 @@ def _caveats(
 
 def _with_usable_scale(channel: _Channel, options: ArrayOptions, label: str) -> _Channel:
     """Let the options stand for a factor or an origin that is no number."""
-    if channel.unusable == "factor" and (gains := options.gains(1, label)):
-        return channel._replace(factor=1 / gains[0])
+    if channel.unusable == "factor" and options.gains(1, label):
+        return channel
     if channel.unusable == "origin" and options.baseline is not None:
         return channel._replace(origin=-options.for_leads("baseline", 1, 0, label)[0] * channel.factor)
     if channel.unusable:
@@ -122,16 +123,18 @@ def _decimal_mark(piece: _Piece, options: ArrayOptions, label: str) -> int:
     return _COMMA
 
 
-def _contents(document: FhirDocument, label: str, fs: float | None) -> tuple[list[_Channel], list[_Piece]]:
+def _contents(
+    document: FhirDocument, label: str, options: ArrayOptions
+) -> tuple[list[_Channel], list[_Piece]]:
     """Find the channels and their pieces. An Observation's components of one code and scale are joined."""
     channels: list[_Channel] = []
     pieces = []
-    for observation in document.waveforms:
+    for observation, ecg in zip(document.waveforms, ecg_numbers(document), strict=True):
         known: dict[tuple[str, _Channel], range] = {}
         for part in parts_of(observation):
             sampled, code = value_at(part, "valueSampledData"), value_at(part, "code")
             if (string := document.string_of(sampled)) and _spaced(string.text).strip():
-                channel = _channel(sampled, code, label, fs)
+                channel = _channel(sampled, code, label, options)._replace(ecg=ecg)
                 key = json.dumps(code, sort_keys=True), channel
                 if key not in known:
                     known[key] = range(len(channels), len(channels) + channel.dimensions)
@@ -144,13 +147,15 @@ def _contents(document: FhirDocument, label: str, fs: float | None) -> tuple[lis
     return channels, pieces
 
 
-def _channel(sampled: Any, code: Any, label: str, given_fs: float | None) -> _Channel:
+def _channel(sampled: Any, code: Any, label: str, options: ArrayOptions) -> _Channel:
     period, unit = number_at(sampled, "period"), "ms"
     if period is None:
         period, unit = number_at(sampled, "interval"), text_at(sampled, "intervalUnit")
     is_in_seconds = bool(period and unit == "ms" and SLOWEST <= 1 / period <= FASTEST)
     seconds = (period or 0) * SECONDS.get("s" if is_in_seconds else unit, 0)
-    fs = float(f"{1 / seconds:.12g}") if 1e-12 <= seconds <= 1e9 else given_fs
+    fs = float(f"{1 / seconds:.12g}") if 1e-12 <= seconds <= 1e9 else 0
+    if options.fs and not SLOWEST <= fs <= FASTEST:  # as where the period is the rate, or the duration
+        fs = options.fs
     if not fs:
         raise InputError(
             f"{label}: a valueSampledData has no usable period or interval; give the rate as --fs"
@@ -160,6 +165,8 @@ def _channel(sampled: Any, code: Any, label: str, given_fs: float | None) -> _Ch
         raise InputError(f"{label}: a valueSampledData has the factor {factor:g}")
     if not 1 <= dimensions <= _MOST_DIMENSIONS:
         raise InputError(f"{label}: a valueSampledData has {dimensions:g} dimensions")
+    gains = options.gains(1, label) if np.size(options.gain) == np.size(options.resolution) == 1 else None
+    given_gain = gains[0] if gains else 1.0
     spellings = [text_at(sampled, "origin", key) for key in ("code", "unit")]
     units = next(filter(None, [*map(known_units, spellings), *spellings]), "")
     origin = number_at(sampled, "origin", "value") or 0.0
@@ -173,7 +180,7 @@ def _channel(sampled: Any, code: Any, label: str, given_fs: float | None) -> _Ch
         is_in_seconds,
         units,
         origin,
-        factor or 1.0,
+        factor or 1 / given_gain,
         int(dimensions),
         next(unusable, ""),
     )
@@ -214,10 +221,12 @@ def _block(piece: _Piece, mark: int, label: str) -> Block:
 def _signals(
     channels: Sequence[_Channel], leads: Sequence[ScannedLead], given_units: str
 ) -> Iterator[Signal]:
-    seen: Counter[str] = Counter()
+    """Name the leads so that those of different times, or that occur twice, are in different groups."""
+    seen, groups = Counter[tuple[int, str]](), dict[tuple[int, int], int]()
     for channel, lead in zip(channels, leads, strict=True):
-        seen[channel.name] += 1
-        name = channel.name if seen[channel.name] == 1 else f"group {seen[channel.name]} {channel.name}"
+        seen[channel.ecg, channel.name] += 1
+        group = groups.setdefault((channel.ecg, seen[channel.ecg, channel.name]), len(groups) + 1)
+        name = channel.name if group == 1 else f"group {group} {channel.name}"
         if units := channel.units or given_units:
             gain = float(f"{1 / channel.factor:.15g}")
             yield lead.signal(name, channel.fs, units, gain, -channel.origin * gain + 0.0)

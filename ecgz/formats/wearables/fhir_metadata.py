@@ -1,6 +1,8 @@
 """What a FHIR document says besides its samples. It works on an opened file and on an archive alike."""
 
+import datetime
 import json
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -67,25 +69,48 @@ def _start(observation: Any) -> str:
     return next(filter(None, (text_at(observation, *path) for path in times)), "")
 
 
-def count_patients(document: FhirDocument) -> int:
-    """Count those whom the Observations with samples are of, however each refers to its subject."""
-    subjects = {json.dumps(value_at(each, "subject")) for each in document.waveforms}
-    patients = (_patient(document, json.loads(subject)) for subject in subjects)
-    return len({patient.identifier or patient for patient in patients if patient != Patient()})
+def observations_by_patient(document: FhirDocument) -> dict[str, list[Any]]:
+    """Group the Observations with samples by the ID or name of their subject, however each refers to it."""
+    keys, found = dict[str, str](), defaultdict[str, list[Any]](list)
+    for observation in document.waveforms:
+        if (subject := json.dumps(value_at(observation, "subject"))) not in keys:
+            patient = _patient(document, json.loads(subject))
+            keys[subject] = patient.identifier or str(Metadata(patient).as_dict()["patient_name"] or "")
+        found[keys[subject]].append(observation)
+    return dict(found)
 
 
-def count_starts(document: FhirDocument) -> int:
-    return len({_start(each) for each in document.waveforms} - {""})
+def ecg_numbers(document: FhirDocument) -> list[int]:
+    """Number the ECG that each Observation with samples is of, from 1. Leads within a second are of one."""
+    numbers, seconds = dict[float | str, int](), dict[str, float | str]()
+    for start in filter(None, map(_start, document.waveforms)):
+        try:
+            moment = datetime.datetime.fromisoformat(start)
+            own = moment.replace(tzinfo=moment.tzinfo or datetime.UTC).timestamp()
+            seconds[start] = next(
+                (at for at in (int(own) + step for step in (0, -1, 1)) if at in numbers), int(own)
+            )
+        except (ValueError, OverflowError):
+            seconds[start] = start
+        numbers.setdefault(seconds[start], len(numbers) + 1)
+    return [numbers[seconds[start]] if start else 1 for start in map(_start, document.waveforms)]
 
 
-def _patient(document: FhirDocument, subject: Any) -> Patient:
-    """Return the patient that an Observation refers to; a Bundle can hold others."""
-    reference = text_at(subject, "reference")
-    key = reference.replace("#", "/").replace(":", "/").rpartition("/")[2]
+def patient_resource(document: FhirDocument, subject: Any) -> Any:
+    """Return the Patient that a subject refers to, or None; a Bundle can hold others."""
+    reference, key = text_at(subject, "reference"), _key(subject)
     entries = (each for each in document.resources if reference and text_at(each, "fullUrl") == reference)
     candidates = [value_at(entry, "resource") for entry in entries]
     candidates += (each for each in document.having_type("Patient") if key and text_at(each, "id") == key)
-    resource = value_at(candidates, 0)
+    return value_at(candidates, 0)
+
+
+def _key(subject: Any) -> str:
+    return text_at(subject, "reference").replace("#", "/").replace(":", "/").rpartition("/")[2]
+
+
+def _patient(document: FhirDocument, subject: Any) -> Patient:
+    resource = patient_resource(document, subject)
     name = value_at(resource, "name", 0)
     given = " ".join(map(text_at, listed(value_at(name, "given"))))
     named = Patient("", text_at(name, "family"), given)
@@ -95,7 +120,7 @@ def _patient(document: FhirDocument, subject: Any) -> Patient:
         named,
         identifier=text_at(resource, "identifier", 0, "value")
         or text_at(subject, "identifier", "value")
-        or key,
+        or _key(subject),
         birth_date=date_of(text_at(resource, "birthDate")),
         sex=sex_of(text_at(resource, "gender")),
     )

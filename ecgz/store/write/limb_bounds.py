@@ -69,12 +69,18 @@ class LimbBounds:
     def _limb(self, number: int, weights: tuple[float, float], sums: Accumulator, scale: Signal) -> Limb:
         signal, largest = self._signals[number], self._bounds.max_error
         rms = rms_bound(self._bounds, signal, sums)
+        counts = (
+            math.inf
+            if largest is None
+            else min(largest / (scale.microvolts_per_count or 1) * _SLACK, _WIDEST)
+        )
+        if largest is not None and any(weight % 1 for weight in weights):
+            whole = math.floor(counts)  # rounding halves to even turns an odd error into one count more
+            counts = whole - whole % 2 / 2
         return Limb(
             *weights,
             math.inf if rms is None else min(rms * abs(count_ratio(signal, scale)) * self._share, _WIDEST),
-            math.inf
-            if largest is None
-            else min(largest / (scale.microvolts_per_count or 1) * _SLACK, _WIDEST),
+            counts,
         )
 
     def _may_follow(self, one: int, two: int) -> bool:

@@ -1,11 +1,13 @@
 """No interval crosses a gap or a record of a stack, and no export joins records."""
 
 import io
+from unittest import mock
 
 import numpy as np
 import pytest
 
 import ecgz
+from ecgz.api.beat_table import breaks
 from ecgz.api.inputs import open_input
 from ecgz.view.heading import heart_rate
 
@@ -75,11 +77,37 @@ def test_a_stack_is_exported_a_record_to_a_file(to, tmp_path):
     alone = ecgz.decode(blob, tmp_path / "one", to=to, record=2).files[0]
     assert len(files) == 3
     assert (tmp_path / "all" / alone.name).read_bytes() == alone.read_bytes()
+    joined = tmp_path / f"joined{files[0].suffix}"
+    if to in ("csv", "npy"):
+        assert "3 records are joined" in ecgz.decode(blob, joined, to=to).warnings[0]
+        return
     with pytest.raises(ecgz.OptionError, match="3 records, which one file would join"):
-        ecgz.decode(blob, tmp_path / f"joined{files[0].suffix}", to=to)
+        ecgz.decode(blob, joined, to=to)
 
 
 def test_records_that_would_share_a_name_are_refused(tmp_path):
     blob = ecgz.compress(np.array([beating(2)] * 2), **STACK)
     with pytest.raises(ecgz.OptionError, match="two of its records"):
         ecgz.decode(blob, tmp_path, to="csv", signals_only=True)
+
+
+def test_no_interval_crosses_a_jump_of_a_tables_times():
+    counts, fs = beating(8).reshape(8 * STACK["fs"], -1)[:, 0], STACK["fs"]
+    rows = (f"{n / fs + 60 * (n >= 4 * fs):.4f},{count}\n" for n, count in enumerate(counts))
+    for table in tables(("time (s),II (uV)\n" + "".join(rows)).encode()):
+        assert np.flatnonzero(np.isnan(table.rr)).tolist() == [0, 4]
+
+
+def test_a_long_archive_is_looked_at_only_where_an_interval_could_hide_a_beat(monkeypatch):
+    monkeypatch.setattr(breaks, "_FEW_SAMPLES", 0)
+    whole, fs = beating(12), STACK["fs"]
+    gapped = whole.copy()
+    gapped[5 * fs : 6 * fs] = -32768
+    for samples, unknown, looks in (whole, [0], 0), (gapped, [0, 5], 1):
+        blob = ecgz.compress(samples, fs=fs, gain=200, invalid=-32768, beat_index=True)
+        with (
+            ecgz.open(blob) as archive,
+            mock.patch.object(breaks, "_in_blocks", wraps=breaks._in_blocks) as spy,
+        ):
+            assert np.flatnonzero(np.isnan(archive.beat_index.rr)).tolist() == unknown
+        assert len(spy.call_args.args[-1]) == looks

@@ -278,3 +278,28 @@ def test_a_solid_archive_of_release_1_1_keeps_its_reading(monkeypatch, case):
             assert archive.embedded
             shape = values_of(archive).shape
             assert shape == (report.signals[0].length, len(report.signals)) != values_of(today).shape
+
+
+def test_a_lone_title_0_is_doubted_where_it_is_one_row_too_many():
+    rows = "".join(f"{count}\n" for count in COUNTS[:, 0] - COUNTS[0, 0])
+    for content, count in ("0\n" + rows, 1), (rows, 0):
+        with opened(content, fs=FS, gain=200) as source:
+            assert ["--skip 1" in caveat.text for caveat in source.caveats] == [True] * count
+
+
+def test_columns_with_times_of_their_own_are_doubted():
+    content = table(lambda n, t, a, b: f"{t},{a},{2 * n / FS},{b}", head="time,I (mV),time,II (mV)\n")
+    with opened(content) as source:
+        assert ["125 and 250 Hz" in caveat.text for caveat in source.caveats] == [True]
+
+
+def test_a_refused_copy_of_an_archive_names_the_archive_and_no_temporary_file(tmp_path, monkeypatch):
+    (tmp_path / "a.csv").write_text(FIXED)
+    ecgz.encode(tmp_path / "a.csv", **STATED)
+
+    def refuse(table, _options):
+        raise ecgz.OptionError(f"{table.label}: is in doubt")
+
+    monkeypatch.setattr("ecgz.formats.text.reader.with_reviewed_layout", refuse)
+    with pytest.raises(ecgz.OptionError, match=r"a\.ecgz: decode it, .*: a\.csv: is in doubt"):
+        ecgz.encode(tmp_path / "a.ecgz", io.BytesIO(), prdn=5)

@@ -1,5 +1,7 @@
 import datetime
+import io
 import json
+import re
 from dataclasses import astuple
 
 import numpy as np
@@ -134,11 +136,41 @@ def test_a_deleted_line_of_an_apple_watch_file_moves_no_other_field(language, de
 
 def test_fhir_of_several_patients_is_refused_and_of_several_times_has_a_caveat():
     first = observation(component(131329, COUNTS[:, 0]))
-    with pytest.raises(ecgz.InputError, match="2 patients"):
+    with pytest.raises(ecgz.OptionError, match=r"2 patients.*--dataset ID \(.*8\)"):
         opened(json.dumps([first, first | {"subject": {"reference": "Patient/8"}}]))
     later = {"subject": {"reference": "https://example.org/Patient/7"}, "effectiveDateTime": "2021-01-01"}
     with opened(json.dumps([first, first | later])) as source:
         assert ["2 different times" in caveat.text for caveat in source.caveats] == [True]
+
+
+def test_one_patient_is_taken_out_of_fhir_with_nothing_of_the_others():
+    ecgs = [
+        observation(component(131329, COUNTS[:, n])) | {"subject": {"reference": f"Patient/p{n}"}}
+        for n in range(2)
+    ]
+    people = [{"resourceType": "Patient", "id": f"p{n}", "name": [{"family": f"Name{n}"}]} for n in range(2)]
+    report = ecgz.encode(json.dumps(people + ecgs).encode(), file := io.BytesIO(), dataset="p1")
+    assert report.omitted
+    with ecgz.open(file.getvalue()) as archive:
+        np.testing.assert_array_equal(archive.read()[:, 0], COUNTS[:, 1])
+        assert archive.metadata.patient.family_name == "Name1"
+        assert not re.search(b"p0|Name0", *archive.files().values())
+    assert ecgz.encode(file.getvalue(), io.BytesIO(), prdn=5).lossy
+
+
+@pytest.mark.parametrize(
+    ("time", "name"), [("2020-01-01T11:00:00.4+01:00", "II"), ("2021-01-01", "group 2 II")]
+)
+def test_fhir_leads_are_of_one_ecg_only_if_they_are_of_one_time(time, name):
+    first = observation(component(131329, COUNTS[:, 0])) | {"effectiveDateTime": "2020-01-01T10:00:00Z"}
+    second = observation(component(131330, COUNTS[:, 1])) | {"effectiveDateTime": time}
+    with opened(json.dumps([first, second])) as source:
+        assert [signal.name for signal in source.record.signals] == ["I", name]
+
+
+def test_fs_overrules_a_fhir_period_that_gives_no_rate_of_an_ecg():
+    with opened(json.dumps(observation(component(131329, COUNTS[:, 0], period=250))), fs=250) as source:
+        assert (source.record.signals[0].fs, source.caveats) == (250, [])
 
 
 def test_fhir_tells_decimal_commas_from_commas_between_values():

@@ -60,3 +60,10 @@ def test_leads_from_which_nothing_follows_have_the_whole_bound():
 def test_each_of_the_two_leads_keeps_more_than_half_of_the_bound():
     report = ecgz.encode(SAMPLES, io.BytesIO(), max_error=50, **OPTIONS)
     assert min(signal.max_error_uv for signal in report.signals) >= 30
+
+
+@pytest.mark.parametrize("counts", [1, 2, 3, 5])
+def test_the_rounded_integers_of_derived_leads_keep_the_bound(counts):
+    blobs = ecgz.compress(SAMPLES, **OPTIONS), ecgz.compress(SAMPLES, **OPTIONS, max_error=5 * counts)
+    truth, result = (ecgz.open(each).read(leads=LIMBS) for each in blobs)
+    assert abs(result - truth).max() <= counts
