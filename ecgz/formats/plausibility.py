@@ -162,7 +162,7 @@ def _odd_rate(probe: _Probe, *, is_guess: bool) -> str:
 
     def races(window: Floats) -> bool:
         beats = [count for counts in window[has_spikes(window)] if (count := _count_beats(counts))]
-        return min(beats, default=0) - 1 > _MOST_BEATS * window.shape[1] / fs
+        return bool(min(beats, default=0) - 1 > _MOST_BEATS * window.shape[1] / fs)
 
     if is_guess and fs >= _HIGH_RATE and probe.throughout(races):
         return f"at {fs:g} Hz, its heart would beat over {60 * _MOST_BEATS} times a minute"

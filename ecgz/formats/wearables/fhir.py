@@ -14,6 +14,7 @@ from ecgz.caveats import Caveat
 from ecgz.errors import InputError, OptionError
 from ecgz.formats.agreement import require_agreement
 from ecgz.formats.arrays.options import ArrayOptions
+from ecgz.formats.arrays.options import listed as option_values
 from ecgz.formats.data import Data
 from ecgz.formats.entry import Request
 from ecgz.formats.lossy_marks import LOSSY_MARK, LOSSY_WORDS
@@ -165,8 +166,8 @@ def _channel(sampled: Any, code: Any, label: str, options: ArrayOptions) -> _Cha
         raise InputError(f"{label}: a valueSampledData has the factor {factor:g}")
     if not 1 <= dimensions <= _MOST_DIMENSIONS:
         raise InputError(f"{label}: a valueSampledData has {dimensions:g} dimensions")
-    gains = options.gains(1, label) if np.size(options.gain) == np.size(options.resolution) == 1 else None
-    given_gain = gains[0] if gains else 1.0
+    stated = options.resolution if options.gain is None else options.gain
+    gains = options.gains(len(option_values(stated)), label) or [1.0]  # which must agree with a factor
     spellings = [text_at(sampled, "origin", key) for key in ("code", "unit")]
     units = next(filter(None, [*map(known_units, spellings), *spellings]), "")
     origin = number_at(sampled, "origin", "value") or 0.0
@@ -180,7 +181,7 @@ def _channel(sampled: Any, code: Any, label: str, options: ArrayOptions) -> _Cha
         is_in_seconds,
         units,
         origin,
-        factor or 1 / given_gain,
+        factor or 1 / gains[0],
         int(dimensions),
         next(unusable, ""),
     )

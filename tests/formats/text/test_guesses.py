@@ -295,7 +295,7 @@ def test_columns_with_times_of_their_own_are_doubted():
 
 def test_a_refused_copy_of_an_archive_names_the_archive_and_no_temporary_file(tmp_path, monkeypatch):
     (tmp_path / "a.csv").write_text(FIXED)
-    ecgz.encode(tmp_path / "a.csv", **STATED)
+    ecgz.encode(tmp_path / "a.csv", tmp_path / "a.ecgz", **STATED)
 
     def refuse(table, _options):
         raise ecgz.OptionError(f"{table.label}: is in doubt")
