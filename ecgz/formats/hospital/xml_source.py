@@ -34,6 +34,8 @@ def open_xml(format_name: str, data: Data, request: Request) -> Source:
         raise InputError(f"{label}: is over the limit of {MOST_BYTES >> 20} MiB for an XML file")
     document = Document(b"".join(data.whole()), label)
     leads, _ = read_leads(label, request, partial(_vendor(format_name).find_leads, document))
+    if document.has_second_root:
+        leads.leave_unread("a further document", "it may be another patient's, so split the file")
     record, read = leads.finish(record_name(name))
     if not record.signals:
         leads.note("holds no waveforms")

@@ -133,6 +133,7 @@ class Document:
         self.encoding, skipped = markup_encoding(data)
         self.is_legacy = self.encoding == "latin-1" and not _is_utf8(data)
         self.comments: list[str] = []
+        self.has_second_root = False  # as files that were joined have
         start = data[skipped : skipped + 1024].decode(self.encoding, "replace")
         self.root = self._scan(skipped + self.size_of(start[: len(start) - len(start.lstrip(" \t\r\n"))]))
 
@@ -178,6 +179,8 @@ class Document:
                 self.refuse(f"is cut short: its XML ends inside <{unclosed[-1].name}>")
             if len(unclosed) > 1 or not top.children:  # what follows the root does no harm
                 self.refuse(f"its XML is malformed in line {exc.lineno}: {expat.ErrorString(exc.code)}")
+            rest = self.data[skipped + parser.ErrorByteIndex :].decode(self.encoding, "replace")
+            self.has_second_root = bool(re.search(rf"<(\w+:)?{re.escape(top.children[0].name)}[\s>]", rest))
         return top.children[0]
 
 

@@ -91,11 +91,21 @@ class Removal:
         self._traces = traces_of(self._contents, self._plan, people)
         self._warnings, self._is_done = answer.warnings, False
         self._warnings += self._links()
+        if identifiers := {person.patient_id for person in people} - {None}:
+            self._warnings += self._filed_under_others(identifiers)
         if file is not None and not chosen:
             self._warnings.append(
                 f"{file}: is no file of the vault; those of a recording go with its --record"
             )
         self.errors = [EcgzError(f"{error}; it was not searched") for error in answer.errors]
+
+    def _filed_under_others(self, identifiers: set[str | None]) -> Iterable[str]:
+        """Warn of the earlier versions that go, though they may be another patient's only copy."""
+        for item in self._plan.items:
+            if item.is_record and self._contents.is_superseded(item):
+                (own,) = self._contents.catalogue.table_of(item.file).column("patient_id", [item.number])
+                if own and own not in identifiers:
+                    yield f"{item.path}@{item.version}: goes with its newer version, though it has another ID"
 
     def _links(self) -> Iterable[str]:
         for file in (file for file in self._files if file.table.kind != "other"):

@@ -293,3 +293,10 @@ def test_measurements_in_attributes_are_read(kind, short):
 def test_another_makers_ecg_element_is_not_taken_for_mortaras():
     with pytest.raises(ecgz.InputError, match="root element <ECG>"):
         open_source(b"<ECG><Lead>1 2 3</Lead></ECG>")
+
+
+@pytest.mark.parametrize("kind", XML_FORMATS)
+def test_a_second_document_in_a_file_is_not_passed_over_in_silence(kind, short):
+    data = WRITERS[kind](short)
+    assert "further document" in checks.warnings_of(data + data)
+    assert "further document" not in checks.warnings_of(data + b"\0\0")

@@ -315,3 +315,12 @@ def test_it_says_where_links_take_the_erasing_further_or_less_far(patients):
     link, hard_link = sorted(ecgz.remove("vault", record=MONDAY).warnings)[-2:]
     assert link.endswith("far.zip")
     assert hard_link.startswith("vault/ward-00003.zip: has other hard links")
+
+
+def test_an_earlier_version_with_another_id_does_not_go_without_a_word(patients):
+    write_ecg(OTHER, "9Z")
+    add(supersede=True)
+    assert (
+        ecgz.remove("vault", patient="9Z").warnings[0].startswith(f"{OTHER}@1: goes with its newer version")
+    )
+    assert "another ID" not in str(ecgz.remove("vault", patient="007A").warnings)
