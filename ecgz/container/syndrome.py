@@ -4,7 +4,7 @@ A CRC is linear, so the syndrome depends on the errors alone, and that of severa
 """
 
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from math import isqrt
 
 from ecgz.container.chunks import CHECKSUM_BYTES, checksum_of
@@ -21,26 +21,31 @@ def _advanced(register: int, zeros: bytes) -> int:
     return zlib.crc32(zeros, register ^ _ONES) ^ _ONES
 
 
-def with_bit_corrected(encoded: bytes, seed: int) -> bytes | None:
-    """Return the intact chunk that differs in one bit, or None. No chunk is long enough to have two.
+def flipped_bits(syndrome: int, size: int) -> Iterator[tuple[int, int]]:
+    """Yield the place and number of each bit that gives this syndrome, in `size` bytes and then their CRC.
 
     A wrong bit b, d bytes before the checksum, gives the syndrome 2^b advanced over d zero bytes.
-    Baby-step giant-step finds d in about the square root of the chunk's length.
+    Baby-step giant-step finds d in about the square root of the size.
     """
-    stride = isqrt(8 * len(encoded)) + CHECKSUM_BYTES
-    register, baby_steps = syndrome_of(encoded, seed), {}
+    total = size + CHECKSUM_BYTES
+    stride = isqrt(8 * total) + CHECKSUM_BYTES
+    register, baby_steps = syndrome, {}
     for step in range(stride):
         baby_steps[register] = step
         register = _advanced(register, b"\0")
     zeros = bytes(stride)
     for bit in range(8):
         register = 1 << bit
-        for distance in range(0, len(encoded) + stride, stride):
-            if register in baby_steps:
-                place = len(encoded) - CHECKSUM_BYTES - (distance - baby_steps[register])
-                if 0 <= place < len(encoded):
-                    return encoded[:place] + bytes([encoded[place] ^ (1 << bit)]) + encoded[place + 1 :]
+        for distance in range(0, total + stride, stride):
+            if register in baby_steps and 0 <= (place := size - (distance - baby_steps[register])) < total:
+                yield place, bit
             register = _advanced(register, zeros)
+
+
+def with_bit_corrected(encoded: bytes, seed: int) -> bytes | None:
+    """Return the intact chunk that differs in one bit, or None. No chunk is long enough to have two."""
+    for place, bit in flipped_bits(syndrome_of(encoded, seed), len(encoded) - CHECKSUM_BYTES):
+        return encoded[:place] + bytes([encoded[place] ^ (1 << bit)]) + encoded[place + 1 :]
     return None
 
 

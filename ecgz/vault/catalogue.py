@@ -15,6 +15,7 @@ from ecgz.errors import ArchiveError
 from ecgz.exports.spreadsheets import guarded, unguarded
 from ecgz.formats.metadata import metadata_of
 from ecgz.formats.source import Source
+from ecgz.formats.wfdb.folder import stem_of
 from ecgz.metadata import FIELDS
 from ecgz.quality.bounds import Bounds
 from ecgz.store.read.archive_reader import ArchiveReader
@@ -54,7 +55,12 @@ DEFAULT_COLUMNS: Mapping[str, Callable[[str], Any]] = {
     "wide_share": float,
     "caveats": str,
 }
-COLUMNS = {**DEFAULT_COLUMNS, "records": int, **{name: _PARSERS[kind] for name, kind in FIELDS.items()}}
+COLUMNS = {
+    **DEFAULT_COLUMNS,
+    "records": int,
+    "other_files": str,
+    **{name: _PARSERS[kind] for name, kind in FIELDS.items()},
+}
 _MOST_LEAD_NAMES = 64
 
 
@@ -75,6 +81,13 @@ def _stacked_records(source: Source) -> int:
     return max(1, len(record_names(source)))
 
 
+def name_cells(name: str, files: Iterable[str]) -> Row:
+    """A record's name, and those of its files that the name does not lead to."""
+    own = name.rpartition("/")[2]
+    others = sorted(file for file in files if own not in (file, stem_of(file)))
+    return {"name": name, "other_files": "/".join(others) or None}
+
+
 def row_of(name: str, reader: ArchiveReader, encoded: Encoding | None = None) -> Row:
     """Describe an archive. If it has just been `encoded`, its stored files need not be parsed again."""
     report, source = encoded or (reader.report(), reader.source())
@@ -83,7 +96,7 @@ def row_of(name: str, reader: ArchiveReader, encoded: Encoding | None = None) ->
     fields = metadata_of(source).as_dict()
     numbers = (field for field, kind in FIELDS.items() if kind is float and fields[field] is not None)
     row = dict.fromkeys(COLUMNS) | {
-        "name": name,
+        **name_cells(name, report.files),
         "format": report.format,
         "duration": round(max((signal.length / signal.fs for signal in signals), default=0.0), 6),
         "leads": len(signals),

@@ -1,7 +1,7 @@
 """Everything in a tree of source files, for packing it and for proving that a vault holds it."""
 
 # os.path is used throughout: it is many times faster than pathlib, and its tests never raise.
-# ruff: noqa: PTH110, PTH112, PTH113, PTH114, PTH115, PTH117, PTH118
+# ruff: noqa: PTH110, PTH112, PTH113, PTH114, PTH115, PTH118
 
 import os
 from collections import Counter
@@ -33,6 +33,12 @@ class TreeFolder(NamedTuple):
 
 def _is_within(path: str, folder: str) -> bool:
     return Path(path).is_relative_to(folder)
+
+
+def _moves_with(link: str, root: str) -> bool:
+    """Whether a link's target does not depend on where the tree lies, or on the name of its top."""
+    target = Path(os.path.relpath(Path(link).parent.resolve(), root), os.readlink(link))
+    return not target.is_absolute() and Path(os.path.normpath(target)).parts[:1] != (os.pardir,)
 
 
 def _left_out(path: str, reason: str) -> Outcome:
@@ -93,7 +99,7 @@ class Tree:
         real = os.path.realpath(path)
         if not os.path.exists(path) or real in self._entered or _is_within(root, real):
             return True
-        return _is_within(real, root) and (os.path.isdir(path) or not os.path.isabs(os.readlink(path)))
+        return _is_within(real, root) and (os.path.isdir(path) or _moves_with(path, root))
 
     def _list_into(self, folder: TreeFolder, root: str) -> Iterator[str]:
         """Fill in a folder's files and links, and give the names of its folders."""

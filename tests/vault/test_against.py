@@ -2,15 +2,17 @@ import json
 import os
 import shutil
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
 import ecgz
 from ecgz.cli.app import run
+from ecgz.vault import restorers
 from tests.archives import flipped, write_record
 from tests.synthetic import ecg
 from tests.vault.packs.test_damage import flip_in
-from tests.vault.trees import LABELS, TIME, packed
+from tests.vault.trees import LABELS, TIME, files_in, packed
 
 
 def shortfalls(vault, source="ward", **options):
@@ -24,7 +26,7 @@ def vault(ward):
     return Path("vault")
 
 
-def test_files_that_a_batch_left_out_are_missing_until_they_are_copied(vault):
+def test_files_that_a_batch_left_out_are_missing_until_they_are_packed(vault):
     Path("ward/.DS_Store").touch()
     assert shortfalls(vault) == dict.fromkeys(
         ["ward/.DS_Store", "ward/labels.txt", "ward/deep/one.pdf"], "missing"
@@ -32,6 +34,8 @@ def test_files_that_a_batch_left_out_are_missing_until_they_are_copied(vault):
     Path("ward/.DS_Store").unlink()
     shutil.copy("ward/labels.txt", vault)
     (vault / "deep/one.pdf").symlink_to("../../ward/deep/one.pdf")
+    assert shortfalls(vault) == dict.fromkeys(["ward/labels.txt", "ward/deep/one.pdf"], "missing")
+    packed("ward/labels.txt", vault / "rest.zip")
     assert shortfalls(vault) == {"ward/deep/one.pdf": "missing"}
 
 
@@ -159,6 +163,54 @@ def test_only_source_decodes_what_the_source_needs_and_still_sees_namesakes(ward
     assert shortfalls("vault", only_source=True)["ward/rec.dat"] == "ambiguous"
 
 
+def record_in_one_file(folder, name, seed):
+    """A record whose signal file has a name of its own, which other records can have too."""
+    Path(folder).mkdir()
+    Path(folder, "signal.dat").write_bytes(ecg(1, seed=seed).astype("<i2").tobytes())
+    Path(folder, f"{name}.hea").write_text(f"{name} 2 360\n" + "signal.dat 16 200\n" * 2)
+    return folder
+
+
+@pytest.mark.parametrize("kind", ["pack", "pack of release 1.1", "archive"])
+def test_only_source_sees_a_clash_with_a_record_of_another_name(ward, kind):
+    record_in_one_file("monday", "a", 1)
+    if kind == "archive":
+        ecgz.encode_many("monday", "vault", jobs=1)
+    else:
+        packed("monday", "vault/a.zip")
+    packed(record_in_one_file("tuesday", "b", 2), "vault/b.zip")
+    stored = restorers.stored_columns
+    old = (lambda pack, _: stored(pack, ["format"])) if "1.1" in kind else stored
+    with mock.patch.object(restorers, "stored_columns", old):
+        found = shortfalls("vault", "tuesday", only_source=True, delete_source=True)
+    assert found == dict.fromkeys(["tuesday/b.hea", "tuesday/signal.dat"], "ambiguous")
+
+
+@pytest.mark.parametrize("late", ["b.hea", "signal.dat", "signal.dat/x", "notes/deep/x", "empty", "a.hea/x"])
+def test_pack_adds_nothing_that_would_keep_decode_from_an_earlier_file(ward, late):
+    record_in_one_file("monday", "a", 1)
+    Path("monday/notes").write_text("the only copy")
+    Path("monday/empty").mkdir()
+    packed("monday", "vault/ward.zip", max_size="1M")
+    if late == "b.hea":
+        record_in_one_file("tuesday", "b", 2)
+    else:
+        Path("tuesday", late).parent.mkdir(parents=True)
+        Path("tuesday", late).write_text("late")
+    with pytest.raises(ecgz.InputError, match="rename"):
+        packed("tuesday", "vault/ward.zip", max_size="1M")
+    ecgz.decode("vault", "back")
+    assert files_in("back") == files_in("monday")
+
+
+def test_a_link_that_leaves_the_tree_and_returns_comes_back_with_its_bytes(ward):
+    Path("ward/round").symlink_to("../ward/labels.txt")
+    packed()
+    assert shortfalls("ward.zip", delete_source=True) == {}
+    ecgz.decode("ward.zip", "back")
+    assert Path("back/round").read_bytes() == LABELS
+
+
 def test_quiet_prints_only_failures(pack, capsys):
     for options in [], ["--against", "ward"], ["--against", "ward", "--json"], ["--record", "rec"]:
         assert run(["verify", "ward.zip", "--quiet", *options]) == 0
@@ -168,10 +220,10 @@ def test_quiet_prints_only_failures(pack, capsys):
     assert json.loads(capsys.readouterr().out)["input"] == "ward.zip/labels.txt"
 
 
-def test_archives_that_were_packed_as_they_are_prove_their_sources_too(vault):
+def test_archives_that_were_packed_as_they_are_prove_only_themselves(vault):
     packed(vault)
     assert shortfalls("ward.zip", vault) == {}
-    assert shortfalls("ward.zip").keys() == {"ward/labels.txt", "ward/deep/one.pdf"}
+    assert list(shortfalls("ward.zip").values()) == ["missing"] * 9
 
 
 @pytest.mark.parametrize("source", ["absent", "empty"])

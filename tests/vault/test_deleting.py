@@ -164,11 +164,12 @@ def test_nothing_is_deleted_if_the_pack_cannot_be_put_on_the_disk(pack):
     assert len(files_in("ward")) == 9
 
 
-def test_a_copy_that_decode_does_not_give_passes_with_a_warning_and_deletes_nothing(ward):
+def test_a_copy_that_decode_does_not_give_fails_the_proof_and_deletes_nothing(ward):
     ecgz.encode_many("ward", "vault", jobs=1, level="fast")
     shutil.copy("ward/labels.txt", "vault")
     shutil.copy("ward/deep/one.pdf", "vault/deep")
-    assert "decoding the vault does not give it" in ecgz.verify("vault", against="ward").warnings[0]
+    with pytest.raises(ecgz.ArchiveError, match="does not give it; add it with `ecgz pack`"):
+        ecgz.verify("vault", against="ward")
     assert failures("vault").keys() == {"ward/labels.txt", "ward/deep/one.pdf"}
     assert len(files_in("ward")) == 9
 

@@ -13,6 +13,9 @@ from unittest import mock
 import numpy as np
 
 import ecgz
+from ecgz.store.read.archive_reader import ArchiveReader
+from ecgz.vault.catalogue import row_of
+from ecgz.vault.members import record_name
 from ecgz.vault.packs.layout import Entry, Kind
 from ecgz.vault.packs.writing import PackWriter
 from ecgz.vault.proof import proving
@@ -31,12 +34,13 @@ def _write_vault(vault: Path, records: int) -> None:
     """Packs of tiny records in the folder that the new ones go to. Only their number and names matter."""
     vault.mkdir()
     archive = ecgz.compress(np.arange(100, dtype="i2"), fs=500)
+    row = row_of("old", ArchiveReader(archive, 1))
     for number in range(records // _IN_A_PACK):
         with (vault / f"ward-{number + 1:05}.zip").open("w+b") as file:
             writer = PackWriter(file, "ecgz-catalogue.csv")
             for each in range(_IN_A_PACK):
                 entry = Entry(f"old{number}-{each}.ecgz", Kind.RECORD, 0o600, 0, size=len(archive))
-                writer.add(entry, lambda: [archive])
+                writer.add(entry, lambda: [archive], row | {"name": record_name(entry.name)})
             writer.finish(file.name)
 
 

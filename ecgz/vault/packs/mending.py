@@ -17,13 +17,13 @@ from ecgz.container.syndrome import with_bit_corrected
 from ecgz.errors import ArchiveError
 from ecgz.store.read.archive_reader import ArchiveReader
 from ecgz.system.storage import Storage, StorageFile
+from ecgz.vault.packs import seal
 from ecgz.vault.packs.layout import DEFLATED, RECORD_KINDS, Entry, Kind
 from ecgz.vault.packs.reading import checked_content
-from ecgz.vault.packs.writing import deflated
+from ecgz.vault.packs.writing import MOST_BARE, deflated
 
 _STEP = 1 << 20
 _MOST_IN_MEMORY = 1 << 26
-_MOST_FLIPPED = 1 << 24  # bytes: in a longer file, worse damage would too often pass for one flipped bit
 _MOST_SEARCH = 1 << 32  # a deflated member's two sizes, multiplied: trying every bit takes up to a minute
 _MOST_STRETCHES = 8  # that a merge may choose among; each uses up one bit of the CRC's evidence
 _LOST_SECTOR = re.compile(rb"\0{512}|\xff{512}")
@@ -49,7 +49,7 @@ def is_sound(stored: Storage, entry: Entry, threads: int | None) -> bool:
                 reader.require_intact()
     except ArchiveError:
         return False
-    return stored.size == entry.stored_size
+    return stored.size == entry.stored_size and not (entry.method == DEFLATED and seal.is_broken(stored))
 
 
 def _voted(versions: Sequence[Storage]) -> Iterator[bytes]:
@@ -109,7 +109,7 @@ def _searched(versions: Sequence[bytes], entry: Entry, offset: int) -> Iterator[
     crc = entry.crc.to_bytes(4, "little")  # with it, the bytes are like a chunk of an archive
     if merged := spliced(base + crc, versions, 0, offset, _MOST_STRETCHES):
         yield merged[: -len(crc)], 0
-    for version in whole if len(base) <= _MOST_FLIPPED else ():
+    for version in whole if len(base) <= MOST_BARE else ():
         if not _LOST_SECTOR.search(version) and (flipped := with_bit_corrected(version + crc, 0)):
             yield flipped[: -len(crc)], 8 * len(base) / 2**32
 
@@ -118,6 +118,8 @@ def attempts(versions: Sequence[Storage], entry: Entry, offset: int) -> Iterator
     """Yield what each method makes of versions that lie at `offset`, the least likely to be wrong first."""
     if entry.kind in RECORD_KINDS:
         yield Attempt(lambda: Rebuild([version for version in versions if version.size] or versions).parts())
+    for version in versions if entry.method == DEFLATED else ():
+        yield from map(Attempt, seal.unflipped(version))
     if versions[1:]:
         yield Attempt(partial(_voted, versions))
     if entry.stored_size <= _MOST_IN_MEMORY:
@@ -131,7 +133,7 @@ def as_written(stored: Storage, entry: Entry) -> Storage:
     """Undo a flip that changes nothing of what a member inflates to, as one in the last byte's padding."""
     if entry.method == DEFLATED and entry.size <= _MOST_IN_MEMORY:
         found = np.frombuffer(stored.read(0, stored.size), np.uint8)
-        again = b"".join(deflated(checked_content(stored, entry), zlib.Z_DEFAULT_STRATEGY))
+        again = b"".join(deflated(checked_content(stored, entry)))
         if len(again) == len(found) and np.count_nonzero(np.frombuffer(again, np.uint8) != found) <= 2:
             return Storage.of_bytes(again)
     return stored

@@ -103,6 +103,7 @@ def series_gaps(packs: Sequence[Found]) -> dict[str, str]:
             more = f", as is each up to {last}" if run[1:] else ""
             gaps[first] = (
                 f"{first}: is missing from its series{more}; put back a copy, or if it is lost for good,"
-                " pack a note that says so under its name"
+                " pack a note that says so under its name; if these packs are no series, give them _ for"
+                " the - before their numbers"
             )
     return gaps

@@ -27,13 +27,14 @@ from ecgz.vault.batch.finding import (
 from ecgz.vault.batch.outcome import Outcome, failed
 from ecgz.vault.batch.running import Done, ExecutorError, Runner
 from ecgz.vault.batch.walking import INDEX_NAME, Found, identity_of, joined
-from ecgz.vault.catalogue import Row
+from ecgz.vault.catalogue import Row, name_cells
 from ecgz.vault.copies import sha256_of
-from ecgz.vault.members import IndexName, Member, is_own_pack, record_name
+from ecgz.vault.members import IndexName, Member, PlacedPack, is_own_pack, record_name
+from ecgz.vault.packs.clashes import Clashes
 from ecgz.vault.packs.directory import Pack
 from ecgz.vault.packs.layout import Entry, Kind
 from ecgz.vault.packs.naming import PackNames
-from ecgz.vault.packs.replaced import members_by_name
+from ecgz.vault.packs.replaced import members_by_name, newest_of
 from ecgz.vault.packs.series import Series, entry_of, parse_size
 from ecgz.vault.packs.superseding import Successor, as_successor
 from ecgz.vault.packs.tasks import Encoded, Task, run_task
@@ -44,8 +45,8 @@ from ecgz.vault.tree import Tree, TreeFolder
 
 _AHEAD = 512  # recordings whose archives may wait for a slow one before them
 _USUAL_NAMES = 2  # rec.ecgz and rec.edf.ecgz: either can be free though a later name is in use
-_NEVER_CHANGES = "a finished pack never changes, so add it with --supersede, or pack it under another name"
-_OTHER_NAME = "a finished pack never changes, so pack it under another name"
+_NEVER_CHANGES = "a finished pack never changes, so add it with --supersede, or rename it"
+_OTHER_NAME = "a finished pack never changes, so `ecgz remove` that first, or pack into another folder"
 _EXTRA = "its archive cannot put every byte back in place, so the files are kept as they are too"
 
 
@@ -103,7 +104,9 @@ class Packer:
         self._reserved = self._reserved_names()
         expected = expected_packs(output, index)
         self.series = Series(self._names, self._max_size, self._catalogue_name(), self._force, expected)
-        self._earlier = {} if self._force else self._earlier_members()
+        finished = [] if self._force else self._finished_packs()
+        self._earlier = members_by_name(finished)
+        self._clashes = Clashes(finished, self._earlier, (folder.place for folder in self._tree.folders))
         self._reserve_earlier_names()
         self.superseded = 0  # the members of this run that are newer versions
         self._last_warnings: list[str] = []
@@ -131,9 +134,9 @@ class Packer:
         names = chain(["ecgz-catalogue.csv"], (f"ecgz-catalogue.{number}.csv" for number in count(2)))
         return next(name for name in names if name not in taken)
 
-    def _earlier_members(self) -> dict[str, Member]:
+    def _finished_packs(self) -> list[PlacedPack]:
         try:
-            return members_by_name(Pack(self._names.numbered(number)) for number in self.series.earlier)
+            return newest_of(Pack(self._names.numbered(number)) for number in self.series.earlier)
         except EcgzError as exc:
             raise OutputError(f"{exc}; it exists already, so mend it or choose another name") from exc
 
@@ -185,8 +188,9 @@ class Packer:
         content = encoded.content
         data = Data.of_bytes(content) if isinstance(content, bytes) else Data.of_path(Path(content))
         name = encoded.earlier.packed[1].name if encoded.earlier else task.name
-        row = encoded.row and encoded.row | {"name": record_name(name)}
+        row = encoded.row and encoded.row | name_cells(record_name(name), report.files)
         earlier = [*filter(None, [encoded.earlier]), *self._plain_copies(folder, encoded)]
+        self._clashes.refuse(folder, encoded.files, earlier)
         successor = Successor(task.label, encoded.kind, row, encoded.files)
         entry, notes = as_successor(entry_of(name, encoded.kind, sources, data.size), successor, earlier)
         self.series.add(folder, entry._replace(mode=entry.mode & 0o666), sources, data.whole, row)
@@ -221,11 +225,12 @@ class Packer:
                 Path(path).open("rb").close()  # before a new pack is begun for it
             target = os.fsencode(os.readlink(path)) if kind == Kind.LINK else None  # noqa: PTH115
         content: Content = partial(_unchanging, path, status) if target is None else lambda: [target]
-        if earlier := self._earlier.get(member):
+        if (earlier := self._earlier.get(member)) and earlier.kind != Kind.FOLDER:
             if sha256_of(earlier.chunks()) == sha256_of(content()):
                 return Outcome(path, "skipped", (earlier.label,))
             if not self._supersede:
                 return failed(path, f"{earlier}: differs from {path}; {_NEVER_CHANGES}")
+        self._clashes.refuse(folder, [name], [earlier] if earlier else [])
         entry = entry_of(member, kind, [status], status.st_size if target is None else len(target))
         entry, notes = as_successor(entry, Successor(path, kind, row), [earlier] if earlier else [])
         self.series.add(folder, entry, [status], content, row)
@@ -235,7 +240,7 @@ class Packer:
         self, folder: TreeFolder, results: Iterator[tuple[Task, Encoded | EcgzError]]
     ) -> Iterator[tuple[Outcome, int]]:
         """Pack a folder's files, and yield each outcome with the count of files that it settles."""
-        if folder.place and folder.place not in self._earlier:
+        if folder.place and folder.place not in self._earlier and not self._clashes.blocker(folder.place):
             self.series.add_folder(folder)
         left, unread = dict.fromkeys(folder.files, Kind.FILE) | dict.fromkeys(folder.links, Kind.LINK), {}
         for task, result in results:

@@ -16,11 +16,15 @@ from ecgz.vault.versions import without_superseded
 _WITH_DATA = ALL_KINDS - {Kind.FOLDER, Kind.CATALOGUE, Kind.EXTRA_RECORD}  # the last one's files are members
 
 
-def members_by_name(packs: Iterable[Pack]) -> dict[str, Member]:
+def newest_of(packs: Iterable[Pack]) -> list[PlacedPack]:
+    return without_superseded([PlacedPack(pack, "") for pack in packs])
+
+
+def members_by_name(parts: Iterable[PlacedPack]) -> dict[str, Member]:
     """The members of a series, apart from its catalogues. Of several versions, only the newest is there."""
     return {
         entry.name: part.member(entry)
-        for part in without_superseded([PlacedPack(pack, "") for pack in packs])
+        for part in parts
         for entry in part.entries(ALL_KINDS - {Kind.CATALOGUE})
     }
 
@@ -41,6 +45,8 @@ def _has_same_source(old: Member, new: Member) -> bool:
         return sha256_of(old.chunks()) == sha256_of(new.chunks())
     with closing(old.reader(1)) as first, closing(new.reader(1)) as second:
         short, long = sorted((first.source_digest, second.source_digest), key=len)
+        if first.report().fidelity == "lossless" != second.report().fidelity:
+            return False  # the source may be gone by now, and the new pack cannot give its bytes
         return old.kind == new.kind and bool(short) and long.startswith(short)
 
 
@@ -64,7 +70,7 @@ def _only_in(aside: str, new: Mapping[str, Member]) -> Iterator[str]:
 
 def settle(replaced: Mapping[str, str], new_packs: Iterable[str]) -> Iterator[str]:
     """Delete each pack that was set aside if the new ones hold all of it, and warn of the others."""
-    new = members_by_name(map(Pack, new_packs)) if replaced else {}
+    new = members_by_name(newest_of(map(Pack, new_packs))) if replaced else {}
     for name, aside in replaced.items():
         if lacking := list(_only_in(aside, new)):
             more = f" and {len(lacking) - 1} more" if lacking[1:] else ""

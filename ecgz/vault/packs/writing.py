@@ -11,11 +11,15 @@ from ecgz.vault.catalogue import COLUMNS, Row, csv_line
 from ecgz.vault.packs import layout
 from ecgz.vault.packs.directory import Pack
 from ecgz.vault.packs.layout import DEFLATED, STORED, Entry, Kind
+from ecgz.vault.packs.seal import sealed
 
 Content = Callable[[], Iterable[bytes]]
 
 _MEMBER_BYTES = 200  # the two headers of a member take less, apart from its name
 _PROBE_BYTES = 1 << 16
+_MOST_UNSEALED = 1 << 16  # bytes of content: up to here, `repair` can try every bit of a deflate stream
+MOST_BARE = 1 << 24  # in a longer file, worse damage would too often pass for one flipped bit by one CRC-32
+_GROWTH_SHIFT = 10  # the headers of deflate's stored blocks add less than a thousandth
 
 
 def _encoded(line: str) -> bytes:
@@ -29,14 +33,26 @@ def most_bytes(entry: Entry, row: Row | None = None) -> int:
         _MEMBER_BYTES
         + 2 * (len(_encoded(entry.name)) + len(layout.succession_field(entry)))
         + entry.size
+        + (entry.size >> _GROWTH_SHIFT if entry.size > MOST_BARE else 0)
         + len(line)
     )
 
 
-def deflated(parts: Iterable[bytes], strategy: int) -> Iterator[bytes]:
-    deflater = zlib.compressobj(wbits=-zlib.MAX_WBITS, strategy=strategy)
+def deflated(
+    parts: Iterable[bytes],
+    strategy: int = zlib.Z_DEFAULT_STRATEGY,
+    level: int = zlib.Z_DEFAULT_COMPRESSION,
+    end: int = zlib.Z_FINISH,
+) -> Iterator[bytes]:
+    deflater = zlib.compressobj(level, wbits=-zlib.MAX_WBITS, strategy=strategy)
     yield from map(deflater.compress, parts)
-    yield deflater.flush()
+    yield deflater.flush(end)
+
+
+def _deflated_member(parts: Iterable[bytes], size: int, **settings: int) -> Iterator[bytes]:
+    if size <= _MOST_UNSEALED:
+        return deflated(parts, **settings)
+    return sealed(deflated(parts, end=zlib.Z_SYNC_FLUSH, **settings))
 
 
 def _is_compressible(content: Content) -> bool:
@@ -57,8 +73,8 @@ class PackWriter:
         catalogue = most_bytes(self._catalogue) + len(self._rows)
         return self._end + catalogue + len(self._directory) + layout.END_BYTES
 
-    def _write(self, entry: Entry, content: Content, strategy: int | None) -> Entry:
-        """Write the member at the pack's end, over any earlier attempt."""
+    def _write(self, entry: Entry, content: Content, **deflating: int) -> Entry:
+        """Write the member at the pack's end, over any earlier attempt. With settings, it is deflated."""
         size = crc = 0
 
         def counted() -> Iterator[bytes]:
@@ -68,20 +84,24 @@ class PackWriter:
                 yield part
 
         start = self._file.seek(entry.offset + len(layout.local_header(entry)))
-        self._file.writelines(counted() if strategy is None else deflated(counted(), strategy))
+        self._file.writelines(
+            _deflated_member(counted(), entry.size, **deflating) if deflating else counted()
+        )
         if size != entry.size:
             raise InputError(f"{entry.name}: changed while it was being read")
-        method = STORED if strategy is None else DEFLATED
+        method = DEFLATED if deflating else STORED
         return entry._replace(method=method, crc=crc, stored_size=self._file.tell() - start)
 
     def _write_smallest(self, entry: Entry, content: Content) -> Entry:
         """Write a member deflated if that helps; with Huffman codes alone if it would pass a pack's limit."""
         if entry.kind in (Kind.FILE, Kind.CATALOGUE) and _is_compressible(content):
             for strategy in zlib.Z_DEFAULT_STRATEGY, zlib.Z_HUFFMAN_ONLY:
-                written = self._write(entry, content, strategy)
+                written = self._write(entry, content, strategy=strategy)
                 if written.stored_size < entry.size <= layout.most_inflated(written.stored_size):
                     return written
-        return self._write(entry, content, None)
+        if entry.kind == Kind.FILE and entry.size > MOST_BARE:
+            return self._write(entry, content, level=zlib.Z_NO_COMPRESSION)  # for the sake of the seal
+        return self._write(entry, content)
 
     def add(self, entry: Entry, content: Content, row: Row | None = None) -> None:
         """Append a member, whose size `entry` gives. If `content` raises, the pack stays as it was."""

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from ecgz.errors import EcgzError, InputError
 from ecgz.formats.wfdb.folder import is_header_name
+from ecgz.system.locking import locked
 from ecgz.system.outputs import claim, unlink
 from ecgz.system.writers import is_open_for_writing
 from ecgz.vault.batch.outcome import Outcome
@@ -101,7 +102,9 @@ def delete_files(source: Snapshot, proven: Iterable[Proven]) -> Iterator[Outcome
         else:
             groups.setdefault(each.holder, []).append(each)
     for group in groups.values():
-        yield from _delete_together(group)
+        with locked(Path(group[0].file.path).parent):  # another run may be deleting the same files
+            outcomes = list(_delete_together(group))
+        yield from outcomes
 
 
 def delete_folders(source: Snapshot, prefix: str, restored: Collection[str]) -> None:

@@ -5,7 +5,9 @@ from functools import cached_property
 from typing import NamedTuple
 
 from ecgz.vault.copies import Copy
-from ecgz.vault.proof.choosing import folders_above
+from ecgz.vault.restorers import folders_above
+
+_WAY_ON = "`ecgz remove` takes one of them out"
 
 
 class Shortfall(NamedTuple):
@@ -54,10 +56,10 @@ class Restored:
         other = next((copy for copy in wrong if copy.content is not None), None)
         if exact and other:
             cause = f"is exact in {exact[0].holder}, but {other.holder} has other bytes under its name"
-            return Shortfall("ambiguous", cause)
+            return Shortfall("ambiguous", f"{cause}; {_WAY_ON}")
         if exact:
             clash = self._blocked.get(exact[0].holder)
-            cause = f"is exact in {exact[0].holder}, but decode may fail on that, as {clash}"
+            cause = f"is exact in {exact[0].holder}, but decode may fail on that, as {clash}; {_WAY_ON}"
             free = (copy for copy in exact if copy.holder not in self._blocked)
             return next(free, Shortfall("ambiguous", cause))
         if other:

@@ -18,11 +18,12 @@ from ecgz.vault.copies import Copy, copies_in, hash_file
 from ecgz.vault.members import Member, Vault
 from ecgz.vault.packs.layout import ALL_KINDS
 from ecgz.vault.proof import deleting
-from ecgz.vault.proof.choosing import folders_in, members_for
 from ecgz.vault.proof.deleting import Proven
+from ecgz.vault.proof.folders import folders_in
 from ecgz.vault.proof.holders import Holders, require_lasting
 from ecgz.vault.proof.judging import Restored, Shortfall
 from ecgz.vault.proof.sources import Snapshot, SourceFile
+from ecgz.vault.restorers import Restorers
 
 Sources: TypeAlias = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 Hashes: TypeAlias = dict[str, bytes | EcgzError]  # by a source file's path
@@ -61,9 +62,6 @@ class Proof:
         self._sources = [Snapshot(source) for source in claim.sources]
         self._plain = {joined(found.place, found.base_name): name for found, name in vault.all_files}
         self._restored = Restored(folders_in(vault))
-        self._undecoded: list[
-            str
-        ] = []  # the copies that passed, though decoding the vault does not give them
 
     def _stage(self, start: float, stop: float) -> Runner:
         """The runner for a part of the proof, which fills this part of the progress bar."""
@@ -101,9 +99,8 @@ class Proof:
         if not self._claim.only_source:
             return self._vault.members(ALL_KINDS)
         places = ((source, prefix) for source in self._sources for prefix in source.prefixes())
-        return members_for(
-            self._vault, (joined(prefix, file.name) for source, prefix in places for file in source.files)
-        )
+        paths = [joined(prefix, file.name) for source, prefix in places for file in source.files]
+        return Restorers(self._vault.parts, {path.rpartition("/")[0] for path in paths}).of(paths)
 
     def _decode(self, members: list[Member]) -> Iterator[Outcome]:
         """Note what the members restore, and yield a failure for each damaged one or earlier version."""
@@ -155,10 +152,8 @@ class Proof:
         if isinstance(verdict, Shortfall):
             return _refusal(file.path, *verdict, (copy.holder for copy in copies))
         if verdict.is_indirect:
-            if self._claim.delete_source:
-                cause = f"is in {verdict.holder}, but decoding the vault does not give it; pack it"
-                return _refusal(file.path, "missing", cause, [verdict.holder])
-            self._undecoded.append(verdict.holder)
+            cause = f"is in {verdict.holder}, but decoding the vault does not give it"
+            return _refusal(file.path, "missing", f"{cause}; add it with `ecgz pack`", [verdict.holder])
         return Proven(file, sha256, verdict.holder)
 
     def _delete(self, proven: list[list[Proven]], prefixes: list[str]) -> Iterator[Outcome]:
@@ -218,6 +213,4 @@ class Proof:
             )
 
     def notes(self) -> list[str]:
-        more = f" and {len(self._undecoded) - 1} more" if self._undecoded[1:] else ""
-        note = "is a sound copy, but decoding the vault does not give it; keep it, or pack its source"
-        return [*self._vault.warnings, *(f"{name}{more}: {note}" for name in self._undecoded[:1])]
+        return self._vault.warnings

@@ -2,6 +2,7 @@ import io
 import os
 import random
 import zipfile
+import zlib
 from pathlib import Path
 from unittest import mock
 
@@ -10,7 +11,7 @@ import pytest
 
 import ecgz
 from ecgz.cli.app import run
-from ecgz.vault.packs import mending, rebuilding
+from ecgz.vault.packs import mending, rebuilding, writing
 from ecgz.vault.packs.directory import Pack
 from ecgz.vault.packs.layout import ALL_KINDS, local_header
 from tests.archives import flipped
@@ -87,6 +88,26 @@ def test_a_bit_of_a_plain_file_is_mended_with_a_warning_and_never_beside_a_lost_
     with mock.patch.object(mending, "with_bit_corrected", side_effect=AssertionError):  # noqa: SIM117
         with pytest.raises(ecgz.ArchiveError, match=r"scan\.jpg is cut short or damaged.*another copy"):
             repaired(wiped(good, start + 100))
+
+
+@pytest.mark.parametrize("is_text", [True, False])
+def test_a_bit_of_a_large_file_is_mended_by_its_seal_and_worse_damage_is_refused(tmp_path, is_text):
+    noise = random.Random(3).randbytes(200_000)
+    (path := tmp_path / "large").write_bytes(content := noise.hex().encode() if is_text else noise)
+    with mock.patch.object(writing, "MOST_BARE", 100_000):
+        packed(path, file := io.BytesIO())
+    entry = Pack(blob := file.getvalue()).entry(0)
+    assert zipfile.ZipFile(file).read("large") == content
+    start = start_of(blob, "large")
+    stop = start + entry.stored_size
+    paddings = [byte >> 3 << 5 * block for block, byte in enumerate(blob[stop - 35 : stop : 5])]
+    assert sum(paddings) == zlib.crc32(blob[start : stop - 35])
+    for place in start, start + 150_000, stop - 40, stop - 35, stop - 33, stop - 5:
+        for bit in 0, 7:
+            mended, result = repaired(flipped(blob, place, bit))
+            assert (mended == blob, result.proven, result.warnings) == (True, True, ())
+    with pytest.raises(ecgz.ArchiveError, match="another copy"):
+        repaired(flipped(flipped(blob, start + 900), start + 150_000))
 
 
 def test_a_pack_that_lost_its_end_is_not_passed_off_as_a_shorter_one(good):

@@ -78,10 +78,17 @@ def test_force_sets_aside_the_packs_with_other_names_or_other_recordings_under_o
 
 def test_force_keeps_nothing_that_the_new_packs_hold_unless_it_cannot_tell(ward):
     assert len(packed(output="vault/ward.zip", max_size="3kB").packs) > 1
-    assert packed(output="vault/ward.zip", max_size="1M", max_error=50, force=True).warnings == ()
+    assert packed(output="vault/ward.zip", max_size="1M", force=True).warnings == ()
     assert list(files_in("vault")) == ["ward-00001.zip"]
     flip_in(Path("vault/ward-00001.zip"), "labels.txt")
     assert "another labels.txt" in packed(output="vault/ward.zip", max_size="1M", force=True).warnings[0]
+
+
+def test_force_keeps_an_exact_pack_that_a_lossy_one_replaces(ward):
+    packed()
+    assert "held another" in packed(max_error=50, force=True).warnings[0]
+    ecgz.verify("ward.replaced.zip", against="ward")
+    assert packed(force=True).warnings == ()
 
 
 def test_force_that_fails_halfway_has_lost_nothing(nights):
