@@ -24,6 +24,14 @@ class _Words(NamedTuple):
     is_signed: bool = True
 
 
+class _Rhythm(NamedTuple):
+    """What the file states of its rhythm's leads."""
+
+    names: list[str]
+    fs: Fraction | None
+    scale: Calibration
+
+
 def find_leads(document: Document, leads: Leads) -> None:
     for rhythm in document.root.all("waveforms/parsedwaveforms"):
         _add_rhythm(document, rhythm, leads)
@@ -72,13 +80,13 @@ def _add_rhythm(document: Document, rhythm: Element, leads: Leads) -> None:
     is_compressed = method not in _NO_COMPRESSION and rhythm.get("@compressflag").lower() != "false"
     encoding = rhythm.get("@dataencoding").lower() or "base64"
     if (encoding, is_compressed) == ("plain", False):
-        _add_decimal(document, rhythm, leads, names, fs, scale)
+        _add_decimal(document, rhythm, leads, _Rhythm(names, fs, scale))
     elif encoding != "base64" or (is_compressed and method != "XLI"):
         leads.leave_unread("its rhythm", f"it is coded as {encoding} {method}")
     elif is_compressed:
         if words != _Words():
             leads.doubt("its XLI code is read as signed 16-bit samples, though it states another kind")
-        _add_xli(document, rhythm, leads, names, fs, scale)
+        _add_xli(document, rhythm, leads, _Rhythm(names, fs, scale))
     elif words is None:
         leads.leave_unread("its rhythm", "the width of its samples is not a known one")
     elif (found := read_base64(document, rhythm.content(), "the rhythm")).data:
@@ -101,14 +109,8 @@ def _lead_length(document: Document, rhythm: Element, total: int, count: int, fs
     return length
 
 
-def _add_decimal(
-    document: Document,
-    rhythm: Element,
-    leads: Leads,
-    names: list[str],
-    fs: Fraction | None,
-    scale: Calibration,
-) -> None:
+def _add_decimal(document: Document, rhythm: Element, leads: Leads, stated: _Rhythm) -> None:
+    names, fs, scale = stated
     offset, text = rhythm.content()
     if not text.isascii() or "<" in text or "&" in text:
         document.refuse("its rhythm is not a plain list of numbers")
@@ -119,15 +121,9 @@ def _add_decimal(
             numbers.add_to(leads, name, fs, scale)
 
 
-def _add_xli(
-    document: Document,
-    rhythm: Element,
-    leads: Leads,
-    names: list[str],
-    fs: Fraction | None,
-    scale: Calibration,
-) -> None:
+def _add_xli(document: Document, rhythm: Element, leads: Leads, stated: _Rhythm) -> None:
     """Add the leads of an XLI rhythm. It has 16 chunks, and the unnamed ones are not always empty."""
+    names, fs, scale = stated
     found = read_base64(document, rhythm.content(), "the rhythm")
     has_residuals = tuple(names[: xli.LIMB_LEADS]) == TWELVE_LEADS[: xli.LIMB_LEADS]
     if not found.data:
