@@ -127,7 +127,7 @@ class Record:
 
     @cached_property
     def is_plain(self) -> bool:
-        """Whether the record has one track, whose leads are just its signals, in order and without skew."""
+        """Tell whether the record has one track, whose leads are its signals, in order and without skew."""
         in_order = tuple(map(Placement, range(len(self.signals))))
         return self.tracks == (Track(self.signals, in_order),)
 
@@ -137,7 +137,7 @@ class Record:
 
     @cached_property
     def leads_of(self) -> list[list[tuple[int, int, int]]]:
-        """For each signal, (track, lead, start) of every lead that is placed in it, the earliest first."""
+        """List for each signal the (track, lead, start) of every lead placed in it, the earliest first."""
         found: list[list[tuple[int, int, int]]] = [[] for _ in self.signals]
         for number, track in enumerate(self.tracks):
             for lead, place in enumerate(track.placements):
@@ -147,7 +147,10 @@ class Record:
 
     @cached_property
     def shown(self) -> list[dict[tuple[int, int], range]]:
-        """For each signal, the samples that come from each (track, lead). In an overlap the earlier wins."""
+        """Return for each signal the samples that come from each (track, lead).
+
+        In an overlap the earlier wins.
+        """
         return [
             {(each.track, each.lead): range(each.start, each.stop) for each in self._segments_of(number)}
             for number in range(len(self.signals))

@@ -126,7 +126,7 @@ class Archive:
 
     @property
     def start_time(self) -> datetime.datetime | datetime.date | datetime.time | None:
-        """When the recording began: the date and the time of day, or the one that the source gives."""
+        """Return when the recording began: the date and the time of day, or the one that the source gives."""
         return self.metadata.acquisition.start
 
     @cached_property
@@ -138,7 +138,7 @@ class Archive:
 
     @cached_property
     def beat_index(self) -> "BeatIndex | None":
-        """Each beat's stored Hermite coefficients, read without decoding any signal; None if it has none."""
+        """Return each beat's stored Hermite coefficients, or None, without decoding any signal."""
         from ecgz.api.beat_table.indexing import stored_index
 
         return stored_index(self._source)

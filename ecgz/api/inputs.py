@@ -29,7 +29,7 @@ def _is_archive_file(path: str) -> bool:
 
 
 def is_archive(source: Any) -> bool:
-    """Whether an input starts as an archive does, or has the ending, as one damaged at its start may."""
+    """Tell whether an input starts as an archive does, or has the ending, as one damaged at its start may."""
     if isinstance(source, bytes | bytearray | memoryview):
         return bytes(source[: len(MAGIC)]) == MAGIC
     with suppress(OSError, ValueError, AttributeError):

@@ -53,7 +53,7 @@ class SpanModel:
         return self.quantised * self.steps[:, None]
 
     def prediction(self) -> Floats:
-        """What the model predicts of its span, (samples, leads), in counts."""
+        """Return what the model predicts of its span, (samples, leads), in counts."""
         return self._model.render(0, self.stop - self.start).T.astype(np.float64) * _SIXTEENTH
 
     def __repr__(self) -> str:

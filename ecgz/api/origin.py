@@ -36,7 +36,7 @@ def require_unchanged(statuses: Statuses) -> None:
 
 
 def _provenance(source: Source) -> Provenance:
-    """Whether the input comes back exactly, which a file that is kept only as an array does not."""
+    """Tell whether the input comes back exactly, which a file that is kept only as an array does not."""
     if not source.files and source.omitted:
         return Provenance.PARTIAL
     is_taken_out = not source.files and (source.format == "hdf5" or bool(source.paths))
@@ -44,7 +44,7 @@ def _provenance(source: Source) -> Provenance:
 
 
 def origin_of(source: Source, statuses: Statuses, options: Mapping[str, Any]) -> Origin:
-    """What a new archive is to note of its input. An archive hands on what it noted of its own."""
+    """Return what a new archive is to note of its input. An archive hands on what it noted of its own."""
     if archive := archive_of(source):
         stored = archive.attributes()
         kept = [stored[file.name] for file in source.files if file.name in stored]

@@ -24,7 +24,7 @@ class Repaired:
     warnings: tuple[str, ...] = ()
 
     def as_dict(self) -> dict[str, Any]:
-        """What `--json` prints."""
+        """Return what `--json` prints."""
         lists = {"inputs": list(self.inputs), "warnings": list(self.warnings)}
         return {**asdict(self), **lists, "mended": list(map(list, self.mended))}
 

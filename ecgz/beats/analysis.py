@@ -87,7 +87,7 @@ class BeatAnalysis:
         self.positions = (self.positions + moves).clip(0, 16 * (self.samples.shape[1] - 1))
 
     def slopes(self, whitening: Whitening) -> Singles:
-        """How each whitened codeword changes with a shift of one sample."""
+        """Return how each whitened codeword changes with a shift of one sample."""
         padded = self.codewords.take(np.arange(-2, self.window.length + 2), axis=2, mode="clip")
         return whitening.whiten(
             (8 * (padded[..., 3:-1] - padded[..., 1:-3]) - padded[..., 4:] + padded[..., :-4]) / 12

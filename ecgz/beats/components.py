@@ -46,7 +46,7 @@ def _series_bits(values: Singles) -> float:
 
 
 def component_weights(deviations: Singles, most: int, rd_margin: float) -> Singles:
-    """How much of each worthwhile component every beat has: (components, beats)."""
+    """Return how much of each worthwhile component every beat has: (components, beats)."""
     count = len(deviations)
     if not min(most, count // 3):
         return np.empty((0, count), np.float32)

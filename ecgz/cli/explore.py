@@ -56,7 +56,7 @@ def explore(
 
 
 def _has_screen() -> bool:
-    """Whether there is a graphical display. Without one, a text browser would take over the terminal."""
+    """Tell whether there is a graphical display. Without one, a text browser would take over the terminal."""
     return sys.platform in ("win32", "darwin") or any(
         map(os.environ.get, ["DISPLAY", "WAYLAND_DISPLAY", "BROWSER"])
     )

@@ -12,7 +12,7 @@ from ecgz.record import Track
 
 
 def slice_length(block: Block) -> int:
-    """How many samples of a sliced block decode on their own."""
+    """Return how many samples of a sliced block decode on their own."""
     return predictive.slice_length(block.sections.get(Section.RESIDUAL, b""), block.length)
 
 

@@ -143,11 +143,11 @@ class Model(Protocol):
 
     @property
     def positions(self) -> Indices:
-        """Each beat's R peak in samples from the span's start, rising."""
+        """Return each beat's R peak in samples from the span's start, rising."""
 
     @property
     def codewords(self) -> Indices:
-        """Each beat's codeword, or −1."""
+        """Return each beat's codeword, or −1."""
 
     def codebook_waveforms(self) -> Floats:
         """The codebook in counts, for display: (codewords, leads, samples)."""

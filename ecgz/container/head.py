@@ -61,7 +61,7 @@ class Head:
 
 
 def _is_short(description: Description) -> bool:
-    """Whether text is worth the slow model: in a long record its size matters less than a seek's time."""
+    """Tell whether text is worth the slow model: in a long record its size matters less than seek time."""
     return not description.is_stream and description.record.sample_count <= _SHORT_SAMPLES
 
 

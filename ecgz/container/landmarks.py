@@ -70,13 +70,13 @@ def _ends_with_tail(storage: Storage) -> bool:
 
 
 def is_newer(storage: Storage) -> bool:
-    """Whether the signature is that of a later version of the format."""
+    """Tell whether the signature is that of a later version of the format."""
     signature = storage.read(0, len(SIGNATURE))
     return signature[:-1] == SIGNATURE[:-1] and signature > SIGNATURE
 
 
 def resembles_archive(storage: Storage) -> bool:
-    """Whether either end of the file is that of an archive. Little is read, however long the file is."""
+    """Tell whether either end of the file is that of an archive. Little is read, however long the file is."""
     start = storage.read(0, len(MAGIC))
     return bool(
         sum(ours == theirs for ours, theirs in zip(MAGIC, start, strict=False)) >= len(MAGIC) - 1

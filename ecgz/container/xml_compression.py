@@ -37,7 +37,7 @@ def _prepared(thoroughly: bool) -> tuple[zstandard.ZstdCompressionDict, zstandar
 
 
 def is_xml(start: bytes) -> bool:
-    """Whether bytes begin as XML does, in UTF-16 or in any encoding that extends ASCII."""
+    """Tell whether bytes begin as XML does, in UTF-16 or in any encoding that extends ASCII."""
     return bool(_XML_START.match(start[:_SNIFFED_BYTES].replace(b"\0", b"")))
 
 

@@ -42,7 +42,7 @@ def restore_array(source: Source, path: Path) -> list[str]:
 
 
 def needs_bdf(source: Source, selection: Selection) -> bool:
-    """Whether the ADC was wider than EDF's 16 bits. An array's type says nothing about that."""
+    """Tell whether the ADC was wider than EDF's 16 bits. An array's type says nothing about that."""
     signals = (source.record.signals[number] for number in selection.numbers)
     return any(16 < signal.resolution <= 24 for signal in signals)
 

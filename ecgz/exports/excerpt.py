@@ -32,12 +32,12 @@ def lossy_note(source: Source) -> str:
 
 
 def is_timed(annotation: Annotation, start: float = 0.0) -> bool:
-    """Whether an annotation, in an excerpt from `start` on, marks a time and not the whole recording."""
+    """Tell whether an annotation, in an excerpt from `start` on, marks a time and not the whole recording."""
     return bool(annotation.symbol or annotation.duration or abs(annotation.time + start) > 1e-9)
 
 
 def _is_restated(annotation: Annotation, statements: Sequence[str]) -> bool:
-    """Whether an annotation only repeats statements, or the patient as release 1.1's exports did."""
+    """Tell whether an annotation only repeats statements, or the patient as release 1.1's exports did."""
     lines = () if is_timed(annotation) else lines_of(annotation.text.splitlines())
     return bool(lines) and all(line in statements or PATIENT_COMMENT.match(line) for line in lines)
 
@@ -61,11 +61,11 @@ class Excerpt:
 
     @property
     def is_damaged(self) -> bool:
-        """Whether the source is a salvaged archive, whose exports must not pass for whole."""
+        """Tell whether the source is a salvaged archive, whose exports must not pass for whole."""
         return bool(origin_of(self.source).lost)
 
     def _holds_everything(self) -> bool:
-        """Whether the first columns are the stored signals, whole and in order."""
+        """Tell whether the first columns are the stored signals, whole and in order."""
         stored, selection = self.stored.record.signals, self.selection
         return (
             not isinstance(self.source, SignalsOnly)
@@ -139,7 +139,7 @@ class Excerpt:
                 self.warn("segments of other gains are rounded to the finest", column)
 
     def holds(self, time: float, duration: float = 0) -> bool:
-        """Whether an annotation belongs here. Those beyond an end of the record go with that end."""
+        """Tell whether an annotation belongs here. Those beyond an end of the record go with that end."""
         start, stop = self.selection.start - 1e-9, self.selection.stop - 1e-9
         return (not self.selection.start or time + duration >= start) and time < stop
 

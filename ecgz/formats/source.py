@@ -106,7 +106,7 @@ class Frames:
 
     @cached_property
     def is_in_order(self) -> bool:
-        """Whether a frame is one sample of each of the first leads of one track, as in most files."""
+        """Tell whether a frame is one sample of each of the first leads of one track, as in most files."""
         return bool(self.slots) and self.slots == slots_in_order(self.slots[0].track, len(self.slots))
 
     def whole_track(self, record: Record) -> int | None:

@@ -24,7 +24,7 @@ class Expansion:
 
     @property
     def count(self) -> Indices:
-        """How many coefficients are not zero."""
+        """Return how many coefficients are not zero."""
         return np.asarray(np.count_nonzero(self.coefficients, axis=-1))
 
     @property
@@ -71,7 +71,7 @@ def fourier_coefficients(samples: ArrayLike) -> NDArray[np.complex128]:
 
 
 def without_baseline(windows: Floats) -> Floats:
-    """Each window less the straight line between the means of its two ends."""
+    """Return each window less the straight line between the means of its two ends."""
     length = windows.shape[-1]
     ends = max(1, length // _END_SHARE)
     windows = windows - windows[..., :1]  # a flat line then gives zeros exactly

@@ -17,7 +17,7 @@ _LONGEST_CACHED = 104  # samples; the matrices of longer windows are too large t
 
 
 def default_scales(length: int) -> Floats:
-    """From the scale whose roots just cover the window to four times that, in steps of 6%."""
+    """Return scales from the one whose roots just cover the window to four times that, in steps of 6%."""
     return covering_scale(length) * np.geomspace(1, 4, 25, dtype=np.float64)
 
 
@@ -42,7 +42,7 @@ def compress(
 def optimise(
     samples: ArrayLike, scales: ArrayLike | None = None, shifts: ArrayLike | None = None
 ) -> Expansion:
-    """Each complex at the scale and shift, of those given, under which its ℓ1 norm is least.
+    """Return each complex at the scale and shift, of those given, under which its ℓ1 norm is least.
 
     The default shifts reach a tenth of the window each way, in at most 9 steps.
     """
@@ -88,7 +88,7 @@ def _choices(values: Floats, name: str) -> Floats:
 
 
 def _fewest(coefficients: Floats, error: float) -> Indices:
-    """How many of the largest coefficients bring the error at the roots within `error`."""
+    """Return how many of the largest coefficients bring the error at the roots within `error`."""
     length = coefficients.shape[-1]
     functions = basis(length).synthesis.T
     remainder = coefficients @ functions

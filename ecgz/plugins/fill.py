@@ -26,7 +26,7 @@ def where_fill(values: NDArray[Any], fill: Any) -> Mask:
 
 
 def looks_unfinished(is_fill: Mask) -> bool:
-    """Whether a mask of (records, samples, leads) shows much fill, or an empty end, lead or record."""
+    """Tell whether a mask of (records, samples, leads) shows much fill, or an empty end, lead or record."""
     has_empty_end = is_fill[:, -1].all(axis=1).any() or is_fill[:, :2].all(axis=(1, 2)).any()
     return bool(has_empty_end or is_fill.all(axis=1).any() or is_fill.mean() > _MOST_FILL)
 

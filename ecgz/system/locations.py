@@ -46,7 +46,7 @@ def require_local(output: object) -> None:
 
 
 def is_folder(location: object) -> bool:
-    """Whether an output is an existing folder, or is spelt as one."""
+    """Tell whether an output is an existing folder, or is spelt as one."""
     if isinstance(location, str) and location.endswith(("/", os.sep)):
         return True
     path = local_path(location)
@@ -187,7 +187,10 @@ def stamps_below(url: str) -> dict[str, str]:
 
 
 def is_remote_folder(url: str) -> bool:
-    """Whether a URL is a folder. One with an archive's or a pack's ending is not, which saves a request."""
+    """Tell whether a URL is a folder.
+
+    One with an archive's or a pack's ending is not, which saves a request.
+    """
     if label_of(url).lower().endswith((".ecgz", ".zip")) or _is_web(url):
         return False
     with suppress(Exception):  # opening it will tell what is wrong

@@ -19,7 +19,7 @@ _WINDOWS_TRAPS = re.compile(r'[<>:"|?*\\]|[. ]$|^(con|prn|aux|nul|com\d|lpt\d) *
 
 
 def is_plain_name(name: str) -> bool:
-    """Whether this names a file in a folder and can lead nowhere else."""
+    """Tell whether this names a file in a folder and can lead nowhere else."""
     if name in ("", ".", "..") or "/" in name or "\0" in name:
         return False
     return os.name != "nt" or not _WINDOWS_TRAPS.search(name)

@@ -16,7 +16,7 @@ _STEP = 1 << 20
 
 
 def cause_of(exc: BaseException) -> str:
-    """What went wrong, in a few words. fsspec calls every failure of a web server a missing file."""
+    """Return what went wrong, in a few words. fsspec calls every failure of a web server a missing file."""
     if isinstance(exc, FileNotFoundError):
         if "bucket does not exist" in str(exc):
             return "no such bucket"
@@ -37,7 +37,7 @@ def _is_timeout(exc: BaseException) -> bool:
 
 
 def _stamp(info: dict[str, Any]) -> str:
-    """What changes when a remote file does; empty if the store tells nothing of the kind."""
+    """Return what changes when a remote file does; empty if the store tells nothing of the kind."""
     mark = next((info[key] for key in _CHANGE_MARKS if info.get(key)), None)
     return "" if mark is None else f"{info.get('size')} {mark}"
 
@@ -63,7 +63,7 @@ class Place(NamedTuple):
 
     @property
     def _is_object_store(self) -> bool:
-        """Whether it has no real folders and no rename, and shows a file only once it is whole."""
+        """Tell whether it has no real folders and no rename, and shows a file only once it is whole."""
         from fsspec import AbstractFileSystem
 
         return bool(self._protocols & _OBJECT_STORES) or type(self.system).mv is AbstractFileSystem.mv

@@ -57,7 +57,7 @@ def _decode_into(copies: dict[str, Copy], member: Member, threads: int) -> None:
 
 
 def copies_in(threads: int, member: Member) -> tuple[dict[str, Copy], str | None]:
-    """What a member restores, by path in the tree, and the error if it is damaged."""
+    """Return what a member restores, by path in the tree, and the error if it is damaged."""
     copies: dict[str, Copy] = {}
     try:
         if member.kind in (Kind.RECORD, Kind.EXTRA_RECORD):

@@ -121,7 +121,7 @@ class PlacedPack(NamedTuple):
 
 
 def is_own_pack(name: str) -> bool:
-    """Whether ecgz wrote a file that was found in a folder, as it did not every ZIP file."""
+    """Tell whether ecgz wrote a file that was found in a folder, as it did not every ZIP file."""
     if not (is_url(name) or os.path.isfile(name)):  # noqa: PTH113 (Path.is_file can raise)
         return False
     with suppress(EcgzError), closing(open_storage(name)) as storage:
@@ -137,7 +137,7 @@ def is_in_memory(inputs: Vaults) -> bool:
 
 
 def is_pack_file(found: Found) -> bool:
-    """Whether a file of a vault is to be read as a pack."""
+    """Tell whether a file of a vault is to be read as a pack."""
     if found.given is None:
         return is_pack(found.name)
     return not found.base_name.lower().endswith(_ENDING) and is_own_pack(found.name)
@@ -371,14 +371,14 @@ def _versioned(member: Member) -> Member:
 
 
 def to_be_labelled(appearances: Mapping[Key, str]) -> list[Key]:
-    """Which records of one name go by their labels: all of them, but for the first of copies."""
+    """Return the records of one name that go by their labels: all of them, but for the first of copies."""
     first, *others = appearances.values()
     are_copies = first and all(other == first for other in others)
     return list(appearances)[1:] if are_copies else list(appearances)
 
 
 def appearance(member: Member) -> str:
-    """What a pack's directory says of a record. Different ones rarely agree in it, but they can."""
+    """Return what a pack's directory says of a record. Different ones rarely agree in it, but they can."""
     return f"{entry.size} {entry.crc} {entry.mtime_ns}" if (entry := member.entry) else ""
 
 

@@ -29,7 +29,7 @@ def has_pack_name(location: object) -> bool:
 
 
 def is_pack(location: Location) -> bool:
-    """Whether a named file is to be read as a pack. A URL's ending is believed, which saves requests."""
+    """Tell whether a named file is to be read as a pack. A URL's ending is believed, which saves requests."""
     if is_url(location) and label_of(location).lower().endswith((".zip", ".ecgz")):
         return has_pack_name(location)
     start = start_of(location)
@@ -37,7 +37,7 @@ def is_pack(location: Location) -> bool:
 
 
 def holds_many(location: Location) -> bool:
-    """Whether it is a pack or a folder. A name that ends in .ecgz is neither, and costs no look."""
+    """Tell whether it is a pack or a folder. A name that ends in .ecgz is neither, and costs no look."""
     if isinstance(location, bytes):
         return location.startswith(_ZIP_MAGIC)
     if isinstance(location, str | os.PathLike):

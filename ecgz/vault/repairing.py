@@ -24,7 +24,7 @@ from ecgz.vault.recognising import has_pack_name
 
 
 def _are_packs(locations: Sequence[Location], storages: Sequence[Storage]) -> bool:
-    """Whether copies are of a pack, by whatever any of them has left of its start, its end or its name."""
+    """Tell whether copies are of a pack, by what any of them has left of its start, end or name."""
     starts = [storage.read(0, len(MAGIC)) for storage in storages]
     ends = (storage.read(max(0, storage.size - COMMENT_BYTES), len(COMMENT_START)) for storage in storages)
     return MAGIC not in starts and (

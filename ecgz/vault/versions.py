@@ -28,7 +28,7 @@ def origins_of(entry: Entry) -> tuple[Origin, ...]:
 
 @lru_cache
 def scope_of(place: str) -> int:
-    """What the lineages of a pack at this place are XORed with, as versions lie in packs of one folder."""
+    """Return what the lineages of a pack at this place are XORed with, as versions lie in one folder."""
     return hash_of(place) if place else 0
 
 

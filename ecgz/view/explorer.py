@@ -107,7 +107,7 @@ class Explorer:
         return {"records": records, "comparable": bool(self._pairs), "alike": self._are_alike()}
 
     def _are_alike(self) -> bool:
-        """Whether the inputs seem to be one recording: in the middle, they differ by less than they vary."""
+        """Tell whether the inputs seem one recording: in the middle, they differ by less than they vary."""
         if not self._pairs:
             return False
         lead = self._recordings[0].first_lead

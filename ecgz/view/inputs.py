@@ -13,7 +13,7 @@ from ecgz.vault.stacks import choose
 
 
 def is_vault(given: Any) -> bool:
-    """Whether this is a pack or a folder. A name that a WFDB header has too stands for that record."""
+    """Tell whether this is a pack or a folder. A name that a WFDB header has too stands for that record."""
     path = local_path(given)
     if path and path.name and path.with_name(f"{path.name}.hea").is_file():
         return False

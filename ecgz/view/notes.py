@@ -11,7 +11,7 @@ _RHYTHM_CHANGE = "+"
 
 
 def is_statement(note: Annotation) -> bool:
-    """Whether an annotation has no time of its own, as a diagnosis or a global interval has none."""
+    """Tell whether an annotation has no time of its own, as a diagnosis or a global interval has none."""
     return not (note.time or note.symbol or note.duration)
 
 

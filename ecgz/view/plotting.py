@@ -212,7 +212,7 @@ def _lines(
 
 
 def _is_not_about_weight(record: logging.LogRecord) -> bool:
-    """Whether a message of Matplotlib's says more than that one of the further fonts has no bold."""
+    """Tell whether a message of Matplotlib's says more than that one of the further fonts has no bold."""
     return "font weight" not in str(record.msg)
 
 

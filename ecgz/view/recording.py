@@ -138,7 +138,7 @@ class Recording:
         return answer
 
     def _is_unbroken(self, start: float, stop: float) -> bool:
-        """Whether the signal between two beats has no gap, which could pass for a pause."""
+        """Tell whether the signal between two beats has no gap, which could pass for a pause."""
         return stop - start < _LONGEST_PAUSE and not self.first_lead.trace(start, stop).gaps(0)
 
     def widths(self) -> Answer:

@@ -44,7 +44,7 @@ class BeatIndex:
 
     @cached_property
     def time(self) -> Floats:
-        """Each R peak's time in seconds."""
+        """Return each R peak's time in seconds."""
         return self.sample / self.fs
 
     @cached_property
@@ -83,7 +83,7 @@ class BeatIndex:
         return similarity.Shape.of(signal, float(self.scale[row]), coefficients)
 
     def distances(self, shape: similarity.Shape) -> Floats:
-        """How far each beat is from a shape, as a share of its norm; NaN in an unlike lead."""
+        """Return how far each beat is from a shape, as a share of its norm; NaN in an unlike lead."""
         sizes = [similarity.unit_size(one) if shape.is_like(one) else np.nan for one in self.signals]
         coefficients = self.coefficients * np.array(sizes, np.float32)[self.lead, None]
         return shape.distances(self.scale, coefficients)

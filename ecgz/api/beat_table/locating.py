@@ -60,7 +60,7 @@ def locate(source: Source, segment: LeadSegment) -> Beats:
 
 
 def _stored(source: Source, segment: LeadSegment) -> list[tuple[int, int, Indices, Indices]]:
-    """Each modelled span's start, stop, beats and codewords."""
+    """Return each modelled span's start, stop, beats and codewords."""
     archive = archive_of(source)
     models = archive.models(segment.track) if archive else ()
     spans = [(one.start, one.stop, one.start + one.model.positions, one.model.codewords) for one in models]

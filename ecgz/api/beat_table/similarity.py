@@ -22,7 +22,7 @@ _DIGITS = 3  # of a distance; the coefficients are far coarser
 
 
 def unit_size(signal: Signal) -> float:
-    """What one of a signal's units is worth in those that shapes are compared in: for voltages, mV."""
+    """Return what one of a signal's units is worth in those that shapes are compared in: for voltages, mV."""
     microvolts = signal.microvolts_per_count
     return microvolts * abs(signal.gain) / 1000 if microvolts else 1.0
 
@@ -49,7 +49,7 @@ class Shape:
         return cls(signal, float(np.square(coefficients, dtype=np.float64).sum()), projections)
 
     def is_like(self, signal: Signal) -> bool:
-        """Whether the signal is the same lead, in units that convert."""
+        """Tell whether the signal is the same lead, in units that convert."""
         return _kind(signal) == _kind(self.signal)
 
     def distances(self, scales: Floats, coefficients: Singles) -> Floats:

@@ -104,7 +104,7 @@ class BeatTable:
 
     @cached_property
     def time(self) -> Floats:
-        """Each R peak's time in seconds."""
+        """Return each R peak's time in seconds."""
         return self.sample / self.fs
 
     @cached_property
@@ -114,7 +114,10 @@ class BeatTable:
 
     @cached_property
     def codeword(self) -> Indices:
-        """Each beat's codeword in its span's codebook, or −1. Without a beat model, a codebook is trained."""
+        """Return each beat's codeword in its span's codebook, or −1.
+
+        Without a beat model, a codebook is trained.
+        """
         stored = joined(beats.codewords for beats in self._beats)
         if any(beats.is_stored for beats in self._beats) or not self._is_known.any():
             return stored

@@ -25,7 +25,7 @@ class Descriptors(NamedTuple):
 
     @property
     def step(self) -> float:
-        """What 1 in a coefficient is worth, in counts·√ms."""
+        """Return what 1 in a coefficient is worth, in counts·√ms."""
         return float(2 ** (self.step_code / 4 - 2))
 
 

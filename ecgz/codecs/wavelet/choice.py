@@ -56,7 +56,7 @@ def _least_exact_size(samples: Samples, source: SpanInput) -> float:
 
 
 def _rounded(source: SpanInput, limits: dict[int, Limits]) -> Samples | None:
-    """Each lead on the coarsest grid that keeps its bounds; None if that changes nothing."""
+    """Return each lead on the coarsest grid that keeps its bounds; None if that changes nothing."""
     samples, made = source.samples.copy(), dict[int, Samples]()
     for number, own in limits.items():
         lead = source.track.leads[number]

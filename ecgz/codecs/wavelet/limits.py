@@ -62,7 +62,7 @@ class Limits:
         return errors if self._gaps is None else np.where(self._gaps, np.int32(0), errors)
 
     def shift(self, errors: Mapping[int, Samples]) -> Samples | None:
-        """What the lead is to be moved by, given the errors of the leads before it."""
+        """Return what the lead is to be moved by, given the errors of the leads before it."""
         if self.tolerance.follows is None or (number := self.tolerance.follows[0]) not in errors:
             return None
         shift: Samples = np.rint(self.tolerance.follows[1] * errors[number]).astype(np.int32)

@@ -59,7 +59,7 @@ class BandLayout(NamedTuple):
         return _CODE_BITS if self.row.kind == RowKind.RESIDUAL else _COARSE_CODE_BITS
 
     def band_steps(self, code: int) -> Indices:
-        """Each band's step, in 256ths."""
+        """Return each band's step, in 256ths."""
         return _band_steps(code, self.row.levels, None if self.tilt is None else tuple(self.tilt.tolist()))
 
 

@@ -43,7 +43,7 @@ class ResidualEncoder:
         rate: int,
         followed: Collection[int] = (),
     ) -> None:
-        """`followed` are the leads whose errors later ones follow."""
+        """Prepare the leads. `followed` are those whose errors later ones follow."""
         self._followed, self._errors = followed, dict[int, Samples]()
         self.part, self.template, self._samples, self._rate = part, template, samples, rate
         self._numbers, rows = np.flatnonzero(is_lossy).tolist(), samples[is_lossy, part]

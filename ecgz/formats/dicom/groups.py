@@ -40,7 +40,7 @@ class MultiplexGroup:
 
     @property
     def is_plain(self) -> bool:
-        """Whether a packing rebuilds the bytes from the samples."""
+        """Tell whether a packing rebuilds the bytes from the samples."""
         return self.dtype.str in PACKINGS and not (self.law or self.masks or self.shift or self.swaps_pairs)
 
     @property

@@ -14,7 +14,7 @@ _DIRECTORY_CLASS = "1.2.840.10008.1.3.10"
 
 
 def _is_dicom(start: bytes) -> bool:
-    """Whether the bytes begin with a preamble, or with a first element as objects from a network do."""
+    """Tell whether the bytes begin with a preamble, or with a first element as objects from a network do."""
     if start[PREAMBLE : PREAMBLE + 4] == b"DICM":
         return True
     is_first_tag = start[:2] in (b"\x02\0", b"\x08\0") and start[2:4] < b"\x20" and start[3:4] == b"\0"
@@ -27,7 +27,7 @@ def _sop_class(start: bytes) -> str:
 
 
 def may_hold_waveforms(start: bytes, data: Data) -> bool:
-    """Whether this is DICOM, and not a sound object of another class that has no waveforms."""
+    """Tell whether this is DICOM, and not a sound object of another class that has no waveforms."""
     if not _is_dicom(start):
         return False
     if not (uid := _sop_class(start)) or uid.startswith(_WAVEFORM_CLASSES):

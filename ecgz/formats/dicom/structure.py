@@ -137,7 +137,7 @@ class _Walker:
         return None
 
     def is_explicit(self, place: int) -> bool:
-        """Whether this element has an explicit VR, judged by its bytes because files misstate it."""
+        """Tell whether this element has an explicit VR, judged by its bytes because files misstate it."""
         vr = self.read(place + 4, 2)
         return vr.isalpha() and vr.isupper()
 

@@ -64,7 +64,7 @@ class EdfHeader:
 
 
 def is_edf(start: bytes, _data: object = None) -> bool:
-    """Whether a file that starts with these bytes is EDF or BDF."""
+    """Tell whether a file that starts with these bytes is EDF or BDF."""
     has_version = start[:8].strip(b" \0") == b"0" or start[:8] == BDF_VERSION
     return has_version and b"\n" not in start[:16] and channel_count(start) is not None
 

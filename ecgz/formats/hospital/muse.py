@@ -87,7 +87,7 @@ def _starts(found: dict[Element, Base64], fs: Fraction | None, leads: Leads) -> 
 
 
 def _interlock(starts: Sequence[int], lengths: Sequence[int]) -> bool:
-    """Whether each late lead begins where another ends, or ends with one that began earlier."""
+    """Tell whether each late lead begins where another ends, or ends with one that began earlier."""
     spans = [(start, start + length) for start, length in zip(starts, lengths, strict=True)]
     return all(
         any(earlier < start and end in (start, stop) for earlier, end in spans)

@@ -19,7 +19,7 @@ def markup_encoding(start: bytes) -> tuple[str, int]:
 
 
 def has_root(name: str, start: bytes, data: Data) -> bool:
-    """Whether the root has this name, after any namespace prefix or Java package."""
+    """Tell whether the root has this name, after any namespace prefix or Java package."""
     encoding, skipped = markup_encoding(start)
     text = start[skipped:].decode(encoding, "replace")
     if not text.lstrip().startswith("<"):
@@ -29,7 +29,7 @@ def has_root(name: str, start: bytes, data: Data) -> bool:
 
 
 def is_mortara(start: bytes, data: Data) -> bool:
-    """Whether the root is ECG, as in other makers' files too, and has Mortara's names in capitals."""
+    """Tell whether the root is ECG, as in other makers' files too, and has Mortara's names in capitals."""
     if not has_root("ECG", start, data):
         return False
     encoding, skipped = markup_encoding(start)

@@ -46,7 +46,7 @@ def header_at(data: Data, offset: int) -> VariableHeader | None:
 
 
 def is_level_4(data: Data) -> bool:
-    """Whether it is such a file, and not the signal file of a WFDB record."""
+    """Tell whether it is such a file, and not the signal file of a WFDB record."""
     return header_at(data, 0) is not None and not (data.path and header_beside(data.path))
 
 

@@ -151,7 +151,7 @@ class ValueLayout:
 
     @cached_property
     def _is_in_order(self) -> bool:
-        """Whether the file has the values in the order of the tracks, so that no block is needed twice."""
+        """Tell whether the file has the values in the tracks' order, so that no block is needed twice."""
         long = [n for n, size in enumerate(self.shape) if size > 1]
         is_whole = not self.chunk or all(self.chunk[n] >= self.shape[n] for n in long[1:])
         return is_whole and [self.axes[n] for n in long] in (["samples"], ["samples", "leads"], [*STANDARD])

@@ -78,7 +78,10 @@ def bare(line: bytes) -> bytes:
 
 class Header:
     def __init__(self, lines: Sequence[bytes], dialect: Dialect, *, has_rows: bool = False) -> None:
-        """`has_rows` says that rows of numbers, or whole blocks of them, have been skipped."""
+        """Read the header.
+
+        `has_rows` says that rows of numbers, or whole blocks of them, have been skipped.
+        """
         self.text = b"".join(lines)
         lines = _without_rows(lines, dialect) if has_rows else lines
         kept = [

@@ -49,12 +49,12 @@ class AnnotationSet:
 
 
 def _begins_as_aha(word: bytes) -> bool:
-    """Whether the WFDB library would take a file that begins with these two bytes for AHA."""
+    """Tell whether the WFDB library would take a file that begins with these two bytes for AHA."""
     return len(word) > 1 and word[0] == 0 and word[1] in _AHA_CODES and word[1] not in b"[]"
 
 
 def is_aha_file(start: bytes) -> bool:
-    """Whether these first bytes are AHA entries. Some writers begin MIT files in the same way."""
+    """Tell whether these first bytes are AHA entries. Some writers begin MIT files in the same way."""
     if not _begins_as_aha(start) or len(start) < _AHA_ENTRY.size:
         return False
     firsts = start[:: _AHA_ENTRY.size].partition(bytes([_AHA_END]))[0]
@@ -63,7 +63,7 @@ def is_aha_file(start: bytes) -> bool:
 
 
 def is_annotation_file(chunks: Iterable[bytes]) -> bool:
-    """Whether the MIT words are all valid and lead to an end word that only padding follows.
+    """Tell whether the MIT words are all valid and lead to an end word that only padding follows.
 
     All chunks but the last hold whole words. A large file of another kind is seldom read beyond its first.
     """

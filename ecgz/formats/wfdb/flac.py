@@ -67,7 +67,7 @@ def flac_length(data: Data, packing: Packing, channels: int) -> int:
 
 
 def has_tags(data: Data) -> bool:
-    """Whether the file has metadata besides its format, a table for seeking and its encoder's name."""
+    """Tell whether the file has metadata besides its format, a table for seeking and its encoder's name."""
     place = len(b"fLaC")
     while len(head := data.read(place, 4)) == 4:
         kind, size = head[0] & 0x7F, int.from_bytes(head[1:])

@@ -57,7 +57,7 @@ def _identities(segment: Segment, by_name: bool) -> Iterator[Hashable]:
 
 
 def _is_layout(segment: Segment) -> bool:
-    """Whether this is a variable layout's first segment, which lists the signals and has no samples."""
+    """Tell whether this is a variable layout's first segment, which lists the signals and has no samples."""
     return segment.listed is not None and segment.start == segment.length == 0
 
 

@@ -42,7 +42,7 @@ def _record_files(scan: RecordScan, parts: Sequence[SignalFile], repack: bool) -
 
 
 def _can_repack(part: SignalFile) -> bool:
-    """Whether this is a FLAC file of which the record uses every sample."""
+    """Tell whether this is a FLAC file of which the record uses every sample."""
     return isinstance(part.store, FlacFrames) and part.group.is_whole
 
 

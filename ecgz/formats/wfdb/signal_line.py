@@ -128,7 +128,7 @@ def _calibration(text: str, zero: int, warn: Callable[[str], None]) -> tuple[flo
 
 
 def _is_spoilt_number(text: str) -> bool:
-    """Whether a field that is no integer was meant as one. Anything else begins the description."""
+    """Tell whether a field that is no integer was meant as one. Anything else begins the description."""
     return number(text) is not None or text.lower().lstrip("-") in ("nan", "inf", "none", "")
 
 

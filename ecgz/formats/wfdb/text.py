@@ -57,7 +57,7 @@ class Text(NamedTuple):
         return cls(tuple(_LINE.findall(text)), encoding)
 
     def edited(self, changes: Mapping[int, str], added: Sequence[str]) -> bytes:
-        """With some lines replaced, and others added at the end in the manner of the first."""
+        """Return the text with some lines replaced, and others added in the manner of the first."""
         whole = "".join(changes.get(place, line) for place, line in enumerate(self.lines))
         text, first = whole.rstrip(_FILLERS), self.lines[0]
         end = first[len(first.rstrip("\r\n")) :] or "\n"

@@ -36,7 +36,7 @@ def no_recent_beats() -> Singles:
 
 
 def flag_wide(spreads: Floats, recent: Singles) -> Mask:
-    """Which complexes are wide, by their spreads in milliseconds. `recent` is updated."""
+    """Tell which complexes are wide, by their spreads in milliseconds. `recent` is updated."""
     flags = np.zeros(len(spreads), np.uint8)
     _flag_wide(spreads.astype(np.float32), len(spreads), recent, flags)
     return flags.view(np.bool_)

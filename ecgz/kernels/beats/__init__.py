@@ -38,7 +38,7 @@ def place_beats(
 
 
 def cut_beats(signal: Singles, table: Indices, vectors: Singles) -> tuple[Singles, Singles]:
-    """What each beat's first vector leaves of it, (beats, leads, window), and the fades (beats, window)."""
+    """Return each beat less its first vector, (beats, leads, window), and the fades (beats, window)."""
     _, leads, window = vectors.shape
     out, fades = np.empty((len(table), leads, window), np.float32), np.empty((len(table), window), np.float32)
     _cut(signal, leads, signal.shape[1], table, len(table), vectors, window, out, fades)

@@ -78,7 +78,7 @@ class Numbers(NamedTuple):
 
     @property
     def are_readings(self) -> Mask:
-        """Which cells are one finite number."""
+        """Tell which cells are one finite number."""
         readings: Mask = self.spellings["is_alone"] & np.isfinite(self.values)
         return readings
 

@@ -34,7 +34,7 @@ def band_edges(length: int, levels: int) -> Indices:
 
 @cache
 def band_gains(levels: int) -> Indices:
-    """What a basis function of unit energy gives as its coefficient, in 4096ths, in each band."""
+    """Return what a basis function of unit energy gives as its coefficient, in 4096ths, in each band."""
     return np.array([_band_gain(levels, band) for band in range(levels + 1)], np.int64)
 
 

@@ -176,7 +176,7 @@ class ArchiveReader:
 
     @property
     def was_lossy(self) -> bool:
-        """Whether the samples have been through lossy coding, here or before."""
+        """Tell whether the samples have been through lossy coding, here or before."""
         return self.description.was_lossy or self.bounds is not None
 
     @property
@@ -203,7 +203,7 @@ class ArchiveReader:
 
     @property
     def provenance(self) -> Provenance:
-        """How the stored files relate to the input's."""
+        """Return how the stored files relate to the input's."""
         described = self.description
         # Release 1.0 took one dataset out of an HDF5 file, and did not note what it left.
         is_unknown = described.format == "hdf5" and not (described.has_files or described.provenance)
@@ -221,7 +221,7 @@ class ArchiveReader:
 
     @cached_property
     def errors(self) -> list[Errors]:
-        """Each signal's errors, as the encoder measured them."""
+        """Return each signal's errors, as the encoder measured them."""
         signals = self.record.signals
         if self.bounds is not None and not self.container.tail:  # salvaged, and the figures are lost
             return [Errors.unknown()] * len(signals)

@@ -67,7 +67,7 @@ def _decode_record(member: Member, output: str, options: Mapping[str, Any], name
 
 
 def _path_of(member: Member, root: Path) -> Path:
-    """Where a pack's member goes, once it is sure to stay inside the output."""
+    """Return where a pack's member goes, once it is sure to stay inside the output."""
     file, entry = member.packed
     require_restorable(file, entry)
     require_inside(root, root / member.place)
@@ -208,7 +208,7 @@ def _verify_member(options: Mapping[str, Any], member: Member) -> Outcome:
 
 
 def vault_failures(vault: Vault) -> list[Outcome]:
-    """What is wrong with a vault before any member is read."""
+    """Return what is wrong with a vault before any member is read."""
     packs = (part.pack for part in vault.packs if part.pack.damage)
     damaged = (
         failed(pack.label, f"{pack.label}: damaged: {pack.damage} (no member is lost)") for pack in packs

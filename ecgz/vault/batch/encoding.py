@@ -65,7 +65,7 @@ def check_options(options: Mapping[str, Any]) -> None:
 
 
 def _serves(report: Report, options: Mapping[str, Any]) -> bool:
-    """Whether an archive has the quality that is asked for. A lossless one keeps any bound."""
+    """Tell whether an archive has the quality that is asked for. A lossless one keeps any bound."""
     asked = _bounds_in(options)
     if report.repacked and report.files and not (options.get("repack") or report.lossy):
         return False
@@ -86,7 +86,7 @@ class Comparison(NamedTuple):
 
 
 def _has_only_an_array(archive: ArchiveReader) -> bool:
-    """Whether it is an array that release 1.0 took out of an HDF5 or .npy file, without noting that."""
+    """Tell whether it is an array that release 1.0 took out of an HDF5 or .npy file, without noting that."""
     described = archive.description
     return bool(described.descriptor) and not (described.has_files or described.provenance)
 
@@ -170,7 +170,7 @@ def _covered(found: Found, outcome: Outcome) -> Iterator[str]:
 
 
 def _is_in_output(found: Found, output: str) -> bool:
-    """Whether a file is an archive of a vault that lies within the tree that is encoded."""
+    """Tell whether a file is an archive of a vault that lies within the tree that is encoded."""
     if not (found.given and has_archive_name(found)) or is_url(output):
         return False
     folder = Path(identity_of(output))

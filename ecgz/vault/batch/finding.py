@@ -85,7 +85,7 @@ def zipped_recording(names: Iterable[str]) -> str | None:
 
 
 def archive_names(recordings: Sequence[Found], reserved: Iterable[str] = ()) -> list[str]:
-    """Each archive's path in the output: `rec.ecgz`, or `rec.edf.ecgz` if that is taken."""
+    """Return each archive's path in the output: `rec.ecgz`, or `rec.edf.ecgz` if that is taken."""
     taken, names = set(map(folded, reserved)), [""] * len(recordings)
     for number in sorted(range(len(names)), key=lambda number: not is_header_name(recordings[number].name)):
         paths = (

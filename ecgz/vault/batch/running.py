@@ -110,7 +110,7 @@ class Runner:
         total: int,
         ahead: int = _MOST_AHEAD,
     ) -> Generator[tuple[Item, Result | EcgzError], None, None]:
-        """Each item in order, with its result or the error that it met. Closing this stops the work.
+        """Yield each item in order, with its result or the error that it met. Closing this stops the work.
 
         The function, the items and the results must be picklable, and `str(item)` names an item in
         messages. At most `ahead` items are started beyond the one that is due.

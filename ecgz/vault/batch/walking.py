@@ -65,7 +65,7 @@ def require_folder(output: str) -> None:
 
 
 def places_of(inputs: Sequence[str]) -> list[str]:
-    """Each input's folder in the output. Inputs of one name keep the parents that tell them apart."""
+    """Return each input's folder in the output. Inputs of one name keep the parents that tell them apart."""
     paths = [Path(label_of(name) if is_url(name) else identity_of(name)) for name in inputs]
     counts = Counter(path.name.casefold() for path in paths)
     twins = [path.parent.parts for path in paths if counts[path.name.casefold()] > 1]

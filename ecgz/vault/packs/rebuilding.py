@@ -32,7 +32,7 @@ _MOST_SPOOLED = 1 << 26
 
 
 def _header_at(storage: Storage, offset: int) -> bytes:
-    """As many bytes as a local header here would have, even if its signature is lost."""
+    """Return as many bytes as a local header here would have, even if its signature is lost."""
     start = layout.LOCAL_MAGIC + storage.read(offset, LOCAL.size)[len(layout.LOCAL_MAGIC) :]
     return storage.read(offset, layout.local_header_size(start) or 0)
 
@@ -62,7 +62,7 @@ class _Copy:
 
     @cached_property
     def _moved(self) -> dict[int, int]:
-        """Where each member is now, by the offset that it states. Losing bytes moves them forward."""
+        """Return where each member is now, by the offset that it states. Losing bytes moves them forward."""
         places = (entry.offset for entry in scan(self.storage).entries)
         return {
             entry.offset: at for at in places if (entry := layout.parse_local(_header_at(self.storage, at)))

@@ -17,7 +17,7 @@ def folders_above(path: str) -> list[str]:
 
 
 def kept_sources(extra: Member, files: Collection[str]) -> list[str]:
-    """Which of a vault's files, by their paths, are the sources of an archive that does not restore them.
+    """Return the paths of a vault's files that are the sources of an archive that does not restore them.
 
     An archive of one array does not name its file. That is then the one of its name, unless several may be.
     """

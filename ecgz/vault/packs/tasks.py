@@ -78,7 +78,7 @@ def _option_sets(options: Mapping[str, Any]) -> Iterator[Mapping[str, Any]]:
 
 
 def _stands_for_its_files(task: Task, encoded: Encoding) -> bool:
-    """Whether decoding puts every file of the recording back in the place that it came from."""
+    """Tell whether decoding puts every file of the recording back in the place that it came from."""
     path, names = Path(task.path), encoded.report.files
     if encoded.report.partial or path.name not in names:
         return False

@@ -56,7 +56,7 @@ def changed_meanwhile(label: str) -> InputError:
 
 
 def _fits(table: Table, holder: Holder) -> bool:
-    """Whether the index's table is of the pack that was opened, which may have been replaced since."""
+    """Tell whether the index's table is of the pack that was opened, which may have been replaced since."""
     content = holder.content
     return isinstance(content, Found | Member) or content.pack.fingerprint == table.fingerprint
 
@@ -218,7 +218,7 @@ class Catalogue:
         return bits
 
     def superseded(self, file: Listed) -> NDArray[np.bool_]:
-        """For each record of a file, whether the vault has a newer version."""
+        """Tell for each record of a file whether the vault has a newer version."""
         if file not in self._superseded:
             self._superseded[file] = superseded = np.zeros(len(file.table.keys), bool)
             if self.newest and file.is_pack:

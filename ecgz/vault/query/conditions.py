@@ -131,7 +131,7 @@ class Condition:
         return numbers
 
     def matching(self, rows: Sequence[int], columns: Mapping[str, Sequence[Any]]) -> list[int]:
-        """Those of `rows` that meet the condition. `columns` has a value for each of them."""
+        """Return the `rows` that meet the condition. `columns` has a value for each of them."""
         cases = list(zip(*(columns[name] for name in self.columns), strict=True)) or [()] * len(rows)
         if self._is_random:
             return sorted(rows[number] for number in self._meeting(cases))

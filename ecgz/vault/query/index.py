@@ -139,7 +139,7 @@ class Index:
             database.execute("COMMIT")
 
     def _is_made(self, database: sqlite3.Connection) -> bool:
-        """Whether it has its tables, as a file that another command has only just created has not."""
+        """Tell whether it has its tables, as a file that another command has only just created has not."""
         query = "SELECT application_id, (SELECT count(*) FROM sqlite_master) FROM pragma_application_id"
         application, objects = database.execute(query).fetchone()
         if application != _APPLICATION_ID and (application or objects):
@@ -152,7 +152,7 @@ class Index:
                 yield from database.execute(query)
 
     def looks_like_one(self) -> bool:
-        """Whether the file starts as an index does, however damaged the rest is."""
+        """Tell whether the file starts as an index does, however damaged the rest is."""
         with suppress(OSError), self.path.open("rb") as file:
             return file.read(72)[68:] == b"ecgz"
         return False

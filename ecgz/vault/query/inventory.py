@@ -105,7 +105,7 @@ def _has_index(vault: Vault) -> bool:
 
 
 def lost_versions(vault: Vault, causes: Mapping[str, str]) -> dict[int, tuple[int, str]]:
-    """By lineage, the newest version that an index knows in a lost pack, and that pack's item of `causes`."""
+    """Map each lineage to the newest version that an index knows in a lost pack, and that pack's cause."""
     lost = []
     for indexed in Holdings.of(vault.inputs, vault.index).indexed if _has_index(vault) else ():
         with suppress(IndexFileError):

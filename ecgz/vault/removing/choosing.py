@@ -11,7 +11,7 @@ from ecgz.vault.versions import hash_of
 
 
 def _answering_to(contents: Contents, name: str) -> Iterator[Item]:
-    """Each version of each record that has this name or label."""
+    """Yield each version of each record that has this name or label."""
     catalogue, key = contents.catalogue, hash_of(name)
     for file in catalogue.files:
         if key in catalogue.name_keys(file) or name.startswith(record_name(file.holder.label)):

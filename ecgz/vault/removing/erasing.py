@@ -121,7 +121,7 @@ def erase(contents: Contents, plan: Plan, runner: Runner) -> list[EcgzError]:
 
 
 def _indexes_above(name: str) -> Iterator[tuple[Path, str]]:
-    """Each index in a folder above a local path, with the path's name in it."""
+    """Yield each index in a folder above a local path, with the path's name in it."""
     if path := path_behind(name):
         for spelling in {Path(identity_of(path)), path.resolve()}:
             for folder in spelling.parents:

@@ -38,7 +38,7 @@ def _word_pattern(words: Iterable[str]) -> re.Pattern[str]:
 
 
 def _mentions(contents: Contents, item: Item, words: list[str]) -> bool | None:
-    """Whether a packed file's content has one of the words; None if it is not read."""
+    """Tell whether a packed file's content has one of the words; None if it is not read."""
     entry = contents.entry(item)
     with suppress(EcgzError):
         if entry.size <= _LARGEST_SEARCHED and len(words) <= _MOST_WORDS:

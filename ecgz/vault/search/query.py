@@ -36,7 +36,7 @@ class Query:
     max_rr: float | None
 
     def takes(self, signal: Signal) -> bool:
-        """Whether beats in this signal can match."""
+        """Tell whether beats in this signal can match."""
         if self.shape:
             return self.shape.is_like(signal)
         return self.lead is None or lead_key(signal.name) == lead_key(self.lead)

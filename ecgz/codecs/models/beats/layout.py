@@ -33,7 +33,7 @@ class Classes:
 
     @property
     def codewords(self) -> Indices:
-        """Each beat's codeword, or −1."""
+        """Return each beat's codeword, or −1."""
         return np.where(self.labels < self.count, self.labels, -1)
 
     def members(self, label: int) -> Indices:
@@ -65,7 +65,7 @@ class CodebookHeader(NamedTuple):
 
     @property
     def firsts(self) -> Indices:
-        """Each codeword's place among the vectors, and then the number of vectors."""
+        """Return each codeword's place among the vectors, and then the number of vectors."""
         return np.array([0, *accumulate((self.components + 1).tolist())], np.int64)
 
     def layout(self, rate: int) -> BandLayout:

@@ -32,7 +32,7 @@ class Cycles:
         return np.arange(self.period + MARGIN) - 1
 
     def cut(self, lead: Indices) -> Floats:
-        """Each cycle at the one period, by polyphase interpolation and decimation."""
+        """Return each cycle at the one period, by polyphase interpolation and decimation."""
         from scipy.signal import resample_poly  # slow to import, and no decoder needs it
 
         starts, lengths = self.edges[self.numbers], np.diff(self.edges)[self.numbers]

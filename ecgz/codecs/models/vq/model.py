@@ -90,7 +90,7 @@ class VqModel:
         return leads
 
     def codebook_waveforms(self) -> Floats:
-        """Each codeword at the mean amplitude of its cycles. A lead with fewer codewords has zeros."""
+        """Return each codeword at the mean amplitude of its cycles. A lead with fewer codewords has zeros."""
         size = min(int(self._sizes.max()), MAX_SPAN_VALUES // (len(self._sizes) * self._period))
         shapes = np.zeros((size, len(self._sizes), self._period))
         for number, lead in enumerate(self.leads):

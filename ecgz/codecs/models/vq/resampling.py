@@ -29,5 +29,5 @@ def interpolate(values: Indices, places: Indices) -> Indices:
 
 
 def rescale(steps: Indices, old: Indices | int, new: Indices | int) -> Indices:
-    """Where samples `steps` of a cycle of `old` samples lie in one of `new` samples, in 64ths."""
+    """Return where samples `steps` of a cycle of `old` samples lie in one of `new` samples, in 64ths."""
     return np.asarray((2 * PHASES * steps * new + old) // (2 * old), np.int64)

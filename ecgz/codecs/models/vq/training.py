@@ -137,7 +137,7 @@ def _refine(vectors: Floats, cycles: Cycles, codebook: Floats, knots: Floats) ->
 
 
 def _match(beats: Floats, codebook: Floats) -> tuple[Indices, Floats, Floats]:
-    """Each beat's best codeword, the amplitude that fits it best, and the RMS error that is left."""
+    """Return each beat's best codeword, the amplitude that fits it best, and the RMS error that is left."""
     norms = np.maximum(np.linalg.norm(codebook, axis=1), 1e-9)
     along = beats @ (codebook.T / norms)
     labels, best = along.argmax(axis=1), along.max(axis=1)

@@ -167,7 +167,7 @@ def first_recording(items: Iterable[Item]) -> Iterator[Item]:
 
 
 def is_mfer(start: bytes, data: Data) -> bool:
-    """Whether the file has the preamble, or else begins with known tags that describe a layout."""
+    """Tell whether the file has the preamble, or else begins with known tags that describe a layout."""
     if start[:2] == b"@ " and start[2:8].lstrip().startswith((b"MFR ", b"MFER")):
         return True
     if not start or start[0] not in _KNOWN or start[0] == Tag.BLANK:

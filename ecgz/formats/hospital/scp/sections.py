@@ -38,7 +38,7 @@ class ScpSection(NamedTuple):
 
 
 def is_scp(start: bytes, _: object) -> bool:
-    """Whether the file has the signature, or else begins with a section 0 that points to itself."""
+    """Tell whether the file has the signature, or else begins with a section 0 that points to itself."""
     if start.startswith(b"SCPECG", _SIGNATURE_AT):
         return True
     if len(start) < FILE_HEADER.size + HEADER.size + POINTER.size:
