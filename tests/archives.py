@@ -81,3 +81,8 @@ def always_solid():
 def noise(samples, leads=2):
     """It does not compress, so that few samples make an archive with an index."""
     return np.random.default_rng(5).integers(-30000, 30000, (samples, leads)).astype(np.int32)
+
+
+def flac_kept():
+    """Keep FLAC files as they are, as release 1.1 did, and as happens to those that cannot be rebuilt."""
+    return mock.patch("ecgz.formats.packing.flac_frames.cut_of", lambda *_: None)  # noqa: PT008 (it decorates tests)

@@ -11,7 +11,7 @@ IS_ANNOTATION, HAS_STEM = 1, 2
 FLAG_BITS = 2
 
 # A piece's tag is one of these; the last two have the packing added
-INLINE, STREAMED, CUT, WHOLE_TRACK, FRAMES = 0x00, 0x01, 0x02, 0x40, 0x80
+INLINE, STREAMED, CUT, OUTLINE, WHOLE_TRACK, FRAMES = 0x00, 0x01, 0x02, 0x03, 0x40, 0x80
 PACKING = 0x3F
 
 

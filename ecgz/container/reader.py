@@ -35,6 +35,7 @@ from ecgz.system.storage import Storage
 if TYPE_CHECKING:
     from ecgz.container.solid import SolidStream
 
+_END_BYTES = 1 << 13  # so much of each end is fetched at once: most heads and tails are smaller
 # A stack's head and index take seconds to parse. Whoever holds on to them spares all readers of equal bytes.
 _MANY_GROUPS = 64
 _heads: WeakValueDictionary[tuple[bytes, int], Head] = WeakValueDictionary()
@@ -262,7 +263,9 @@ def read_container(storage: Storage) -> Container:
         storage = Storage(storage.size, Storage.of_bytes(storage.read(0, storage.size)).read, storage.close)
         container = _read_unindexed(storage, read_head(storage))
     else:
-        container = read_indexed(storage, read_head(storage))
+        ends = storage.with_ends(_END_BYTES)
+        container = read_indexed(ends, read_head(ends))
+        container.storage = storage
     for kind in container.directory.kinds():
         if kind >= Kind.HEAD and (kind not in KNOWN_KINDS or kind in (Kind.TAIL, Kind.POINTER)):
             raise too_new(f"chunk kind {kind}")

@@ -134,6 +134,7 @@ class Cut:
     parameters: bytes  # the coding's own; equal ones are stored once
     ranges: tuple[LeadRange, ...]
     size: int  # bytes in the file
+    outline: Literal | None = None  # what else the coding needs, where that is too long for the parameters
 
 
 Piece: TypeAlias = Literal | Frames | Cut
@@ -198,6 +199,8 @@ class Source:
     options: str = ""  # JSON: those that say where its table lies, which its metadata depends on
     paths: tuple[Path, ...] = ()  # the input's files on disk
     embedded: frozenset[int] = frozenset()  # tracks that the files' literal bytes hold already, compressed
+    # Slow to work out: by name, files that have such tracks as cuts instead; and the tracks that are left.
+    recoded: Callable[[], tuple[Mapping[str, SourceFile], frozenset[int]]] | None = None
     repacked: bool = False  # `files` have the input's samples and metadata, in other bytes
     rounded: bool = False  # the user asked for floats to be rounded, and that changes some
     audit: Callable[[], list[str]] = list  # warnings that take a pass over the samples to find

@@ -2,7 +2,7 @@
 
 import io
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from itertools import islice
 
@@ -68,9 +68,15 @@ class FileTable:
     def _add(self, file: SourceFile) -> None:
         flags = layout.IS_ANNOTATION if file.is_annotation else 0
         flags |= layout.HAS_STEM if file.name.startswith(self.record.name) else 0
-        shape = (len(file.pieces) << layout.FLAG_BITS) | flags
+        pieces = []
+        for piece in file.pieces:
+            if isinstance(piece, Cut) and piece.outline:
+                self._streamed.append((piece.outline, file.name))
+                pieces.append(PieceFields(layout.OUTLINE, piece.outline.size))
+            pieces.append(self._piece(piece, file.name))
+        shape = (len(pieces) << layout.FLAG_BITS) | flags
         self._files.append(FileFields(shape, file.name.removeprefix(self.record.name)))
-        self._pieces += (self._piece(piece, file.name) for piece in file.pieces)
+        self._pieces += pieces
 
     def _piece(self, piece: Piece, name: str) -> PieceFields:
         if isinstance(piece, Cut):
@@ -126,7 +132,11 @@ class _FileParser:
 
     def file(self, fields: FileFields) -> SourceFile:
         name = self._record.name + fields.name if fields.shape & layout.HAS_STEM else fields.name
-        pieces = tuple(map(self._piece, islice(self._pieces, fields.shape >> layout.FLAG_BITS)))
+        listed = islice(self._pieces, fields.shape >> layout.FLAG_BITS)
+        pieces = tuple(
+            self._outlined(piece, next(listed, None)) if piece.tag == layout.OUTLINE else self._piece(piece)
+            for piece in listed
+        )
         return SourceFile(name, pieces, bool(fields.shape & layout.IS_ANNOTATION))
 
     def require_all_used(self) -> None:
@@ -140,8 +150,7 @@ class _FileParser:
             self._inline_at += piece.number
             return Literal.of(self._inline[self._inline_at - piece.number : self._inline_at])
         if piece.tag == layout.STREAMED:
-            self.stream_at = limits.require(self.stream_at + piece.number, limits.LENGTH, "literal bytes")
-            return Literal(piece.number, partial(self._stream, self.stream_at - piece.number, self.stream_at))
+            return self._streamed(piece.number)
         kind, packing = piece.tag & ~layout.PACKING, piece.tag & layout.PACKING
         if kind not in (layout.WHOLE_TRACK, layout.FRAMES) or packing not in _PACKINGS:
             raise too_new(f"the kind of file piece {piece.tag}")
@@ -153,6 +162,15 @@ class _FileParser:
             )
         slots = tuple(Slot(*fields) for fields in islice(self._slots, piece.slots))
         return self._checked(Frames(Packing(packing), slots, piece.number, piece.spare_bits))
+
+    def _outlined(self, outline: PieceFields, piece: PieceFields | None) -> Cut:
+        if piece is None or piece.tag != layout.CUT:
+            raise ArchiveError("an outline has no cut")
+        return replace(self._checked_cut(next(self._cuts)), outline=self._streamed(outline.number))
+
+    def _streamed(self, size: int) -> Literal:
+        self.stream_at = limits.require(self.stream_at + size, limits.LENGTH, "literal bytes")
+        return Literal(size, partial(self._stream, self.stream_at - size, self.stream_at))
 
     def _stream(self, start: int, stop: int) -> Iterator[bytes]:
         with naming(self._label):

@@ -50,6 +50,18 @@ class Storage(NamedTuple):
         reader = read if hasattr(os, "pread") else storage.read
         return cls(storage.size, reader, weakref.finalize(reader, file.close))  # or when nobody can read it
 
+    def with_ends(self, count: int) -> "Storage":
+        """The same bytes, of which the first and last `count` are read now, and only once."""
+        last_start = max(0, self.size - count)
+        first, last = self.read(0, count), self.read(last_start, count)
+
+        def read(offset: int, wanted: int) -> bytes:
+            if offset >= last_start:
+                return last[offset - last_start : offset - last_start + wanted]
+            return first[offset : offset + wanted] if offset + wanted <= count else self.read(offset, wanted)
+
+        return self._replace(read=read)
+
     def part(self, start: int, size: int) -> "Storage":
         """A range of the bytes, cut short if they end before it does. Closing it closes the whole."""
         size = max(0, min(size, self.size - start))

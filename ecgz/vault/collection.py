@@ -22,6 +22,7 @@ from ecgz.vault.batch.running import Runner
 from ecgz.vault.batch.walking import joined
 from ecgz.vault.catalogue import Row
 from ecgz.vault.members import IndexName, Member, Vault, Vaults
+from ecgz.vault.open_archives import OpenArchives
 from ecgz.vault.packs.layout import Kind
 from ecgz.vault.query.questions import Question, catalogue_of, numbers_in
 from ecgz.vault.short_cut import small_archives
@@ -86,7 +87,8 @@ class Collection(Sequence[Archive]):
     """Packs, folders of archives, or a list of those, as archives by number or by name.
 
     Each record of a stack counts. A slice, a list or a mask gives a smaller collection.
-    It keeps no file open, so it can be pickled, and shared by threads and by forked or spawned workers.
+    It can be pickled, and shared by threads and by forked or spawned workers. It keeps the last few long
+    archives open, until it is dropped or its `with` block ends.
     Each archive decodes with `threads` threads.
     """
 
@@ -96,7 +98,7 @@ class Collection(Sequence[Archive]):
         self._vault.require_listed()
         self.warnings = unseen_packs(self._vault, () if salvage else self._vault)  # `where` adds its own
         self._vault.anchor()
-        self._is_part = False
+        self._is_part, self._open = False, OpenArchives()
 
     @cached_property
     def _stacks(self) -> dict[int, Stack]:
@@ -160,7 +162,7 @@ class Collection(Sequence[Archive]):
             choice = Choice(self._vault[number], None)  # which may be a whole stack
         else:
             choice = self._choice(self._position(key))
-        return choice.open(self._threads, self._salvage)
+        return choice.archive(self._open.reader(choice.member, self._threads, self._salvage))
 
     def _part(self, positions: Indices) -> Self:
         numbers, places = self._numbers[positions], self._places[positions]
@@ -247,7 +249,9 @@ class Collection(Sequence[Archive]):
         asked = read_options(start, stop, leads, **options)
         positions = range(len(self)) if records is None else self._positions(records).tolist()
         count = thread_count(self._threads if threads is None else threads, MOST_THREADS)
-        return read_records(positions, Records(self._choice, self._fetch), asked, out, count, self._salvage)
+        return read_records(
+            positions, Records(self._choice, self._fetch, self._open), asked, out, count, self._salvage
+        )
 
     def __contains__(self, name: object) -> bool:
         return name in self._position_of
@@ -260,7 +264,7 @@ class Collection(Sequence[Archive]):
         return self
 
     def __exit__(self, *_: object) -> None:
-        pass
+        self._open.clear()
 
     def __repr__(self) -> str:
         return f"<ecgz.Collection: {len(self)} records>"

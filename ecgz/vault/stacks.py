@@ -44,7 +44,9 @@ class Choice(NamedTuple):
         return source
 
     def open(self, threads: int | None, salvage: bool) -> Archive:
-        reader = self.member.reader(threads, salvage=salvage)
+        return self.archive(self.member.reader(threads, salvage=salvage))
+
+    def archive(self, reader: ArchiveReader) -> Archive:
         reader.warnings += self.warnings
         return Archive(reader, None if self.inner is None else record_within(reader, self.inner))
 

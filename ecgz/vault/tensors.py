@@ -18,6 +18,7 @@ from ecgz.signals.reading import Form, Plan, plan_table, planned_table
 from ecgz.store.read.archive_reader import ArchiveReader
 from ecgz.system.storage import Storage, StorageFile
 from ecgz.system.threads import share_out
+from ecgz.vault.open_archives import OpenArchives
 from ecgz.vault.short_cut import SmallArchives
 from ecgz.vault.stacks import Choice, record_within
 
@@ -35,6 +36,7 @@ class Records(NamedTuple):
 
     choose: Callable[[int], Choice]
     fetch: Callable[[Sequence[int]], list[bytes]]  # the small archives, and no bytes for others
+    kept: OpenArchives
 
 
 def _require_form(plan: Plan, form: Form, first: Callable[[], Choice]) -> None:
@@ -52,16 +54,17 @@ def _spelt(value: float | tuple[str, ...]) -> str:
 
 
 def _sources(
-    choices: Sequence[Choice], archives: Sequence[bytes], salvage: bool
+    choices: Sequence[Choice], archives: Sequence[bytes], kept: OpenArchives, salvage: bool
 ) -> Generator[Source, None, None]:
     """Yield each record's samples. Neighbours from one stack share its opening and its decoded blocks."""
     for (member, archive), picked in groupby(
         zip(choices, archives, strict=True), lambda pair: (pair[0].member, pair[1])
     ):
-        location = (
-            StorageFile(Storage.of_bytes(archive), member.label) if archive else member.location(salvage)
-        )
-        with closing(ArchiveReader(location, 1, salvage=salvage)) as reader, naming(reader.label):
+        if archive:
+            reader = ArchiveReader(StorageFile(Storage.of_bytes(archive), member.label), 1, salvage=salvage)
+        else:
+            reader = kept.reader(member, 1, salvage)
+        with closing(reader), naming(reader.label):
             if archive and not reader.lost:
                 reader.container.check_unread()  # as the short cut does
             for choice, _ in picked:
@@ -74,7 +77,7 @@ def _form_of(number: int, records: Records, options: ReadOptions, salvage: bool)
     archives = records.fetch([number])
     if form := SmallArchives(archives, options).forms[0]:
         return form
-    with closing(_sources([records.choose(number)], archives, salvage)) as sources:
+    with closing(_sources([records.choose(number)], archives, records.kept, salvage)) as sources:
         return plan_table(next(sources), options).form
 
 
@@ -127,7 +130,9 @@ def read_records(
         archives = records.fetch(some)
         are_read = SmallArchives(archives, options).read(form, tables)
         rest = [place for place, is_read in enumerate(are_read) if not is_read]
-        unread = _sources([records.choose(some[n]) for n in rest], [archives[n] for n in rest], salvage)
+        unread = _sources(
+            [records.choose(some[n]) for n in rest], [archives[n] for n in rest], records.kept, salvage
+        )
         with closing(unread) as sources:
             for place, source in zip(rest, sources, strict=True):
                 with naming(source.label):

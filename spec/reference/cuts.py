@@ -18,7 +18,9 @@ CODINGS = {
     8: "decimal_text",
     16: "array_values",
     24: "dicom_words",
+    32: "flac_frames",
 }
+FLAC_FRAMES = 32  # is given its outline too
 ARRAY_VALUES = 16  # its ranges mark the corners of a box, so it is given their places and all samples
 
 Range = tuple[int, int, int, int]  # track, lead, start, length
@@ -53,7 +55,7 @@ def read_cuts(fields: Fields, layout_numbers: list[int]) -> list[Cut]:
     ]
 
 
-def rebuild(cut: Cut, samples: list[list[list[int]]]) -> bytes:
+def rebuild(cut: Cut, samples: list[list[list[int]]], outline: bytes | None = None) -> bytes:
     require(cut.coding in CODINGS, f"coding {cut.coding} needs a newer reader")
     for track, lead, start, length in cut.ranges:
         require(0 <= track < len(samples) and 0 <= lead < len(samples[track]), "a range names no lead")
@@ -63,6 +65,7 @@ def rebuild(cut: Cut, samples: list[list[list[int]]]) -> bytes:
         data: bytes = coding.rebuild(cut.parameters, cut.ranges, samples)
     else:
         values = [samples[track][lead][start : start + length] for track, lead, start, length in cut.ranges]
-        data = coding.rebuild(cut.parameters, values)
+        require(cut.coding != FLAC_FRAMES or outline is not None, "a cut lacks its outline")
+        data = coding.rebuild(cut.parameters, values, *([outline] if cut.coding == FLAC_FRAMES else []))
     require(len(data) == cut.size, "a cut has the wrong size")
     return data

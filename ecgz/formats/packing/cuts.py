@@ -24,6 +24,7 @@ CODINGS = {
     8: "decimal_text",
     16: "array_values",
     24: "dicom_words",
+    32: "flac_frames",
 }
 _STEP_SAMPLES = 1 << 16
 

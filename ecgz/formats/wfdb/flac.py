@@ -5,11 +5,13 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
-from ecgz.arrays import Samples
+from ecgz.arrays import ReadTrack, Samples
 from ecgz.errors import InputError, MissingExtraError
 from ecgz.formats.data import Data, reading
+from ecgz.formats.packing import flac_frames
 from ecgz.formats.packing.binary import sample_bits
-from ecgz.formats.source import Frames, Packing
+from ecgz.formats.packing.cuts import Site, cut_out
+from ecgz.formats.source import Cut, Frames, LeadRange, Packing, SourceFile
 
 _BITS = {"PCM_S8": 8, "PCM_16": 16, "PCM_24": 24}
 _STEP = 1 << 16
@@ -66,20 +68,29 @@ def flac_length(data: Data, packing: Packing, channels: int) -> int:
     return _readable_length(data, claimed)
 
 
-def has_tags(data: Data) -> bool:
-    """Tell whether the file has metadata besides its format, a table for seeking and its encoder's name."""
+def _metadata_blocks(data: Data) -> Iterator[tuple[int, int, int]]:
+    """Yield the kind of each, and where its content starts and stops."""
     place = len(b"fLaC")
     while len(head := data.read(place, 4)) == 4:
-        kind, size = head[0] & 0x7F, int.from_bytes(head[1:])
+        start, place = place + 4, place + 4 + int.from_bytes(head[1:])
+        yield head[0] & 0x7F, start, place
+        if head[0] & 0x80:
+            break
+
+
+def frames_offset(data: Data) -> int:
+    return max((stop for _, _, stop in _metadata_blocks(data)), default=0)
+
+
+def has_tags(data: Data) -> bool:
+    """Tell whether the file has metadata besides its format, a table for seeking and its encoder's name."""
+    for kind, start, _ in _metadata_blocks(data):
         if kind == _COMMENTS:
-            vendor = int.from_bytes(data.read(place + 4, 4), "little")
-            if any(data.read(place + 8 + vendor, 4)):
+            vendor = int.from_bytes(data.read(start, 4), "little")
+            if any(data.read(start + 4 + vendor, 4)):
                 return True
         elif kind not in _WITHOUT_CONTENT:
             return True
-        if head[0] & 0x80:
-            break
-        place += 4 + size
     return False
 
 
@@ -99,3 +110,12 @@ class FlacFrames:
                     raise InputError(f"{self.data.label}: is a damaged FLAC file: samples are missing")
                 for channel, slot in enumerate(self.frames.slots):
                     out[slot.lead, done : done + count] = values[:, channel]
+
+    def recoded(self, name: str, read: ReadTrack) -> SourceFile | None:
+        """Return the file with its frames as a cut, or None if the samples do not give those very bytes."""
+        ranges = [LeadRange(slot.track, slot.lead, 0, self.frames.count) for slot in self.frames.slots]
+        with _opened(self.data) as sound:
+            depth, offset = _BITS[sound.subtype], frames_offset(self.data)
+        cut = flac_frames.cut_of(self.data, offset, ranges, depth)
+        file = cut_out(name, self.data, [Site(offset, cut)] if cut else [], read)
+        return file if any(isinstance(piece, Cut) for piece in file.pieces) else None

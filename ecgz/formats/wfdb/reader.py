@@ -1,7 +1,8 @@
 """Opens a WFDB record."""
 
-from collections.abc import Iterator, Sequence
-from functools import partial
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -44,6 +45,22 @@ def _record_files(scan: RecordScan, parts: Sequence[SignalFile], repack: bool) -
 def _can_repack(part: SignalFile) -> bool:
     """Tell whether this is a FLAC file of which the record uses every sample."""
     return isinstance(part.store, FlacFrames) and part.group.is_whole
+
+
+def _tracks_of(parts: Iterable[SignalFile]) -> frozenset[int]:
+    return frozenset(slot.track for part in parts for slot in part.store.frames.slots)
+
+
+def _recoded(kept: Sequence[SignalFile], read: ReadTrack) -> tuple[dict[str, SourceFile], frozenset[int]]:
+    """Return FLAC files with their frames as cuts, and the tracks that stay inside their FLAC files."""
+    uses, found = Counter(part.group.path for part in kept), {}
+    for part in kept:
+        path = part.group.path
+        if isinstance(part.store, FlacFrames) and part.group.is_whole and uses[path] == 1:
+            found[path] = part.store.recoded(path.name, read)
+    embedded = _tracks_of(part for part in kept if not found.get(part.group.path))
+    coded = (part.group.path for part in kept if not _tracks_of([part]) & embedded)
+    return {file.name: file for path in coded if (file := found[path])}, embedded
 
 
 def _companions(scan: RecordScan, used: dict[Path, SourceFile]) -> Companions:
@@ -141,7 +158,8 @@ def open_wfdb(header: Data, request: Request) -> Source:
         caveats=scan.caveats,
         omitted=companions.others + tags,
         paths=tuple(files),
-        embedded=frozenset([slot.track for part in kept for slot in part.store.frames.slots]),
+        embedded=_tracks_of(kept),
+        recoded=cache(partial(_recoded, kept, read_view)) if kept else None,
         repacked=bool(repacked),
         audit=lambda: list(dict.fromkeys(_wrong_checksums(record, read_view, parts))),
     )

@@ -14,7 +14,7 @@ from ecgz.codecs.contract import Model, Section
 from ecgz.container.chunks import ContainerSection
 from ecgz.container.metrics import parse_quality
 from ecgz.container.provenance import Attributes, Provenance, parse_attributes
-from ecgz.container.reader import read_container
+from ecgz.container.reader import Container, read_container
 from ecgz.errors import ArchiveError, EcgzError, naming
 from ecgz.formats.entry import Request
 from ecgz.formats.source import Source, SourceFile
@@ -53,7 +53,15 @@ def _salvage_if_damaged(storage: Storage, label: str) -> "Salvage | None":
 class ArchiveReader:
     """Reads one archive. With `salvage`, a damaged one opens too, and what is `lost` reads as invalid."""
 
-    def __init__(self, location: Location, threads: int | None = None, *, salvage: bool = False) -> None:
+    def __init__(
+        self,
+        location: Location,
+        threads: int | None = None,
+        *,
+        salvage: bool = False,
+        container: Container | None = None,
+    ) -> None:
+        """`container` is that of an earlier reader of the same open file, and spares reading its ends."""
         self.label, threads = label_of(location), thread_count(threads, MOST_THREADS)
         path = local_path(location) or getattr(location, "outer_path", None)
         self.paths = (path,) if path else ()  # the file on disk that holds the archive
@@ -65,12 +73,12 @@ class ArchiveReader:
         self._held.callback(storage.close)
         try:
             with naming(self.label):
-                self._open(storage, threads, salvage)
+                self._open(storage, threads, salvage, container)
         except BaseException:
             self.close()
             raise
 
-    def _open(self, storage: Storage, threads: int, salvage: bool) -> None:
+    def _open(self, storage: Storage, threads: int, salvage: bool, container: Container | None) -> None:
         self._salvaged = salvaged = _salvage_if_damaged(storage, self.label) if salvage else None
         if salvaged:
             salvaged.open_remnant(Request(decode_array=decode_array), self._held)
@@ -78,7 +86,7 @@ class ArchiveReader:
             self.lost = salvaged.losses or ["the order of the chunks, or the index (no signal)"]
         else:
             try:
-                self.container = read_container(storage)
+                self.container = container or read_container(storage)
             except ArchiveError as exc:
                 raise explained(exc, storage) from None
             self.record = self.container.description.record

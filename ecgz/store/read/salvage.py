@@ -40,8 +40,8 @@ def _holes(container: Container) -> Iterator[tuple[int, int, int]]:
 def _is_readable(file: SourceFile) -> bool:
     try:
         for piece in file.pieces:
-            if isinstance(piece, Literal):
-                for _ in piece.chunks():
+            if isinstance(stored := piece.outline if isinstance(piece, Cut) else piece, Literal):
+                for _ in stored.chunks():
                     pass
     except ArchiveError:
         return False

@@ -71,10 +71,10 @@ def _write_lossy(job: Job, bounds: Bounds) -> Written:
 def _repacking_advice(job: Job, written: Written) -> tuple[str, ...]:
     """Advise `--repack` if a trial on the middle of the largest embedded track says that it pays."""
     record = job.source.record
-    sizes = {
-        number: record.tracks[number].length * len(record.tracks[number].leads)
-        for number in job.source.embedded
-    }
+    embedded = job.source.recoded()[1] if job.source.recoded else job.source.embedded
+    sizes = {number: record.tracks[number].length * len(record.tracks[number].leads) for number in embedded}
+    if not sizes:
+        return ()
     number = max(sizes, key=sizes.__getitem__)
     whole = record.tracks[number]
     track = Track(whole.leads[:GROUP_LEADS], whole.placements[:GROUP_LEADS])

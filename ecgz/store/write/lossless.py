@@ -130,6 +130,10 @@ def _write_coded(job: Job, largest: float) -> tuple[Written, int]:
 def write_lossless(job: Job, largest: float = math.inf) -> Written:
     """Write a lossless archive; fall back to LZMA2 if that is smaller."""
     source = job.source
+    if source.embedded and source.recoded:
+        recoded, embedded = source.recoded()
+        files = tuple(recoded.get(file.name, file) for file in source.files)
+        job = replace(job, source=(source := replace(source, files=files, embedded=embedded)))
     if source.embedded:
         job = replace(job, embedding=Embedding(source.embedded))
     written, literal_bytes = _write_coded(job, largest)

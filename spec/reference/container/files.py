@@ -8,7 +8,7 @@ from ..packings import Slot, pack
 from .description import MOST_ITEMS
 from .fields import Fields
 
-INLINE, FROM_STREAM, CUT, WHOLE_TRACK, FRAMES = 0x00, 0x01, 0x02, 0x40, 0x80
+INLINE, FROM_STREAM, CUT, OUTLINE, WHOLE_TRACK, FRAMES = 0x00, 0x01, 0x02, 0x03, 0x40, 0x80
 
 
 @dataclass
@@ -28,7 +28,7 @@ class Rebuilt:
 
 def read_piece(fields: Fields) -> Piece:
     piece = Piece(fields.unsigned(1), fields.varint())
-    require(piece.tag <= CUT or WHOLE_TRACK <= piece.tag < 0xC0, "a piece needs a newer reader")
+    require(piece.tag <= OUTLINE or WHOLE_TRACK <= piece.tag < 0xC0, "a piece needs a newer reader")
     if piece.tag >= FRAMES:
         piece.slots, piece.spare = fields.varint(MOST_ITEMS), fields.varint(2**32 - 1)
         require(piece.slots, "a piece has no slots")
@@ -55,11 +55,17 @@ def rebuild(data: bytes, record_name: str, literals: bytes, samples: list[list[l
         held.append((track, lead, 0, frames * count))
         return Slot(samples[track][lead], count, initial)
 
+    outlines: list[bytes] = []  # the one that waits for its cut
+
     def bytes_of(piece: Piece) -> bytes:
+        require(piece.tag == CUT or not outlines, "an outline has no cut")
+        if piece.tag == OUTLINE:
+            outlines.append(stream.take(piece.n))
+            return b""
         if piece.tag == CUT:
             cut = next(stored_cuts)
             held.extend(cut.ranges)
-            return cuts.rebuild(cut, samples)
+            return cuts.rebuild(cut, samples, outlines.pop() if outlines else None)
         if piece.tag >= FRAMES:
             its_slots = [slot(piece.n, *next(slots)) for _ in range(piece.slots)]
             return pack(piece.tag - FRAMES, piece.n, its_slots, piece.spare)
@@ -75,6 +81,7 @@ def rebuild(data: bytes, record_name: str, literals: bytes, samples: list[list[l
         plain = name not in ("", ".", "..") and "/" not in name and "\0" not in name
         require(plain and name not in rebuilt.files, f"{name!r} cannot be the name of a file")
         rebuilt.files[name] = b"".join(map(bytes_of, of_file))
+        require(not outlines, "an outline has no cut")
         if shape & 1:
             rebuilt.annotation_files.append(name)
     inline.end()

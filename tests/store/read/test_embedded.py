@@ -15,7 +15,7 @@ from ecgz.store.read.archive_reader import ArchiveReader
 from ecgz.store.read.embedded_samples import EmbeddedSamples
 from spec.reference import RefusedError, decode
 from spec.reference.container.additions import check_samples
-from tests.archives import always_solid, container_of, contents, rebuilt, write_record
+from tests.archives import always_solid, container_of, contents, flac_kept, rebuilt, write_record
 from tests.spec.outcomes import golden, recorded
 from tests.synthetic import ecg
 
@@ -111,6 +111,7 @@ def flac_record(folder, samples):
     return folder / "rec.hea"
 
 
+@flac_kept()
 def test_a_short_read_of_a_long_flac_record_checks_only_the_ranges_that_it_touches(tmp_path):
     samples = np.random.default_rng(0).integers(-99, 99, (100_000, 2))
     blob = ecgz.compress(flac_record(tmp_path, samples), beat_index=False)
@@ -131,6 +132,7 @@ def test_a_short_read_of_a_long_flac_record_checks_only_the_ranges_that_it_touch
     ]
 
 
+@flac_kept()
 def test_embedded_samples_that_would_read_otherwise_are_not_archived(tmp_path):
     header = flac_record(tmp_path, ecg(2, 250, 2).astype(int))
     with (

@@ -9,7 +9,7 @@ import wfdb
 
 import ecgz
 from ecgz.container.chunks import ContainerSection
-from tests.archives import rebuilt
+from tests.archives import flac_kept, rebuilt
 
 SAMPLES = np.random.default_rng(0).integers(-32000, 32000, (300_000, 2)).astype("i2")
 
@@ -31,7 +31,7 @@ def write_source(folder, kind):
     ("kind", "has_checksums"), [("gzip", True), ("flac", True), ("shuffle", True), ("shuffle", False)]
 )
 def test_the_rest_is_salvaged_and_no_sample_is_made_up(tmp_path, kind, has_checksums):
-    with mock.patch("ecgz.store.write.solid._MOST_BYTES", 0):
+    with mock.patch("ecgz.store.write.solid._MOST_BYTES", 0), flac_kept():
         blob = ecgz.compress(write_source(tmp_path, kind), level="fast", beat_index=False)
     if not has_checksums:  # as release 1.1 wrote it
         blob = rebuilt(blob, tail=lambda tail: tail | {ContainerSection.SAMPLE_CHECKSUMS: b""})

@@ -12,7 +12,7 @@ from tests.spec.features import watching
 
 
 @watching(cuts, "rebuild")
-def _coding(_, cut, samples):
+def _coding(_, cut, samples, outline):
     return {
         "cut-checksum": cut.coding == 4,
         "cut-base64-of-several-leads": cut.coding == 1 and cut.ranges[1:],
