@@ -78,7 +78,10 @@ def _monitor(run: Run) -> str:
         "WFDB with FLAC, through wfdb": (flac_bytes, partial(_from_wfdb, header, record.sig_len, record.fs)),
         "ecgz": _archived(header, run.scratch / "default.ecgz"),
         "ecgz --repack": _archived(header, run.scratch / "repacked.ecgz", repack=True),
-        "Zarr with Zstandard": (_bytes_in(folder), lambda share: _from_arrays(zarr.open_group(folder, mode="r"), fs, share)),
+        "Zarr with Zstandard": (
+            _bytes_in(folder),
+            lambda share: _from_arrays(zarr.open_group(folder, mode="r"), fs, share),
+        ),
         "HDF5 with shuffle and gzip": (_bytes_in(hdf5), from_hdf5),
     }
     times, samples = _timings([window for _, window in stores.values()]), sum(map(len, record.e_d_signal))
@@ -87,7 +90,10 @@ def _monitor(run: Run) -> str:
         for (name, (size, _)), taken in zip(stores.items(), times, strict=True)
     ]
     hours = record.sig_len / record.fs / 3600
-    return table([f"MIMIC-IV, {hours:.1f} h of {record.n_sig} signals", "Bits a sample", "A window (beside wfdb)"], rows)
+    return table(
+        [f"MIMIC-IV, {hours:.1f} h of {record.n_sig} signals", "Bits a sample", "A window (beside wfdb)"],
+        rows,
+    )
 
 
 def _by_length(run: Run) -> str:
@@ -97,10 +103,14 @@ def _by_length(run: Run) -> str:
     for repeats in lengths.values():
         with (run.scratch / "r.dat").open("wb") as file:
             file.writelines([hour] * repeats)
-        (header := run.scratch / "r.hea").write_text(f"r 2 360 {len(hour) // 3 * repeats}\n" + "r.dat 212 200 11 1024\n" * 2)
+        (header := run.scratch / "r.hea").write_text(
+            f"r 2 360 {len(hour) // 3 * repeats}\n" + "r.dat 212 200 11 1024\n" * 2
+        )
         windows.append(_archived(header, run.scratch / f"{repeats}.ecgz")[1])
     times = _timings(windows)
-    rows = [[name, f"{taken:.1f} ms ({taken / times[0]:.2f})"] for name, taken in zip(lengths, times, strict=True)]
+    rows = [
+        [name, f"{taken:.1f} ms ({taken / times[0]:.2f})"] for name, taken in zip(lengths, times, strict=True)
+    ]
     return table(["Two MIT-BIH records, repeated", "A window (beside the hour's)"], rows)
 
 
