@@ -3,18 +3,26 @@ VENV ?= .venv
 PIP_FLAGS ?=
 BIN := $(VENV)/bin
 C_FILES := $(shell find ecgz tests -name "*.[ch]")
+BUILD_INPUTS := pyproject.toml setup.py $(filter ecgz/%,$(C_FILES))
 
 .PHONY: setup demo test lint coverage
 
 setup: $(VENV)/installed
 
-$(VENV)/installed: pyproject.toml setup.py $(filter ecgz/%,$(C_FILES))
-	test -x $(BIN)/python || $(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet $(PIP_FLAGS) --editable ".[dev]"
-	$(BIN)/python -m compileall -q ecgz
+# The demo needs pydicom for its sample ECG, and none of the developers' tools.
+$(VENV)/demo-installed: $(BUILD_INPUTS) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --no-compile $(PIP_FLAGS) --editable ".[dicom]"
 	touch $@
 
-demo: setup
+$(VENV)/installed: $(BUILD_INPUTS) | $(BIN)/python
+	$(BIN)/python -m pip install --quiet $(PIP_FLAGS) --editable ".[dev]"
+	$(BIN)/python -m compileall -q ecgz
+	touch $@ $(VENV)/demo-installed
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+demo: $(VENV)/demo-installed
 	@$(BIN)/python tools/demo.py $${RECORD:+"$$RECORD"}
 
 test: setup

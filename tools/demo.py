@@ -1,4 +1,4 @@
-"""Encodes, decodes and compares a real ECG: `make demo`, or `make demo RECORD=path.hea` for your own.
+"""Archives, restores and proves a real ECG: `make demo`, or `make demo RECORD=path.hea` for your own.
 
 The default is the 12-lead resting ECG that ships with pydicom, written as a WFDB record. All output goes
 to a temporary folder.
@@ -33,19 +33,21 @@ def sample_record() -> Path:
 
 def demonstrate(record: Path) -> None:
     step("Archive it losslessly:", "encode", record, "-o", "exact.ecgz")
-    step("Restore it:", "decode", "exact.ecgz", "-o", "exact")
+    step("Restore it:", "decode", "exact.ecgz", "-o", "restored")
     with ecgz.open("exact.ecgz") as archive:
         names = archive.info().files
         has_microvolts = all(signal.gain for signal in archive.signals if signal.is_voltage)
         has_voltages = any(signal.is_voltage for signal in archive.signals)
-    step("Compare it with the source:", "compare", record, Path("exact", names[0]))
     beside = [name for name in names if (record.parent / name).exists()]
-    if filecmp.cmpfiles(record.parent, "exact", beside, shallow=False)[0] != beside:
+    if filecmp.cmpfiles(record.parent, "restored", beside, shallow=False)[0] != beside:
         sys.exit("a restored file differs from its source")
     print(f"\nRestored byte for byte: {', '.join(beside)}")
+    step("Put a whole folder in one file:", "pack", "restored", "-o", "ward.zip")
+    step("Prove that the folder could be deleted:", "verify", "ward.zip", "--against", "restored")
+    step("Ask what the pack holds:", "list", "ward.zip", "--fields", "name,start,leads,fidelity,bytes")
     if has_voltages:
         bound = ["--preset", "compact"] if has_microvolts else ["--prdn", 5]
-        step("Archive it within a guaranteed error:", "encode", record, "-o", "small.ecgz", *bound)
+        step("Or make a far smaller copy, within a guaranteed error:", "encode", record, "-o", "small.ecgz", *bound)
 
 
 def main(arguments: list[str]) -> None:

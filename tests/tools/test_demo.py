@@ -8,7 +8,7 @@ from tools import demo
 def test_the_demo_restores_a_real_twelve_lead_ecg(capsys):
     demo.main([])
     out = capsys.readouterr().out
-    assert "Restored byte for byte: resting.hea, resting.dat" in out
+    assert out.index("Restored byte for byte: resting.hea, resting.dat") < out.index("verify ward.zip")
     assert " V6 " in out
 
 
