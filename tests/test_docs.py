@@ -88,3 +88,18 @@ def test_a_measured_table_is_filled(name):
 @pytest.mark.parametrize("rows", ["", "| xz -9 | |\n", "| xz -9 | nan (1.0) |\n", "| xz | 1 | 2 |\n"])
 def test_a_digit_in_a_title_does_not_fill_a_table(rows):
     assert unfilled(f"| Codec | 48 records |\n| --- | --- |\n{rows}")
+
+
+def anchors(page):
+    headings = re.findall(r"^#+ (.*)", page.read_text("utf-8"), re.MULTILINE)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+def test_every_link_leads_to_a_file_and_a_heading():
+    broken = []
+    for page in (*ROOT.glob("*.md"), *ROOT.glob("docs/*.md"), *ROOT.glob("spec/*.md")):
+        for path, anchor in re.findall(r"\]\((?!https?:)([\w./-]*)#?([\w-]*)\)", page.read_text("utf-8")):
+            target = page.parent / path if path else page
+            if not target.exists() or (anchor and anchor not in anchors(target)):
+                broken.append(f"{page.name}: {path}#{anchor}")
+    assert broken == []

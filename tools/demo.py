@@ -47,7 +47,14 @@ def demonstrate(record: Path) -> None:
     step("Ask what the pack holds:", "list", "ward.zip", "--fields", "name,start,leads,fidelity,bytes")
     if has_voltages:
         bound = ["--preset", "compact"] if has_microvolts else ["--prdn", 5]
-        step("Or make a far smaller copy, within a guaranteed error:", "encode", record, "-o", "small.ecgz", *bound)
+        step(
+            "Or make a far smaller copy, within a guaranteed error:",
+            "encode",
+            record,
+            "-o",
+            "small.ecgz",
+            *bound,
+        )
 
 
 def main(arguments: list[str]) -> None:

@@ -1,4 +1,4 @@
-"""The plain HDF5 file of docs/arrays.md, and an array back in the dataset that it came from."""
+"""The plain HDF5 file of docs/exports.md, and an array back in the dataset that it came from."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress

@@ -76,4 +76,4 @@ def counts(run: Run) -> str:
     return with_machine(table(["", "Few", f"{_GROWTH} times as many", "Time ×", "Memory ×"], rows))
 
 
-SECTIONS = {"counts": ("large-archives.md", counts)}
+SECTIONS = {"counts": ("scaling.md", counts)}

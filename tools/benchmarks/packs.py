@@ -112,7 +112,7 @@ def packs(run: Run) -> str:
     return with_machine(table([f"{count:,} records", ""], facts))
 
 
-SECTIONS = {"packs": ("packs.md", packs)}
+SECTIONS = {"packs": ("scaling.md", packs)}
 
 if __name__ == "__main__":
     ecgz.pack(sys.argv[1], sys.argv[2], executor=_Replay())

@@ -101,4 +101,4 @@ def proof(run: Run) -> str:
     return with_machine(table(headings, rows))
 
 
-SECTIONS = {"proof": ("archiving.md", proof)}
+SECTIONS = {"proof": ("scaling.md", proof)}

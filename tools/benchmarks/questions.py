@@ -108,4 +108,4 @@ def measure(run: Run) -> str:
     return with_machine(f"{table(titles, rows)}\n\n{making} {removal_sentence(vault)}")
 
 
-SECTIONS = {"questions": ("vaults.md", measure)}
+SECTIONS = {"questions": ("scaling.md", measure)}

@@ -87,7 +87,7 @@ def batch(run: Run) -> str:
 
 
 SECTIONS = {
-    "length": ("large-archives.md", length),
-    "seek": ("large-archives.md", seek),
-    "batch": ("large-archives.md", batch),
+    "length": ("scaling.md", length),
+    "seek": ("scaling.md", seek),
+    "batch": ("scaling.md", batch),
 }

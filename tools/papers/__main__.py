@@ -1,4 +1,4 @@
-"""Measures the papers' methods and writes the tables of docs/papers.md: python -m tools.papers CORPUS"""
+"""Measures the papers' methods for docs/paper-results.md: python -m tools.papers CORPUS"""
 
 import argparse
 import os
@@ -22,7 +22,7 @@ SECTIONS = {
     "bigeminy": laguna.bigeminy,
     "l1": vulaj.l1_gain,
 }
-PAGE = DOCS / "papers.md"
+PAGE = DOCS / "paper-results.md"
 
 
 def main() -> None:

@@ -49,28 +49,27 @@ def _vq_figures(record: Any, size: int) -> list[Any]:
 
 
 def vq_codec(corpus: Path) -> str:
+    """Means and ranges, as the paper gives them."""
     records = [_first_lead(header) for header in headers(corpus / "mitdb")[::6]]
-    rows = []
-    for size in 8, 16:
-        figures = {record.record_name: _vq_figures(record, size) for record in records}
-        figures["**Mean**"] = np.mean(list(figures.values()), axis=0)
-        for name, row in figures.items():
-            rows.append(
-                [name, size, *(f"{value:.0f}" for value in row[:2]), *(f"{value:.1f}" for value in row[2:])]
-            )
-    rows.append(["The paper: mean", "8 or 16", 142, "", 0, 12.3, "", 10.8, "", ""])
-    rows.append(["The paper: range", "8 or 16", "108–189", "", 0, "9.7–15.0", "", "5.0–15.7", "", ""])
-    headings = [
-        "Record",
-        "Codewords",
-        "CR by formula",
-        "CR of the file",
-        "Escaped %",
-        "PRD %",
-        "PRDN %",
-        "NMAE %",
+    columns = [
+        [
+            f"{np.mean(values):.1f} ({min(values):.1f}–{max(values):.1f})"
+            for values in zip(*(_vq_figures(record, size) for record in records), strict=True)
+        ]
+        for size in (8, 16)
     ]
-    return table([*headings, "Default codec: PRDN %", "Default codec: NMAE %"], rows)
+    paper = {
+        "CR by formula": "142 (108–189)",
+        "CR of the file": "",
+        "Escaped cycles, %": "0",
+        "PRD, %": "12.3 (9.7–15.0)",
+        "PRDN, %": "",
+        "NMAE, %": "10.8 (5.0–15.7)",
+        "Default codec's PRDN, %": "",
+        "Default codec's NMAE, %": "",
+    }
+    rows = zip(paper, *columns, paper.values(), strict=True)
+    return table(["Mean (range)", "8 codewords", "16 codewords", "The paper"], rows)
 
 
 def hermite_codec(corpus: Path) -> str:

@@ -74,7 +74,7 @@ def ventricular(corpus: Path) -> str:
     unpaced = [record for record in records if record.name not in PACED]
     rows = [
         [f"b above {limit} ms", len(records), *_scores(records, [one.widths > limit for one in records])]
-        for limit in (25, 30, 35, 40)
+        for limit in (25, 35)
     ]
     rows += [
         ["The `wide` flag", len(some), *_scores(some, [one.wide for one in some])]

@@ -125,7 +125,7 @@ def _processor() -> str:
 
 def factored(_corpus: Path) -> str:
     rows = []
-    for points in 31, 32, 127, 256, 512, 1024:
+    for points in 31, 256, 1024:
         values = np.random.default_rng(0).normal(size=(BATCH, points))
         runs = [partial(hermite.transform, values, factored=choice) for choice in (False, True)]
         dense, fast = (run() for run in runs)

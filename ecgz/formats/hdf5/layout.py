@@ -1,4 +1,4 @@
-"""The HDF5 file that ecgz writes, as docs/arrays.md describes it: what writing and reading share."""
+"""The HDF5 file that ecgz writes, as docs/exports.md describes it: what writing and reading share."""
 
 import hashlib
 import json
