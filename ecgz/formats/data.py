@@ -89,6 +89,7 @@ class Data:
     label: str
     _fetch: Callable[[int, int], bytes]
     path: Path | None = None
+    has_holes: bool = False  # lost bytes read as zeros, and the caller checks the samples that it is given
 
     @classmethod
     def of_bytes(cls, data: bytes, label: str = "<bytes>") -> "Data":

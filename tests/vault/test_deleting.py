@@ -4,6 +4,7 @@ import errno
 import os
 import shutil
 import sys
+import threading
 from pathlib import Path
 from unittest import mock
 
@@ -12,6 +13,7 @@ import pytest
 import ecgz
 from ecgz.cli.app import run
 from ecgz.vault.proof import deleting, holders
+from ecgz.vault.proof.sources import Snapshot
 from tests.archives import write_record
 from tests.synthetic import ecg
 from tests.vault.packs.test_damage import flip_in
@@ -172,6 +174,25 @@ def test_a_copy_that_decode_does_not_give_fails_the_proof_and_deletes_nothing(wa
         ecgz.verify("vault", against="ward")
     assert failures("vault").keys() == {"ward/labels.txt", "ward/deep/one.pdf"}
     assert len(files_in("ward")) == 9
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it has no lock on folders")
+def test_files_that_another_run_deletes_meanwhile_are_not_said_to_be_left(pack):
+    locked, real, others = threading.Event(), deleting._require_unchanged, []
+
+    def look(proven):
+        if not locked.is_set():
+            locked.set()
+            others.append(
+                threading.Thread(target=lambda: list(deleting.delete_files(Snapshot("ward"), [proven])))
+            )
+            others[0].start()
+            others[0].join(0.2)
+        real(proven)
+
+    with mock.patch.object(deleting, "_require_unchanged", look):
+        assert failures() == {}
+        others[0].join()
 
 
 def test_a_vault_in_memory_is_no_reason_to_delete(pack):

@@ -46,6 +46,8 @@ class Inflater:
             try:
                 parts.append(state.decompress(feed, count))
             except zlib.error as exc:
+                if self._data.has_holes:
+                    break
                 raise self._damaged(start) from exc
             if not (feed or parts[-1]):
                 break
@@ -64,7 +66,9 @@ class Inflater:
             )
             is_last = page * _PAGE + wanted == size
             content, place = self._inflate(state, place, stop, wanted + is_last, start)
-            if len(content) != wanted or (is_last and not state.eof):
+            if self._data.has_holes:
+                content = content[:wanted].ljust(wanted, b"\0")
+            elif len(content) != wanted or (is_last and not state.eof):
                 raise self._damaged(start)
             states[page + 1 : page + 2] = [] if is_last else [(place, state)]
             if page == number:

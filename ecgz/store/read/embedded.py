@@ -99,7 +99,13 @@ def _as_archived(
 
 @contextmanager
 def reopened(
-    container: Container, files: Sequence[SourceFile], read: ReadTrack, label: str, request: Request
+    container: Container,
+    files: Sequence[SourceFile],
+    read: ReadTrack,
+    label: str,
+    request: Request,
+    *,
+    has_holes: bool = False,
 ) -> Iterator[Source]:
     """Open the files that an archive holds with their format's reader, whose samples are then checked."""
     described = container.description
@@ -114,7 +120,7 @@ def reopened(
         if entry.locate:
             data = Data.of_path(stack.enter_context(restored_folder(own, read)) / own[0].name, label)
         else:
-            data = _data_of(own[0], container, read, label, stack)
+            data = replace(_data_of(own[0], container, read, label, stack), has_holes=has_holes)
         options = stored_options(described.options)
         stored = None if described.embedding.is_undescribed else (described.record, described.descriptor)
         request = request._replace(name=own[0].name, options=options, stored=stored)

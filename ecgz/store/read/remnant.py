@@ -70,7 +70,8 @@ class Remnant:
             for file in stored_files(container, label, partly_lost=True)
             if not file.is_annotation
         ]
-        self._read = held.enter_context(reopened(container, files, _no_samples, label, request)).read
+        source = reopened(container, files, _no_samples, label, request, has_holes=kind is _ZeroFilled)
+        self._read = held.enter_context(source).read
         self.holes = {
             track: self._holes_of(track) for track in sorted(container.description.embedding.tracks)
         }

@@ -6,6 +6,7 @@ import h5py
 import numpy as np
 import pytest
 import wfdb
+from scipy.io import savemat
 
 import ecgz
 from ecgz.container.chunks import ContainerSection
@@ -42,3 +43,18 @@ def test_the_rest_is_salvaged_and_no_sample_is_made_up(tmp_path, kind, has_check
         assert 0 < is_lost.mean() < 0.25
         assert np.array_equal(samples[~is_lost], SAMPLES[~is_lost])
         assert f"({np.flatnonzero(is_lost[:, 0])[0] / 500:g} to " in archive.lost[1]
+
+
+@pytest.mark.parametrize("name", ["a.npz", "a.mat"])
+def test_one_deflate_stream_keeps_what_lies_before_the_loss(tmp_path, name):
+    if name == "a.npz":
+        np.savez_compressed(tmp_path / name, ecg=SAMPLES)
+    else:
+        savemat(tmp_path / name, {"ecg": SAMPLES.T}, do_compression=True)
+    blob = ecgz.compress(tmp_path / name, fs=500, level="fast", beat_index=False)
+    place = len(blob) * 3 // 4
+    with ecgz.open(blob[:place] + bytes(512) + blob[place + 512 :], salvage=True) as archive:
+        samples = archive.read()
+        is_lost = samples == archive.signals[0].invalid
+    assert 0 < is_lost.mean() < 0.5
+    assert np.array_equal(samples[~is_lost], SAMPLES[~is_lost])
