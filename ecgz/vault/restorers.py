@@ -13,6 +13,7 @@ from ecgz.vault.members import Member, PlacedPack, record_name
 from ecgz.vault.packs.layout import Kind
 
 _PLAIN = (Kind.FILE, Kind.LINK, Kind.KEPT_ARCHIVE)
+_WITH_COMPANIONS = ("wfdb", "edf", "bdf")  # a record of another format has only the file that names it
 
 
 def folders_above(path: str) -> Iterator[str]:
@@ -60,8 +61,8 @@ class Restorers:
         for number, name in near.items():
             if "other_files" in columns:
                 files = list(filter(None, (columns["other_files"][number] or "").split("/")))
-            elif "format" in columns and columns["format"][number] != "wfdb":
-                files = []  # in release 1.1, no other format has more than the file that names it
+            elif "format" in columns and columns["format"][number] not in _WITH_COMPANIONS:
+                files = []
             else:
                 files = _files_in(_record(part, number))
             self._add(record_name(name), files, partial(_record, part, number))
