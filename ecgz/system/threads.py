@@ -1,11 +1,12 @@
 """Threads and progress."""
 
+import _thread
 import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import partial
 from numbers import Integral
 from typing import Generic, TypeAlias, TypeVar
@@ -87,23 +88,27 @@ def in_order(work: Callable[[Job], Result], jobs: Sequence[Job], threads: int) -
 
 def share_out(work: Callable[[Job], None], jobs: Iterable[Job], threads: int) -> None:
     """Do jobs that are too short to be handed over: each thread, the caller's too, takes the next."""
-    waiting = deque(jobs)
+    waiting, failures = deque(jobs), list[BaseException]()
 
-    def take_jobs() -> None:
+    def take_jobs(finish: Callable[[], None]) -> None:
         try:
             while (job := _next_of(waiting)) is not None:
                 work(job)
+        except BaseException as exc:
+            failures.append(exc)
+            waiting.clear()  # so that the others stop too
         finally:
-            waiting.clear()  # after a failure, the others stop too
+            finish()
 
-    if (helpers := min(threads, len(waiting)) - 1) < 1:
-        take_jobs()
-        return
-    with _pool(helpers) as pool:
-        others = [pool.submit(take_jobs) for _ in range(helpers)]
-        take_jobs()
-        for other in others:
-            other.result()
+    with ExitStack() as running:
+        for _ in range(min(threads, len(waiting)) - 1):
+            (busy := threading.Lock()).acquire()
+            # A Thread waits until an idle core has woken, and again until it has ended: a tenth of a batch.
+            _thread.start_new_thread(take_jobs, (busy.release,))
+            running.callback(busy.acquire)
+        take_jobs(waiting.clear)
+    if failures:
+        raise failures[0]
 
 
 def _next_of(waiting: deque[Job]) -> Job | None:

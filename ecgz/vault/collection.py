@@ -215,7 +215,9 @@ class Collection(Sequence[Archive]):
             keys = np.asarray(keys).tolist()
         if not _is_many(keys):
             raise OptionError(f"records are chosen by a list, a slice or a mask, not by {keys!r}")
-        listed = list(keys)
+        listed, count = list(keys), len(self)
+        if all(type(key) is int and 0 <= key < count for key in listed):  # a sampler's, at once
+            return np.array(listed, np.int64)
         are_flags = [isinstance(key, bool | np.bool_) for key in listed]
         if not any(are_flags):
             try:

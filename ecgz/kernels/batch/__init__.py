@@ -19,6 +19,14 @@ _POINTERS = ctypes.c_void_p
 
 _read_heads = bind("read_heads", _POINTERS, _POINTERS, INT, I32, I32, _POINTERS)
 _read_bodies = bind("read_bodies", _POINTERS, _POINTERS, INT, U8, _POINTERS, _POINTERS, _POINTERS, BYTES)
+_read_ranges = bind("read_ranges", INT, _POINTERS, _POINTERS, INT, _POINTERS)
+
+
+def read_ranges(descriptor: int, offsets: Sequence[int], sizes: Sequence[int]) -> list[bytes]:
+    """Read ranges of an open file, up to the first that cannot be read whole."""
+    count, parts = len(offsets), list(map(bytes, sizes))  # new, so they may still be written to
+    numbers, pointers = INT * count, (ctypes.c_char_p * count)(*parts)
+    return parts[: _read_ranges(descriptor, numbers(*offsets), numbers(*sizes), count, pointers)]
 
 
 class Column(NamedTuple):

@@ -79,7 +79,7 @@ class Pack:
         with self.file.opened() as storage, naming(self.label):
             self.size = storage.size
             self._directory = self._read_directory(storage, salvage)
-            self.file = self.file._replace(stamp=hash(self._directory[-_TAIL_BYTES:]))
+            self.file = self.file._replace(stamp=hash(self._directory[-_TAIL_BYTES:]), size=self.size)
             self._index()
 
     def _read_directory(self, storage: Storage, salvage: bool) -> bytes:
@@ -164,6 +164,8 @@ class Pack:
 
     def small_records(self, numbers: Iterable[int], most: int) -> list[bytes]:
         """The archives of some records of a pack that ecgz wrote, by one read each; see `small_member`."""
-        directory, positions = self._directory, self._record_positions
-        with self.file.opened() as storage:
-            return [layout.small_member(storage.read, directory, positions[n], most) for n in numbers]
+        directory, positions = self._directory, [self._record_positions[number] for number in numbers]
+        members = self.file.ranges([layout.small_extent(directory, each, most) for each in positions])
+        for place, position in enumerate(positions):  # in place, so that they are not all held twice
+            members[place] = layout.small_member(members[place], directory, position)
+        return members

@@ -7,7 +7,7 @@ directory. A pack has a million members and must survive damage, so its few reco
 import stat
 import time
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from enum import IntEnum
 from struct import Struct
 from typing import NamedTuple
@@ -262,18 +262,23 @@ def data_after_header(member: bytes, entry: Entry) -> bytes | None:
     return member[start : start + entry.stored_size] if is_intact else None
 
 
-def small_member(read: Callable[[int, int], bytes], directory: bytes, position: int, most: int) -> bytes:
-    """Fetch the member of a directory entry that ecgz wrote; no bytes if it is large, unusual or not there.
+def small_extent(directory: bytes, position: int, most: int) -> tuple[int, int]:
+    """The offset and size of bytes that hold a directory entry's member; none if it is large or unusual."""
+    method, size, name_size, extra_size, offset = _PLACE.unpack_from(directory, position)
+    if method != STORED or size > most:
+        return 0, 0
+    if offset == _FULL32:
+        offset = parse_central(directory, position).offset
+    return offset, LOCAL.size + name_size + extra_size + _OWN_LOCAL.size + size
+
+
+def small_member(member: bytes, directory: bytes, position: int) -> bytes:
+    """The content in the bytes of `small_extent`, or none if their header is not the entry's.
 
     It compares the two headers as bytes, since parsing them would take a tenth of a batch's time.
     """
-    method, size, name_size, extra_size, offset = _PLACE.unpack_from(directory, position)
-    if method != STORED or size > most:
-        return b""
-    if offset == _FULL32:
-        offset = parse_central(directory, position).offset
+    _, size, name_size, extra_size, _ = _PLACE.unpack_from(directory, position)
     name_end = position + CENTRAL.size + name_size
-    member = read(offset, LOCAL.size + name_size + extra_size + _OWN_LOCAL.size + size)
     shared = directory[position + 6 : position + 30]  # from the version that is needed to the name's size
     if member[:28] != LOCAL_MAGIC + shared or len(member) < LOCAL.size:
         return b""

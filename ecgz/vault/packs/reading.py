@@ -5,13 +5,14 @@ import os
 import tempfile
 import zlib
 from collections import deque
-from collections.abc import Iterable, Iterator
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple, Self
 
 from ecgz.errors import ArchiveError, naming
+from ecgz.kernels.batch import read_ranges
 from ecgz.system.locations import Location, is_url, label_of, local_path, open_storage
 from ecgz.system.storage import Storage, StorageFile
 from ecgz.vault.packs import layout
@@ -64,6 +65,7 @@ class PackFile(NamedTuple):
     path: Path | None = None  # if it is a local file
     is_foreign: bool = False  # another program wrote it, so local headers do not follow from the entries
     stamp: int = 0  # tells it from another pack that the same URL had before
+    size: int | None = None  # when its directory was read
 
     @classmethod
     def at(cls, location: Location) -> Self:
@@ -84,6 +86,17 @@ class PackFile(NamedTuple):
         with closing(self._storage()) as storage:
             yield storage
 
+    def ranges(self, extents: Sequence[tuple[int, int]]) -> list[bytes]:
+        """The bytes of each (offset, size). A local pack's are read without the GIL."""
+        parts: list[bytes] = []
+        if self.path:
+            with suppress(OSError), io.FileIO(self.path) as file:
+                parts = read_ranges(file.fileno(), *zip(*extents, strict=True))
+        if rest := extents[len(parts) :]:  # this way says what is wrong, if anything is
+            with self.opened() as storage:
+                parts += (storage.read(offset, size) if size else b"" for offset, size in rest)
+        return parts
+
     def label_of(self, entry: Entry) -> str:
         return f"{self.label}/{entry.name}"
 
@@ -100,8 +113,11 @@ class PackFile(NamedTuple):
             member = Storage.of_bytes(member.read(0, member.size))
         has_header = member.read(0, len(header)) == header
         # Archives whose chunks have the same lengths have one CRC-32, so only the header tells them apart.
-        if not has_header and (other := entry_at(storage, entry.offset)) and other[0] != entry:
-            raise ArchiveError("the pack has been replaced since it was opened")
+        if not has_header and (
+            self.size not in (None, storage.size)
+            or ((other := entry_at(storage, entry.offset)) and other[0] != entry)
+        ):
+            raise ArchiveError("the pack has been replaced since it was opened; open it again")
         return member.part(len(header), entry.stored_size), has_header
 
     def stored(self, entry: Entry) -> Iterator[bytes]:
