@@ -31,6 +31,7 @@ _UNMISTAKABLE = re.compile(
     r"(?<![^\W_])(?:e[ck]g)?(?:lead)?(?:ml)?(i{1,3}|av[rlf]|v[ _]?[1-9]r?|mcl[1-6])(?![^\W_])", re.IGNORECASE
 )
 _CHEST = re.compile(r"(?:lead\W*)?(?:v[xyzr]?|mcl)(?: \(.*)?", re.IGNORECASE)
+_TITLED = re.compile(r"(?:mdc_ecg_(?:lead|elec_potl)_|(?:e[ck]g[ _-]*)?(?:lead[ _-]*)?)(\w+)", re.IGNORECASE)
 _WORD = re.compile(r"[^\W_]+")
 _NEGATED = re.compile(r"(?:^|[\s_:(])[-−]\Z")
 _FILLER = re.compile(
@@ -68,6 +69,17 @@ class LeadName(NamedTuple):
 def standard_spelling(name: str) -> str:
     """Put a lead's bare name in its usual letter case, as "aVR" for "AVR", and leave any other as it is."""
     return _NAMES.get(name.casefold(), name)
+
+
+def bare_name(title: str) -> str:
+    """Spell "Lead II" and "AVR" in the standard way, and leave any other name as it is."""
+    found = _TITLED.fullmatch(title)
+    return lead if found and (lead := standard_spelling(found[1])) in TWELVE_LEADS else title
+
+
+def is_lead_word(word: str) -> bool:
+    """Whether a word alone names a lead and can hardly mean anything else, as "aVR", "v2" and "MLII" do."""
+    return bool(_UNMISTAKABLE.fullmatch(word))
 
 
 def _other_lead(name: str) -> LeadName | None:

@@ -91,7 +91,7 @@ class Archive:
         """The samples from `start` up to `stop` seconds, in shape (samples, leads).
 
         `leads` are names or numbers, or "standard" for the twelve leads of the rhythm; limb leads are
-        derived where I and II are stored. The result is the stored integers, unless `physical`, `units`,
+        derived from two of I, II and III. The result is the stored integers, unless `physical`, `units`,
         `fs` or a float `dtype` asks for physical values, which are NaN where a sample is invalid.
         `samples` cuts or pads the result, `missing="nan"` allows absent leads, `leads_first` swaps the
         axes, and `start_sample` and `stop_sample` give the range in stored samples.

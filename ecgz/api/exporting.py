@@ -89,7 +89,8 @@ def _selected(source: Source, asked: Export, to: str) -> tuple[Source, Selection
         selection = selection._replace(numbers=tuple(sorted(selection.numbers)))
     derived = [shown.record.signals[n].name for n in selection.numbers if n >= len(source.record.signals)]
     rounding = "" if to in ("csv", "npy") else ", to the nearest count"
-    return shown, selection, [f"{source.label}: computed from leads I and II{rounding}: {', '.join(derived)}"]
+    how = f"computed from leads {shown.origin_words}{rounding}"
+    return shown, selection, [f"{source.label}: {how}: {', '.join(derived)}"]
 
 
 def export_name(source: Source, asked: Export, stem: str) -> str:

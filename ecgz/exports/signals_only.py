@@ -7,13 +7,14 @@ from dataclasses import replace
 from ecgz.errors import MissingExtraError
 from ecgz.formats.metadata import annotations_of
 from ecgz.formats.source import Described, Source
+from ecgz.leads import is_lead_word
 from ecgz.metadata import Metadata
 from ecgz.record import Annotation, Signal, voltage_unit
 from ecgz.signals.overlay import Overlay, origin_of
 from ecgz.signals.selection import read_signals
 
 _BEAT_SYMBOLS = frozenset("NLRBAaJSVrFejnE/fQ?")
-_LEADS = r"(?:ml|d|lead)?i{1,3}|m?av[rlf]|m?v(?:[1-9]r?)?|v?[xyz]|(?:mcl|cm|cc|cs|cb|ca)[1-6]?|es|as|ai|[a-h]"
+_ELECTRODES = r"di{1,3}|mav[rlf]|m?v|mv[1-9]r|v?[xyz]|mcl|cm|cc|cs|cb|ca|es|as|ai|[a-h]"
 _QUANTITIES = (
     "ecg|ekg|egm|eeg|emg|eog|eda|ppg|pcg|scg|pleth|resp|respiration|airflow|flow|co2|spo2|sao2|temp|temperature"
     "|bp|abp|art|pap|cvp|icp|nibp|hr|hrv|rr|pulse|acc|accel|accelerometer|gyro|marker|status|noise|pace|pacing"
@@ -23,7 +24,9 @@ _QUALIFIERS = (
     "|filtered|modified|chest|limb|abdomen|thorax|direct|left|right|la|ra|ll|rl"
     "|his|hra|rv|rva|lv|abl|m|p|prox|mid|dist"
 )
-_KNOWN_WORD = re.compile(rf"(?:{_LEADS}|{_QUANTITIES}|{_QUALIFIERS})[0-9]{{0,2}}", re.IGNORECASE | re.ASCII)
+_KNOWN_WORD = re.compile(
+    rf"(?:{_ELECTRODES}|{_QUANTITIES}|{_QUALIFIERS})[0-9]{{0,2}}", re.IGNORECASE | re.ASCII
+)
 _SEPARATORS = re.compile(r"[ _+:/()-]+")
 _NUMBERING = re.compile(r"(?:^|[ _])[0-9]{1,2}(?:-[0-9]{1,2})?\Z")  # as in "ECG 1" or "CS 9-10"
 _KNOWN_UNITS = re.compile(
@@ -34,12 +37,16 @@ _KNOWN_ANNOTATORS = ("", "atr", "qrs", "ari", "ann", "man", "gqrs", "sqrs", "wqr
 _NAMING_SAMPLES = 1 << 16
 
 
+def _is_known(word: str) -> bool:
+    return bool(_KNOWN_WORD.fullmatch(word)) or is_lead_word(re.sub(r"[0-9]{1,2}\Z", "", word))
+
+
 def _known_name(name: str, number: int) -> str:
     """Return a signal's name if all its words are known, and else those of them that are."""
     words = [word for word in _SEPARATORS.split(_NUMBERING.sub("", name)) if word]
-    if all(map(_KNOWN_WORD.fullmatch, words)):
+    if all(map(_is_known, words)):
         return name
-    known = [word for word in words if _KNOWN_WORD.fullmatch(word) and (len(word) > 1 or word == "I")]
+    known = [word for word in words if _is_known(word) and (len(word) > 1 or word == "I")]
     return " ".join(known) or f"signal {number}"
 
 

@@ -1,4 +1,4 @@
-"""Leads III, aVR, aVL and aVF, computed from I and II where a recording does not store them."""
+"""The limb leads that a recording does not store, computed from two of I, II and III."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -12,7 +12,7 @@ from ecgz.errors import InputError
 from ecgz.formats.source import Source
 from ecgz.leads import TWELVE_LEADS, split_lead_name
 from ecgz.record import Placement, Record, Signal, Track, count_ratio
-from ecgz.signals.overlay import Overlay
+from ecgz.signals.overlay import Overlay, origin_of
 from ecgz.signals.selection import (
     Leads,
     NoSuchSignalError,
@@ -24,10 +24,14 @@ from ecgz.signals.selection import (
     read_counts,
     select_range,
 )
-from ecgz.signals.standard_leads import rhythm_leads
+from ecgz.signals.standard_leads import LONGEST_BEAT, rhythm_leads
 
-# Einthoven's and Goldberger's weights of I and II, doubled so that they are whole
-_WEIGHTS = {"III": (-2, 2), "aVR": (-1, -1), "aVL": (2, -1), "aVF": (-1, 2)}
+# Einthoven's and Goldberger's weights, doubled so that they are whole. The first pair that is stored is used.
+_WEIGHTS = {
+    ("I", "II"): {"III": (-2, 2), "aVR": (-1, -1), "aVL": (2, -1), "aVF": (-1, 2)},
+    ("I", "III"): {"II": (2, 2), "aVR": (-2, -1), "aVL": (1, -1), "aVF": (1, 2)},
+    ("II", "III"): {"I": (2, -2), "aVR": (-2, 1), "aVL": (1, -2), "aVF": (1, 1)},
+}
 _INVALID = -(2**31)
 
 
@@ -39,21 +43,31 @@ class _LeadSet(NamedTuple):
     numbers: dict[str, int]  # of the stored signals, by standard lead
 
     @property
-    def missing(self) -> list[str]:
-        return [lead for lead in _WEIGHTS if lead not in self.numbers]
+    def pair(self) -> tuple[str, str] | None:
+        """The two leads that the others follow from."""
+        return next((pair for pair in _WEIGHTS if self.numbers.keys() >= set(pair)), None)
+
+    @property
+    def terms(self) -> list[int]:
+        return [self.numbers[lead] for lead in self.pair or ()]
+
+    @property
+    def missing(self) -> dict[str, tuple[int, int]]:
+        """The leads that can be derived, with their weights."""
+        derivable = _WEIGHTS[self.pair] if self.pair else {}
+        return {lead: weights for lead, weights in derivable.items() if lead not in self.numbers}
 
 
 def _lead_sets(record: Record) -> Iterator[_LeadSet]:
-    """Yield the sets that lack a limb lead, and whose I and II can be subtracted."""
-    sets: dict[str, _LeadSet] = {}
+    """Yield the sets that lack a limb lead, and whose pair can be subtracted."""
+    sets: dict[tuple[str, bool], _LeadSet] = {}
     for number, signal in enumerate(record.signals):
         if (name := split_lead_name(signal.name)) and name.lead in TWELVE_LEADS:
-            found = sets.setdefault(name.label, _LeadSet(name.before, name.after, {}))
+            found = sets.setdefault((name.label, name.is_modified), _LeadSet(name.before, name.after, {}))
             found.numbers.setdefault(name.lead, number)
     for found in sets.values():
-        numbers = found.numbers
-        if found.missing and {"I", "II"} <= numbers.keys():
-            one, two = record.signals[numbers["I"]], record.signals[numbers["II"]]
+        if found.missing:
+            one, two = (record.signals[number] for number in found.terms)
             are_calibrated = one.microvolts_per_count and two.microvolts_per_count
             are_alike = are_calibrated or (one.gain, one.units) == (two.gain, two.units)
             if are_alike and one.fs == two.fs:
@@ -61,7 +75,7 @@ def _lead_sets(record: Record) -> Iterator[_LeadSet]:
 
 
 def _scale_of(one: Signal, two: Signal) -> Signal:
-    """Describe a derived lead, which has the finer scale of I and II, about a baseline of 0."""
+    """Describe a derived lead, which has the finer scale of its pair, about a baseline of 0."""
     finer = one if count_ratio(one, two) ** 2 < 1 else two
     ends = (
         max(each.highest - each.baseline, each.baseline - each.lowest) * abs(count_ratio(each, finer))
@@ -75,9 +89,9 @@ def _scale_of(one: Signal, two: Signal) -> Signal:
 
 
 class WithLimbLeads(Overlay):
-    """The stored signals, and after them the limb leads that follow from I and II.
+    """The stored signals, and after them the limb leads that follow from a pair of them.
 
-    Their integers are on the scale of I and II. Their tracks count halves, so physical values are exact.
+    Their integers are on the scale of that pair. Their tracks count halves, so physical values are exact.
     """
 
     def __init__(self, base: Source) -> None:
@@ -86,7 +100,7 @@ class WithLimbLeads(Overlay):
         self._sets = dict(enumerate(_lead_sets(record), len(tracks)))
         self._follows: dict[int, range] = {}  # the derived signals that complete a set of twelve
         for each in self._sets.values():
-            scale = _scale_of(*(signals[each.numbers[lead]] for lead in ("I", "II")))
+            scale = _scale_of(*(signals[number] for number in each.terms))
             derived = [replace(scale, name=each.before + lead + each.after) for lead in each.missing]
             halves = (
                 replace(lead, gain=2 * lead.gain, lowest=_INVALID + 1, highest=2**31 - 1, invalid=_INVALID)
@@ -97,7 +111,7 @@ class WithLimbLeads(Overlay):
             numbers = range(len(signals), len(signals) + len(derived))
             tracks.append(Track(tuple(halves), tuple(map(Placement, numbers))))
             signals += derived
-            if len(each.numbers) + len(derived) == len(TWELVE_LEADS):
+            if each.pair == ("I", "II") and len(each.numbers) + len(derived) == len(TWELVE_LEADS):
                 self._follows[each.numbers.get("III", each.numbers["II"])] = numbers
         super().__init__(base, Record(record.name, tuple(signals), tuple(tracks)), self._read)
 
@@ -108,24 +122,27 @@ class WithLimbLeads(Overlay):
         return tuple(each for number in stored for each in (number, *self._follows.get(number, ())))
 
     def terms_of(self, number: int) -> dict[int, int] | None:
-        """The numbers of a derived signal's I and II, with their doubled weights; None for a stored one."""
+        """The numbers of a derived signal's pair, with their doubled weights; None for a stored one."""
         if number < len(self.base.record.signals):
             return None
         ((track, lead, _),) = self.record.leads_of[number]
         found = self._sets[track]
-        return dict(
-            zip((found.numbers["I"], found.numbers["II"]), _WEIGHTS[found.missing[lead]], strict=True)
-        )
+        return dict(zip(found.terms, list(found.missing.values())[lead], strict=True))
+
+    @property
+    def origin_words(self) -> str:
+        """The leads that others are computed from, as "I and II"."""
+        return ", ".join(dict.fromkeys(" and ".join(each.pair or ()) for each in self._sets.values()))
 
     def _read(self, track: int, start: int, stop: int) -> Samples:
         if (found := self._sets.get(track)) is None:
             return self.base.read(track, start, stop)
-        lead, numbers = self.record.tracks[track].leads[0], (found.numbers["I"], found.numbers["II"])
+        lead, numbers = self.record.tracks[track].leads[0], found.terms
         ratios = [count_ratio(self.record.signals[number], lead) / 2 for number in numbers]
-        weights = np.array([_WEIGHTS[name] for name in found.missing]) * ratios
+        weights = np.array(list(found.missing.values())) * ratios
         values = np.rint(weights @ read_counts(self.base, numbers, start, stop).T)
         if (np.abs(values) >= 2**31).any():
-            raise InputError(f"{self.label}: leads I and II are too wide for limb leads in 32 bits")
+            raise InputError(f"{self.label}: its limb leads are too wide to give the others in 32 bits")
         samples: Samples = np.nan_to_num(values, nan=lead.invalid or _INVALID).astype(np.int32)
         return samples
 
@@ -134,9 +151,19 @@ def is_standard(leads: Sequence[str | int] | None) -> bool:
     return leads is not None and [str(lead).casefold() for lead in leads] == ["standard"]
 
 
+def _require_rhythm(source: Source, signals: Sequence[Signal]) -> None:
+    if signals and (seconds := max(signal.length / signal.fs for signal in signals)) <= LONGEST_BEAT:
+        raise NoSuchSignalError(
+            f"{source.label}: has no rhythm: its leads last {seconds:g} s, as median beats do;"
+            " a list of their names gives them"
+        )
+
+
 def _standard_leads(source: Source, allow_missing: bool) -> tuple[Source, tuple[int | None, ...]]:
     extended = WithLimbLeads(source)
     found = rhythm_leads(extended.record.signals)
+    if origin_of(source).format == "dicom":  # whose median beats have bare names if nothing precedes them
+        _require_rhythm(source, [extended.record.signals[numbers[0]] for numbers in found.values()])
     missing = [lead for lead in TWELVE_LEADS if lead not in found]
     if missing and not (allow_missing and len(missing) < len(TWELVE_LEADS)):
         raise no_such_signal(source, f"rhythm of lead {', '.join(missing)}")

@@ -14,8 +14,8 @@ from ecgz.leads import TWELVE_LEADS, lead_key
 from ecgz.record import Record, Signal, gap_code, unit_ratio, voltage_unit
 from ecgz.signals.limb_leads import find_leads, is_standard
 from ecgz.signals.read_options import ReadOptions, read_options
-from ecgz.signals.resampling import rate_ratio, read_resampled, resampled_length
-from ecgz.signals.selection import Selection, read_signals, select_range
+from ecgz.signals.resampling import Rows, read_rows, rows_at
+from ecgz.signals.selection import Selection, read_signals, sample_at, select_range
 
 _WHOLE = read_options(), read_options(physical=True)  # these need no plan, which is a tenth of a read
 
@@ -92,8 +92,10 @@ def plan_table(source: Source, options: ReadOptions) -> Plan:
     signals = [source.record.signals[number] for number in present]
     rate = options.fs or _only_rate(source, signals)
     selection = select_range(source, present, *_in_seconds(source, signals, options))
+    if options.fs and options.start:  # so that a window is a slice of the whole, whatever the stored rate
+        selection = selection._replace(start=sample_at(options.start, rate) / rate)
     lengths = (
-        resampled_length(len(selection.range_of(signal)), rate_ratio(source, signal.fs, rate))
+        rows_at(source, signal, selection, rate).length
         for signal in {(signal.fs, signal.length): signal for signal in signals}.values()
     )
     length = max(lengths, default=0)
@@ -118,10 +120,10 @@ def _titles(leads: Sequence[str | int] | None, columns: Sequence[Signal]) -> tup
     return TWELVE_LEADS if len(leads) < len(columns) else tuple(map(str, leads))
 
 
-def rows_of(plan: Plan, signal: Signal) -> range:
-    """The samples of a signal that the table needs."""
-    ratio = rate_ratio(plan.source, signal.fs, plan.form.rate)
-    return plan.selection.range_of(signal)[: resampled_length(plan.form.samples, 1 / ratio)]
+def rows_of(plan: Plan, signal: Signal) -> Rows:
+    """The rows of the table that a signal fills."""
+    rows = rows_at(plan.source, signal, plan.selection, plan.form.rate)
+    return rows._replace(length=min(rows.length, plan.form.samples))
 
 
 def _physical_table(plan: Plan) -> Floats:
@@ -132,10 +134,9 @@ def _physical_table(plan: Plan) -> Floats:
             signal = source.record.signals[number]
             alike.setdefault((signal.fs, signal.length), {})[column] = number
     shape, table = (form.samples, len(plan.numbers)), None
-    for (fs, _), members in alike.items():
+    for members in alike.values():
         numbers = list(members.values())
-        rows = rows_of(plan, source.record.signals[numbers[0]])
-        values = read_resampled(source, numbers, rows, rate_ratio(source, fs, form.rate))[: form.samples]
+        values = read_rows(source, numbers, rows_of(plan, source.record.signals[numbers[0]]))
         if values.shape == shape:
             table = values
         else:

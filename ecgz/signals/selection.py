@@ -24,6 +24,11 @@ _MOST_NAMES = 20
 _STEP_SAMPLES = 1 << 21
 
 
+def sample_at(seconds: float, rate: float) -> int:
+    """The first sample at or after a time."""
+    return math.ceil(seconds * rate - _SLACK)
+
+
 class Selection(NamedTuple):
     """Signals by number, and their samples whose times t in seconds have start ≤ t < stop."""
 

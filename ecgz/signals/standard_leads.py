@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ecgz.leads import TWELVE_LEADS, LeadName, split_lead_name
 from ecgz.record import Signal
 
-_LONGEST_BEAT = 2.0  # seconds
+LONGEST_BEAT = 2.0  # seconds
 
 
 class _Candidate(NamedTuple):
@@ -19,10 +19,10 @@ def _candidates(signals: Sequence[Signal]) -> list[_Candidate]:
     found = [
         _Candidate(number, name, signal.length / signal.fs)
         for number, signal in enumerate(signals)
-        if (name := split_lead_name(signal.name)) and not name.is_beat
+        if (name := split_lead_name(signal.name)) and not (name.is_beat or name.is_modified)
     ]
     # A file that has its median beats first may give them the bare names.
-    return [each for each in found if each.seconds > _LONGEST_BEAT] or found
+    return [each for each in found if each.seconds > LONGEST_BEAT] or found
 
 
 def rhythm_leads(signals: Sequence[Signal]) -> dict[str, list[int]]:
@@ -46,9 +46,7 @@ def rhythm_leads(signals: Sequence[Signal]) -> dict[str, list[int]]:
     }
     best = max(merits.values(), default=None)
     chosen = [each for label, members in sets.items() if merits[label] == best for each in members]
-    unmodified = {each.name.lead for each in chosen if not each.name.is_modified}
     leads: dict[str, list[int]] = {}
     for each in chosen:
-        if not (each.name.is_modified and each.name.lead in unmodified):
-            leads.setdefault(each.name.lead, []).append(each.number)
+        leads.setdefault(each.name.lead, []).append(each.number)
     return leads

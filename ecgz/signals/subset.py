@@ -11,7 +11,7 @@ from ecgz.signals.selection import Leads
 
 
 def _stored_numbers(source: Source, leads: Leads) -> list[int]:
-    """The signals that are asked for, with I and II in place of a lead that is derived from them."""
+    """The signals that are asked for, with its pair in place of a lead that is derived."""
     shown, found = find_leads(source, leads)
     numbers: list[int] = []
     for number in (number for number in found if number is not None):

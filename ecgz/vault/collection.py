@@ -26,7 +26,7 @@ from ecgz.vault.open_archives import OpenArchives
 from ecgz.vault.packs.layout import Kind
 from ecgz.vault.query.questions import Question, catalogue_of, numbers_in
 from ecgz.vault.short_cut import small_archives
-from ecgz.vault.stack_finding import Inner, Stack, stacks_of
+from ecgz.vault.stack_finding import Inner, Stack, Stacks, stacks_of
 from ecgz.vault.stacks import Choice, unseen_packs
 from ecgz.vault.tensors import Records, read_records
 
@@ -96,14 +96,23 @@ class Collection(Sequence[Archive]):
         thread_count(threads, 1)
         self._vault, self._salvage, self._threads = Vault(vaults, salvage=salvage), salvage, threads
         self._vault.require_listed()
-        self.warnings = unseen_packs(self._vault, () if salvage else self._vault)  # `where` adds its own
+        self._warnings = unseen_packs(self._vault, () if salvage else self._vault)  # `where` adds its own
         self._vault.anchor()
         self._is_part, self._open = False, OpenArchives()
 
     @cached_property
-    def _stacks(self) -> dict[int, Stack]:
+    def _found(self) -> Stacks:
         """Found on demand, as that reads the catalogues, which a record by name does not need."""
         return stacks_of(self._vault, self._salvage)
+
+    @cached_property
+    def _stacks(self) -> dict[int, Stack]:
+        return self._found.by_number
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What may make the collection other than was meant, such as a pack that is gone."""
+        return *self._warnings, *self._found.warnings
 
     @cached_property
     def _numbers(self) -> Indices:
@@ -178,7 +187,7 @@ class Collection(Sequence[Archive]):
         """The records that meet an SQLite expression over the fields of `ecgz.list`, or are a patient's."""
         numbers, warnings = numbers_in(self._vault, Question(patient, condition), index)
         part = self._within(numbers)
-        part.warnings = (*self.warnings, *warnings)
+        part._warnings = (*self._warnings, *warnings)
         return part
 
     def _within(self, numbers: Iterable[int]) -> Self:

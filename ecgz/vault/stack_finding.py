@@ -35,31 +35,32 @@ def _mentions_arrays(catalogue: Iterable[bytes]) -> bool:
     return any(_ARRAY_CELL.search(text := text[-_LONGEST_CELL:] + part) for part in catalogue)
 
 
-def _suspects_in(pack: Pack) -> Iterable[int]:
-    """The numbers of a pack's records that its catalogue does not show to be single."""
+def _suspects_in(pack: Pack) -> dict[int, bool]:
+    """The records that a pack's catalogue does not show to be single, and whether it shows them as arrays."""
     with suppress(ArchiveError, csv.Error):
         for entry in () if pack.file.is_foreign or pack.damage else pack.entries({Kind.CATALOGUE}):
             if not _mentions_arrays(pack.file.chunks(entry)):
-                return ()
+                return {}
             text = b"".join(pack.file.chunks(entry)).decode(errors="replace")
             rows = csv.DictReader(io.StringIO(text, newline=""))
             are_single = [
                 row.get("format") not in _ARRAY_FORMATS or row.get("records") == "1" for row in rows
             ]
             if len(are_single) == len(pack.record_names):
-                return [number for number, is_single in enumerate(are_single) if not is_single]
-    return range(len(pack.record_names))
+                return {number: True for number, is_single in enumerate(are_single) if not is_single}
+    return dict.fromkeys(range(len(pack.record_names)), False)
 
 
-def _suspects(vault: Vault) -> Iterator[int]:
+def _suspects(vault: Vault) -> Iterator[tuple[int, bool]]:
     first = 0
     for part in vault.parts:
         if isinstance(part, PlacedPack):
-            if suspects := set(_suspects_in(part.pack)):  # the pack's own numbers count earlier versions too
-                yield from (first + shown for shown, number in enumerate(part.records) if number in suspects)
+            if suspects := _suspects_in(part.pack):  # the pack's own numbers count earlier versions too
+                shown = enumerate(part.records, first)
+                yield from ((number, suspects[own]) for number, own in shown if own in suspects)
             first += len(part.records)
         else:
-            yield first
+            yield first, False
             first += 1
 
 
@@ -95,11 +96,35 @@ def _stack_in(member: Member, salvage: bool) -> Stack | None:
     return Stack(records, parsed) if len(records) > 1 else None
 
 
-def stacks_of(vault: Vault, salvage: bool) -> dict[int, Stack]:
-    """The stacks, by their numbers in the vault. An archive that cannot be opened counts as one record."""
-    stacks = {}
-    for number in _suspects(vault):
-        with suppress(EcgzError):
-            if stack := _stack_in(vault[number], salvage):
+def _counted(member: Member, salvage: bool) -> Stack | None:
+    with suppress(ArchiveError):
+        return _stack_in(member, salvage)
+    stack = _stack_in(member, salvage=True)  # what is left may tell its records, which then fail when read
+    return stack and Stack(stack.records)
+
+
+class Stacks(NamedTuple):
+    by_number: dict[int, Stack]  # in the vault
+    warnings: tuple[str, ...]
+
+
+def stacks_of(vault: Vault, salvage: bool) -> Stacks:
+    """Find the stacks. An archive too damaged to open counts as one record, with a warning.
+
+    Without `salvage` it is an error if it may well be a stack, since all later numbers would be wrong.
+    """
+    stacks, causes = {}, list[tuple[str, bool]]()
+    for number, is_array in _suspects(vault):
+        try:
+            if stack := _counted(vault[number], salvage):
                 stacks[number] = stack
-    return stacks
+        except EcgzError as exc:
+            if not (salvage or isinstance(exc, ArchiveError)):  # such as a name that is misspelt
+                raise
+            causes.append((str(exc), is_array))
+    for cause, is_array in () if salvage else causes:
+        if is_array or stacks:
+            raise ArchiveError(
+                f"{cause}; it may be a stack, so the records cannot be numbered without salvage=True"
+            )
+    return Stacks(stacks, tuple(f"{cause}; it counts as one record" for cause, _ in causes))

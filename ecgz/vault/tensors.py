@@ -93,10 +93,10 @@ def _result(count: int, form: Form, options: ReadOptions, out: NDArray[Any] | No
     if out is None:
         with naming(f"a batch of shape {shape}"):
             return np.empty(shape, options.dtype)
-    if (out.shape, out.dtype) != (shape, options.dtype) or not out.flags.writeable:
-        raise OptionError(
-            f"out must be a writable array of {options.dtype} with shape {shape}, not {out.dtype} {out.shape}"
-        )
+    if (out.shape, out.dtype) != (shape, options.dtype):
+        raise OptionError(f"out must be {options.dtype} with shape {shape}, not {out.dtype} {out.shape}")
+    if not out.flags.writeable:
+        raise OptionError("out must be writable")
     return out
 
 

@@ -109,7 +109,8 @@ def plot(
             lead.name for lead in dict.fromkeys([*twelve.values(), *strips]) if lead.number >= stored
         ]:
             doubt = "; their errors can be twice a bound" if any(each.was_lossy for each in sources) else ""
-            remarks.append(f"Computed from I and II: {', '.join(derived)}{doubt}.")
+            assert isinstance(shown, WithLimbLeads)
+            remarks.append(f"Computed from {shown.origin_words}: {', '.join(derived)}{doubt}.")
         lines = _lines(twelve, strips, first, last, speed)
         found = annotations_of(sources[0]) if annotations else []
         notes = Notes([] if report and twelve else found)  # a resting ECG's page has no room for them

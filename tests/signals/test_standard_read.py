@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.signal import resample_poly
 
 import ecgz
 from ecgz.leads import TWELVE_LEADS
@@ -38,13 +39,46 @@ def test_a_muse_file_gives_its_rhythm_with_the_limb_leads_and_never_its_median_b
 
 
 def test_a_missing_lead_is_an_error_or_on_request_nan():
-    archive = opened(LEADS[:, :2], ["MLII", "V5"])
-    with pytest.raises(ecgz.OptionError, match=r"<bytes>: has no rhythm of lead I, III, .* it has MLII, V5"):
+    archive = opened(LEADS[:, :2], ["II", "V5"])
+    with pytest.raises(ecgz.OptionError, match=r"<bytes>: has no rhythm of lead I, III, .* it has II, V5"):
         archive.read(leads="standard")
     found = archive.read(leads="standard", missing="nan")
     assert np.array_equal(found[:, [1, 10]], LEADS[:, :2] / 200)
     assert np.isnan(np.delete(found, [1, 10], axis=1)).all()
     assert np.isnan(archive.read(leads=["V1", "V5"], missing="nan")).all(axis=0).tolist() == [True, False]
+
+
+def test_a_modified_lead_is_not_taken_for_the_standard_one():
+    archive = opened(LEADS[:, :2], ["I", "MLII"])
+    assert np.isnan(archive.read(leads="standard", missing="nan")[:, 1:]).all()
+    with pytest.raises(ecgz.OptionError, match="has no signal 'II'; it has I, MLII"):
+        archive.read(leads="II")
+    both = opened(LEADS[:, :3], ["I", "MLII", "II"])
+    assert np.array_equal(both.read(leads="III")[:, 0], LEADS[:, 2] - LEADS[:, 0])
+
+
+@pytest.mark.parametrize("pair", [[0, 2], [1, 2]])
+def test_any_two_of_einthovens_leads_give_the_others_within_a_bound(tmp_path, pair):
+    one, two = LEADS[:, :2].T.astype(int)
+    limbs = np.stack([one, two, two - one, -(one + two) / 2, one - two / 2, two - one / 2], axis=1)
+    stored, names = limbs[:, pair].astype("i2"), [TWELVE_LEADS[n] for n in pair]
+    asked = {"leads": TWELVE_LEADS[:6], "units": "uV"}
+    np.testing.assert_allclose(opened(stored, names).read(**asked), 5 * limbs, atol=1e-9)
+    ecgz.encode(stored, tmp_path / "a.ecgz", fs=500, gain=200, names=names, max_error=30, level="fast")
+    assert 0 < np.abs(ecgz.Collection(tmp_path).read(**asked)[0] - 5 * limbs).max() <= 30 + 1e-9
+
+
+def test_a_dicom_file_of_median_beats_has_no_standard_leads(tmp_path):
+    pydicom = pytest.importorskip("pydicom")
+    beats = ecgz.compress(LEADS[:600], fs=500, gain=200, names=[f"median {lead}" for lead in TWELVE_LEADS])
+    ecgz.decode(beats, tmp_path / "a.dcm", to="dicom")
+    assert pydicom.dcmread(tmp_path / "a.dcm").WaveformSequence[0].MultiplexGroupLabel == "MEDIAN"
+    ecgz.encode(tmp_path / "a.dcm", tmp_path / "a.ecgz")
+    records = ecgz.Collection(tmp_path / "a.ecgz")
+    for read in records.read, records[0].read:
+        with pytest.raises(ecgz.OptionError, match=r"has no rhythm: its leads last 1\.2 s"):
+            read(leads="standard")
+    assert np.array_equal(records[0].read(leads=TWELVE_LEADS), LEADS[:600])
 
 
 def test_of_two_sets_the_unlabelled_is_taken_and_two_labelled_ones_are_refused():
@@ -76,6 +110,23 @@ def test_resampling_keeps_the_times_and_a_window_has_no_transient(stored, fs):
     assert len(whole) == np.ceil(3000 * fs / stored)
     assert np.abs(whole - wave(np.arange(len(whole)) / fs))[20:-20].max() < 0.005
     assert np.abs(window - wave(701 / stored + np.arange(300) / fs)).max() < 0.005
+
+
+@pytest.mark.parametrize("stored", [100, 257, 500, 1000])
+def test_a_resampled_window_is_a_slice_of_what_scipy_gives(stored):
+    whole = resample_poly(LEADS / 200, 500, stored, padtype="edge")
+    archive = opened(fs=stored)
+    for start, stop, rows in (0.303, 1.2, slice(152, 600)), (0.004, None, slice(2, None)):
+        np.testing.assert_allclose(archive.read(start, stop, fs=500), whole[rows], atol=1e-12)
+
+
+def test_too_few_bits_for_the_values_are_warned_of(tmp_path):
+    counts = np.array([-32768, *range(1024)], "i2")
+    few, enough = (
+        ecgz.encode(counts, tmp_path / f"{bits}.ecgz", fs=500, bits=bits, invalid=-32768) for bits in (9, 10)
+    )
+    assert "the values span 10 bits" in str(few.warnings)
+    assert "span" not in str(enough.warnings)
 
 
 def test_a_range_in_samples_finds_an_annotation(tmp_path):

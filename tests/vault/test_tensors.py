@@ -220,6 +220,28 @@ def test_each_record_of_a_stack_counts(tmp_path, monkeypatch, vault):
     assert np.array_equal(records["exams"].read(), np.concatenate(stack[:3]))
 
 
+def test_a_stack_that_cannot_be_opened_never_shifts_the_numbers_in_silence(tmp_path):
+    stack = array_archive(np.stack([LEADS] * 3))
+    records = collection_of(tmp_path, stack[:-40], array_archive())
+    assert records.names == ["0:0", "0:1", "0:2", "1"]
+    records = collection_of(tmp_path, stack[:20], array_archive())
+    assert (len(records), "0.ecgz" in records.warnings[0]) == (2, True)
+    with pytest.raises(ecgz.ArchiveError, match=r"0\.ecgz: .* cannot be numbered"):
+        len(collection_of(tmp_path, stack[:20], stack))
+    assert len(ecgz.Collection(tmp_path, salvage=True)) == 4
+    with pytest.raises(ecgz.InputError, match="misspelt: no such file"):
+        len(ecgz.Collection(tmp_path / "misspelt"))
+
+
+def test_a_pack_whose_members_have_moved_is_not_called_damaged(tmp_path):
+    collection_of(tmp_path, *(array_archive(LEADS[number:]) for number in (0, 300, 100)))
+    ecgz.pack(tmp_path.glob("*.ecgz"), pack := tmp_path / "all.zip", jobs=1)
+    records = ecgz.Collection(pack)
+    ecgz.remove(pack, record=records.names[0], force=True)
+    with pytest.raises(ecgz.ArchiveError, match="has been replaced"):
+        records.read([1], **STANDARD)
+
+
 def test_a_large_stack_is_parsed_once_and_again_if_it_is_replaced(tmp_path):
     stack = np.cumsum(np.random.default_rng(0).integers(-99, 99, (70, 1024, 1)), axis=1).astype("i2")
     options = {"fs": 500, "axes": "records,samples,leads", "level": "fast", "beat_index": False}

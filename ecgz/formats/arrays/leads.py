@@ -13,7 +13,7 @@ from ecgz.formats.arrays.axes import Array, AxisLayout, guess_layout, reshaped, 
 from ecgz.formats.arrays.descriptor import MOST_LEADS, NUMBER_TYPE, ArrayDescriptor
 from ecgz.formats.arrays.grid import Grid
 from ecgz.formats.arrays.options import ArrayOptions
-from ecgz.formats.arrays.scales import count_bits, float_scale, integer_range
+from ecgz.formats.arrays.scales import count_bits, float_scale, integer_range, spanned_bits
 from ecgz.formats.arrays.variables import Variable
 from ecgz.record import Signal
 
@@ -122,7 +122,10 @@ def _scaled(leads: tuple[Signal, ...], variable: Variable) -> tuple[Signal, ...]
 def _integers(named: ArrayLeads, variable: Variable, options: ArrayOptions, label: str) -> ArrayLeads:
     layout, dtype = named.descriptor.layout, variable.array.dtype
     invalid = None if variable.missing is None else int(variable.missing)
-    offset, lowest, highest = integer_range(laid_out(variable, layout, label), layout, invalid, label)
+    array, warnings = laid_out(variable, layout, label), []
+    offset, lowest, highest = integer_range(array, layout, invalid, label)
+    if options.bits and (bits := spanned_bits(array, layout, invalid)) > options.bits:
+        warnings.append(f"the values span {bits} bits, but the CR is counted against --bits {options.bits}")
     if invalid is not None:
         invalid -= offset
         lowest, highest = lowest + (invalid == lowest), highest - (invalid == highest)
@@ -134,7 +137,7 @@ def _integers(named: ArrayLeads, variable: Variable, options: ArrayOptions, labe
         replace(lead, gain=gain, baseline=float(zero - offset), **shared)
         for lead, gain, zero in zip(named.leads, gains, baselines, strict=True)
     )
-    return ArrayLeads(replace(named.descriptor, offset=offset), leads)
+    return ArrayLeads(replace(named.descriptor, offset=offset), leads, warnings=tuple(warnings))
 
 
 def _floats(named: ArrayLeads, variable: Variable, options: ArrayOptions, label: str) -> ArrayLeads:

@@ -61,6 +61,13 @@ def integer_range(array: Array, layout: AxisLayout, invalid: int | None, label: 
     return offset, max(limits.min - offset, -LARGEST_COUNT - 1), min(limits.max - offset, LARGEST_COUNT)
 
 
+def spanned_bits(array: Array, layout: AxisLayout, invalid: int | None) -> int:
+    """Return the bits that it takes to count from the lowest valid integer to the highest."""
+    valid = (part[part != invalid] for part in _parts(array, layout))
+    ends = [int(end) for part in valid if part.size for end in (part.min(), part.max())]
+    return (max(ends, default=0) - min(ends, default=0)).bit_length()
+
+
 def float_scale(array: Array, descriptor: ArrayDescriptor, stated: Sequence[Grid], label: str) -> FloatScale:
     """Complete the descriptor of floats. `stated` has a grid for each lead, or is empty."""
     descriptor = replace(descriptor, single=_were_singles(array, descriptor.layout))

@@ -12,6 +12,7 @@ import numpy as np
 from ecgz.formats.arrays.axes import Array, AxisLayout
 from ecgz.formats.arrays.options import ArrayOptions
 from ecgz.formats.arrays.variables import Variable
+from ecgz.leads import is_lead_word
 
 _LEAST_SAMPLES = 65
 _PROBE_SAMPLES, _PROBE_LEADS = 2048, 16
@@ -20,7 +21,7 @@ _MINOR_SHARE = 1 / 50  # of the largest waveform: a smaller array needs a name o
 _MOST_SINGLE_LEADS = 64  # more arrays of one lead in a group are records
 _SECONDS = {"s": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _LIKELY_RATES = (32, 32000)  # for times of no stated unit, taken as seconds
-_ECG = re.compile(r"ecg|ekg|lead|tracing|/(i|ii|iii|av[rlf]|v\d[r]?|mlii)$", re.I)
+_ECG = re.compile(r"ecg|ekg|lead|tracing", re.I)
 _TIME_WORDS = {"t", "ts", "time", "times", "timestamp", "timestamps"}
 _OTHER_WORDS = {"index", "idx", "id", "ids", "seq", "counter", "label", "labels", "target", "targets", "mask"}
 _OTHER_WORDS |= {"peak", "peaks", "rpeaks", "rr", "annotation", "annotations", "ann"}
@@ -60,7 +61,7 @@ class Candidate(NamedTuple):
 
     @property
     def is_named_as_ecg(self) -> bool:
-        return bool(_ECG.search(self.title))
+        return _names_ecg(self.title)
 
     @property
     def words(self) -> set[str]:
@@ -117,9 +118,13 @@ def waveforms(candidates: Sequence[Candidate]) -> list[Candidate]:
     return [each for each in candidates if each.variable.key in sure]
 
 
+def _names_ecg(path: str) -> bool:
+    return bool(_ECG.search(path)) or is_lead_word(posixpath.basename(path))
+
+
 def _is_declared(each: Candidate) -> bool:
     own = {said.option for said in each.variable.stated if said.holder == each.variable.path}
-    is_named = bool(_ECG.search(f"/{posixpath.basename(each.title)}")) and each.course != Course.STEPS
+    is_named = _names_ecg(posixpath.basename(each.title)) and each.course != Course.STEPS
     return is_named or ("fs" in own and each.variable.column < 0)
 
 

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from ecgz.formats.plausibility import mostly_rises
-from ecgz.formats.text.header import Header, known_units, lead_name, parse_title
+from ecgz.formats.text.header import Header, known_units, parse_title
 from ecgz.formats.text.table import MOST_LEADS, Column, Role, Table, values_in
-from ecgz.leads import TWELVE_LEADS, is_ecg_lead
+from ecgz.leads import TWELVE_LEADS, bare_name, is_ecg_lead
 from ecgz.record import voltage_unit
 
 _LEAST_RISES = 12  # among the sampled rows
@@ -27,17 +27,17 @@ def with_reviewed_columns(table: Table) -> Table:
     listed = _lone_title(table) or _listed_channels(table.header, len(leads))
     for number, (name, units) in zip(leads, listed, strict=True):
         column = columns[number]
-        if lead_name(column.units) in TWELVE_LEADS or (column.units == "V" and has_bare_lead):
-            column = replace(column, name=lead_name(column.units), units="")  # as in "ECG (II)" or "ECG_V"
+        if bare_name(column.units) in TWELVE_LEADS or (column.units == "V" and has_bare_lead):
+            column = replace(column, name=bare_name(column.units), units="")  # as in "ECG (II)" or "ECG_V"
         is_numbered = re.fullmatch(r"(?:CH\d+)?", column.name)
-        name = lead_name(name) if name and is_numbered else column.name
+        name = bare_name(name) if name and is_numbered else column.name
         columns[number] = replace(column, name=name, units=column.units or units)
     return replace(table, columns=tuple(columns))
 
 
 def _names_a_lead(column: Column) -> bool:
     """Tell whether a title is a standard lead with no unit, so that the V of another is a lead too."""
-    return lead_name(column.units) in TWELVE_LEADS or (column.name in TWELVE_LEADS and not column.units)
+    return bare_name(column.units) in TWELVE_LEADS or (column.name in TWELVE_LEADS and not column.units)
 
 
 def _with_role(table: Table, number: int) -> Column:

@@ -10,7 +10,7 @@ from ecgz.formats.lossy_marks import LOSSY_WORDS
 from ecgz.formats.text.cells import PADDING, WHITE_SPACE
 from ecgz.formats.text.dialect import COMMENT, CellKind, Dialect
 from ecgz.formats.units import mended_units
-from ecgz.leads import TWELVE_LEADS, standard_spelling
+from ecgz.leads import bare_name
 from ecgz.record import voltage_unit
 
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0}
@@ -23,7 +23,6 @@ _TIME_UNITS = {
     **dict.fromkeys(("min", "minute"), "min"),
 }
 _LONGEST_UNIT = 16
-_LEAD = re.compile(r"(?:mdc_ecg_(?:lead|elec_potl)_|(?:e[ck]g[ _-]*)?(?:lead[ _-]*)?)(\w+)", re.IGNORECASE)
 _BRACKETED = re.compile(r"(.*?)\s*[(\[]([^()\[\]]*)[)\]]")
 _SUFFIXED = re.compile(r"(.+?)(?: in |\s*[ _/,]\s*)(\w+)")
 _FIELD = re.compile(r"([^:=,;\t|]+?)\s*(?:[:=,;\t|]+\s*(.*))?")
@@ -55,19 +54,13 @@ def known_units(text: str) -> str:
     return voltage_unit(mended_units(text)) or _TIME_UNITS.get(word) or _TIME_UNITS.get(singular, "")
 
 
-def lead_name(text: str) -> str:
-    """Spell "Lead II" and "AVR" in the standard way, and leave any other name as it is."""
-    found = _LEAD.fullmatch(text)
-    return lead if found and (lead := standard_spelling(found[1])) in TWELVE_LEADS else text
-
-
 def parse_title(cell: str) -> Title:
     cell = unicodedata.normalize("NFKC", cell) if cell.endswith("\N{FULLWIDTH RIGHT PARENTHESIS}") else cell
     if found := _BRACKETED.fullmatch(cell):
-        return Title(lead_name(found[1]), known_units(found[2]) or found[2].strip())
+        return Title(bare_name(found[1]), known_units(found[2]) or found[2].strip())
     if (found := _SUFFIXED.fullmatch(cell)) and known_units(found[2]) and found[1].lower() != "lead":
-        return Title(lead_name(found[1]), known_units(found[2]))
-    return Title(lead_name(cell), known_units(cell) if len(cell) > 1 else "")
+        return Title(bare_name(found[1]), known_units(found[2]))
+    return Title(bare_name(cell), known_units(cell) if len(cell) > 1 else "")
 
 
 def bare(line: bytes) -> bytes:

@@ -13,7 +13,7 @@ from ecgz.formats.text.dialect import CellKind, SampledLines, spread
 from ecgz.formats.text.header import SECONDS
 from ecgz.formats.text.table import MOST_LEADS, Column, Role, Table, find_table, has_lists_in_cells, values_in
 from ecgz.kernels.decimal import parse_numbers
-from ecgz.leads import TWELVE_LEADS
+from ecgz.leads import is_lead_word
 from ecgz.record import voltage_unit
 
 _LEAST_ROWS = 100
@@ -24,7 +24,7 @@ _LEAST_SPIKELESS_CORRELATION = 0.95  # as in ventricular flutter
 _LEAST_FALLS = 0.15  # of the steps, and as many rises
 _LOOKED_AT = 1 << 16  # bytes for each column
 _STRUCTURED = re.compile(rb"\s*(?:[<{]|\[(?!\d+:)\s*[\[{\"\d-])")  # XML or JSON, but not a time in brackets
-_ECG = re.compile(r"e[ck]g[ _]?\d*|ml(?:i|ii|iii)", re.IGNORECASE)
+_ECG = re.compile(r"e[ck]g[ _]?\d*", re.IGNORECASE)
 
 
 def _table(data: Data) -> Table | None:
@@ -90,7 +90,7 @@ def _has_waveform(table: Table, leads: list[int], share: float) -> bool:
     for number in leads:
         numbers = parse_numbers(text, *cells.column(number), table.dialect.mark[0]).chosen(slice(1, -1))
         column = table.columns[number]
-        is_named = bool(column.units or column.name in TWELVE_LEADS or _ECG.fullmatch(column.name))
+        is_named = bool(column.units or is_lead_word(column.name) or _ECG.fullmatch(column.name))
         if _is_waveform(numbers.values[numbers.are_readings], is_named=is_named):
             return True
     return False

@@ -23,9 +23,9 @@ from ecgz.formats.text.dialect import (
     first_row,
     spread,
 )
-from ecgz.formats.text.header import NO_VOLTAGE, SECONDS, Header, Title, known_units, lead_name
+from ecgz.formats.text.header import NO_VOLTAGE, SECONDS, Header, Title, known_units
 from ecgz.formats.text.stated_rate import header_rates
-from ecgz.leads import TWELVE_LEADS
+from ecgz.leads import TWELVE_LEADS, bare_name
 from ecgz.record import voltage_unit
 
 MOST_LEADS = 64  # in a wider table, the leads may be the lines
@@ -229,7 +229,7 @@ def _with_named_leads(columns: Sequence[Column], header: Header) -> tuple[Column
         column = columns[number]
         described[number] = replace(
             column,
-            name=column.name or lead_name(named.get(number, "")),
+            name=column.name or bare_name(named.get(number, "")),
             units=column.units or (units if column.is_voltage else ""),
             usual_units="uV" if is_ge else "",
         )

@@ -24,13 +24,13 @@ from ecgz.formats.plausibility import FASTEST, SLOWEST
 from ecgz.formats.source import Source
 from ecgz.formats.text.characters import Characters
 from ecgz.formats.text.cutting import Block, ScannedLead, Series, scan_leads, text_source
-from ecgz.formats.text.header import SECONDS, known_units, lead_name
+from ecgz.formats.text.header import SECONDS, known_units
 from ecgz.formats.wearables.fhir_document import DataString, FhirDocument, parts_of, title_of
 from ecgz.formats.wearables.fhir_metadata import ecg_numbers
 from ecgz.formats.wearables.fhir_patients import of_one_patient
 from ecgz.formats.wearables.json_values import listed, number_at, text_at, value_at
 from ecgz.kernels.decimal import parse_numbers
-from ecgz.leads import LEAD_CODES, TWELVE_LEADS
+from ecgz.leads import LEAD_CODES, TWELVE_LEADS, bare_name
 from ecgz.record import Signal
 
 _MARK, _COMMA = b".,"
@@ -191,7 +191,7 @@ def _name(code: Any) -> str:
     codings = listed(value_at(code, "coding"))
     names = [_LEAD_CODES.get(text_at(each, "code"), "") for each in codings]
     names += [
-        lead_name(text_at(each, key)) for each in (*codings, code) for key in ("display", "code", "text")
+        bare_name(text_at(each, key)) for each in (*codings, code) for key in ("display", "code", "text")
     ]
     return next((name for name in names if name in TWELVE_LEADS), title_of(code) or "channel")
 
