@@ -1,5 +1,11 @@
 """A table's plan as the batch kernel takes it, where the kernel can follow it."""
 
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ecgz.arrays import Floats
 from ecgz.codecs.models.loading import whole_rate
 from ecgz.kernels import batch
 from ecgz.record import Record
@@ -7,6 +13,20 @@ from ecgz.signals.limb_leads import WithLimbLeads
 from ecgz.signals.overlay import origin_of
 from ecgz.signals.read_options import ReadOptions
 from ecgz.signals.reading import Plan, rows_of
+from ecgz.signals.resampling import Rows, resampled
+
+
+class Resampling(NamedTuple):
+    """What is left to do, where the kernel gives doubles of shape (leads, samples) at the stored rate."""
+
+    rows: Rows
+    factors: tuple[float, ...]
+    leads_first: bool
+
+    def fill(self, table: NDArray[Any], leads: Floats) -> None:
+        table = table.T if self.leads_first else table
+        table[: self.rows.length] = resampled(leads.T, self.rows) * self.factors
+        table[self.rows.length :] = np.nan
 
 
 def _terms(plan: Plan, number: int | None) -> dict[int, int]:
@@ -24,8 +44,8 @@ def _place(record: Record, number: int) -> tuple[int, int] | None:
     return None
 
 
-def kernel_plan(plan: Plan, options: ReadOptions) -> batch.Plan | None:
-    """Translate a plan whose leads lie in one track and are not resampled; None for any other."""
+def kernel_plan(plan: Plan, options: ReadOptions) -> tuple[batch.Plan, Resampling | None] | None:
+    """Translate a plan whose leads lie in one track; None for any other."""
     record = origin_of(plan.source).record
     terms = [_terms(plan, number) for number in plan.numbers]
     used = {number for weights in terms for number in weights}
@@ -43,21 +63,28 @@ def kernel_plan(plan: Plan, options: ReadOptions) -> batch.Plan | None:
     sums = [[record.signals[number] for number in weights] for weights in terms if len(weights) > 1]
     if not all(options.is_physical and one.units == two.units for one, two in sums):
         return None
-    if record.tracks[track].fs != plan.form.rate:
-        return None
+    signal = record.tracks[track].leads[0]
+    rows = rows_of(plan, signal)
+    needed, rest = rows.needed(signal), None
+    factors, samples, dtype, leads_first = plan.factors, plan.form.samples, options.dtype, options.leads_first
+    if rows.up != rows.down:
+        if not rows.length:
+            return None
+        rest = Resampling(rows, factors, leads_first)
+        factors, samples, dtype, leads_first = (1.0,) * len(factors), len(needed), np.dtype(float), True
     columns = [
         batch.Column(tuple(weights), tuple(places[n][1] for n in weights), tuple(weights.values()), factor)
-        for weights, factor in zip(terms, plan.factors, strict=True)
+        for weights, factor in zip(terms, factors, strict=True)
     ]
-    rows = rows_of(plan, record.tracks[track].leads[0])
-    return batch.Plan.of(
+    translated = batch.Plan.of(
         shapes,
         columns,
         track=track,
         rate=whole_rate(record.tracks[track]),
-        start=rows.first,
-        rows=rows.length,
-        samples=plan.form.samples,
-        type=batch.TYPES.index(options.dtype),
-        leads_first=options.leads_first,
+        start=needed.start,
+        rows=len(needed),
+        samples=samples,
+        type=batch.TYPES.index(dtype),
+        leads_first=leads_first,
     )
+    return translated, rest

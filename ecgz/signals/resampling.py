@@ -33,6 +33,29 @@ class Rows(NamedTuple):
     up: int
     down: int
 
+    @property
+    def reach(self) -> int:
+        """The stored samples that the filter sees on each side of a row."""
+        return _REACH * max(self.up, self.down) // self.up + 1
+
+    @property
+    def margin(self) -> int:
+        """The rows back to one that lies on a stored sample, beyond the filter's reach."""
+        rows = self.first * pow(self.down, -1, self.up) % self.up
+        return rows + self.up * max(0, -((rows * self.down - self.reach * self.up) // (self.up * self.down)))
+
+    @property
+    def origin(self) -> int:
+        """That stored sample. It may lie before the signal's start."""
+        return (self.first - self.margin * self.down) // self.up
+
+    def needed(self, signal: Signal) -> range:
+        """The stored samples of the rows, with those about them, so that only its ends have a transient."""
+        if self.up == self.down:
+            return range(self.first, self.first + self.length)
+        stop = (self.first + self.length * self.down) // self.up + self.reach
+        return range(max(0, self.origin), min(stop, signal.length))
+
 
 def rows_at(source: Source, signal: Signal, selection: Selection, rate: float) -> Rows:
     """The rows of a selection, whose start may lie between stored samples."""
@@ -56,24 +79,21 @@ def _low_pass(phases: int) -> Floats:
     return taps
 
 
-def read_rows(source: Source, numbers: Sequence[int], rows: Rows) -> Floats:
-    """Resample the physical values of signals that have one rate and length.
-
-    The samples about the rows are read too, so that only the record's own ends have a transient.
-    """
-    first, length, up, down = rows
-    if not length:
-        return np.empty((0, len(numbers)))
-    if up == down:
-        return read_signals(source, numbers, first, first + length, physical=True)
+def resampled(values: Floats, rows: Rows) -> Floats:
+    """Make the rows from the samples that they need. Both are in shape (samples, leads)."""
+    if rows.up == rows.down:
+        return values
     from scipy.signal import resample_poly
 
-    reach = _REACH * max(up, down) // up + 1
-    skipped = first * pow(down, -1, up) % up  # rows back to one that lies on a stored sample
-    skipped += up * max(0, -((skipped * down - reach * up) // (up * down)))
-    origin = (first - skipped * down) // up
-    stop = min((first + length * down) // up + reach, source.record.signals[numbers[0]].length)
-    values = read_signals(source, numbers, max(0, origin), stop, physical=True)
-    values = np.pad(values.T, ((0, 0), (max(0, -origin), 0)), "edge")
-    resampled: Floats = resample_poly(values, up, down, 1, _low_pass(max(up, down)), padtype="edge")
-    return resampled.T[skipped : skipped + length]
+    leads = np.pad(values.T, ((0, 0), (max(0, -rows.origin), 0)), "edge")
+    taps = _low_pass(max(rows.up, rows.down))
+    made: Floats = resample_poly(leads, rows.up, rows.down, 1, taps, padtype="edge")
+    return made.T[rows.margin :][: rows.length]
+
+
+def read_rows(source: Source, numbers: Sequence[int], rows: Rows) -> Floats:
+    """Read the physical values of signals that have one rate and length."""
+    if not rows.length:
+        return np.empty((0, len(numbers)))
+    needed = rows.needed(source.record.signals[numbers[0]])
+    return resampled(read_signals(source, numbers, needed.start, needed.stop, physical=True), rows)

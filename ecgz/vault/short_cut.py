@@ -6,6 +6,7 @@ from contextlib import closing, suppress
 from functools import lru_cache
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
 from ecgz.arrays import Samples
@@ -14,7 +15,7 @@ from ecgz.container.description import parse_description
 from ecgz.errors import EcgzError
 from ecgz.formats.source import Source
 from ecgz.kernels import batch
-from ecgz.signals.batch_plan import kernel_plan
+from ecgz.signals.batch_plan import Resampling, kernel_plan
 from ecgz.signals.read_options import ReadOptions
 from ecgz.signals.reading import Form, plan_table
 from ecgz.system.locations import open_storage
@@ -27,6 +28,7 @@ _MOST_BYTES = 1 << 18  # of an archive that is taken whole
 class _Layout(NamedTuple):
     form: Form
     plan: batch.Plan
+    resampling: Resampling | None
 
 
 def _small_archive(member: Member) -> bytes:
@@ -83,7 +85,7 @@ def _layout(layout: bytes, options: ReadOptions) -> _Layout | None:
         if (source := described(layout)) and (not source.descriptor or _holds_counts(source)):
             plan = plan_table(source, options)
             if translated := kernel_plan(plan, options):
-                return _Layout(plan.form, translated)
+                return _Layout(plan.form, *translated)
     return None
 
 
@@ -91,12 +93,22 @@ class SmallArchives:
     """Several archives, each with the form of its table if the kernel may be able to read it."""
 
     def __init__(self, archives: Sequence[bytes], options: ReadOptions) -> None:
-        self._archives = batch.Archives(archives, text_model())
+        self._bytes, self._archives = archives, batch.Archives(archives, text_model())
         distinct = {layout: _layout(layout, options) for layout in set(self._archives.layouts)}
         self._layouts = [distinct[layout] for layout in self._archives.layouts]
         self.forms = [layout and layout.form for layout in self._layouts]
 
     def read(self, form: Form, tables: NDArray[Any]) -> Sequence[int]:
         """Fill the tables of the archives that have this form, and return 1 for each that was filled."""
-        plans = [each.plan if each and each.form == form else None for each in self._layouts]
-        return self._archives.read(plans, tables)
+        layouts = [each if each and each.form == form else None for each in self._layouts]
+        plans = [each.plan if each and not each.resampling else None for each in layouts]
+        are_read = self._archives.read(plans, tables)
+        for place, each in enumerate(layouts):
+            if each and each.resampling:
+                leads = np.empty((1, each.plan.column_count, each.plan.samples))
+                (are_read[place],) = batch.Archives([self._bytes[place]], text_model()).read(
+                    [each.plan], leads
+                )
+                if are_read[place]:
+                    each.resampling.fill(tables[place], leads[0])
+        return are_read

@@ -72,6 +72,8 @@ def ordinary(tmp_path_factory):
         STANDARD,
         STANDARD | {"leads_first": True, "start_sample": 7, "stop": 1},
         STANDARD | {"leads": ["aVL", "V7", "V2"], "missing": "nan", "dtype": "float64", "units": "uV"},
+        STANDARD | {"fs": 360, "samples": 450, "start": 0.11},
+        STANDARD | {"fs": 1000, "leads": ["aVL", "V7"], "missing": "nan", "dtype": "f8", "leads_first": True},
         {"leads": ["V6", "II", "I", "V6"], "samples": 131},
         {"leads": ["II", "V1"], "stop": 0.5, "dtype": "int16"},
     ],

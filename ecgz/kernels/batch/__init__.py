@@ -78,7 +78,7 @@ class Archives:
             for start in range(0, len(heads), _HEAD_BYTES)
         ]
 
-    def read(self, plans: Sequence[Plan | None], tables: NDArray[Any]) -> Sequence[int]:
+    def read(self, plans: Sequence[Plan | None], tables: NDArray[Any]) -> bytearray:
         """Fill a table of the array for each archive with a plan, and return 1 for those not declined."""
         count, flags = len(self.layouts), tables.flags
         are_read = bytearray(count)
