@@ -103,7 +103,7 @@ class Collection(Sequence[Archive]):
     @cached_property
     def _found(self) -> Stacks:
         """Found on demand, as that reads the catalogues, which a record by name does not need."""
-        return stacks_of(self._vault, self._salvage)
+        return stacks_of(self._vault, self._salvage, must_number=not self._salvage)
 
     @cached_property
     def _stacks(self) -> dict[int, Stack]:

@@ -108,10 +108,10 @@ class Stacks(NamedTuple):
     warnings: tuple[str, ...]
 
 
-def stacks_of(vault: Vault, salvage: bool) -> Stacks:
+def stacks_of(vault: Vault, salvage: bool, *, must_number: bool = False) -> Stacks:
     """Find the stacks. An archive too damaged to open counts as one record, with a warning.
 
-    Without `salvage` it is an error if it may well be a stack, since all later numbers would be wrong.
+    With `must_number` it is an error if it may well be a stack, since all later numbers would be wrong.
     """
     stacks, causes = {}, list[tuple[str, bool]]()
     for number, is_array in _suspects(vault):
@@ -119,10 +119,10 @@ def stacks_of(vault: Vault, salvage: bool) -> Stacks:
             if stack := _counted(vault[number], salvage):
                 stacks[number] = stack
         except EcgzError as exc:
-            if not (salvage or isinstance(exc, ArchiveError)):  # such as a name that is misspelt
+            if must_number and not isinstance(exc, ArchiveError):  # such as a name that is misspelt
                 raise
             causes.append((str(exc), is_array))
-    for cause, is_array in () if salvage else causes:
+    for cause, is_array in causes if must_number else ():
         if is_array or stacks:
             raise ArchiveError(
                 f"{cause}; it may be a stack, so the records cannot be numbered without salvage=True"

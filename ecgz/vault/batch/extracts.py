@@ -30,7 +30,7 @@ _FIELDS = ("start", "age", "sex", "manufacturer", "model", "high_pass", "low_pas
 
 def records_of(vault: Vault, salvage: bool) -> list[Choice]:
     """Return each record of a vault, and of the stacks in it, as those may be of different patients."""
-    stacks, choices = stacks_of(vault, salvage), list[Choice]()
+    stacks, choices = stacks_of(vault, salvage).by_number, list[Choice]()
     for number, member in enumerate(vault):
         records = stacks[number].records if number in stacks else []
         choices += [Choice(member, inner.name) for inner in records] or [Choice(member, None)]
