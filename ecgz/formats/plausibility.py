@@ -34,6 +34,7 @@ _STEADY = 0.02  # a share of samples: labels and rates change less often
 _FAR, _FAR_FROM_NEXT = 3, 8  # times the largest steps of the signal, and those that come next
 _FAR_IF_SURPLUS, _MOST_SURPLUS = 4, 4  # the same, for the few rows by which a length passes a round number
 _LEAST_KURTOSIS = 4.5  # of the steps: QRS complexes make a few of them large; noise gives 3
+_QRS_STEP = 0.02  # seconds
 _FEW_LEVELS = 8  # as labels have
 _HIGH_RATE, _MOST_BEATS = 2000, 20  # hertz; a mouse's heart beats 12 times a second
 _LEAD_COUNTS, _MAINS = (2, 3, 8, 12), (50, 60)
@@ -250,7 +251,8 @@ def _other_columns(source: Source, probe: _Probe) -> Iterator[Caveat]:
     if not source.guesses.first_line:  # an array's flat lead is more likely off, in one record of many
         are_others &= np.ptp(probe.start, axis=1) > 0
     if are_named.any() and not are_named.all():
-        are_others |= probe.throughout(lambda window: ~has_spikes(window))
+        stride = 1 + int(min(_QRS_STEP * probe.leads[0].signal.fs, _MOST_STRAYS))  # noise can hide the spikes
+        are_others |= probe.throughout(lambda window: ~(has_spikes(window) | has_spikes(window[:, ::stride])))
     are_exact = are_counting | are_others & ~are_named
     if np.count_nonzero(are_exact) == len(source.record.signals):
         return

@@ -145,3 +145,9 @@ def test_a_bound_leaves_what_is_no_ecg_exact(kind):
     values, names = np.c_[MILLIVOLTS[:, 0], other], ["II", "EDA"] if "named" in kind else None
     copy = ecgz.decompress(ecgz.compress(values, fs=FS, units="mV", names=names, max_error=25))
     assert (copy != values).any(axis=0).tolist() == [True, False]
+
+
+def test_a_noisy_lead_with_an_odd_name_is_still_coded_under_a_bound():
+    values = (MILLIVOLTS + np.random.default_rng(0).normal(0, 0.08, COUNTS.shape)).round(3)
+    copy = ecgz.decompress(ecgz.compress(values, fs=FS, units="mV", names=["II", "back"], max_error=25))
+    assert (copy != values).any(axis=0).all()
