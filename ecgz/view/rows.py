@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Protocol
 
 import numpy as np
@@ -55,6 +56,11 @@ def _whole_squares(millimetres: float) -> int:
     return 5 * math.ceil(millimetres / 5)
 
 
+def _label_width(label: str) -> float:
+    """Return the millimetres that a lead's label takes in bold, with its margins."""
+    return 1.15 * text_width(label, 9) + 2
+
+
 def _draw_pulse(paper: Paper, baseline: float, height: float, colour: str) -> None:
     levels = baseline - height * np.array([0, 0, 1, 1, 0, 0])
     paper.line([1, 2.5, 2.5, 7.5, 7.5, 9], levels, colour, label="calibration")
@@ -83,6 +89,12 @@ class Traces:
             level = float(np.median(valid)) if len(valid) else 0.0
             self._traces.append([Trace(part.first, part.fs, (part.values - level) * scale) for part in parts])
             self._labels.append(self._label(panel, valid))
+        if any(
+            _label_width(label) > axis.x(following.start) - axis.x(panel.start)
+            for label, (panel, following) in zip(self._labels, pairwise(panels), strict=False)
+        ):
+            # The ranges would run into the next names, and the pulse still gives the scale.
+            self._labels = [shortened(panel.name, 40) for panel in panels]
         heights = np.concatenate([part.valid for parts in self._traces for part in parts])
         self.is_cut_off = bool((abs(heights) > FARTHEST).any())
         heights = np.clip(heights, -FARTHEST, FARTHEST)
@@ -111,7 +123,7 @@ class Traces:
     def _highest_under_labels(self) -> float:
         highest = 0.0
         for panel, label, parts in zip(self._panels, self._labels, self._traces, strict=True):
-            stop = panel.start + (1.15 * text_width(label, 9) + 2) / self._axis.speed
+            stop = panel.start + _label_width(label) / self._axis.speed
             highest = max(highest, *(part.within(panel.start, stop).valid.max(initial=0) for part in parts))
         return min(highest, FARTHEST)
 

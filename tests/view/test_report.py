@@ -114,3 +114,10 @@ def test_a_letter_that_the_first_font_lacks_comes_from_an_installed_one(monkeypa
     assert has_boxes()
     monkeypatch.setattr("ecgz.view.paper._FURTHER_FONTS", ("No Such Font", "STIXGeneral"))
     assert not has_boxes()
+
+
+def test_the_labels_of_narrow_panels_do_not_run_into_each_other():
+    names = ["I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6"]
+    said = texts(ecgz.plot(ecg(5, 500, 12), fs=500, names=names, report=True))
+    assert set(names) <= set(said)
+    assert [text[:4] for text in said if " to " in text and text.endswith("counts")] == ["II: "]
