@@ -138,7 +138,7 @@ class _IndexedDirectory(Directory):
     """A directory that stays in arrays, so that a week's record opens as quickly as an hour's."""
 
     def __init__(self, columns: Indices, first_offset: int) -> None:
-        """Return `columns` are the index's: kinds, sizes, channel groups and lengths."""
+        """Take the index's `columns`: kinds, sizes, channel groups and lengths."""
         kinds, sizes, groups, lengths = columns
         sorts, is_literal = kinds & ~VARIANT, kinds == int(Kind.LITERALS)
         is_block, is_model = (
