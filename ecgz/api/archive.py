@@ -55,11 +55,11 @@ def _report_on_part(part: Source) -> Report:
 class Archive:
     """What `ecgz.open` returns. Any number of threads may read from one at a time."""
 
-    def __init__(self, reader: ArchiveReader, part: Source | None = None) -> None:
-        """Show the whole of an opened archive, or the `part` that is one record of its stack."""
+    def __init__(self, reader: ArchiveReader, part: Source | None = None, inner: str | None = None) -> None:
+        """Show the whole of an opened archive, or the `part` that is the record `inner` of its stack."""
         source = part or reader.samples()
         self._opened: _Opened | None = _Opened(reader, source, part is None)
-        self._label = source.label
+        self._label, self._inner = source.label, inner
         self.name: str = source.record.name
         self.signals: tuple[Signal, ...] = table_signals(source.record)
         self.lossy: bool = source.was_lossy  # here, or before it came into this archive
@@ -147,8 +147,11 @@ class Archive:
     def models(self) -> Iterator["SpanModel"]:
         """The stored model of each span that has one, read without decoding any block."""
         from ecgz.api.models import stored_models
+        from ecgz.formats.arrays.records import samples_of_record
 
-        return stored_models(self._open.reader)
+        reader = self._open.reader
+        part = None if self._inner is None else samples_of_record(reader.samples(), self._inner)
+        return stored_models(reader, part)
 
     def files(self) -> dict[str, bytes]:
         """The files that `decode` would write, by name. An archive of an array has none."""

@@ -1,6 +1,6 @@
 """An archive's stored models, as NumPy arrays in counts, samples and milliseconds."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -18,6 +18,7 @@ from ecgz.store.read.archive_reader import ArchiveReader
 from ecgz.store.spans import group_track
 
 _SIXTEENTH = 1 / 16  # models keep their values, and the beat model its times, in sixteenths
+_BY_BEAT = ("codewords", "amplitudes", "weights", "baseline", "quantised", "scales")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,6 +42,7 @@ class SpanModel:
     steps: Floats  # (leads,), in counts
     scales: Floats  # (beats, leads): λ in milliseconds; NaN where a beat has no Hermite coefficients
     _model: Model = field(kw_only=True)
+    _skipped: int = field(default=0, kw_only=True)  # the model's samples before `start`
 
     @property
     def orders(self) -> Indices:
@@ -54,21 +56,45 @@ class SpanModel:
 
     def prediction(self) -> Floats:
         """Return what the model predicts of its span, (samples, leads), in counts."""
-        return self._model.render(0, self.stop - self.start).T.astype(np.float64) * _SIXTEENTH
+        stop = self._skipped + self.stop - self.start
+        return self._model.render(self._skipped, stop).T.astype(np.float64) * _SIXTEENTH
 
     def __repr__(self) -> str:
         return f"<ecgz.SpanModel {self.kind}: {len(self.positions)} beats in {self.start} to {self.stop}>"
 
 
-def stored_models(reader: ArchiveReader) -> Iterator[SpanModel]:
-    """Yield each stored model, decoding it only when it is reached."""
+def stored_models(reader: ArchiveReader, part: Mapping[int, range] | None = None) -> Iterator[SpanModel]:
+    """Yield each stored model, decoding it only when it is reached.
+
+    `part` has the samples, by signal, of one record of a stack. Times then count from that record's start.
+    """
     groups = {(group.track, group.first_lead): group for group in reader.container.head.groups}
     for stored in reader.models():
         track = group_track(reader.record, groups[stored.track, stored.first_lead])
         origin = next((place.start for place in track.placements if place), 0)
         with naming(reader.label):
             model = _as_arrays(stored.model, track.leads, origin + stored.start, origin + stored.stop)
-        yield model
+        if part is None:
+            yield model
+            continue
+        own = next((part[at.signal] for at in track.placements if at and at.signal in part), range(0))
+        if model.start < own.stop and own.start < model.stop:
+            yield _cut_to(own, model)
+
+
+def _cut_to(own: range, model: SpanModel) -> SpanModel:
+    """Keep what lies within one record, as a span may hold several short ones."""
+    start, stop = max(model.start, own.start), min(model.stop, own.stop)
+    first, last = np.searchsorted(model.positions, [start, stop]).tolist()
+    return replace(
+        model,
+        start=start - own.start,
+        stop=stop - own.start,
+        positions=model.positions[first:last] - own.start,
+        periods=model.periods[first : max(first, last - 1)],
+        _skipped=start - model.start,
+        **{name: getattr(model, name)[first:last] for name in _BY_BEAT},
+    )
 
 
 def _as_arrays(model: Model, signals: tuple[Signal, ...], start: int, stop: int) -> SpanModel:

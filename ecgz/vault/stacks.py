@@ -48,7 +48,7 @@ class Choice(NamedTuple):
 
     def archive(self, reader: ArchiveReader) -> Archive:
         reader.warnings += self.warnings
-        return Archive(reader, None if self.inner is None else record_within(reader, self.inner))
+        return Archive(reader, None if self.inner is None else record_within(reader, self.inner), self.inner)
 
 
 def _has_inner(member: Member, record: str, salvage: bool) -> bool:

@@ -82,3 +82,17 @@ def test_an_archive_without_a_model_has_none_and_one_without_a_codebook_has_an_e
     assert list(ecgz.open(ecgz.compress(ecg(5), fs=FS)).models) == []
     model = next(ecgz.open(golden("beats-no-codebook")).models)
     assert (len(model.codebook), set(model.codewords.ravel())) == (0, {-1})
+
+
+@pytest.mark.parametrize("codec", ["auto", "vq", "hermite"])
+@pytest.mark.parametrize("seconds", [2, 10])
+def test_a_record_of_a_stack_has_only_its_own_beats(codec, seconds):
+    length = seconds * FS
+    blob = ecgz.compress(ecg(40).reshape(40 // seconds, length, -1), fs=FS, prdn=8, codec=codec)
+    whole, (model,) = list(ecgz.open(blob).models), ecgz.open(blob, record=2).models
+    beats = beat_times(40) - 2 * seconds
+    assert (model.start, model.stop) == (0, length)
+    assert model.positions / FS == pytest.approx(beats[(beats > 0) & (beats < seconds)], abs=0.01)
+    assert len(model.codewords) == len(model.amplitudes) == len(model.periods) + 1 == len(model.positions)
+    predicted = np.concatenate([each.prediction() for each in whole])
+    assert np.array_equal(model.prediction(), predicted[2 * length : 3 * length])

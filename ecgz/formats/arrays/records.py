@@ -96,6 +96,15 @@ def one_record(source: Source, which: int | str) -> Source:
     return _record(source, *_chosen(source, which))
 
 
+def samples_of_record(source: Source, which: int | str) -> dict[int, range]:
+    """Map each of the source's signals that a record has a part of to the samples of that part."""
+    return {
+        signal: range(number * array.samples, (number + 1) * array.samples)
+        for array, number in _chosen(source, which)[1]
+        for signal in range(array.signal, array.signal + array.leads)
+    }
+
+
 def each_record(source: Source) -> Iterator[Source]:
     return (_record(source, name, members) for name, members in _members(source).items())
 
