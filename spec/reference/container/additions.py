@@ -15,6 +15,7 @@ class Embedded:
     tracks: set[int] = field(default_factory=set)
     solid_bytes: int | None = None
     is_undescribed: bool = False
+    must_be_checked: bool = False
     checksums: bytes = b""  # the section, if there is one
 
 
@@ -33,8 +34,9 @@ def unpack_xml(section: bytes) -> bytes:
 def read_embedded(section: bytes, track_count: int) -> Embedded:
     fields = Fields(section)
     flags = fields.unsigned(1)
-    require(flags < 4, "a flag of the embedded section needs a newer reader")
+    require(flags < 8, "a flag of the embedded section needs a newer reader")
     embedded, reached = Embedded(set(), fields.varint(2**40 - 1) if flags & 1 else None, bool(flags & 2)), 0
+    embedded.must_be_checked = bool(flags & 4)
     for _ in range(fields.varint(2**21)):
         first = reached + fields.varint()
         reached = first + fields.varint()

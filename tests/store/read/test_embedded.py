@@ -156,3 +156,8 @@ def test_the_reference_decoder_computes_the_same_checksums():
 
 def test_every_format_has_a_solid_golden_file():
     assert {f"solid-{entry.name}" for entry in registry.formats()} <= recorded().keys()
+
+
+def test_a_reader_that_does_not_check_embedded_samples_is_kept_out(archives):
+    assert container_of(archives["checked"]).description.embedding.must_be_checked
+    assert not container_of(golden("solid-text")).description.embedding.must_be_checked

@@ -22,6 +22,7 @@ def _embedded(result, _):
     return {
         f"solid-{result.description.format}": result.embedded.solid_bytes is not None,
         "sample-checksums": len(result.embedded.checksums) > 12,
+        "embedded-must-be-checked": result.embedded.must_be_checked,
     }
 
 
@@ -74,8 +75,15 @@ def _with_checksums(folder: Path, seed: int) -> bytes:
         return ecgz.compress(_FILES["edf"](folder, seed))
 
 
+def _with_overload(folder: Path, seed: int) -> bytes:
+    """Store a table whose fill value makes release 1.1 choose other counts."""
+    with always_solid():
+        return ecgz.compress(_table(folder, seed) + b"1.600,9.96921e36,0.005\n")
+
+
 RECIPES = {
     **{f"solid-{name}": _solid(source) for name, source in _FILES.items()},
     **{f"solid-{name}": _solid(source, **_ARRAY_OPTIONS) for name, source in _ARRAYS.items()},
     "sample-checksums": _with_checksums,
+    "embedded-must-be-checked": _with_overload,
 }
