@@ -2,12 +2,21 @@
 
 import os
 import sys
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from pathlib import Path
 
 from setuptools import Extension, setup
 from setuptools.command.build_ext import build_ext
 
 FILTER = "ecgz.kernels.hdf5.libh5ecgz"
+
+
+def compile_in_parallel(compile_files: Callable[..., list[str]], sources: list[str], **options) -> list[str]:
+    """Compile a file on each core, where setuptools would take one library's files in turn."""
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        return list(pool.map(lambda source: compile_files([source], **options)[0], sources))
 
 
 class BuildKernels(build_ext):
@@ -18,6 +27,8 @@ class BuildKernels(build_ext):
             kernels.sources, output_dir=self.build_temp
         )
         self.force, self.parallel = True, None
+        if sys.platform != "win32":  # MSVC sets itself up in its first call, which threads cannot share
+            self.compiler.compile = partial(compile_in_parallel, self.compiler.compile)
         super().build_extensions()
 
     def get_ext_filename(self, fullname: str) -> str:
