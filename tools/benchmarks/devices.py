@@ -57,7 +57,7 @@ def sizes(run: Run) -> str:
         archives = [run.scratch / f"{folder}-{path.name}.ecgz" for path in paths]
         source, xz, ours = np.sum(run.map(_sizes, paths, flags, archives), axis=0)
         rows.append([title, len(paths), f"{source:,}", f"{xz:,}", f"{ours:,}", f"{ours / xz:.2f}"])
-    return table(["Format", "Files", "Bytes", "xz -9", "ecgz", "Beside xz"], rows)
+    return table(["Format", "Files", "Bytes", "xz -9", "ecgz", "Relative to xz"], rows)
 
 
 def _as_wfdb(path: Path, folder: Path) -> list[Path]:

@@ -41,7 +41,7 @@ def _sizes(header: Path) -> dict[str, int]:
 
 
 def sizes(run: Run) -> str:
-    columns, headings = [], ["Bits a sample (beside FLAC)"]
+    columns, headings = [], ["Bits a sample (relative to FLAC)"]
     for title, folders in SETS.items():
         records = run.map(_sizes, run.headers(*folders))
         totals = {name: sum(record[name] for record in records) for name in records[0]}

@@ -102,7 +102,7 @@ def speed(run: Run) -> str:
         [name, f"{seconds:.2f}", f"{seconds / figures[0, 0]:.2f}", f"{memory:.0f}"]
         for name, (seconds, memory) in zip(commands, figures, strict=True)
     ]
-    return with_machine(table(["Command", "Seconds", "Beside `decode`", "Peak MiB"], rows))
+    return with_machine(table(["Command", "Seconds", "Relative to `decode`", "Peak MiB"], rows))
 
 
 SECTIONS = {

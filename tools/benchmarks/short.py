@@ -86,7 +86,7 @@ def resting(run: Run) -> str:
         )
         for name, (size, *times) in zip(stores, figures, strict=True)
     )
-    return with_machine(table(("A record (beside FLAC)", "Bytes", "Write", "Read"), rows))
+    return with_machine(table(("A record (relative to FLAC)", "Bytes", "Write", "Read"), rows))
 
 
 SECTIONS = {"resting": ("benchmarks.md", resting)}

@@ -62,7 +62,9 @@ def day(run: Run) -> str:
     for name, (*seconds, memory, bits) in zip(commands, figures, strict=True):
         times = [f"{own:.1f} s ({own / flac:.2f})" for own, flac in zip(seconds, figures[0, :2], strict=True)]
         rows.append([name, f"{bits:.2f}", *times, f"{memory:.0f}"])
-    return with_machine(table(["Time (beside FLAC)", "Bits a sample", "Encode", "Decode", "Peak MiB"], rows))
+    return with_machine(
+        table(["Time (relative to FLAC)", "Bits a sample", "Encode", "Decode", "Peak MiB"], rows)
+    )
 
 
 SECTIONS = {"speed": ("benchmarks.md", day)}

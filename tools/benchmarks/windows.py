@@ -91,7 +91,11 @@ def _monitor(run: Run) -> str:
     ]
     hours = record.sig_len / record.fs / 3600
     return table(
-        [f"MIMIC-IV, {hours:.1f} h of {record.n_sig} signals", "Bits a sample", "A window (beside wfdb)"],
+        [
+            f"MIMIC-IV, {hours:.1f} h of {record.n_sig} signals",
+            "Bits a sample",
+            "A window (relative to wfdb)",
+        ],
         rows,
     )
 
@@ -111,7 +115,7 @@ def _by_length(run: Run) -> str:
     rows = [
         [name, f"{taken:.1f} ms ({taken / times[0]:.2f})"] for name, taken in zip(lengths, times, strict=True)
     ]
-    return table(["Two MIT-BIH records, repeated", "A window (beside the hour's)"], rows)
+    return table(["Two MIT-BIH records, repeated", "A window (relative to the hour's)"], rows)
 
 
 def windows(run: Run) -> str:
