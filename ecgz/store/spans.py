@@ -16,6 +16,7 @@ _WINDOW_STEP = 1 << 10
 _LEAST_WINDOW = 1 << 12  # a shorter block costs more time and bits for each sample,
 _MOST_WINDOW_VALUES = 1 << 25  # so a window of very many leads may grow up to this
 _EXACT_SPAN = 1 << 18  # a window reads its span's whole model, and a longer lossless span saves no bytes
+_LONG_TRACK = 1 << 24  # from here on spans are twice that, as each takes some milliseconds to fit
 
 
 def group_track(record: Record, group: ChannelGroup) -> Track:
@@ -70,7 +71,7 @@ def cut_into_spans(record: Record, groups: Sequence[ChannelGroup], is_exact: boo
         _, first, track = members[0]
         step, is_wide = codecs.span_length(track), len(members) > 1
         if is_exact:
-            step = min(step, _EXACT_SPAN)
+            step = min(step, 2 * _EXACT_SPAN if first.length >= _LONG_TRACK else _EXACT_SPAN)
         if is_wide:
             step = min(step, _window_length(len(record.tracks[first.track].leads)))
         for start in range(0, first.length, max(1, step)):

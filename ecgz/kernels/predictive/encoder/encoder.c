@@ -8,6 +8,7 @@
 #include "rounding.h"
 
 enum { MOST_RAW_BYTES = 5 }; /* for one sample */
+enum { EXCERPT = 1 << 16 };
 
 typedef struct {
     uint8_t *raw;
@@ -107,6 +108,38 @@ static int64_t write_slices(Block *block, Output output) {
     return size;
 }
 
+/* Of each of the `series`, a stretch from the middle of every eighth of the block. */
+static void *gathered(const Block *block, const void *series, int64_t count, int64_t item_bytes) {
+    const int64_t bytes = EXCERPT / MAX_LANES * item_bytes, eighth = block->length / MAX_LANES;
+    const uint8_t *from = (const uint8_t *)series + (eighth - EXCERPT / MAX_LANES) / 2 * item_bytes;
+    uint8_t *items = NEW(block->arena, uint8_t, count * MAX_LANES * bytes);
+    for (int64_t at = 0; at < count * MAX_LANES; at++)
+        memcpy(items + at * bytes,
+               from + (at / MAX_LANES * block->length + at % MAX_LANES * eighth) * item_bytes, (size_t)bytes);
+    return items;
+}
+
+/* Fits the filters that slices share. A very long block is fitted on an excerpt, which stays in the cache. */
+static void fit_shared_filters(Block *block, const Round *rounds) {
+    void *mark = block->arena->newest;
+    Block *fitted = slice_of(block, 0, block->length < 4 * EXCERPT ? block->length : EXCERPT);
+    if (fitted->length < block->length) {
+        fitted->stride = EXCERPT, fitted->pair_cost *= EXCERPT / (double)block->length;
+        for (int64_t number = 0; number < block->predicted_count; number++)
+            fitted->predicted[number]->codes =
+                gathered(block, block->predicted[number]->codes, 1, sizeof(int32_t));
+        if (block->phases) {
+            fitted->template_signal =
+                gathered(block, block->template_signal, block->lead_count, sizeof(int32_t));
+            fitted->phases = gathered(block, block->phases, 1, 1);
+        }
+    }
+    pass_over_leads(fitted, rounds, 1);
+    for (int64_t number = 0; number < block->predicted_count; number++)
+        block->predicted[number]->filter = fitted->predicted[number]->filter;
+    free_since(block->arena, mark);
+}
+
 /* Writes a block whose structure has been found. Returns its size, or ECGZ_NO_ROOM. */
 int64_t encode_predictive(Block *block, Output output) {
     choose_rounding_contexts(block);
@@ -117,10 +150,11 @@ int64_t encode_predictive(Block *block, Output output) {
         const Round *rounds = choose_effort(block, output.level, output.fs);
         code_layout(block);
         make_weights(block);
-        void *mark = block->arena->newest;
-        code = pass_over_leads(block, rounds, output.slices);
+        if (output.slices)
+            fit_shared_filters(block, rounds);
+        else
+            code = pass_over_leads(block, rounds, 0);
         code_filters(block);
-        if (output.slices) free_since(block->arena, mark);
     }
     return output.slices ? write_slices(block, output) : write_samples(block, code, output);
 }
