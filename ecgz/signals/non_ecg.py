@@ -16,7 +16,7 @@ from ecgz.record import Signal, Track
 
 _USUAL_MICROVOLTS = 5.0  # in a count of a lead that has no gain
 _OVERLOAD_RANGES = 3  # beyond the other values
-_RAIL_MICROVOLTS, _RAIL_SECONDS = 2500, 0.2  # from the other values; a clipped complex is briefer
+_RAIL_MICROVOLTS, _RAIL_SECONDS = 2500, 0.2  # the jump; a clipped complex is briefer
 _PULSE_MICROVOLTS = 400, 2600  # standards ask for 1 mV, and machines halve or double it
 _PULSE_SECONDS = 0.06, 0.6
 _EDGE_SECONDS = 0.008  # from a pulse's foot to its top
@@ -48,14 +48,18 @@ def _is_held(samples: Samples, track: Track) -> bool:
 
 
 def _rails(row: Samples, lead: Signal) -> Iterator[tuple[int, int]]:
-    """Yield the long runs in which an amplifier is saturated, at a lead's least or greatest value."""
+    """Yield the long runs at a lead's least or greatest value that it jumps to or from."""
     valid = row if lead.invalid is None else row[row != lead.invalid]
     least = max(_PADDING_SAMPLES, round(_RAIL_SECONDS * lead.fs))
+    edge = max(1, round(_EDGE_SECONDS * lead.fs))
     for rail in (valid.min(), valid.max()) if len(valid) else ():
         if least <= np.count_nonzero(is_held := row == rail) < len(valid):
             runs = np.flatnonzero(np.diff(is_held, prepend=False, append=False)).reshape(-1, 2)
-            if abs(np.median(valid[valid != rail]) - rail) >= _counts(_RAIL_MICROVOLTS, lead):
-                yield from runs[runs[:, 1] - runs[:, 0] >= least].tolist()
+            for start, stop in runs[runs[:, 1] - runs[:, 0] >= least].tolist():
+                about = [int(row[at]) for at in (start - edge, stop - 1 + edge) if 0 <= at < len(row)]
+                jumps = [abs(value - int(rail)) for value in about if value != lead.invalid]
+                if max(jumps, default=0) >= _counts(_RAIL_MICROVOLTS, lead):
+                    yield start, stop
 
 
 def _leading(flags: Mask) -> int:

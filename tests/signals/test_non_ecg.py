@@ -185,3 +185,10 @@ def test_a_batch_reads_them_as_an_archive_does(tmp_path):
     options = {"leads": OPTIONS["names"], "units": "mV", "dtype": "float32"}
     batch = ecgz.Collection(tmp_path).read([0], **options)
     np.testing.assert_array_equal(batch[0], ecgz.open(tmp_path / "a.ecgz").read(**options))
+
+
+def test_an_artefact_that_drifts_into_saturation_is_part_of_the_signal():
+    drift = 3000 * np.exp(-(((np.arange(len(CLEAN)) - 2000) / 400) ** 2))
+    samples = np.minimum(CLEAN[:, 0] + drift, 2047).astype(np.int32)
+    track = Track((Signal("II", FS, len(samples), "mV", 200),), (Placement(0),))
+    assert find_non_ecg(samples[None], track, [0]) is None
