@@ -144,6 +144,7 @@ def test_literal_bytes_that_no_chunk_holds_are_an_error(small):
 
 
 def test_blocks_that_changed_places_are_not_read_by_the_index(indexed):
+    indexed = rebuilt(indexed)  # so that its head is that of the copy with the other index
     first, second = entries_of(indexed, "blocks")[:2]
     one, two = (slice(each.offset, each.offset + each.size) for each in (first, second))
     swapped = indexed[: one.start] + indexed[two] + indexed[one] + indexed[two.stop :]
