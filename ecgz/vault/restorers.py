@@ -13,7 +13,7 @@ from ecgz.vault.members import Member, PlacedPack, record_name
 from ecgz.vault.packs.layout import Kind
 
 _PLAIN = (Kind.FILE, Kind.LINK, Kind.KEPT_ARCHIVE)
-_WITH_COMPANIONS = ("wfdb", "edf", "bdf")  # a record of another format has only the file that names it
+_WITH_COMPANIONS = ("wfdb", "edf")  # a record of another format has only the file that names it
 
 
 def folders_above(path: str) -> Iterator[str]:
