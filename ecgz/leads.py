@@ -57,12 +57,12 @@ class LeadName(NamedTuple):
 
     @property
     def is_beat(self) -> bool:
-        """Whether it is a median or another representative beat, and no rhythm."""
+        """Tell whether it is a median or another representative beat, and no rhythm."""
         return bool(_BEAT.search(self.label))
 
     @property
     def is_modified(self) -> bool:
-        """Whether the electrodes were on the torso, as for MLII."""
+        """Tell whether the electrodes were on the torso, as for MLII."""
         return self.before.casefold().endswith("ml")
 
 
@@ -78,7 +78,7 @@ def bare_name(title: str) -> str:
 
 
 def is_lead_word(word: str) -> bool:
-    """Whether a word alone names a lead and can hardly mean anything else, as "aVR", "v2" and "MLII" do."""
+    """Tell whether a word alone names a lead and can hardly mean anything else, as "aVR" and "v2" do."""
     return bool(_UNMISTAKABLE.fullmatch(word))
 
 
@@ -110,7 +110,7 @@ def split_lead_name(name: str) -> LeadName | None:
 
 
 def is_ecg_lead(name: str) -> bool:
-    """Whether a name is a lead's with no label, and could not as well be an accelerometer's X."""
+    """Tell whether a name is a lead's with no label, and could not as well be an accelerometer's X."""
     found = split_lead_name(name)
     return bool(found and not found.label and (_UNMISTAKABLE.search(name) or _CHEST.fullmatch(name.strip())))
 
@@ -131,5 +131,5 @@ def lead_key(name: str) -> str:
 
 
 def is_same_lead(name: str, earlier: str) -> bool:
-    """Whether a reader's name is an earlier release's, which may differ in case or say "lead 131" for ES."""
+    """Tell whether a reader's name is an earlier release's, but for case or "lead 131" for ES."""
     return earlier.casefold() in (name.casefold(), f"lead {LEAD_CODES.get(name)}")

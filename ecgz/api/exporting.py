@@ -49,16 +49,16 @@ class Export(NamedTuple):
 
     @property
     def is_whole(self) -> bool:
-        """Whether every stored sample is asked for."""
+        """Tell whether every stored sample is asked for."""
         return self.start is None and self.stop is None and self.leads is None
 
     def names_a_file(self, to: str) -> bool:
-        """Whether the output is no folder and has an ending, which for WFDB's many files must be .hea."""
+        """Tell whether the output is no folder and has an ending, which for WFDB's files must be .hea."""
         ending = Path(self.output).suffix.lower()
         return not is_folder(self.output) and (ending in ENDINGS[to] or (bool(ending) and to != "wfdb"))
 
     def restores_files_of(self, source: Source) -> bool:
-        """Whether the source's own files are what is asked for."""
+        """Tell whether the source's own files are what is asked for."""
         is_own = self.to is None or (self.to == source.format and not self.names_a_file(self.to))
         has_files = any(not file.is_annotation for file in source.files)
         return self.is_whole and is_own and has_files and not self.signals_only

@@ -36,7 +36,7 @@ class _Abandoned(BaseException):
 
 
 def check_wanted() -> None:
-    """In a thread of a pool, stop if the pool's `with` block has ended."""
+    """Stop a pool's thread if the pool's `with` block has ended."""
     if (ended := getattr(_worker, "ended", None)) and ended.is_set():
         raise _Abandoned
 

@@ -147,7 +147,7 @@ def _stored_cells(pack: Pack) -> list[list[str]] | None:
 
 
 def stored_columns(pack: Pack, wanted: Collection[str]) -> dict[str, list[Any]]:
-    """Those of the wanted columns that a pack's catalogue has, with a value for each of its records."""
+    """Return the wanted columns that a pack's catalogue has, with a value for each of its records."""
     if (cells := _stored_cells(pack)) is None:
         return {}
     columns = {title: values for title, *values in zip(*cells, strict=True)}

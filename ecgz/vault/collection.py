@@ -34,7 +34,7 @@ Many: TypeAlias = slice | list[Any] | tuple[Any, ...] | range | NDArray[Any]  # 
 
 
 def _is_many(key: object) -> bool:
-    """Whether a key is a slice or a list. A name is neither, nor an array of no dimensions."""
+    """Tell whether a key is a slice or a list. A name is neither, nor an array of no dimensions."""
     is_list = isinstance(key, Iterable) and not isinstance(key, str | bytes) and getattr(key, "ndim", 1) > 0
     return is_list or isinstance(key, slice)
 
@@ -111,19 +111,19 @@ class Collection(Sequence[Archive]):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """What may make the collection other than was meant, such as a pack that is gone."""
+        """Return what may make the collection other than was meant, such as a pack that is gone."""
         return *self._warnings, *self._found.warnings
 
     @cached_property
     def _numbers(self) -> Indices:
-        """For each record, its archive's number in the vault."""
+        """Return the number in the vault of each record's archive."""
         counts = np.ones(len(self._vault), np.int64)
         counts[list(self._stacks)] = [len(stack.records) for stack in self._stacks.values()]
         return np.repeat(np.arange(len(counts)), counts)
 
     @cached_property
     def _places(self) -> Indices:
-        """For each record, its number within its archive."""
+        """Return each record's number within its archive."""
         return np.arange(len(self._numbers)) - np.searchsorted(self._numbers, self._numbers)
 
     def _records(self) -> Iterator[tuple[int, Inner | None]]:
@@ -132,7 +132,7 @@ class Collection(Sequence[Archive]):
 
     @cached_property
     def names(self) -> list[str]:
-        """Each archive's path in its vault without the ending, as "ludb/7", or "exams:12" in a stack."""
+        """Return each path in the vault without its ending, as "ludb/7", or "exams:12" in a stack."""
         names = self._vault.names
         return [
             f"{names[number]}:{inner.name}" if inner else names[number] for number, inner in self._records()
@@ -217,7 +217,7 @@ class Collection(Sequence[Archive]):
         return number % len(self)
 
     def _positions(self, keys: Any) -> Indices:
-        """Where the records of a slice, a mask, or numbers and names lie."""
+        """Return where the records of a slice, a mask, or numbers and names lie."""
         if isinstance(keys, slice):
             return np.arange(*keys.indices(len(self)))
         if hasattr(keys, "__array__"):  # NumPy, pandas and torch
@@ -248,7 +248,7 @@ class Collection(Sequence[Archive]):
         out: NDArray[Any] | None = None,
         **options: Unpack[ReadKeywords],
     ) -> NDArray[Any]:
-        """What `Archive.read` gives for each of some records, or all, in shape (records, samples, leads).
+        """Return what `Archive.read` gives for some records, or all, in shape (records, samples, leads).
 
         `records` are numbers or names, a slice or a mask. They must agree in whichever of the leads, rate,
         length and units is not asked for. `out` is an array to fill, whose type is then the default `dtype`.

@@ -25,7 +25,7 @@ class _Kept(NamedTuple):
 
 
 def _version(member: Member) -> tuple[float, ...]:
-    """What differs once an archive must be opened again: after a fork, and when it may have changed."""
+    """Return what differs once an archive must be opened again: after a fork, or if it may have changed."""
     path = member.home.path if isinstance(member.home, PackFile) else local_path(member.home)
     if path is None:
         return os.getpid(), time.monotonic() // _TRUSTED_SECONDS

@@ -72,7 +72,7 @@ def described(layout: bytes) -> Source | None:
 
 
 def _holds_counts(source: Source) -> bool:
-    """Whether an array is one record of integers, since floats are restored to the last bit in Python."""
+    """Tell whether an array is one record of integers, as floats are restored to the last bit in Python."""
     from ecgz.formats.arrays.restore import signal_arrays
 
     return all(array.records == 1 and not array.is_float for array in signal_arrays(source))

@@ -36,7 +36,7 @@ def _is_within(path: str, folder: str) -> bool:
 
 
 def _moves_with(link: str, root: str) -> bool:
-    """Whether a link's target does not depend on where the tree lies, or on the name of its top."""
+    """Tell whether a link's target does not depend on where the tree lies, or on the name of its top."""
     target = Path(os.path.relpath(Path(link).parent.resolve(), root), os.readlink(link))
     return not target.is_absolute() and Path(os.path.normpath(target)).parts[:1] != (os.pardir,)
 

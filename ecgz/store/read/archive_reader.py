@@ -61,7 +61,7 @@ class ArchiveReader:
         salvage: bool = False,
         container: Container | None = None,
     ) -> None:
-        """`container` is that of an earlier reader of the same open file, and spares reading its ends."""
+        """Open an archive. An earlier reader's `container` of the same file spares reading its ends."""
         self.label, threads = label_of(location), thread_count(threads, MOST_THREADS)
         path = local_path(location) or getattr(location, "outer_path", None)
         self.paths = (path,) if path else ()  # the file on disk that holds the archive

@@ -31,7 +31,7 @@ class Clashes:
         return self._decoded[member.label]
 
     def _contents(self, path: str) -> dict[str, bytes | str | None]:
-        """What each member restores at a path, by the member's label."""
+        """Return what each member restores at a path, by the member's label."""
         copies = (self._copies(member).get(path) for member in self._restorers.of([path]))
         return {copy.holder: copy.content for copy in copies if copy and not copy.is_indirect}
 

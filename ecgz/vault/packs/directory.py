@@ -29,7 +29,7 @@ class End(NamedTuple):
 
     @property
     def is_own(self) -> bool:
-        """Whether these are the records that ecgz writes for this directory, with its checksum."""
+        """Tell whether these are the records that ecgz writes for this directory, with its checksum."""
         return self.records.startswith(layout.end_records(self.members, self.offset, self.directory))
 
 
@@ -56,7 +56,10 @@ def entries_in(directory: bytes) -> Iterator[Entry]:
 
 
 def _is_rewritten(end: End, entries: list[Entry], gaps: list[range]) -> bool:
-    """Whether a ZIP tool wrote this directory after ecgz's members. No damage makes one that looks so."""
+    """Tell whether a ZIP tool wrote this directory after ecgz's members.
+
+    No damage makes one that looks so.
+    """
     if not end.records.startswith(layout.END64_MAGIC):  # which ecgz always writes
         return True
     if gaps or not entries or entries[-1].kind != Kind.CATALOGUE:
@@ -138,7 +141,7 @@ class Pack:
         return blake2b(self._directory, digest_size=16).hexdigest()
 
     def is_current(self) -> bool:
-        """Whether the file still has the directory that was read, as it has until something replaces it."""
+        """Tell whether the file still has the directory that was read, as it has until it is replaced."""
         with closing(open_storage(self.file.location)) as storage:
             end = find_end(storage)
         return end is not None and end.directory == self._directory

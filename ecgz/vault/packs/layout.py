@@ -169,7 +169,7 @@ def central_header(entry: Entry) -> bytes:
 
 
 def end_records(count: int, offset: int, directory: bytes | bytearray) -> bytes:
-    """What follows a directory of `count` entries that starts at `offset`."""
+    """Return what follows a directory of `count` entries that starts at `offset`."""
     size, counts = len(directory), [min(count, _FULL16)] * 2
     versions = (_UNIX << 8) | _VERSION, _VERSION
     return (

@@ -39,7 +39,10 @@ def parts_of(storage: Storage) -> Iterator[bytes]:
 
 
 def is_sound(stored: Storage, entry: Entry, threads: int | None) -> bool:
-    """Whether stored bytes are the member's. An archive is decoded, as its CRC-32 tells only its shape."""
+    """Tell whether stored bytes are the member's.
+
+    An archive is decoded, as its CRC-32 tells only its shape.
+    """
     try:
         deque(checked_content(stored, entry), 0)
         if entry.kind in (Kind.RECORD, Kind.EXTRA_RECORD) and entry.method != DEFLATED:
@@ -97,7 +100,7 @@ def _spliced_deflate(base: bytes, versions: Sequence[bytes], offset: int) -> Ite
 
 
 def _searched(versions: Sequence[bytes], entry: Entry, offset: int) -> Iterator[tuple[bytes, float]]:
-    """What merging and flipping make of the versions, with the doubt of each."""
+    """Yield what merging and flipping make of the versions, with the doubt of each."""
     if len(base := consensus(versions)) != entry.stored_size:
         return
     whole = [each for each in dict.fromkeys([base, *versions]) if len(each) == len(base)]

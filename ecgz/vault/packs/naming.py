@@ -18,7 +18,7 @@ _LEAST_IDENTIFIER = 10_000  # packs whose numbers are all as high are named by s
 
 
 def set_aside_stem(name: str) -> str | None:
-    """`ward.replaced` for `ward.replaced.zip`, which `pack --force` replaced and kept; else None."""
+    """Return `ward.replaced` for `ward.replaced.zip`, which `pack --force` replaced and kept; else None."""
     return match[1] if (match := _SET_ASIDE.fullmatch(name)) else None
 
 
@@ -48,7 +48,7 @@ class PackNames:
         return f"{self._stem}-{number:05}{self._ending}" if self.is_split else self.output
 
     def includes(self, path: str) -> bool:
-        """Whether a file of the tree is one of these packs, or one of them that was set aside."""
+        """Tell whether a file of the tree is one of these packs, or one of them that was set aside."""
         own = local_path(self.output)
         if own is None or not self._with_aside.fullmatch(path.rpartition(os.sep)[2]):
             return False
@@ -75,7 +75,7 @@ def _runs(numbers: Iterable[int]) -> Iterator[list[int]]:
 
 
 def _series_among(names: Iterable[str]) -> Iterator[tuple[str, str, set[int]]]:
-    """Each series: what precedes and follows the number in its names, and its numbers."""
+    """Yield each series: what precedes and follows the number in its names, and its numbers."""
     found: dict[tuple[str, str], dict[str, set[int]]] = {}
     for match in filter(None, map(_NUMBERED.fullmatch, map(label_of, names))):
         folders = found.setdefault((match["stem"], match["ending"]), {})

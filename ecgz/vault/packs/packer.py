@@ -112,7 +112,10 @@ class Packer:
         self._last_warnings: list[str] = []
 
     def _is_output(self, inputs: set[str], path: str) -> bool:
-        """Whether a file of the tree is an earlier run's pack or index. No other may have a pack's name."""
+        """Tell whether a file of the tree is an earlier run's pack or index.
+
+        No other may have a pack's name.
+        """
         if not self._names.includes(path):
             return path.endswith(INDEX_NAME) and is_index_beside(self._names.output, path)
         if identity_of(path) in inputs or not is_own_pack(path):
@@ -120,7 +123,7 @@ class Packer:
         return True
 
     def _reserved_names(self) -> dict[str, set[str]]:
-        """For each place, the names of the tree that one of the pack's own could clash with."""
+        """Return for each place the names of the tree that one of the pack's own could clash with."""
         reserved: dict[str, set[str]] = {folder.place: set() for folder in self._tree.folders}
         for folder in self._tree.folders:
             above, _, own = folder.place.rpartition("/")
@@ -205,7 +208,7 @@ class Packer:
         return [member for member in members if member and member.kind == Kind.FILE]
 
     def _is_held_as_files(self, folder: TreeFolder, task: Task, encoded: Encoded) -> bool:
-        """Whether finished packs have every file of a recording as it is now, which is not stored twice."""
+        """Tell whether finished packs have every file of a recording as it is now, so none is added."""
         if encoded.earlier or not (task.is_kept_plain and encoded.content):
             return False
         names = encoded.files or (Path(task.path).name,)

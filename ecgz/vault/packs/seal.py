@@ -66,7 +66,7 @@ def _resealed(stored: Storage, flip: tuple[int, int]) -> Iterator[bytes]:
 
 
 def unflipped(stored: Storage) -> Iterator[Callable[[], Iterator[bytes]]]:
-    """Each stream with an intact seal that differs from a damaged one in one bit."""
+    """Yield each stream with an intact seal that differs from a damaged one in one bit."""
     if (syndrome := _syndrome(stored)) is not None:
         flips = flipped_bits(syndrome, stored.size - _SEAL_BYTES) if syndrome else [(-1, 0)]
         yield from (partial(_resealed, stored, flip) for flip in flips)

@@ -59,7 +59,7 @@ def _source_file(path: str, name: str, stays_link: bool) -> SourceFile:
 
 
 def _steps(path: str) -> Iterator[tuple[str, str]]:
-    """Each folder in which a name is looked up on the way to a file, through links, with that name's path."""
+    """Yield each folder searched on the way to a file, through links, with the path looked up in it."""
     folder, names, links = "", list(Path(path).parts), 0
     while names and links <= _MOST_LINKS:
         step = os.path.join(folder, name := names.pop(0))
@@ -107,7 +107,7 @@ class Snapshot:
         return ["/".join(parts[start:]) for start in range(len(parts), -1, -1)]
 
     def encloses(self, name: str) -> bool:
-        """Whether deleting the source would take a file with it, or a link or a folder on the way there."""
+        """Tell whether deleting the source would take a file with it, or a link or folder on its way."""
         return any(
             _identity(folder, follow=True) in self._folders
             and (self.is_folder or _identity(step, follow=False) in self._named)
