@@ -80,6 +80,9 @@ class Placement(NamedTuple):
     start: int = 0  # negative under skew
 
 
+_USUAL_PLACEMENTS = tuple(map(Placement, range(16)))
+
+
 class Track(NamedTuple):
     """Leads of one rate and length, in stored order, that are coded together."""
 
@@ -93,6 +96,12 @@ class Track(NamedTuple):
     @property
     def length(self) -> int:
         return self.leads[0].length
+
+    @classmethod
+    def of(cls, signals: tuple[Signal, ...]) -> "Track":
+        """Make the track of a record that has just these signals, all of one rate and length."""
+        others = map(Placement, range(len(_USUAL_PLACEMENTS), len(signals)))
+        return cls(signals, (*_USUAL_PLACEMENTS[: len(signals)], *others))
 
 
 class Segment(NamedTuple):
@@ -116,6 +125,8 @@ class Record:
     @classmethod
     def of(cls, name: str, signals: tuple[Signal, ...]) -> "Record":
         """Make a record without segments or skew, with one track for each rate and length."""
+        if len({(signal.fs, signal.length) for signal in signals}) == 1:
+            return cls(name, signals, (Track.of(signals),))
         groups: dict[tuple[float, int], list[int]] = {}
         for index, signal in enumerate(signals):
             groups.setdefault((signal.fs, signal.length), []).append(index)
@@ -128,8 +139,7 @@ class Record:
     @cached_property
     def is_plain(self) -> bool:
         """Tell whether the record has one track, whose leads are its signals, in order and without skew."""
-        in_order = tuple(map(Placement, range(len(self.signals))))
-        return self.tracks == (Track(self.signals, in_order),)
+        return self.tracks == (Track.of(self.signals),)
 
     @property
     def sample_count(self) -> int:

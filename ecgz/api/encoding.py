@@ -2,8 +2,8 @@
 
 import io
 import os
-from collections.abc import Iterator
-from contextlib import AbstractContextManager, ExitStack, closing, contextmanager, nullcontext
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any, NamedTuple, Unpack
@@ -36,10 +36,6 @@ from ecgz.system.outputs import is_plain_name
 from ecgz.system.threads import Progress, thread_count
 
 BOUND_OPTIONS = ("preset", "prd", "prdn", "rms", "max_error", "cr")
-
-
-class _OwnBuffer(io.BytesIO):
-    """An output that nobody sees unless encoding ends well, so that it needs no staging."""
 
 
 def _checked(source: Source, request: Request) -> Source:
@@ -120,8 +116,6 @@ def _target(source: Source, output: Target | None) -> Target:
 def _staged(
     given: Recording, source: Source, target: Target, force: bool
 ) -> AbstractContextManager[IO[bytes]]:
-    if isinstance(target, _OwnBuffer):
-        return nullcontext(target)
     require_distinct(given, target)
     if not force:
         refuse_to_replace(target, source)
@@ -173,10 +167,19 @@ class Encoding(NamedTuple):
     source: Source
 
 
+class _Task(NamedTuple):
+    """An input that is open and can be encoded as asked."""
+
+    source: Source
+    origin: Origin
+    write: Callable[[IO[bytes]], Written]
+    statuses: Statuses
+    force: bool
+
+
 @contextmanager
-def encoding(
+def _task(
     source: Recording,
-    output: Target | None,
     *,
     level: Level = "default",
     codec: Method = "auto",
@@ -189,8 +192,7 @@ def encoding(
     force: bool = False,
     progress: Progress | None = None,
     **options: Any,
-) -> Iterator[Encoding]:
-    """Do what `encode` does, and keep the input open for a caller who has more to ask of it."""
+) -> Iterator[_Task]:
     bounds = Bounds.asked(**{name: options.pop(name, None) for name in BOUND_OPTIONS})
     thread_count(threads, 1)
     is_lossy = bool(bounds.given()) or codec == "vq"
@@ -205,13 +207,25 @@ def encoding(
             raise OptionError(
                 f"{opened.label}: a bound in microvolts needs the values' unit; {remedy} --units, such as mV"
             )
-        target = _target(opened, output)
-        with _staged(source, opened, target, force) as file:
+
+        def write(file: IO[bytes]) -> Written:
             written = write_archive(
                 opened, file, bounds if is_lossy else None, settings, threads, progress, origin, beat_index
             )
             require_unchanged(statuses)
-        yield Encoding(_report(opened, written, target, origin, statuses), opened)
+            return written
+
+        yield _Task(opened, origin, write, statuses, force)
+
+
+@contextmanager
+def encoding(source: Recording, output: Target | None, **options: Any) -> Iterator[Encoding]:
+    """Do what `encode` does, and keep the input open for a caller who has more to ask of it."""
+    with _task(source, **options) as task:
+        target = _target(task.source, output)
+        with _staged(source, task.source, target, task.force) as file:
+            written = task.write(file)
+        yield Encoding(_report(task.source, written, target, task.origin, task.statuses), task.source)
 
 
 def _metadata(source: Source) -> tuple[Metadata, list[str]]:
@@ -223,8 +237,7 @@ def _metadata(source: Source) -> tuple[Metadata, list[str]]:
 
 
 def _report(source: Source, written: Written, target: Target, origin: Origin, statuses: Statuses) -> Report:
-    is_unseen = isinstance(target, _OwnBuffer)  # `compress` returns no report
-    metadata, doubts = (None, []) if is_unseen else _metadata(source)
+    metadata, doubts = _metadata(source)
     has_other_bytes = source.repacked and statuses
     return report_on(
         source,
@@ -248,6 +261,7 @@ def _report(source: Source, written: Written, target: Target, origin: Origin, st
 
 def compress(source: Recording, **options: Any) -> bytes:
     """The archive as bytes, with no file written. It takes what `encode` takes; an array needs `fs`."""
-    buffer = _OwnBuffer()
-    encode(source, buffer, **options)
+    with _task(source, **options) as task:
+        task.source.audit = list  # only a report could show its warnings
+        task.write(buffer := io.BytesIO())
     return buffer.getvalue()

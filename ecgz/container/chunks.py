@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import IO, Any, NamedTuple
 
-from construct import Byte, If, IfThenElse, RepeatUntil, Struct, len_, list_, obj_, this
+from construct import Byte, If, Struct, this
 
 from ecgz.container import limits
 from ecgz.container.fields import (
@@ -14,8 +14,6 @@ from ecgz.container.fields import (
     ConstructType,
     Counted,
     Field,
-    HasMore,
-    Rest,
     Round,
     Varint,
     build,
@@ -102,32 +100,39 @@ class Prefix(NamedTuple):
     chunk_size: int
 
 
-_IS_LOCATED = (this.kind >= LOCATED_KINDS.start) & (this.kind < LOCATED_KINDS.stop)
-_HAS_RANGE = _IS_LOCATED | (this.kind == int(Kind.LITERALS))
-_IS_LAST_SECTION = (obj_.tag < _MORE) | (len_(list_) > _MORE)  # of so many, two must have one tag
+def _read_sections(stream: IO[bytes]) -> dict[int, bytes]:
+    sections, tag = {}, stream.read(1)
+    while tag:
+        if (number := tag[0] & ~_MORE) in sections:
+            raise ArchiveError("a list of sections is malformed")
+        is_last = tag[0] < _MORE
+        sections[number] = stream.read() if is_last else Counted.read(stream)
+        tag = b"" if is_last else take(stream, 1)
+    return sections
 
+
+def _write_sections(sections: Mapping[int, bytes]) -> bytes:
+    """Write the sections that are not empty. The longest goes last, where it needs no size."""
+    tags = [tag for _, tag in sorted([(len(data), tag) for tag, data in sections.items() if data])]
+    counted = [bytes([tag | _MORE]) + Counted.write(sections[tag]) for tag in tags[:-1]]
+    return b"".join([*counted, bytes(tags[-1:]), sections[tags[-1]]]) if tags else b""
+
+
+_IS_LOCATED = (this._params.kind >= LOCATED_KINDS.start) & (this._params.kind < LOCATED_KINDS.stop)
+_HAS_RANGE = _IS_LOCATED | (this._params.kind == int(Kind.LITERALS))
+
+# A chunk is a prefix, a body of the size that the prefix states, and a checksum.
 _PREFIX = Struct(
     "kind" / Byte,
     "size" / Varint,
     "guard" / If(this.size >= _GUARDED_SIZE, Byte),
-)
-_PLACE = Struct(
+).compile()
+_BODY = Struct(
     "group" / If(_IS_LOCATED & (this._params.groups > 1), Varint),
     "start" / If(_HAS_RANGE, Round),
     "length" / If(_HAS_RANGE, Round),
-)
-_SECTION = Struct(
-    "tag" / Byte,
-    "data" / IfThenElse(this.tag & _MORE, Counted, Rest),
-)
-_CHUNK = Struct(  # up to its checksum
-    *_PREFIX.subcons,
-    *_PLACE.subcons,
-    "has_sections" / HasMore,
-    "sections" / If(this.has_sections, RepeatUntil(_IS_LAST_SECTION, _SECTION)),
-)
-# A chunk is parsed whole, but built in parts, since its prefix states the size of the rest.
-_PREFIX, _PLACE, _SECTION, _CHUNK = (layout.compile() for layout in (_PREFIX, _PLACE, _SECTION, _CHUNK))
+    "sections" / Field(_read_sections, _write_sections),
+).compile()
 
 
 def too_new(what: str) -> ArchiveError:
@@ -180,18 +185,12 @@ def is_intact(encoded: bytes, seed: int) -> bool:
 def build_chunk(chunk: Chunk, seed: int, groups: Sequence[ChannelGroup] = ()) -> bytes:
     kind = chunk.kind
     ends_group = kind in LOCATED_KINDS and chunk.start + chunk.length == groups[chunk.group].length
-    # The longest section goes last, where it needs no size.
-    tags = [tag for _, tag in sorted((len(data), tag) for tag, data in chunk.sections.items() if data)]
     length = 0 if ends_group else chunk.length
-    place = {"kind": kind, "group": chunk.group, "start": chunk.start, "length": length}
-    parts = [build(_PLACE, place, groups=len(groups))]
-    for tag in tags:
-        parts.append(
-            build(_SECTION, {"tag": tag if tag == tags[-1] else tag | _MORE, "data": chunk.sections[tag]})
-        )
-    size = limits.require(sum(map(len, parts)), limits.CHUNK_BYTES, "bytes in a chunk")
-    body = b"".join([build(_PREFIX, {"kind": kind, "size": size, "guard": _guard(kind, size)}), *parts])
-    return body + zlib.crc32(body, seed).to_bytes(CHECKSUM_BYTES, "little")
+    fields = {"group": chunk.group, "start": chunk.start, "length": length, "sections": chunk.sections}
+    body = build(_BODY, fields, kind=kind, groups=len(groups))
+    size = limits.require(len(body), limits.CHUNK_BYTES, "bytes in a chunk")
+    checked = build(_PREFIX, {"kind": kind, "size": size, "guard": _guard(kind, size)}) + body
+    return checked + zlib.crc32(checked, seed).to_bytes(CHECKSUM_BYTES, "little")
 
 
 def _length_within(groups: Sequence[ChannelGroup], number: int, start: int, length: int) -> int:
@@ -216,11 +215,8 @@ def parse_chunk(encoded: bytes, groups: Sequence[ChannelGroup] = ()) -> Chunk:
         if kind < Kind.HEAD:
             return Chunk(kind)
         raise too_new(f"chunk kind {kind}")
-    fields = parse(_CHUNK, encoded[:-CHECKSUM_BYTES], "a chunk", groups=len(groups))
-    listed = fields["sections"] or ()
-    sections = {section["tag"] & ~_MORE: section["data"] for section in listed}
-    if len(sections) < len(listed):
-        raise ArchiveError("a list of sections is malformed")
+    fields = parse(_BODY, encoded[prefix.size : -CHECKSUM_BYTES], "a chunk", kind=kind, groups=len(groups))
+    sections = fields["sections"]
     sections.pop(ContainerSection.PADDING, None)
     group, start, length = fields["group"] or 0, fields["start"] or 0, fields["length"] or 0
     if kind in LOCATED_KINDS:

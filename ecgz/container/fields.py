@@ -147,12 +147,6 @@ def _write_text(text: str) -> bytes:
     return _write_varint(len(data)) + data
 
 
-def _has_more(stream: IO[bytes]) -> bool:
-    following = stream.read(1)
-    stream.seek(-len(following), io.SEEK_CUR)
-    return bool(following)
-
-
 Varint = Field(_read_varint, _write_varint)
 Signed = Field(lambda stream: _unfold(_read_varint(stream)), lambda value: _write_varint(_fold(value)))
 Round = Field(_read_round, _write_round)  # short for multiples of large powers of two
@@ -163,7 +157,6 @@ Counted = Field(
     lambda stream: take(stream, _read_varint(stream)), lambda data: _write_varint(len(data)) + data
 )
 Rest = Field(lambda stream: stream.read(), bytes)
-HasMore = Field(_has_more, lambda _: b"")  # takes no bytes, and says whether any follow
 
 
 def count_of(what: str, limit: int) -> Field:

@@ -5,7 +5,7 @@ It looks at the start of the signals, and at their middle only to confirm a fail
 
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import compress
 from typing import Any, NamedTuple
 
@@ -15,6 +15,7 @@ from ecgz.arrays import Floats
 from ecgz.caveats import Caveat, NonEcg
 from ecgz.formats.outliers import OVERLOAD_MICROVOLTS, usual_range
 from ecgz.formats.source import Source
+from ecgz.kernels.analysis.screening import levels_and_step
 from ecgz.leads import is_ecg_lead
 from ecgz.record import Signal
 
@@ -25,7 +26,7 @@ ROUND_LENGTH = 100  # rows; most recordings have a multiple
 _FASTEST_RECORDER = 50_000  # a sound card
 _WINDOW, _LEAST_SAMPLES = 4096, 128
 _MOST_LEADS = 64
-_SORTED = 512  # samples of a window that its swing is taken from
+_SORTED = 512  # samples of a window whose levels are counted
 _LEAST_LEVELS = 12  # fewer are a lead that is off
 _NOISY = 0.15  # a mean step of this share of the swing is noise
 _LEAST_RISES, _MOST_FALLS = 16, 0.1  # the falls are a share of the rises, as where a counter wraps
@@ -125,19 +126,19 @@ def _probe(source: Source) -> _Probe | None:
     return None
 
 
+@lru_cache(maxsize=256)
 def _is_named_as_ecg(name: str) -> bool:
     return is_ecg_lead(name) or bool(_ECG.search(name))
 
 
 def _swing(counts: Floats) -> float:
     """Return a lead's range without its extremes, which may be padding; or NaN if it is flat or noise."""
-    counts = counts[~np.isnan(counts)]
-    levels = np.unique(counts[:: 1 + len(counts) // _SORTED])
+    levels, mean_step = levels_and_step(counts)
     if len(levels) < _LEAST_LEVELS:
         return np.nan
     trimmed = 1 + len(levels) // 50
     swing = float(levels[-1 - trimmed] - levels[trimmed])
-    return swing if np.abs(np.diff(counts[:_SORTED])).mean() < _NOISY * swing else np.nan
+    return swing if mean_step < _NOISY * swing else np.nan
 
 
 def has_spikes(values: Floats) -> Any:

@@ -86,8 +86,13 @@ class Slot:
     initial: int = 0  # the value before the first difference, for DIFFERENCE8
 
 
+_USUAL_SLOTS = tuple(Slot(0, lead) for lead in range(16))
+
+
 def slots_in_order(track: int, leads: int) -> tuple[Slot, ...]:
     """Return the slots of one sample of each of a track's first leads."""
+    if not track and leads <= len(_USUAL_SLOTS):
+        return _USUAL_SLOTS[:leads]
     return tuple(Slot(track, lead) for lead in range(leads))
 
 

@@ -14,6 +14,7 @@ from ecgz.errors import EcgzError
 
 INT = ctypes.c_int64
 REAL = ctypes.c_double
+ADDRESS = ctypes.c_void_p  # takes bytes, a ctypes array, or what `address_of` gives
 _CACHE_LINE = 64
 
 _start_of: Callable[[Any], object] = (ctypes.c_char * 0).from_buffer
@@ -55,6 +56,11 @@ class _Bytes:
         if data is None or type(data) is bytes:
             return data
         return _start_of(data)
+
+
+def address_of(array: NDArray[np.uint8]) -> object:
+    """Return a writable array as an ADDRESS, which keeps it alive and is quicker to pass many times."""
+    return _start_of(array)
 
 
 def array_of(dtype: type[np.generic]) -> Any:

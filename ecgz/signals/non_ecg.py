@@ -9,9 +9,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from ecgz.arrays import Floats, Indices, Mask, Samples
+from ecgz.arrays import Floats, Mask, Samples
 from ecgz.formats.outliers import OVERLOAD_MICROVOLTS, usual_range
 from ecgz.formats.source import Source
+from ecgz.kernels.analysis.screening import extremes, plateaus
 from ecgz.record import Signal, Track
 
 _USUAL_MICROVOLTS = 5.0  # in a count of a lead that has no gain
@@ -40,26 +41,19 @@ def _overloads(row: Samples, lead: Signal) -> Mask | None:
     return None if usual is None else is_valid & ((row < usual[0]) | (row > usual[1]))
 
 
-def _is_held(samples: Samples, track: Track) -> bool:
-    """Tell by a quick look whether a lead may keep one value for as long as on a rail."""
-    probe = samples[:, :: max(1, int(_RAIL_SECONDS * track.fs / 5))]
-    is_same = probe[:, 1:] == probe[:, :-1]
-    return bool((is_same[:, :-3] & is_same[:, 1:-2] & is_same[:, 2:-1] & is_same[:, 3:]).any())
+def _rail_samples(lead: Signal) -> int:
+    return max(_PADDING_SAMPLES, round(_RAIL_SECONDS * lead.fs))
 
 
-def _rails(row: Samples, lead: Signal) -> Iterator[tuple[int, int]]:
-    """Yield the long runs at a lead's least or greatest value that it jumps to or from."""
-    valid = row if lead.invalid is None else row[row != lead.invalid]
-    least = max(_PADDING_SAMPLES, round(_RAIL_SECONDS * lead.fs))
+def _rails(row: Samples, lead: Signal, rail: int) -> Iterator[tuple[int, int]]:
+    """Yield the long runs at `rail`, a lead's least or greatest value, that it jumps to or from."""
     edge = max(1, round(_EDGE_SECONDS * lead.fs))
-    for rail in (valid.min(), valid.max()) if len(valid) else ():
-        if least <= np.count_nonzero(is_held := row == rail) < len(valid):
-            runs = np.flatnonzero(np.diff(is_held, prepend=False, append=False)).reshape(-1, 2)
-            for start, stop in runs[runs[:, 1] - runs[:, 0] >= least].tolist():
-                about = [int(row[at]) for at in (start - edge, stop - 1 + edge) if 0 <= at < len(row)]
-                jumps = [abs(value - int(rail)) for value in about if value != lead.invalid]
-                if max(jumps, default=0) >= _counts(_RAIL_MICROVOLTS, lead):
-                    yield start, stop
+    runs = np.flatnonzero(np.diff(row == rail, prepend=False, append=False)).reshape(-1, 2)
+    for start, stop in runs[runs[:, 1] - runs[:, 0] >= _rail_samples(lead)].tolist():
+        about = [int(row[at]) for at in (start - edge, stop - 1 + edge) if 0 <= at < len(row)]
+        jumps = [abs(value - rail) for value in about if value != lead.invalid]
+        if max(jumps, default=0) >= _counts(_RAIL_MICROVOLTS, lead):
+            yield start, stop
 
 
 def _leading(flags: Mask) -> int:
@@ -78,14 +72,11 @@ def _flat_counts(lead: Signal) -> float:
     return max(_counts(_FLAT_MICROVOLTS, lead), 2)
 
 
-def _pulse_tops(row: Samples, lead: Signal) -> Indices:
+def _pulse_tops(row: Samples, lead: Signal) -> list[int]:
     """Find the samples that might be on top of a pulse, by a quick look at a few."""
-    step = max(1, round(_PROBE_SECONDS * lead.fs))
-    probe = row[::step]
-    is_flat = np.abs(probe[1:] - probe[:-1]) <= int(min(_flat_counts(lead), 2**30))
-    is_high = np.abs(probe[4:-1] - probe[1:-4]) >= int(min(_counts(_PULSE_MICROVOLTS[0], lead), 2**30))
-    tops = (np.flatnonzero(is_high & is_flat[:-4] & is_flat[3:-1] & is_flat[4:]) + 4) * step
-    return np.append(tops, 0) if len(tops) and tops[0] < lead.fs else tops  # the step may be a pulse's end
+    flat, height = int(min(_flat_counts(lead), 2**30)), int(min(_counts(_PULSE_MICROVOLTS[0], lead), 2**30))
+    tops = plateaus(row, max(1, round(_PROBE_SECONDS * lead.fs)), flat, height)
+    return [*tops, 0] if tops and tops[0] < lead.fs else tops  # the step may be a pulse's end
 
 
 def _pulse_at(row: Samples, lead: Signal, top: int) -> tuple[int, int] | None:
@@ -111,7 +102,7 @@ def _pulses(samples: Samples, leads: Sequence[Signal], rows: Sequence[int], prob
     tops = {
         top
         for row in rows[:probed]
-        for top in _pulse_tops(samples[row], leads[row]).tolist()
+        for top in _pulse_tops(samples[row], leads[row])
         if _pulse_at(samples[row], leads[row], top)
     }
     for row in rows if tops else ():
@@ -147,14 +138,18 @@ def find_non_ecg(
         return None
     leads = track.leads
     runs = [*known, *_pulses(samples, leads, rows, len(rows) if edges else 1)]
-    runs += _padding(samples, track, rows, edges)
-    overloads, spread = {}, int(samples.max()) - int(samples.min())
-    if spread >= min(_counts(_RAIL_MICROVOLTS, leads[row]) for row in rows) and _is_held(samples, track):
-        runs += ((row, *run) for row in rows for run in _rails(samples[row], leads[row]))
-    if spread > min(_counts(OVERLOAD_MICROVOLTS, leads[row]) for row in rows):
-        overloads = {
-            row: found for row in rows if (found := _overloads(samples[row], leads[row])) is not None
-        }
+    runs += _padding(samples, track, rows, edges) if edges else ()
+    overloads, ends = {}, extremes(samples, [lead.invalid for lead in leads])
+    for row in rows:
+        lead, (least, greatest, at_least, at_greatest) = leads[row], ends[row]
+        if greatest - least < _counts(_RAIL_MICROVOLTS, lead):
+            continue
+        for rail, count in (least, at_least), (greatest, at_greatest):
+            if count >= _rail_samples(lead):
+                runs += ((row, start, stop) for start, stop in _rails(samples[row], lead, rail))
+        is_wide = greatest - least >= _counts(OVERLOAD_MICROVOLTS, lead)
+        if is_wide and (found := _overloads(samples[row], lead)) is not None:
+            overloads[row] = found
     if not runs and not overloads:
         return None
     mask = np.zeros(samples.shape, np.bool_)

@@ -166,11 +166,8 @@ def lay_out(scan: RecordScan) -> tuple[Record, list[SignalFile]]:
             and group.packing != Packing.DIFFERENCE8
         ):
             leads = tuple(_leads(lines, group.packing, segment.header.fs, group.frames))
-            track = Track(leads, tuple(map(Placement, range(len(leads)))))
-            store = _store(group, slots_in_order(0, len(leads)))
-            return Record(stem_of(scan.master.path.name), leads, (track,)), [
-                SignalFile(segment, group, store)
-            ]
+            part = SignalFile(segment, group, _store(group, slots_in_order(0, len(leads))))
+            return Record(stem_of(scan.master.path.name), leads, (Track.of(leads),)), [part]
     layout = _Layout(scan)
     return layout.record, layout.parts
 

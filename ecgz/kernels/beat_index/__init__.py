@@ -6,7 +6,7 @@ import numpy as np
 
 from ecgz.arrays import Indices, Mask, Samples, Singles
 from ecgz.kernels.binding import F32, I32, I64, INT, U8, bind
-from ecgz.kernels.integers import StreamReader, StreamWriter
+from ecgz.kernels.integers import STREAM, StreamReader, StreamWriter
 
 ORDERS, MOST_SHIFT = 10, 12
 WIDE, SCALE, SHIFT, COEFFICIENTS = 0, 1, 2, slice(3, None)  # the columns of a descriptor
@@ -17,8 +17,8 @@ TIMES = _WIDTH * _TILES + 2 * MOST_SHIFT
 _NO_GAPS = np.zeros(1, np.uint8)
 
 _describe = bind("describe_beats", I32, INT, U8, INT, I64, I64, INT, I64, F32, F32, I32)
-_code_peaks = bind("code_index_peaks", I64, U8, I64, INT, INT)
-_code_descriptors = bind("code_index_descriptors", I64, U8, I32, I64, INT)
+_code_peaks = bind("code_index_peaks", *STREAM, I64, INT, INT)
+_code_descriptors = bind("code_index_descriptors", *STREAM, I32, I64, INT)
 
 
 class BandedMatrix(NamedTuple):

@@ -1,19 +1,25 @@
 """Range-coded streams of integers. A reader must repeat the writer's calls, in order."""
 
+import ctypes
 import math
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ecgz.arrays import Indices
-from ecgz.kernels.binding import I32, I64, INT, U8, bind
+from ecgz.kernels.binding import ADDRESS, BYTES, I32, INT, U8, address_of, bind
 
-_code_integers = bind("code_integers", I64, U8, I32, U8, INT, INT)
-_code_field = bind("code_field", I64, U8, INT, INT)
-_finish_stream = bind("finish_stream", I64, U8)
+STREAM = ADDRESS, ADDRESS  # the argument types of a stream's `state` and `buffer`
 
+_code_integers = bind("code_integers", *STREAM, I32, U8, INT, INT)
+_code_field = bind("code_field", *STREAM, INT, INT)
+_finish_stream = bind("finish_stream", ADDRESS, BYTES)
+
+_CoderState = ctypes.c_int64 * 5
 _RANGE, _POSITION, _SIZE = 2, 3, 4  # fields of CoderState
 _FULL_RANGE = 2**32 - 1
+_NO_BYTES = np.empty(0, np.uint8)
+_LEAST_ROOM = 1 << 14  # bytes; most streams never need more
 _WORST_BYTES_PER_VALUE = 80  # no binary decision costs over 2 bytes
 
 
@@ -26,21 +32,22 @@ def _contexts(contexts: ArrayLike | None, count: int) -> NDArray[np.uint8]:
 
 class StreamWriter:
     def __init__(self) -> None:
-        self.state = np.array([0, 0, _FULL_RANGE, 0, 0], np.int64)
-        self.buffer = np.empty(0, np.uint8)
+        self.state = _CoderState(0, 0, _FULL_RANGE, 0, 0)
+        self.buffer: object = b""
+        self._bytes = _NO_BYTES
 
     @property
     def bits(self) -> float:
-        return float(8 * self.state.item(_POSITION) + 32 - math.log2(self.state.item(_RANGE)))
+        return float(8 * self.state[_POSITION] + 32 - math.log2(self.state[_RANGE]))
 
     def reserve(self, values: int) -> None:
         """Make room. Pages that are never written cost no memory."""
-        used = self.state.item(_POSITION)
+        used = self.state[_POSITION]
         needed = used + _WORST_BYTES_PER_VALUE * values + 64
-        if needed > len(self.buffer):
-            grown = np.empty(needed + used, np.uint8)
-            grown[:used] = self.buffer[:used]
-            self.buffer, self.state[_SIZE] = grown, len(grown)
+        if needed > len(self._bytes):
+            grown = np.empty(max(needed + used, _LEAST_ROOM), np.uint8)
+            grown.data[:used] = self._bytes.data[:used]
+            self._bytes, self.buffer, self.state[_SIZE] = grown, address_of(grown), len(grown)
 
     def integers(self, values: ArrayLike, contexts: ArrayLike | None = None, *, signed: bool = True) -> None:
         """Append values within ±(2³¹ − 1). Those of one context (0 to 63) should be alike."""
@@ -67,17 +74,17 @@ class StreamWriter:
 
     def finish(self) -> bytes:
         """The stream's bytes so far."""
-        data = np.frombuffer(bytearray(self.buffer.data[: self.state[_POSITION]]) + b"\0", np.uint8)
-        return data[: _finish_stream(self.state, data)].tobytes()
+        data = bytearray(self._bytes.data[: self.state[_POSITION]]) + b"\0"
+        return bytes(data[: _finish_stream(self.state, data)])
 
 
 class StreamReader:
     """Reads a stream. Any bytes decode to something, so the caller checks ranges and bounds the counts."""
 
     def __init__(self, data: bytes) -> None:
-        self.buffer = np.frombuffer(bytearray(data), np.uint8)
-        code = int.from_bytes(bytes(data[:4]).ljust(4, b"\0"))
-        self.state = np.array([1, code, _FULL_RANGE, 4, len(data)], np.int64)
+        self.buffer = bytes(data)
+        code = int.from_bytes(self.buffer[:4].ljust(4, b"\0"))
+        self.state = _CoderState(1, code, _FULL_RANGE, 4, len(data))
 
     def integers(self, count: int, contexts: ArrayLike | None = None, *, signed: bool = True) -> Indices:
         values = np.zeros(count, np.int32)

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from ecgz.arrays import Samples
 from ecgz.errors import ArchiveError
-from ecgz.kernels.binding import I32, I64, INT, REAL, U8, bind
+from ecgz.kernels.binding import BYTES, I32, I64, INT, REAL, U8, bind
 
 _NO_MEMORY, _NO_ROOM = -1, -3
 _PROBLEMS = {
@@ -22,8 +22,8 @@ _PROBLEMS = {
 _ROOM_PER_SAMPLE, _ROOM_PER_LEAD = 5, 1024  # bytes; more than the samples would take as they are
 
 _encode_block = bind("encode_block", I32, INT, INT, I32, U8, INT, REAL, I64, U8, INT)
-_decode_block = bind("decode_block", INT, U8, INT, I32, U8, INT, INT, I32)
-_decode_slices = bind("decode_slices", U8, INT, I32, U8, INT, INT, INT, INT, I32)
+_decode_block = bind("decode_block", INT, BYTES, INT, I32, U8, INT, INT, I32)
+_decode_slices = bind("decode_slices", BYTES, INT, I32, U8, INT, INT, INT, INT, I32)
 _grid_step = bind("grid_step", I32, INT)
 
 TemplateArrays = tuple[Samples, NDArray[np.uint8]]  # the signal and the phases
@@ -47,7 +47,7 @@ def decode_block(
     codec: int, data: bytes, leads: int, length: int, template: TemplateArrays | None
 ) -> Samples:
     samples, arrays = np.empty((leads, length), np.int32), checked_template(template, leads, length)
-    _result(_decode_block(codec, np.frombuffer(data, np.uint8), len(data), *arrays, leads, length, samples))
+    _result(_decode_block(codec, bytes(data), len(data), *arrays, leads, length, samples))
     return samples
 
 
@@ -61,8 +61,7 @@ def decode_slices(
 ) -> Samples:
     """Whole slices of a sliced block of `length` samples. The template is that of `part` alone."""
     samples, arrays = np.empty((leads, len(part)), np.int32), checked_template(template, leads, len(part))
-    code = np.frombuffer(data, np.uint8)
-    _result(_decode_slices(code, len(data), *arrays, leads, length, part.start, len(part), samples))
+    _result(_decode_slices(bytes(data), len(data), *arrays, leads, length, part.start, len(part), samples))
     return samples
 
 

@@ -10,15 +10,15 @@ from numpy.typing import NDArray
 
 from ecgz.arrays import Floats, Indices, Samples
 from ecgz.kernels.binding import F64, I16, I32, I64, INT, REAL, U8, bind
-from ecgz.kernels.integers import StreamReader, StreamWriter
+from ecgz.kernels.integers import STREAM, StreamReader, StreamWriter
 
 Phases: TypeAlias = NDArray[np.uint8]
 
 INPUTS, HIDDEN, CLASSES, SIGN_CONTEXTS = 32, 32, 24, 6
 LARGEST_VALUE = 1 << 28
 
-_code_row = bind("code_row", I64, U8, U8, I64, INT, I32, I32, U8, I16, I16)
-_decode_matrix = bind("decode_matrix", I64, U8, U8, I64, U8, I64, INT, I32)
+_code_row = bind("code_row", *STREAM, U8, I64, INT, I32, I32, U8, I16, I16)
+_decode_matrix = bind("decode_matrix", *STREAM, U8, I64, U8, I64, INT, I32)
 _fit_row_predictor = bind("fit_row_predictor", I32, INT, I64, F64, INT, I64)
 _quantise = bind("quantise", I32, I16, I16, I32, I64, F64, INT, REAL)
 _WRITE, _READ, _ESTIMATE, _WRITE_TRACE = range(4)

@@ -15,6 +15,7 @@ from ecgz.container.head import build_head
 from ecgz.container.metrics import build_quality
 from ecgz.container.writer import ContainerWriter
 from ecgz.formats.source import Source
+from ecgz.kernels.analysis.screening import extremes
 from ecgz.quality.metrics import Accumulator, Errors
 from ecgz.record import Record, Signal
 from ecgz.store.digest import Digest
@@ -30,7 +31,6 @@ from ecgz.system.threads import in_order, meanwhile, stoppable, thread_count
 PASSES = 3  # for progress: coding counts twice, and checking once
 _MOST_THREADS = 4
 _INDEX_SHARE = 0.01  # the most that embedded tracks' index may add, as xz is no larger than they are
-_PROBE_SAMPLES = 16  # of each lead
 
 
 class TooLargeError(Exception):
@@ -38,15 +38,14 @@ class TooLargeError(Exception):
 
 
 def _all_leads_vary(record: Record, span_range: SpanRange, samples: Samples) -> bool:
-    """Tell from a few samples whether each signal has two valid values, which defines all its measures."""
+    """Tell whether each signal has two valid values, which defines all its measures."""
     leads, places = span_range.track
     if not record.is_plain and not all(
         place and not place.start and record.signals[place.signal] == lead
         for lead, place in zip(leads, places, strict=True)
     ):
         return False
-    probe = samples[:, :: max(1, samples.shape[1] // _PROBE_SAMPLES)].tolist()
-    return all(len({*values, lead.invalid}) > 2 for values, lead in zip(probe, leads, strict=True))
+    return all(row[0] < row[1] for row in extremes(samples, [lead.invalid for lead in leads]))
 
 
 def _encode(job: Job, read: ReadTrack, span_range: SpanRange) -> tuple[Span, Accumulators | None]:
