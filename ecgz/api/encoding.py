@@ -48,7 +48,7 @@ def _checked(source: Source, request: Request) -> Source:
 
 
 def _needs_own_reader(source: Source, request: Request) -> bool:
-    """Whether an archive or an export carries files that only their format's reader can mark or repack."""
+    """Tell whether an archive or export carries files that only their own reader can mark or repack."""
     is_carrier = source.lossy_files is None and any(not file.is_annotation for file in source.files)
     return is_carrier and (request.bounds is not None or (request.repack and bool(source.embedded)))
 

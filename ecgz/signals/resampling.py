@@ -46,7 +46,7 @@ class Rows(NamedTuple):
 
     @property
     def origin(self) -> int:
-        """That stored sample. It may lie before the signal's start."""
+        """The stored sample at which the margin begins. It may lie before the signal's start."""
         return (self.first - self.margin * self.down) // self.up
 
     def needed(self, signal: Signal) -> range:
