@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from ecgz.arrays import Floats, Samples
 from ecgz.errors import OptionError
 from ecgz.formats.source import Source
+from ecgz.kernels.packing.tables import put_columns
 from ecgz.leads import split_lead_name
 from ecgz.record import Signal, count_ratio, gap_code
 from ecgz.signals.overlay import Overlay, origin_of
@@ -180,13 +181,15 @@ def _read_plain(
     signals = [source.record.signals[number] for number in numbers]
     width = len(source.record.signals)
     rows = slice(None) if list(numbers) == list(range(width)) else list(numbers)
-    table = np.empty((stop - start, len(signals)), np.float64 if physical else np.int32)
+    table: NDArray[Any] = np.empty((stop - start, len(signals)), np.float64 if physical else np.int32)
     step = max(1, _STEP_SAMPLES // width)
     for first in range(start, stop, step):
         samples = source.read(0, first, min(stop, first + step))[rows]
-        table[first - start : first - start + step] = (
-            _physical(source, samples, signals) if physical else samples
-        ).T
+        part = table[first - start : first - start + step]
+        if physical:
+            part[:] = _physical(source, samples, signals).T
+        else:
+            put_columns(samples, part)
     return table
 
 

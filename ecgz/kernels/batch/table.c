@@ -1,6 +1,7 @@
 /* Decoded leads to a table's rows, with the very arithmetic of ecgz/signals, so that all bits agree. */
 #include <math.h>
 
+#include "../common/transpose.h"
 #include "batch.h"
 
 #if HAS_AVX2
@@ -91,26 +92,6 @@ INLINE int convert(const Plan *plan, const Column *column, const Scale *scales, 
     return scale.gain != 0; /* what an uncalibrated count is worth depends on the source's format */
 }
 
-/* Copies a tile of `columns` × `count` values, each of `size` bytes, to rows. */
-INLINE void transpose(const char *restrict tile, int64_t columns, int64_t count, int64_t size,
-                      char *restrict rows) {
-    int64_t done = 0;
-#if HAS_AVX2
-    for (; size == 4 && columns % 4 == 0 && done + 4 <= count; done += 4)
-        for (int64_t column = 0; column < columns; column += 4) {
-            __m128 square[4];
-            for (int n = 0; n < 4; n++)
-                square[n] = _mm_loadu_ps((const float *)tile + (column + n) * TILE + done);
-            _MM_TRANSPOSE4_PS(square[0], square[1], square[2], square[3]);
-            for (int n = 0; n < 4; n++)
-                _mm_storeu_ps((float *)rows + (done + n) * columns + column, square[n]);
-        }
-#endif
-    for (int64_t row = done; row < count; row++)
-        for (int64_t column = 0; column < columns; column++)
-            memcpy(rows + (row * columns + column) * size, tile + (column * TILE + row) * size, (size_t)size);
-}
-
 INLINE int fill(const Plan *plan, const Scale *scales, const int32_t *samples, int64_t stride, int64_t row,
                 int64_t count, char *table) {
     _Alignas(64) union {
@@ -131,9 +112,9 @@ INLINE int fill(const Plan *plan, const Scale *scales, const int32_t *samples, i
         if (plan->leads_first) continue;
         char *rows = table + (row + done) * columns * size;
         /* With the size a constant, each copy is one instruction. */
-        if (size == 2) transpose(tile, columns, part, 2, rows);
-        if (size == 4) transpose(tile, columns, part, 4, rows);
-        if (size == 8) transpose(tile, columns, part, 8, rows);
+        if (size == 2) transpose_to_rows(tile, TILE, columns, part, 2, rows);
+        if (size == 4) transpose_to_rows(tile, TILE, columns, part, 4, rows);
+        if (size == 8) transpose_to_rows(tile, TILE, columns, part, 8, rows);
     }
     return 1;
 }

@@ -2,7 +2,7 @@
  *
  * A call moves one slot: `count` consecutive values in each of `frames` frames that lie `width` values
  * apart, from value number `first` on. The caller makes sure that the bytes cover the last group whole. */
-#include "../common/common.h"
+#include "../common/transpose.h"
 
 enum { P_INT8, P_INT16, P_INT24, P_INT32, P_INT16_BIG, P_OFFSET8, P_OFFSET16, P_212, P_310, P_311 };
 enum { P_UINT8 = 14, P_UINT16, P_UINT16_BIG, P_INT32_BIG };
@@ -162,4 +162,9 @@ KERNEL ecgz_flac_crc(const uint8_t *data, int64_t size, int64_t bits) {
     }
     for (int64_t i = 0; i < size; i++) crc = (uint16_t)(crc << 8 ^ table[crc >> 8 ^ data[i]]);
     return crc >> (16 - bits);
+}
+
+KERNEL ecgz_put_columns(const int32_t *samples, int64_t leads, int64_t length, int32_t *table) {
+    transpose_to_rows((const char *)samples, length, leads, length, sizeof *samples, (char *)table);
+    return 0;
 }

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
@@ -75,11 +76,11 @@ def accumulate_extremes(record: Record, span_range: SpanRange, samples: Samples)
 def accumulate_errors(
     record: Record, span_range: SpanRange, samples: Samples, decoded: Samples, non_ecg: Mask | None = None
 ) -> Accumulators:
-    accumulators = []
+    accumulators, starts_of = [], cache(second_starts)  # most leads share them
     for shown in shown_leads(record, span_range, non_ecg):
         accumulator, fs = _accumulate(samples, shown), record.signals[shown.number].fs
         source, result = shown.taken_from(samples), shown.taken_from(decoded)
-        starts = second_starts(shown.first, len(source), fs)
+        starts = starts_of(shown.first, len(source), fs)
         squares, counts, largest = sum_errors(source, result, shown.lead.invalid, starts)
         accumulator.note_seconds(np.floor((shown.first + starts) / fs), squares * shown.ratio**2, counts)
         accumulator.max_error = largest * abs(shown.ratio)
