@@ -15,6 +15,7 @@ from ecgz.formats.arrays.options import ArrayOptions
 from ecgz.formats.arrays.reader import ARRAY_GUESSES, array_source, source_of
 from ecgz.formats.arrays.statements import completed
 from ecgz.formats.arrays.table_leads import leads_of_table
+from ecgz.formats.arrays.time_jumps import note_jumps_beside
 from ecgz.formats.arrays.tracks import track_reader, tracks_of
 from ecgz.formats.arrays.variables import Variable, as_words
 from ecgz.formats.entry import Request
@@ -71,6 +72,7 @@ def hold(
         source = source_of(format_name, label, stem_of(request, "record"), choice.arrays, choice.variables)
         source.guessed_units = choice.guessed_units
         source.caveats += choice.caveats
+        note_jumps_beside(source, variables)
         if choice.without_rate and not source.record.signals and (needs_rate or request.bounds is not None):
             raise no_rate(label)
         if unscaled := [each.name for each in source.record.signals if each.is_voltage and not each.gain]:
@@ -153,6 +155,7 @@ def take_out(label: str, request: Request, variables: Sequence[Variable], paths:
         )
     options, used = completed(options, arrays[path], title)
     source = array_source("array", arrays[path], options, title, stem_of(request, "record"))
+    note_jumps_beside(source, variables)
     source.caveats += doubts if path == "/data" else []
     left_out += (each for each in paths if each not in (path, *used))
     source.label, source.omitted = label, shortened(left_out)

@@ -3,14 +3,17 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from ecgz.errors import InputError, OptionError
-from ecgz.formats.arrays.descriptor import ArrayDescriptor, descriptor_text
+from ecgz.formats.arrays.descriptor import ArrayDescriptor, descriptor_text, descriptors
+from ecgz.formats.arrays.grid import Values
 from ecgz.formats.arrays.leads import ArrayLeads, laid_out, leads_of, require_code, require_numbers
 from ecgz.formats.arrays.options import ArrayOptions
+from ecgz.formats.arrays.time_jumps import names_times, note_jumps
 from ecgz.formats.arrays.tracks import placed, track_reader
 from ecgz.formats.arrays.variables import Variable
 from ecgz.formats.outliers import overload_caveats
@@ -44,9 +47,28 @@ def open_array(given: Any, stated: Mapping[str, Any]) -> Source:
     elif array.ndim == 1 and options.names is None and isinstance(name := getattr(given, "name", None), str):
         options = replace(options, names=[name] if hasattr(given, "index") else None)  # a Series
     is_fortran = array.flags.f_contiguous and not array.flags.c_contiguous
-    return array_source(
+    source = array_source(
         "array", Variable("", array, order="F" if is_fortran else "C"), options, label, "array"
     )
+    if hasattr(index := getattr(given, "index", None), "dtype"):
+        _note_jumps_of_frame(source, array, index)
+    return source
+
+
+def _note_jumps_of_frame(source: Source, array: Values, index: Any) -> None:
+    """Note the jumps of a DataFrame's index and of its columns of times."""
+    (described,) = descriptors(source.descriptor, source.record)
+    clocks = {} if hasattr(index, "step") else {"its index": np.asarray(getattr(index, "asi8", index))}
+    for number, signal in enumerate(source.record.signals if array.shape[1:] == (described.leads,) else ()):
+        if names_times(signal.name):
+            clocks[f"the column {signal.name!r}"] = array[:, number]
+    for title, times in clocks.items():
+        if times.shape == (described.samples,) and times.dtype.kind in "iuf":
+            note_jumps(source, [described], title, partial(_rows, times))
+
+
+def _rows(values: Values, start: int, stop: int) -> Values:
+    return values[start:stop]
 
 
 def array_source(

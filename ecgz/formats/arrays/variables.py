@@ -1,6 +1,7 @@
 """An array as a file holds it: under a name, with what the file says about it."""
 
 import math
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -105,6 +106,11 @@ def columns_of(table: Variable, row_type: np.dtype[Any]) -> Iterator[Variable]:
             position = start + dtype.itemsize
     if position < row_type.itemsize:
         yield column("", position, np.dtype("u1"), (row_type.itemsize - position,))
+
+
+def words_of(name: str) -> list[str]:
+    """Split a name such as ecg_time or ecgTime into words in lower case."""
+    return [word.lower() for word in re.findall("[A-Z]?[a-z]+|[A-Z]+", name)]
 
 
 def plain(value: Any) -> Any:

@@ -11,7 +11,7 @@ import numpy as np
 
 from ecgz.formats.arrays.axes import Array, AxisLayout
 from ecgz.formats.arrays.options import ArrayOptions
-from ecgz.formats.arrays.variables import Variable
+from ecgz.formats.arrays.variables import Variable, words_of
 from ecgz.leads import is_lead_word
 
 _LEAST_SAMPLES = 65
@@ -22,7 +22,7 @@ _MOST_SINGLE_LEADS = 64  # more arrays of one lead in a group are records
 _SECONDS = {"s": 1.0, "seconds": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _LIKELY_RATES = (32, 32000)  # for times of no stated unit, taken as seconds
 _ECG = re.compile(r"ecg|ekg|lead|tracing", re.I)
-_TIME_WORDS = {"t", "ts", "time", "times", "timestamp", "timestamps"}
+TIME_WORDS = {"t", "ts", "time", "times", "timestamp", "timestamps"}
 _OTHER_WORDS = {"index", "idx", "id", "ids", "seq", "counter", "label", "labels", "target", "targets", "mask"}
 _OTHER_WORDS |= {"peak", "peaks", "rpeaks", "rr", "annotation", "annotations", "ann"}
 _PLAIN_NAMES = ("data", "value", "values", "signal", "samples")
@@ -65,7 +65,7 @@ class Candidate(NamedTuple):
 
     @property
     def words(self) -> set[str]:
-        return {word.lower() for word in re.findall("[A-Z]?[a-z]+|[A-Z]+", posixpath.basename(self.title))}
+        return set(words_of(posixpath.basename(self.title)))
 
     @property
     def size(self) -> int:
@@ -102,7 +102,7 @@ def waveforms(candidates: Sequence[Candidate]) -> list[Candidate]:
     likely = [
         each
         for each in long
-        if not each.words & (_TIME_WORDS | _OTHER_WORDS)
+        if not each.words & (TIME_WORDS | _OTHER_WORDS)
         and each.course != Course.RISING
         and not (each.layout.records == 1 and each.variable.array.shape[0] in stacks)  # a row for each record
     ]
@@ -138,7 +138,7 @@ def _kind(each: Candidate) -> object:
 
 
 def is_clock(each: Candidate) -> bool:
-    return each.course == Course.RISING and each.layout.leads == 1 and bool(each.words & _TIME_WORDS)
+    return each.course == Course.RISING and each.layout.leads == 1 and bool(each.words & TIME_WORDS)
 
 
 def rate_of(clock: Candidate, array: Array) -> float | None:
