@@ -1,6 +1,6 @@
 """Asks whether what a reader found can be an ECG, and gives the source a caveat where it cannot.
 
-It looks at the start of the signals, and at their middle only to confirm a failure, so it costs little.
+Most tests look at the start of the signals, and at their middle only to confirm a failure, so cost little.
 """
 
 import re
@@ -13,7 +13,7 @@ import numpy as np
 
 from ecgz.arrays import Floats
 from ecgz.caveats import Caveat, NonEcg
-from ecgz.formats.outliers import OVERLOAD_MICROVOLTS, usual_range
+from ecgz.formats.odd_values import MOST_STRAYS, note_odd_values
 from ecgz.formats.source import Source
 from ecgz.kernels.analysis.screening import levels_and_step
 from ecgz.leads import is_ecg_lead
@@ -30,7 +30,6 @@ _SORTED = 512  # samples of a window whose levels are counted
 _LEAST_LEVELS = 12  # fewer are a lead that is off
 _NOISY = 0.15  # a mean step of this share of the swing is noise
 _LEAST_RISES, _MOST_FALLS = 16, 0.1  # the falls are a share of the rises, as where a counter wraps
-_MOST_STRAYS = 16  # numbers before or after the samples
 _STEADY = 0.02  # a share of samples: labels and rates change less often
 _FAR, _FAR_FROM_NEXT = 3, 8  # times the largest steps of the signal, and those that come next
 _FAR_IF_SURPLUS, _MOST_SURPLUS = 4, 4  # the same, for the few rows by which a length passes a round number
@@ -88,8 +87,8 @@ def question(source: Source, given: Mapping[str, Any]) -> None:
     if not source.guessed_units and (text := _odd_amplitudes(probe)):
         is_guess = guesses.calibration and not given.keys() & {"units", "gain", "resolution"}
         source.caveats.append(_caveat(text, "--units or --gain" if is_guess else ""))
-    if guesses.calibration and "invalid" not in given:
-        source.caveats += _unstated_codes(probe)
+    if guesses.calibration:
+        note_odd_values(source, seeks_codes="invalid" not in given)
     if len(probe.leads) == 1 and (count := _leads_in_turn(probe)):
         text = f"its one lead seems to hold the samples of {count} leads in turn"
         remedy = "--columns if it is one" if guesses.leads and guesses.first_line else ""
@@ -171,22 +170,6 @@ def _odd_rate(probe: _Probe, *, is_guess: bool) -> str:
     return ""
 
 
-def _unstated_codes(probe: _Probe) -> Iterator[Caveat]:
-    """Find values such as -9999, which stand for no sample though the file does not say so."""
-    for lead, counts in zip(probe.leads, probe.start, strict=True):
-        signal, counts = lead.signal, counts[_MOST_STRAYS:-_MOST_STRAYS]
-        jump, counts = (
-            OVERLOAD_MICROVOLTS / (signal.microvolts_per_count or np.nan),
-            counts[~np.isnan(counts)],
-        )
-        if len(counts) and np.ptp(counts) > jump and (usual := usual_range(counts, _FAR, jump)):
-            code = (counts[(counts < usual[0]) | (counts > usual[1])][0] - signal.baseline) / signal.gain
-            yield Caveat.note(
-                f"values such as {code:g} {signal.units} are no ECG, but are read; see --invalid"
-            )
-            return
-
-
 def _leads_in_turn(probe: _Probe) -> int:
     """Return the number of leads that a lone one is woven of: each sample is far nearer to that many back."""
     fs = probe.leads[0].signal.fs
@@ -233,7 +216,7 @@ def mostly_rises(values: Floats, least: int) -> Any:
 
 
 def _moves_one_way(window: Floats) -> Any:
-    strides = np.diff(window[:, ::_MOST_STRAYS])  # past the jitter of a clock
+    strides = np.diff(window[:, ::MOST_STRAYS])  # past the jitter of a clock
     is_rising = (strides > 0).all(axis=1) & (strides.shape[1] >= _LEAST_RISES)
     return is_rising | mostly_rises(window, _LEAST_RISES) | mostly_rises(-window, _LEAST_RISES)
 
@@ -252,7 +235,7 @@ def _other_columns(source: Source, probe: _Probe) -> Iterator[Caveat]:
     if not source.guesses.first_line:  # an array's flat lead is more likely off, in one record of many
         are_others &= np.ptp(probe.start, axis=1) > 0
     if are_named.any() and not are_named.all():
-        stride = 1 + int(min(_QRS_STEP * probe.leads[0].signal.fs, _MOST_STRAYS))  # noise can hide the spikes
+        stride = 1 + int(min(_QRS_STEP * probe.leads[0].signal.fs, MOST_STRAYS))  # noise can hide the spikes
         are_others |= probe.throughout(lambda window: ~(has_spikes(window) | has_spikes(window[:, ::stride])))
     are_exact = are_counting | are_others & ~are_named
     if np.count_nonzero(are_exact) == len(source.record.signals):
@@ -276,13 +259,13 @@ def _strays(window: Floats, *, may_be_near: bool, surplus: int) -> int:
     With `may_be_near`, it is enough that the very first jump dwarfs those that come next. So it is for the
     jump after `surplus` rows, without which the length is round.
     """
-    steps, most = np.abs(np.nan_to_num(np.diff(window))), min(_MOST_STRAYS, window.shape[1] // _LEAST_SAMPLES)
+    steps, most = np.abs(np.nan_to_num(np.diff(window))), min(MOST_STRAYS, window.shape[1] // _LEAST_SAMPLES)
     usual = np.partition(steps[:, most:], -3, axis=1)[:, -3]  # an overload makes two large steps
     is_far = steps[:, :most] > _FAR * np.maximum(usual[:, None], _LEAST_LEVELS)
     if may_be_near:
-        is_far[:, 0] |= steps[:, 0] > _FAR_FROM_NEXT * np.maximum(steps[:, 1:_MOST_STRAYS].max(axis=1), _FAR)
+        is_far[:, 0] |= steps[:, 0] > _FAR_FROM_NEXT * np.maximum(steps[:, 1:MOST_STRAYS].max(axis=1), _FAR)
     if 0 < surplus <= min(most, _MOST_SURPLUS):
-        following = steps[:, surplus : surplus + _MOST_STRAYS].max(axis=1)
+        following = steps[:, surplus : surplus + MOST_STRAYS].max(axis=1)
         is_far[:, surplus - 1] |= steps[:, surplus - 1] > _FAR_IF_SURPLUS * np.maximum(following, _FAR)
     return int(np.flatnonzero(is_far.any(axis=0)).max(initial=-1)) + 1
 

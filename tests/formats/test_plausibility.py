@@ -151,3 +151,40 @@ def test_a_noisy_lead_with_an_odd_name_is_still_coded_under_a_bound():
     values = (MILLIVOLTS + np.random.default_rng(0).normal(0, 0.08, COUNTS.shape)).round(3)
     copy = ecgz.decompress(ecgz.compress(values, fs=FS, units="mV", names=["II", "back"], max_error=25))
     assert (copy != values).any(axis=0).all()
+
+
+@pytest.mark.parametrize("shape", [(1, -1, 1), (2, -1, 1)])
+def test_a_code_is_found_late_in_a_record_and_in_a_later_record(shape):
+    values = np.tile(MILLIVOLTS[:, 0], 300)
+    values[-500:-480] = -99
+    (caveat,) = caveats_of(values.reshape(shape), fs=FS, units="mV", axes="records,samples,leads")
+    assert "-99 mV" in caveat
+
+
+@pytest.mark.parametrize("leads", [1, 2])
+def test_values_that_wrap_around_zero_are_noted_and_stay_exact(leads):
+    values = np.c_[COUNTS[:, 0] - int(np.median(COUNTS[:, 0])), COUNTS[:, 1] + 5000][:, :leads].astype("u2")
+    values = np.tile(values, (8, 1))
+    options = {"fs": FS, "units": "uV", "gain": 0.2, "prdn": 10}
+    assert any("signal 0 wraps" in caveat for caveat in caveats_of(values, **options))
+    copy = ecgz.decompress(ecgz.compress(values, **options))
+    assert (copy != values).any(axis=0).tolist() == [False, True][:leads]
+
+
+def test_leaps_from_rail_to_rail_are_no_wrapping():
+    values = COUNTS[:, 0].copy()
+    values[300:400] = np.where(np.arange(100) // 10 % 2, 32767, -32768)
+    assert caveats_of(values, fs=FS) == ()
+
+
+@pytest.mark.parametrize("options", [{}, {"dataset": "data"}])
+@pytest.mark.parametrize("name", ["fs_ecg", "ecgSamplingRate", "sampling_rate"])
+def test_a_second_rate_that_differs_is_doubted(name, options):
+    content = mat_file(data=MILLIVOLTS, fs=2 * FS, units="mV", **{name: FS})
+    with pytest.raises(ecgz.OptionError, match=r"is read at \d+ Hz, but .* give --fs"):
+        caveats_of(content, prdn=5, **options)
+    assert caveats_of(content, prdn=5, fs=FS, **options) == ()
+
+
+def test_a_rate_that_agrees_or_is_of_something_else_is_not_doubted():
+    assert caveats_of(mat_file(ecg=MILLIVOLTS, fs=FS, fs_ecg=FS, fs_resp=25, orig_fs=1000, units="mV")) == ()

@@ -12,7 +12,7 @@ from ecgz.formats.arrays.axes import reshaped, stated_layout
 from ecgz.formats.arrays.leads import ArrayLeads, laid_out, layout_of, leads_of
 from ecgz.formats.arrays.options import ArrayOptions, listed
 from ecgz.formats.arrays.scales import WideIntegersError
-from ecgz.formats.arrays.statements import SCALE, completed
+from ecgz.formats.arrays.statements import SCALE, completed, other_rates
 from ecgz.formats.arrays.variables import Variable, as_words
 from ecgz.formats.arrays.waveforms import (
     Candidate,
@@ -171,6 +171,7 @@ def choose(variables: Sequence[Variable], given: ArrayOptions, label: str, *, un
     choice = Choice([], [], [each.title for each, options in pairs if options.fs is None], False, [])
     if conflicts and given.fs is None:
         choice.caveats.append(Caveat.doubt(f"{conflicts[0]}; give --fs"))
+    has_named_ecg = any(each.is_named_as_ecg for each in signals)
     for (each, options), record, own_names in zip(rated, records, names, strict=True):
         options = _in_physical_units(each.variable, options)
         try:
@@ -179,6 +180,9 @@ def choose(variables: Sequence[Variable], given: ArrayOptions, label: str, *, un
             continue
         choice.arrays.append(found._replace(descriptor=replace(found.descriptor, record=record)))
         choice.variables.append(each.variable)
+        if given.fs is None:
+            is_ecg = each.is_named_as_ecg or not has_named_ecg
+            choice.caveats.extend(other_rates(each.variable, found.leads[0].fs, is_ecg=is_ecg))
         if given.gain is None and given.resolution is None and each.stated.gain is None:
             choice.caveats.extend(_unapplied_scales(each.variable, found))
         choice = choice._replace(

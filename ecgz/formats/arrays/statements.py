@@ -1,17 +1,22 @@
 """What a file says about its arrays, in attributes or small variables, as array options."""
 
+import math
 import posixpath
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
+from ecgz.caveats import Caveat
 from ecgz.errors import InputError, OptionError
+from ecgz.formats.agreement import RATE_TOLERANCE
 from ecgz.formats.arrays.leads import layout_of
 from ecgz.formats.arrays.options import ArrayOptions
-from ecgz.formats.arrays.variables import Statement, Variable
+from ecgz.formats.arrays.variables import Statement, Variable, words_of
 
 SCALE = "scale"  # a statement that is no option, as it may multiply or divide
+_RATE_OF = "fs of "  # and a word: the rate of the arrays that are so named
+_ECG_WORDS = {"ecg", "ekg"}
 MOST_STATED_BYTES = 1 << 12  # of a variable that is read as a statement
 
 # In lower case and without separators.
@@ -30,7 +35,14 @@ _OPTIONS = {spelling: option for option, spellings in _SPELLINGS.items() for spe
 
 
 def option_named(name: str) -> str | None:
-    return _OPTIONS.get(re.sub("[ _-]", "", name.lower()))
+    """Return the option that a name stands for. A rate may have a word before or after it, as fs_ecg has."""
+    if option := _OPTIONS.get(re.sub("[ _-]", "", name.lower())):
+        return option
+    words = words_of(name)
+    for word, rest in ((words[0], words[1:]), (words[-1], words[:-1])) if words else ():
+        if _OPTIONS.get("".join(rest)) == "fs":
+            return _RATE_OF + word
+    return None
 
 
 def holders_of(path: str) -> Iterator[str]:
@@ -56,7 +68,7 @@ def completed(options: ArrayOptions, variable: Variable, label: str) -> tuple[Ar
     """Return the options with what the file states and the user does not; and where that was found."""
     used = []
     for option, value, where, _ in sorted(variable.stated, key=lambda each: each.option != "axes"):
-        if option != SCALE and getattr(options, option) is None:
+        if option != SCALE and not option.startswith(_RATE_OF) and getattr(options, option) is None:
             try:
                 trial = replace(options, **{option: _number(value) if option == "fs" else value})
                 trial.for_leads(option, layout_of(variable.array, trial, label).leads, None, label)
@@ -65,6 +77,23 @@ def completed(options: ArrayOptions, variable: Variable, label: str) -> tuple[Ar
             options = trial
             used.append(where)
     return options, used
+
+
+def other_rates(variable: Variable, fs: float, *, is_ecg: bool) -> Iterator[Caveat]:
+    """Doubt the rate that was taken if the file states another for this array, by name or as near to it."""
+    words = {*words_of(f"{variable.path} {variable.name}"), *(_ECG_WORDS if is_ecg else ())}
+    taken = next(
+        (said for said in variable.stated if said.option == "fs" and _number(said.value) == fs), None
+    )
+    for said in variable.stated:
+        is_named = said.option.startswith(_RATE_OF) and said.option.removeprefix(_RATE_OF) in words
+        is_as_near = taken and said.option == "fs" and said.holder == taken.holder != ""
+        rate = _number(said.value) if is_named or is_as_near else None
+        if isinstance(rate, int | float) and rate > 0 and not math.isclose(rate, fs, rel_tol=RATE_TOLERANCE):
+            title = posixpath.join(variable.path, variable.name).strip("/")
+            yield Caveat.doubt(
+                f"{title} is read at {fs:g} Hz, but {said.where} states {rate:g} Hz; give --fs"
+            )
 
 
 def _number(value: Any) -> Any:
