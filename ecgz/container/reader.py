@@ -35,7 +35,8 @@ from ecgz.system.storage import Storage
 if TYPE_CHECKING:
     from ecgz.container.solid import SolidStream
 
-_END_BYTES = 1 << 13  # so much of each end is fetched at once: most heads and tails are smaller
+# Each end is fetched at once: so many bytes, or one part in so many. Most heads and tails are smaller.
+_END_BYTES, _END_SHARE = 1 << 13, 256
 # A stack's head and index take seconds to parse. Whoever holds on to them spares all readers of equal bytes.
 _MANY_GROUPS = 64
 _heads: WeakValueDictionary[tuple[bytes, int], Head] = WeakValueDictionary()
@@ -263,7 +264,7 @@ def read_container(storage: Storage) -> Container:
         storage = Storage(storage.size, Storage.of_bytes(storage.read(0, storage.size)).read, storage.close)
         container = _read_unindexed(storage, read_head(storage))
     else:
-        ends = storage.with_ends(_END_BYTES)
+        ends = storage.with_ends(min(_END_BYTES, storage.size // _END_SHARE))
         container = read_indexed(ends, read_head(ends))
         container.storage = storage
     for kind in container.directory.kinds():
