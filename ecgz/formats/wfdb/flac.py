@@ -14,13 +14,13 @@ from ecgz.formats.packing.cuts import Site, cut_out
 from ecgz.formats.source import Cut, Frames, LeadRange, Packing, SourceFile
 
 _BITS = {"PCM_S8": 8, "PCM_16": 16, "PCM_24": 24}
-_STEP = 1 << 16
+_STEP, _MOST_LENGTH = 1 << 16, 1 << 36
 _COMMENTS = 4  # the kind of metadata block that holds tags
 _WITHOUT_CONTENT = (0, 1, 3)  # the kinds for the format, padding and seeking
 
 
 @contextmanager
-def _opened(data: Data) -> Iterator[Any]:
+def _opened(data: Data, is_legacy: bool = False) -> Iterator[Any]:
     try:
         import soundfile
     except (ImportError, OSError) as exc:
@@ -28,24 +28,28 @@ def _opened(data: Data) -> Iterator[Any]:
     assert data.path
     try:
         with reading(data.label), data.path.open("rb") as file, soundfile.SoundFile(file) as sound:
+            if sound.frames > _MOST_LENGTH and not is_legacy:
+                # A stream from a pipe states no length, so soundfile's seek after a read fails at its end.
+                # Release 1.1 therefore described it without its last sample.
+                sound.seekable = lambda: False
             yield sound
     except soundfile.SoundFileError as exc:
         cause = getattr(exc, "error_string", exc)
         raise InputError(f"{data.label}: is a damaged FLAC file: {cause}") from exc
 
 
-def _readable_length(data: Data, claimed: int) -> int:
+def _readable_length(data: Data, claimed: int, is_legacy: bool) -> int:
     """Find by bisection how many samples can be read, since a file that was cut short claims more."""
 
     def holds(length: int) -> bool:
         try:
-            with _opened(data) as sound:
+            with _opened(data, is_legacy) as sound:
                 sound.seek(length - 1)
                 return len(sound.read(1, "int32")) == 1
         except InputError:
             return False
 
-    low, high = 0, min(claimed, 1 << 36)
+    low, high = 0, min(claimed, _MOST_LENGTH)
     if high and holds(high):
         return high
     while high - low > 1:
@@ -54,7 +58,7 @@ def _readable_length(data: Data, claimed: int) -> int:
     return low
 
 
-def flac_length(data: Data, packing: Packing, channels: int) -> int:
+def flac_length(data: Data, packing: Packing, channels: int, is_legacy: bool) -> int:
     """Check a FLAC file against its header, and return the number of samples in each channel."""
     if not data.size:
         return 0
@@ -65,7 +69,7 @@ def flac_length(data: Data, packing: Packing, channels: int) -> int:
     if found != channels or bits > sample_bits(packing):
         expected = f"{channels} of {sample_bits(packing)}"
         raise InputError(f"{data.label}: has {found} signals of {bits} bits, but its header says {expected}")
-    return _readable_length(data, claimed)
+    return _readable_length(data, claimed, is_legacy)
 
 
 def _metadata_blocks(data: Data) -> Iterator[tuple[int, int, int]]:

@@ -132,7 +132,7 @@ def _wrong_checksums(record: Record, read: ReadTrack, parts: Sequence[SignalFile
 
 def open_wfdb(header: Data, request: Request) -> Source:
     assert header.path is not None
-    scan = RecordScan(header.path, header)
+    scan = RecordScan(header.path, header, is_legacy=request.is_legacy)
     record, parts = lay_out(scan)
     read_view = _reader(record, parts)
     files = _record_files(scan, parts, request.repack)

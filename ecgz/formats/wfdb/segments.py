@@ -63,7 +63,8 @@ class Segment(NamedTuple):
 class RecordScan:
     """Follows a header to all the files that it names."""
 
-    def __init__(self, path: Path, data: Data | None = None) -> None:
+    def __init__(self, path: Path, data: Data | None = None, *, is_legacy: bool = False) -> None:
+        self._is_legacy = is_legacy
         self.master = HeaderFile.read(path, data)
         self.folder = Folder(path.parent)
         self._folders: dict[Path, Folder] = {}
@@ -160,6 +161,8 @@ class RecordScan:
         elif any(line.per_frame != first.per_frame for line in lines):
             raise InputError(f"{file.path}: the signals of the FLAC file {path.name} differ in their rates")
         else:
-            values = max(0, flac_length(data, packing, len(lines)) - first.offset) * len(lines)
+            values = max(0, flac_length(data, packing, len(lines), self._is_legacy) - first.offset) * len(
+                lines
+            )
         frames, rest = divmod(values, sum([line.per_frame for line in lines]))
         return SignalGroup(path, data, packing, first.offset, numbers, frames, not (rest or first.offset))

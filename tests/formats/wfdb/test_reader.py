@@ -6,6 +6,7 @@ import wfdb
 
 import ecgz
 from ecgz.errors import InputError
+from ecgz.formats.entry import Request
 from ecgz.formats.opening import open_source
 from tests.wfdb_records import BITS, assert_rebuilt, edit, noise, packed, samples_of, signals_of, write
 
@@ -178,6 +179,16 @@ def test_a_flac_file_that_is_cut_short_gives_its_whole_blocks(tmp_path, flac):
     assert length in (8191, 8192)  # libsndfile cannot give the last sample before the damage
     assert np.array_equal(samples_of(source), noise(212, 20000)[:length])
     assert f"holds {length} of the 20000" in source.all_warnings[0]
+
+
+def test_a_flac_file_that_states_no_length_keeps_its_last_sample(tmp_path, flac):
+    content = flac.read_bytes()
+    flac.write_bytes(content[:22] + bytes(20) + content[42:])  # no length or MD5, as when written to a pipe
+    source = open_source(tmp_path / "rec")
+    assert np.array_equal(samples_of(source), noise(212, 20000))
+    assert not source.all_warnings
+    as_archived_before = open_source(tmp_path / "rec", Request(is_legacy=True))
+    assert np.array_equal(samples_of(as_archived_before), noise(212, 20000)[:-1])
 
 
 def test_a_flac_file_that_is_none_is_refused(tmp_path, flac):
