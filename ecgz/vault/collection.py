@@ -204,7 +204,8 @@ class Collection(Sequence[Archive]):
 
     def _fetch(self, positions: Sequence[int]) -> list[bytes]:
         numbers = map(self._numbers.item, positions)
-        return small_archives(self._vault, [None if number in self._stacks else number for number in numbers])
+        singles = [None if number in self._stacks else number for number in numbers]
+        return small_archives(self._vault, singles, self._open)
 
     def _position(self, key: Any) -> int:
         if isinstance(key, str):

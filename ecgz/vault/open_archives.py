@@ -43,6 +43,11 @@ def _shared(storage: Storage) -> Storage:
     return Storage(storage.size, read)
 
 
+def _key(member: Member) -> tuple[str, str] | None:
+    home = member.home.location if isinstance(member.home, PackFile) else member.home
+    return (str(home), repr(member.entry)) if isinstance(home, str | os.PathLike) else None
+
+
 class OpenArchives:
     """The heads and indexes of the archives last used. Decoded samples stay with each reader.
 
@@ -58,12 +63,14 @@ class OpenArchives:
     def clear(self) -> None:
         self._kept.clear()
 
+    def holds(self, member: Member) -> bool:
+        return bool(self._kept) and _key(member) in self._kept
+
     def reader(self, member: Member, threads: int | None, salvage: bool) -> ArchiveReader:
-        home = member.home.location if isinstance(member.home, PackFile) else member.home
         is_short = member.entry is not None and member.entry.stored_size < _LONG_BYTES
-        if salvage or is_short or not isinstance(home, str | os.PathLike):
+        if salvage or is_short or not (key := _key(member)):
             return member.reader(threads, salvage=salvage)
-        key, version = (str(home), repr(member.entry)), _version(member)
+        version = _version(member)
         kept = self._kept.pop(key, None)
         if kept and kept.version == version:
             self._kept[key] = kept

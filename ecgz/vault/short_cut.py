@@ -20,6 +20,7 @@ from ecgz.signals.read_options import ReadOptions
 from ecgz.signals.reading import Form, plan_table
 from ecgz.system.locations import open_storage
 from ecgz.vault.members import Member, Vault
+from ecgz.vault.open_archives import OpenArchives
 from ecgz.vault.packs.directory import Pack
 
 _MOST_BYTES = 1 << 18  # of an archive that is taken whole
@@ -31,8 +32,8 @@ class _Layout(NamedTuple):
     resampling: Resampling | None
 
 
-def _small_archive(member: Member) -> bytes:
-    if member.entry and member.entry.size > _MOST_BYTES:
+def _small_archive(member: Member, kept: OpenArchives) -> bytes:
+    if (member.entry and member.entry.size > _MOST_BYTES) or kept.holds(member):
         return b""
     with suppress(EcgzError), closing(open_storage(member.location())) as storage:
         if storage.size <= _MOST_BYTES:
@@ -40,7 +41,7 @@ def _small_archive(member: Member) -> bytes:
     return b""
 
 
-def small_archives(vault: Vault, numbers: Sequence[int | None]) -> list[bytes]:
+def small_archives(vault: Vault, numbers: Sequence[int | None], kept: OpenArchives) -> list[bytes]:
     """The archives of these numbers, or no bytes for None and for one that is large or cannot be had."""
     packed: defaultdict[Pack, dict[int, int]] = defaultdict(dict)
     for place, number in enumerate(numbers):
@@ -51,7 +52,7 @@ def small_archives(vault: Vault, numbers: Sequence[int | None]) -> list[bytes]:
         with suppress(EcgzError):
             found.update(zip(records, pack.small_records(records.values(), _MOST_BYTES), strict=True))
     return [
-        b"" if number is None else found.get(place) or _small_archive(vault[number])
+        b"" if number is None else found.get(place) or _small_archive(vault[number], kept)
         for place, number in enumerate(numbers)
     ]
 

@@ -90,4 +90,8 @@ def test_a_remote_window_takes_a_few_small_requests(blobs, tmp_path):
         assert np.array_equal(window(records, second=9), SAMPLES[2250:4750])
         assert first <= 4
         assert get.call_count - first <= 2
+        assert len(records) == 1
+        with mock.patch.object(type(system), "info") as asked_for_size:
+            assert np.array_equal(records.read([0], 9, 19)[0], SAMPLES[2250:4750])
+        assert not asked_for_size.called
     system.rm(folder, recursive=True)
