@@ -5,7 +5,7 @@ import numpy as np
 from ecgz.arrays import Samples
 from ecgz.codecs import gaps, stored
 from ecgz.codecs.contract import Block, BlockCodec, Model, Section, Template
-from ecgz.codecs.models.loading import template_of, whole_rate
+from ecgz.codecs.models.loading import phases_of, template_of, whole_rate
 from ecgz.errors import ArchiveError
 from ecgz.kernels import predictive
 from ecgz.record import Track
@@ -19,12 +19,24 @@ def slice_length(block: Block) -> int:
 def decode_block(
     block: Block, offset: int, track: Track, model: Model | None, part: range | None = None
 ) -> Samples:
-    """The samples of a block that starts `offset` samples into its span, or a `part` that is whole slices."""
+    """The samples of a block that starts `offset` samples into its span.
+
+    A `part` is whole slices of a sliced block, or any range of a wavelet block.
+    """
     part, leads = part or range(block.length), len(track.leads)
+    if (
+        block.codec == BlockCodec.WAVELET
+        and Section.EXACT_LEADS in block.sections
+        and len(part) < block.length
+    ):
+        return decode_block(block, offset, track, model)[:, part.start : part.stop].copy()
     template = template_of(model, track, offset + part.start, offset + part.stop)
     data = block.sections.get(Section.RESIDUAL, b"")
     if block.codec == BlockCodec.WAVELET:
-        samples = _decode_wavelet(block, track, template)
+        if model is not None and template and len(part) < block.length:
+            # Every coefficient is read, and its context is its phase.
+            template = template._replace(phase=phases_of(model, track, offset, offset + block.length))
+        samples = _decode_wavelet(block, track, template, part)
     elif block.codec == BlockCodec.SLICED:
         samples = predictive.decode_slices(data, leads, block.length, part, template)
     else:
@@ -56,7 +68,7 @@ def _decode_exact(codec: int, data: bytes, leads: int, length: int, template: Te
     raise ArchiveError(f"codec {codec} cannot hold exact samples")
 
 
-def _decode_wavelet(block: Block, track: Track, template: Template | None) -> Samples:
+def _decode_wavelet(block: Block, track: Track, template: Template | None, part: range) -> Samples:
     from ecgz.kernels.wavelet import block as wavelet_block
 
     residual, corrections, exact = (
@@ -64,7 +76,7 @@ def _decode_wavelet(block: Block, track: Track, template: Template | None) -> Sa
         for section in (Section.RESIDUAL, Section.CORRECTIONS, Section.EXACT_LEADS)
     )
     is_lossy, rows = wavelet_block.decode_block(
-        residual, corrections, track.leads, block.length, template, whole_rate(track)
+        residual, corrections, track.leads, block.length, template, whole_rate(track), part
     )
     if is_lossy.all():
         return rows

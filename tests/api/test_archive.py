@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import ecgz
+from tests import synthetic
 from tests.archives import entries_of, noise, short_spans, write_record
 
 SAMPLES = noise(20_000, 3)
@@ -103,6 +104,18 @@ def test_a_seek_reads_one_block_and_little_else(blob, tmp_path):
         seek(file := CountingFile(blob))
         assert file.taken < most
     assert np.array_equal(ecgz.decompress(ecgz.compress(tmp_path / "rec.hea")), SAMPLES[10100:11100])
+
+
+@pytest.mark.parametrize("bound", [{"prdn": 5}, {"max_error": 20}])
+def test_a_lone_lossy_window_is_a_part_of_the_whole(bound):
+    samples = synthetic.ecg(120, leads=3).astype(np.int16)
+    samples[9000:9100, 1] = -32768
+    with short_spans(20_000):
+        blob = ecgz.compress(samples, fs=360, gain=200, invalid=-32768, level="fast", **bound)
+    whole = ecgz.open(blob).read()
+    for start in range(0, len(whole), 2900):
+        window = ecgz.open(blob).read(start_sample=start, stop_sample=start + 3000)
+        assert np.array_equal(window, whole[start : start + 3000])
 
 
 def test_many_threads_may_read_one_archive(blob):

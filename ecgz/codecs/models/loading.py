@@ -1,5 +1,8 @@
 """Loads a span's model, and tells the coder of a block what it predicts."""
 
+import numpy as np
+from numpy.typing import NDArray
+
 from ecgz.codecs.contract import Model, ModelKind, Sections, Template
 from ecgz.errors import ArchiveError
 from ecgz.record import Track
@@ -31,9 +34,13 @@ def decode_model(kind: int, sections: Sections, track: Track, length: int) -> Mo
     raise ArchiveError(f"model {kind} is unknown: a newer ecgz may read it")
 
 
+def phases_of(model: Model, track: Track, start: int, stop: int) -> NDArray[np.uint8]:
+    from ecgz.beats.geometry import beat_phases
+
+    return beat_phases(model.positions, whole_rate(track), start, stop)
+
+
 def template_of(model: Model | None, track: Track, start: int, stop: int) -> Template | None:
     if model is None:
         return None
-    from ecgz.beats.geometry import beat_phases
-
-    return Template(model.render(start, stop), beat_phases(model.positions, whole_rate(track), start, stop))
+    return Template(model.render(start, stop), phases_of(model, track, start, stop))

@@ -42,8 +42,9 @@ int64_t read_wavelet_block(Arena *arena, const WaveletBlock *block) {
         if (is_exact[lead]) continue;
         const LeadRange range = block->ranges[lead];
         offset += *offset_changes++;
-        ecgz_round_to_counts(row, nothing ? nothing : block->template_signal + lead * length, length, shift,
-                             offset, range.lowest, range.highest);
+        const int32_t *model = nothing ? nothing : block->template_signal + lead * block->part_length;
+        ecgz_round_to_counts(row + block->part_start, model, block->part_length, shift, offset, range.lowest,
+                             range.highest);
         correct(&fixes, row_form(block->network, CORRECTIONS_ROW, length, 0, octave, phases), range, row);
         avoid_invalid(range, row, length);
         row += length;
@@ -58,7 +59,7 @@ KERNEL ecgz_decode_wavelet_block(const Network *network, const uint8_t *residual
                                  const uint8_t *corrections, int64_t corrections_size, int64_t leads,
                                  int64_t length, int64_t rate, const LeadRange *ranges,
                                  const int32_t *template_signal, const uint8_t *phases, int32_t *samples,
-                                 uint8_t *is_lossy) {
+                                 uint8_t *is_lossy, int64_t part_start, int64_t part_length) {
     const WaveletBlock block = {network,
                                 {residual, residual_size},
                                 {corrections, corrections_size},
@@ -69,6 +70,8 @@ KERNEL ecgz_decode_wavelet_block(const Network *network, const uint8_t *residual
                                 template_signal,
                                 phases,
                                 samples,
-                                is_lossy};
+                                is_lossy,
+                                part_start,
+                                part_length};
     return run_in_arena(decode, &block);
 }

@@ -31,10 +31,11 @@ typedef struct {
     Section residual, corrections;
     int64_t leads, length, rate;
     const LeadRange *ranges;
-    const int32_t *template_signal; /* (leads, length); NULL, as is the next, if there is no template */
+    const int32_t *template_signal; /* of the part; NULL, as is the next, if there is no template */
     const uint8_t *phases;
     int32_t *samples; /* receives the lossy leads, one after another */
     uint8_t *is_lossy;
+    int64_t part_start, part_length; /* only these samples of each lead come out right */
 } WaveletBlock;
 
 INLINE RowForm row_form(const Network *network, enum RowKind kind, int64_t length, int64_t levels,

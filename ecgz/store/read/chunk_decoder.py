@@ -55,6 +55,11 @@ class OpenBlock:
         except ArchiveError as exc:
             raise ArchiveError(f"{self._container.describe(self._entry)} cannot be decoded: {exc}") from exc
 
+    def window(self, start: int, stop: int) -> tuple[int, Samples]:
+        """Return what a wavelet block holds of a range of the track, with its start."""
+        first, begin = max(start, self._entry.start), self._entry.start
+        return first, self.decode(range(first - begin, min(stop, self._entry.stop) - begin))
+
     def slices(self, start: int, stop: int) -> Iterator[tuple[int, Samples]]:
         """Yield the slices that a range of the track touches, each with its start. They are kept."""
         step, begin, length = codecs.slice_length(self._block), self._entry.start, self._block.length

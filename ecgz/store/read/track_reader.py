@@ -52,6 +52,7 @@ class TrackReader:
         self._blocks = ChunkCache(container, budget, partial(decode_block, container, self._models))
         self._sliced = ChunkCache(container, budget, partial(OpenBlock, container, self._models))
         self._last_read: dict[int, list[int]] = {}  # blocks, by channel group
+        self._groups_read: set[int] = set()
         self._pool: ThreadPoolExecutor | None = None
         self._process = os.getpid()
 
@@ -90,12 +91,12 @@ class TrackReader:
                 self._mark_lost(rows[:, filled:], group)
         return samples
 
-    def _is_window(self, wanted: list[int], length: int) -> bool:
-        """Tell whether a range is a small part of sliced blocks that are not all decoded already."""
+    def _is_window(self, wanted: list[int], length: int, codec: BlockCodec) -> bool:
+        """Tell whether a range is a small part of blocks of this codec that are not all decoded already."""
         entries = [self._directory[number] for number in wanted]
         return (
             2 * length < max((entry.length for entry in entries), default=0)
-            and all(entry.kind & VARIANT == BlockCodec.SLICED for entry in entries)
+            and all(entry.kind & VARIANT == codec for entry in entries)
             and not all(number in self._blocks for number in wanted)
         )
 
@@ -104,7 +105,14 @@ class TrackReader:
         if self._process != os.getpid():
             self._start_afresh()
         wanted = self._directory.blocks.within(group, start, stop)
-        if not following and self._is_window(wanted, stop - start):
+        is_first = group not in self._groups_read
+        self._groups_read.add(group)
+        # A lone window needs little of a lossy block's template. Whoever reads again gets whole blocks, kept.
+        if is_first and not following and self._is_window(wanted, stop - start, BlockCodec.WAVELET):
+            for number in wanted:
+                yield OpenBlock(self._container, self._models, number).window(start, stop)
+            return
+        if not following and self._is_window(wanted, stop - start, BlockCodec.SLICED):
             for number in wanted:
                 yield from self._sliced.entry(number).get().slices(start, stop)
             return
