@@ -75,8 +75,10 @@ class LimbBounds:
             else min(largest / (scale.microvolts_per_count or 1) * _SLACK, _WIDEST)
         )
         if largest is not None and any(weight % 1 for weight in weights):
-            whole = math.floor(counts)  # rounding halves to even turns an odd error into one count more
-            counts = whole - whole % 2 / 2
+            # Rounding halves to even turns an odd error into one count more. Allowing for that
+            # under a bound of one count would leave I and II exact.
+            whole = math.floor(counts)
+            counts = whole - whole % 2 / 2 if whole > 1 else whole
         return Limb(
             *weights,
             math.inf if rms is None else min(rms * abs(count_ratio(signal, scale)) * self._share, _WIDEST),
