@@ -128,7 +128,7 @@ def _write_coded(job: Job, largest: float) -> tuple[Written, int]:
 
 def write_lossless(job: Job, largest: float = math.inf) -> Written:
     """Write a lossless archive; fall back to LZMA2 if that is smaller."""
-    source = job.source
+    source = given = job.source
     if source.embedded and source.recoded:
         recoded, embedded = source.recoded()
         files = tuple(recoded.get(file.name, file) for file in source.files)
@@ -136,6 +136,6 @@ def write_lossless(job: Job, largest: float = math.inf) -> Written:
     if source.embedded:
         job = replace(job, embedding=Embedding(source.embedded))
     written, literal_bytes = _write_coded(job, largest)
-    if is_worth_trying(source, written.size, literal_bytes):
+    if is_worth_trying(given, written.size, literal_bytes):
         return write_solid(job, written)
     return written

@@ -22,16 +22,19 @@ from ecgz.store.write.job import Job, Written, bytes_of
 
 _POOR_SHARE = 0.9  # of the source's size
 _MOST_BYTES = 16 << 20  # LZMA2 takes a few megabytes a second
+_TINY_BYTES = 1 << 20
 _LEAST_SAVING = 0.01  # less does not pay for the loss of seeking and of the beat index
 _STEP_BYTES = 1 << 20
 
 
 def is_worth_trying(source: Source, archive_bytes: int, literal_bytes: int) -> bool:
-    """Tell whether a small source's archive is over 0.9 of its size, or is mostly literal bytes."""
+    """Tell whether a small source's archive is over 0.9 of its size, or is mostly literal bytes.
+
+    A tiny source that is compressed already is always worth it, as its own framing may be all that it holds.
+    """
     size = sum(map(file_size, source.files))
-    return 0 < size <= _MOST_BYTES and (
-        archive_bytes > _POOR_SHARE * size or 2 * literal_bytes > archive_bytes
-    )
+    is_poor = archive_bytes > _POOR_SHARE * size or 2 * literal_bytes > archive_bytes
+    return 0 < size <= _MOST_BYTES and (is_poor or (bool(source.embedded) and size <= _TINY_BYTES))
 
 
 def _parts(file: IO[bytes]) -> Iterator[bytes]:

@@ -140,3 +140,13 @@ def test_an_archive_that_is_dropped_unclosed_leaves_no_copy_of_its_files(tmp_pat
     del archive
     gc.collect()
     assert not contents(tmp_path / "scratch")
+
+
+def test_a_tiny_flac_record_is_tried_under_xz_though_its_samples_code_well(tmp_path, monkeypatch):
+    scale = {"fmt": ["516"] * 2, "adc_gain": [200] * 2, "baseline": [0] * 2}
+    wfdb.wrsamp("f", 360, ["mV"] * 2, ["I", "V1"], d_signal=ecg(60, 360, 2), write_dir=str(tmp_path), **scale)
+    tried = []
+    monkeypatch.setattr(lossless, "write_solid", lambda job, coded: tried.append(coded.size) or coded)
+    blob = ecgz.compress(tmp_path / "f.hea")
+    assert tried == [len(blob)]
+    assert len(blob) < 0.9 * (tmp_path / "f.dat").stat().st_size
