@@ -1,6 +1,7 @@
 """NumPy's .npy files."""
 
 import io
+import re
 from collections.abc import Sequence
 from tokenize import TokenError
 from typing import IO, Any
@@ -23,6 +24,8 @@ from ecgz.formats.packing.frames import piece_size
 from ecgz.formats.source import Frames, Literal, LossyOutcome, Packing, Piece, Slot, Source, SourceFile
 
 _MOST_HEADER = 1 << 14
+_LONGEST_PREFIX = 12  # the magic, the version and the header's length
+_STRAY_BACKSLASH = re.compile(rb"(?:[^\\\n]|\\[\\'nrtxuU])*+\\")
 _PACKINGS = {
     "|i1": Packing.INT8,
     "|u1": Packing.UINT8,
@@ -58,6 +61,8 @@ class NpyWriter:
 def read_header(data: Data) -> Extent:
     start = io.BytesIO(data.read(0, _MOST_HEADER))
     try:
+        if _STRAY_BACKSLASH.match(start.getvalue(), _LONGEST_PREFIX):
+            raise ValueError("Python would print a warning of its own for this escape")
         is_first_version = npy.read_magic(start)[0] == 1
         header = npy.read_array_header_1_0(start) if is_first_version else npy.read_array_header_2_0(start)
     except (RecursionError, SyntaxError, TokenError, TypeError, ValueError) as exc:

@@ -256,3 +256,11 @@ def test_many_threads_can_work_in_memory_with_no_files(monkeypatch, tmp_path):
     with ThreadPoolExecutor(6) as pool:
         list(pool.map(require_exact, (LEADS * n if n % 2 else LEADS / n for n in range(1, 7))))
     assert not list(tmp_path.iterdir())
+
+
+def test_a_stray_backslash_in_a_numpy_header_is_an_error_and_no_warning(tmp_path, recwarn):
+    np.save(path := tmp_path / "a.npy", np.zeros((500, 2), np.int16))
+    path.write_bytes(path.read_bytes().replace(b"'shape'", rb"'sh\pe'"))
+    with pytest.raises(ecgz.InputError, match="malformed"):
+        ecgz.compress(path, fs=500)
+    assert not recwarn
