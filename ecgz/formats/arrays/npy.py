@@ -25,7 +25,7 @@ from ecgz.formats.source import Frames, Literal, LossyOutcome, Packing, Piece, S
 
 _MOST_HEADER = 1 << 14
 _LONGEST_PREFIX = 12  # the magic, the version and the header's length
-_STRAY_BACKSLASH = re.compile(rb"(?:[^\\\n]|\\[\\'nrtxuU])*+\\")
+_STRAY_BACKSLASH = re.compile(rb"(?:[^\\}]|\\[\\'nrtxuU])*+\\")
 _PACKINGS = {
     "|i1": Packing.INT8,
     "|u1": Packing.UINT8,
