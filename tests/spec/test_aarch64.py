@@ -69,7 +69,8 @@ class Emulated:
         typed = list(zip(arguments, kernel.argtypes, strict=True))
         reals = [value for value, kind in typed if kind is binding.REAL]
         typed = [
-            (np.frombuffer(v, np.uint8) if isinstance(v, bytes | bytearray) else v, kind) for v, kind in typed
+            (np.frombuffer(v, np.uint8) if isinstance(v, bytes | bytearray | ctypes.Array) else v, kind)
+            for v, kind in typed
         ]
         words = [0 if value is None else value for value, kind in typed if kind is not binding.REAL]
         arrays = {i: word for i, word in enumerate(words) if isinstance(word, np.ndarray)}
@@ -112,7 +113,8 @@ def test_kernels_built_for_aarch64_decode_the_golden_files_and_encode_the_same_b
     with emulated.in_place_of_the_native_kernels() as called:
         for name, sums in outcomes.recorded().items():
             assert outcomes.by_package(outcomes.golden(name), "array" in sums) == sums, name
-    assert {"ecgz_code_text", "ecgz_decode_block", "ecgz_code_row", "ecgz_place_beats"} <= called
+    decoders = "code_text decode_block decode_slices decode_wavelet_block place_beats flac_frames"
+    assert {f"ecgz_{name}" for name in decoders.split()} <= called
 
     samples = beats(0, 24, leads=2, fs=250, hum=0.05, breathing=0.1)
     for options in ({"level": "best"}, {"prdn": 5, "max_error": 40}):
