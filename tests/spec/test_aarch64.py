@@ -19,7 +19,7 @@ import numpy as np
 import pytest
 
 import ecgz
-from ecgz.kernels import binding
+from ecgz.kernels import binding, integers
 from tests.spec import outcomes
 from tools.golden.signals import beats
 
@@ -63,6 +63,8 @@ class Emulated:
         with ExitStack() as stack:
             for number, (module, name, kernel) in enumerate(self.kernels):
                 stack.enter_context(mock.patch.object(module, name, partial(self.call, number, kernel)))
+            # A bare address does not say how many bytes to pass on.
+            stack.enter_context(mock.patch.object(integers, "address_of", lambda array: array))
             yield self.called
 
     def call(self, number, kernel, *arguments):
