@@ -10,6 +10,8 @@ from ecgz.errors import ArchiveError
 from ecgz.kernels import predictive
 from ecgz.record import Track
 
+_PIECE = 1 << 12
+
 
 def slice_length(block: Block) -> int:
     """Return how many samples of a sliced block decode on their own."""
@@ -24,19 +26,10 @@ def decode_block(
     A `part` is whole slices of a sliced block, or any range of a wavelet block.
     """
     part, leads = part or range(block.length), len(track.leads)
-    if (
-        block.codec == BlockCodec.WAVELET
-        and Section.EXACT_LEADS in block.sections
-        and len(part) < block.length
-    ):
-        return decode_block(block, offset, track, model)[:, part.start : part.stop].copy()
     template = template_of(model, track, offset + part.start, offset + part.stop)
     data = block.sections.get(Section.RESIDUAL, b"")
     if block.codec == BlockCodec.WAVELET:
-        if model is not None and template and len(part) < block.length:
-            # Every coefficient is read, and its context is its phase.
-            template = template._replace(phase=phases_of(model, track, offset, offset + block.length))
-        samples = _decode_wavelet(block, track, template, part)
+        samples = _decode_wavelet(block, offset, track, model, template, part)
     elif block.codec == BlockCodec.SLICED:
         samples = predictive.decode_slices(data, leads, block.length, part, template)
     else:
@@ -68,9 +61,15 @@ def _decode_exact(codec: int, data: bytes, leads: int, length: int, template: Te
     raise ArchiveError(f"codec {codec} cannot hold exact samples")
 
 
-def _decode_wavelet(block: Block, track: Track, template: Template | None, part: range) -> Samples:
+def _decode_wavelet(
+    block: Block, offset: int, track: Track, model: Model | None, template: Template | None, part: range
+) -> Samples:
     from ecgz.kernels.wavelet import block as wavelet_block
 
+    stop, is_whole = offset + block.length, len(part) == block.length
+    if model is not None and template and not is_whole:
+        # Every coefficient is read, and its context is its phase.
+        template = template._replace(phase=phases_of(model, track, offset, stop))
     residual, corrections, exact = (
         block.sections.get(section, b"")
         for section in (Section.RESIDUAL, Section.CORRECTIONS, Section.EXACT_LEADS)
@@ -82,8 +81,14 @@ def _decode_wavelet(block: Block, track: Track, template: Template | None, part:
         return rows
     if not exact or exact[0] > BlockCodec.PREDICTIVE:
         raise ArchiveError("a wavelet block lacks its exact leads")
-    samples = np.empty((len(is_lossy), block.length), np.int32)
-    template = template and template._replace(signal=template.signal[~is_lossy])
-    samples[is_lossy] = rows
-    samples[~is_lossy] = _decode_exact(exact[0], exact[1:], len(samples) - len(rows), block.length, template)
+    if model is not None and template:
+        # Exact leads decode whole. A piece at a time, the other leads' template is never all in memory.
+        starts = range(offset, stop, _PIECE)
+        pieces = (
+            [template.signal] if is_whole else (model.render(at, min(at + _PIECE, stop)) for at in starts)
+        )
+        template = template._replace(signal=np.hstack([piece[~is_lossy] for piece in pieces]))
+    exact_rows = _decode_exact(exact[0], exact[1:], len(is_lossy) - len(rows), block.length, template)
+    samples = np.empty((len(is_lossy), len(part)), np.int32)
+    samples[is_lossy], samples[~is_lossy] = rows, exact_rows[:, part.start : part.stop]
     return samples

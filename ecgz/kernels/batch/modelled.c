@@ -75,8 +75,7 @@ static int64_t decode(Arena *arena, const void *arguments) {
     const WaveletBlock block = {span.network, residual,    section_of(span.block, CORRECTIONS),
                                 span.leads,   span.length, span.rate,
                                 span.ranges,  signal,      phases,
-                                span.samples, is_lossy,    0,
-                                span.length};
+                                span.samples, is_lossy,    {0, span.length}};
     return read_wavelet_block(arena, &block) == span.leads ? 0 : DECLINED;
 }
 

@@ -1,13 +1,14 @@
 /* Reads a wavelet block's lossy leads: the residual, plus the template and the corrections. */
 #include "wavelet.h"
 
-static void correct(Reader *fixes, RowForm form, LeadRange range, int32_t *samples) {
+static void correct(Reader *fixes, RowForm form, LeadRange range, Part part, int32_t *samples) {
     const int64_t step = read_number(fixes);
     if (!step) return;
     void *mark = fixes->arena->newest;
     int32_t *values = ZEROS(fixes->arena, int32_t, form.layout.length);
     read_row(fixes, form, NULL, values);
-    for (int64_t at = 0; at < form.layout.length; at++)
+    values += part.start;
+    for (int64_t at = 0; at < part.length; at++)
         if (values[at])
             samples[at] = (int32_t)clamp64(samples[at] + values[at] * step, range.lowest, range.highest);
     free_since(fixes->arena, mark);
@@ -23,6 +24,7 @@ static void avoid_invalid(LeadRange range, int32_t *samples, int64_t length) {
 }
 
 int64_t read_wavelet_block(Arena *arena, const WaveletBlock *block) {
+    const Part part = block->part;
     const int64_t length = block->length, octave = bit_length((uint64_t)block->rate);
     Reader reader = reader_of(arena, block->residual), fixes = reader_of(arena, block->corrections);
     const int32_t *is_exact = read_integers(&reader, block->leads, NULL, 0);
@@ -36,18 +38,18 @@ int64_t read_wavelet_block(Arena *arena, const WaveletBlock *block) {
     const uint8_t *phases = nothing ? (const uint8_t *)nothing : block->phases;
     const int64_t shift =
         read_matrix(&reader, row_form(block->network, RESIDUAL_ROW, length, levels, octave, phases), NULL,
-                    count, block->samples);
+                    count, part, block->samples);
     int32_t *row = block->samples;
     for (int64_t lead = 0, offset = 0; lead < block->leads; lead++) {
         if (is_exact[lead]) continue;
         const LeadRange range = block->ranges[lead];
         offset += *offset_changes++;
-        const int32_t *model = nothing ? nothing : block->template_signal + lead * block->part_length;
-        ecgz_round_to_counts(row + block->part_start, model, block->part_length, shift, offset, range.lowest,
-                             range.highest);
-        correct(&fixes, row_form(block->network, CORRECTIONS_ROW, length, 0, octave, phases), range, row);
-        avoid_invalid(range, row, length);
-        row += length;
+        const int32_t *model = nothing ? nothing : block->template_signal + lead * part.length;
+        ecgz_round_to_counts(row, model, part.length, shift, offset, range.lowest, range.highest);
+        correct(&fixes, row_form(block->network, CORRECTIONS_ROW, length, 0, octave, phases), range, part,
+                row);
+        avoid_invalid(range, row, part.length);
+        row += part.length;
     }
     return count;
 }
@@ -71,7 +73,6 @@ KERNEL ecgz_decode_wavelet_block(const Network *network, const uint8_t *residual
                                 phases,
                                 samples,
                                 is_lossy,
-                                part_start,
-                                part_length};
+                                {part_start, part_length}};
     return run_in_arena(decode, &block);
 }

@@ -40,7 +40,7 @@ def decode_block(
         (lead.lowest, lead.highest, _NO_INVALID_CODE if lead.invalid is None else lead.invalid)
         for lead in leads
     ]
-    samples, is_lossy = np.empty((len(leads), length), np.int32), np.zeros(len(leads), np.uint8)
+    samples, is_lossy = np.empty((len(leads), len(part)), np.int32), np.zeros(len(leads), np.uint8)
     sections = bytes(residual), len(residual), bytes(corrections), len(corrections)
     arrays = np.array(ranges, np.int64), signal, phases, samples, is_lossy
     count = _decode(network(), *sections, len(leads), length, rate, *arrays, part.start, len(part))
@@ -48,4 +48,4 @@ def decode_block(
         raise MemoryError
     if count < 0:
         raise ArchiveError("a wavelet block is malformed")
-    return is_lossy > 0, np.ascontiguousarray(samples[:count, part.start : part.stop])
+    return is_lossy > 0, samples[:count]

@@ -21,6 +21,10 @@ typedef struct {
     const uint8_t *phases;
 } RowForm;
 
+typedef struct {
+    int64_t start, length;
+} Part;
+
 /* The values that a lead may take. `invalid` is outside 32 bits if it has no invalid code. */
 typedef struct {
     int64_t lowest, highest, invalid;
@@ -33,9 +37,9 @@ typedef struct {
     const LeadRange *ranges;
     const int32_t *template_signal; /* of the part; NULL, as is the next, if there is no template */
     const uint8_t *phases;
-    int32_t *samples; /* receives the lossy leads, one after another */
+    int32_t *samples; /* receives the part of each lossy lead, one after another */
     uint8_t *is_lossy;
-    int64_t part_start, part_length; /* only these samples of each lead come out right */
+    Part part;
 } WaveletBlock;
 
 INLINE RowForm row_form(const Network *network, enum RowKind kind, int64_t length, int64_t levels,
@@ -62,9 +66,11 @@ BEGIN_INTERNAL
 
 /* matrix.c. `values` are zeros, and `reference` may be NULL. */
 void read_row(Reader *reader, RowForm form, const int32_t *reference, int32_t *values);
-/* Fills `count` rows, and returns the bits by which they are still to be shifted up. `tilt` may be NULL. */
-int64_t read_matrix(Reader *reader, RowForm form, const int64_t *tilt, int64_t count, int32_t *matrix);
-/* As read_matrix, but returns the rows at their true size. */
+/* Fills a part of `count` rows, and returns the bits by which they are still to be shifted up. `tilt` may be
+   NULL. */
+int64_t read_matrix(Reader *reader, RowForm form, const int64_t *tilt, int64_t count, Part part,
+                    int32_t *matrix);
+/* As read_matrix, but returns whole rows at their true size. */
 int32_t *read_shifted(Reader *reader, RowForm form, const int64_t *tilt, int64_t count);
 
 /* block.c. Returns the number of lossy leads. */
