@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from ecgz.vault.search import Match, Matches, search
     from ecgz.view.plotting import plot
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 __all__ = [
     "Acquisition",
     "Annotation",

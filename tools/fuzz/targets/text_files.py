@@ -11,10 +11,12 @@ from ecgz.formats.opening import open_source
 from ecgz.formats.packing.frames import whole_file
 from ecgz.formats.source import LossyOutcome
 from tests import wearables
+from tests.formats.text.test_guesses import DOUBTED, MENDED
 from tests.tables import SPELLINGS
 from tools.fuzz.mutations import changed_bytes, changed_fields
 
-_TABLES = [text if isinstance(text, bytes) else text.encode() for text in SPELLINGS.values()]
+_TEXTS = [*SPELLINGS.values(), *(case[0] for case in (MENDED | DOUBTED).values())]
+_TABLES = [text if isinstance(text, bytes) else text.encode() for text in _TEXTS]
 _WEARABLES = [
     wearables.apple_watch("German", ","),
     wearables.atc(),
@@ -29,6 +31,7 @@ _OPTIONS = [
     {"columns": [0, 1]},
     {"decimal": ","},
     {"invalid": 0},
+    {"fs": 250, "skip": 2},
 ]
 
 
