@@ -77,7 +77,7 @@ def main() -> int:
     inputs, failed = [each.resolve() for each in parser.parse_args().inputs], 0
     with tempfile.TemporaryDirectory(prefix="ecgz-release-") as scratch:
         ours = [*written_by(ROOT, inputs, Path(scratch, "ours"), packs=True), *sorted(GOLDEN.glob("*.ecgz"))]
-        ours += sorted(GOLDEN.glob("packs/*.zip")) + [GOLDEN / "packs" / "versions"]
+        ours += [*sorted(GOLDEN.glob("packs/*.zip")), GOLDEN / "packs" / "versions"]
         for name, commit in RELEASES.items():
             build_release(commit, release := Path(scratch, name))
             packs = name not in WITHOUT_PACKS

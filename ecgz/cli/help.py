@@ -1,4 +1,4 @@
-"""Help texts in sections, so that the main job stands out from the rest."""
+"""typer's classes, with help in sections, so that the main job stands out from the rest."""
 
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -21,6 +21,7 @@ _OPTION_SECTIONS = {
     ),
     "Workers": "threads jobs scheduler",
 }
+_CHOICES = {"patient", "where", "record", "file"}
 _LONGEST_SUMMARY = 200  # characters: the whole first sentence
 _SECTION_OF = {name: title for title, names in _OPTION_SECTIONS.items() for name in names.split()}
 
@@ -47,6 +48,14 @@ class SectionedGroup(TyperGroup):
 
 
 class SectionedCommand(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Refuse a repeated choice of records, of which typer would keep only the last."""
+        *_, given = self.make_parser(ctx).parse_args(list(args))
+        for parameter in given:
+            if parameter.name in _CHOICES and parameter.opts[0][0] == "-" and given.count(parameter) > 1:
+                ctx.fail(f"{parameter.opts[0]} can be given only once; --where can choose several records")
+        return super().parse_args(ctx, args)
+
     def format_options(self, ctx: Any, formatter: Any) -> None:
         sections: dict[str, list[tuple[str, str]]] = {
             title: [] for title in ("Arguments", "Options", *_OPTION_SECTIONS)

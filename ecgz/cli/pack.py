@@ -10,7 +10,7 @@ import typer
 from typer import Argument, Option
 
 from ecgz.cli import options
-from ecgz.cli.console import printable, warn
+from ecgz.cli.console import counted, printable, warn
 from ecgz.cli.encode import encode
 from ecgz.cli.pipes import standard_output
 from ecgz.cli.vaults import Index
@@ -40,7 +40,8 @@ def _summary(packed: "Packed", failures: int) -> str:
     others = "".join(f", {count} {what}" for what, count in counts.items() if count)
     packs = packed.packs if len(packed.packs) < 3 else (f"{packed.packs[0]} to {packed.packs[-1]}",)
     where = f"{packed.pack_bytes} bytes in {' and '.join(packs)}" if packs else "nothing was written"
-    return f"{packed.records} records, {packed.files} other files kept as they are{unread}{others}; {where}"
+    kept = f"{counted(packed.files, 'other file')} kept as {'it is' if packed.files == 1 else 'they are'}"
+    return f"{counted(packed.records, 'record')}, {kept}{unread}{others}; {where}"
 
 
 @_with_encode_options

@@ -24,7 +24,7 @@ from ecgz.vault.catalogue import Row
 from ecgz.vault.members import IndexName, Member, Vault, Vaults
 from ecgz.vault.open_archives import OpenArchives
 from ecgz.vault.packs.layout import Kind
-from ecgz.vault.query.questions import Question, catalogue_of, numbers_in
+from ecgz.vault.query.questions import Question, catalogue_of, numbers_in, stacked_in
 from ecgz.vault.short_cut import small_archives
 from ecgz.vault.stack_finding import Inner, Stack, Stacks, stacks_of
 from ecgz.vault.stacks import Choice, unseen_packs
@@ -53,6 +53,10 @@ def _content(home: Member | str) -> bytes:
         return b"".join(file.chunks(entry))
     with closing(open_storage(home)) as storage:
         return storage.read(0, storage.size)
+
+
+def _own_fields(stack_name: str, inner: Inner) -> Row:
+    return {"name": f"{stack_name}:{inner.name}", "duration": round(inner.duration, 6)}
 
 
 class _SideFiles(Mapping[str, bytes]):
@@ -99,6 +103,7 @@ class Collection(Sequence[Archive]):
         self._warnings = unseen_packs(self._vault, () if salvage else self._vault)  # `where` adds its own
         self._vault.anchor()
         self._is_part, self._open = False, OpenArchives()
+        self._salvaged: dict[str, str] = {}  # a warning for each damaged archive that `read` has met
 
     @cached_property
     def _found(self) -> Stacks:
@@ -112,7 +117,7 @@ class Collection(Sequence[Archive]):
     @property
     def warnings(self) -> tuple[str, ...]:
         """Return what may make the collection other than was meant, such as a pack that is gone."""
-        return *self._warnings, *self._found.warnings
+        return *self._warnings, *self._found.warnings, *self._salvaged.copy().values()
 
     @cached_property
     def _numbers(self) -> Indices:
@@ -145,10 +150,10 @@ class Collection(Sequence[Archive]):
     @cached_property
     def catalogue(self) -> list[Row]:
         """A row of `ecgz.list` for each record. In a stack, only the names and durations differ."""
-        rows = catalogue_of(self._vault, Runner(1))
+        rows, names = catalogue_of(self._vault, Runner(1)), self._vault.names
         return [
-            rows[number] | {"name": name, "duration": round(inner.duration, 6)} if inner else rows[number]
-            for name, (number, inner) in zip(self.names, self._records(), strict=True)
+            rows[number] | _own_fields(names[number], inner) if inner else rows[number]
+            for number, inner in self._records()
         ]
 
     @cached_property
@@ -185,14 +190,22 @@ class Collection(Sequence[Archive]):
         self, condition: str | None = None, *, patient: str | None = None, index: IndexName = None
     ) -> Self:
         """The records that meet an SQLite expression over the fields of `ecgz.list`, or are a patient's."""
-        numbers, warnings = numbers_in(self._vault, Question(patient, condition), index)
-        part = self._within(numbers)
+        question, names = Question(patient, condition), self._vault.names
+        numbers, warnings = numbers_in(self._vault, question, index)
+        is_chosen = np.isin(self._numbers, numbers)
+        if not {"name", "duration"}.isdisjoint(question.columns):
+            stacks = {
+                names[number]: [_own_fields(names[number], inner) for inner in stack.records]
+                for number, stack in self._stacks.items()
+            }
+            places = {
+                name: set(own) for name, own in stacked_in(self._vault, question, index, stacks).items()
+            }
+            for position in np.flatnonzero(np.isin(self._numbers, list(self._stacks))):
+                is_chosen[position] = self._places[position] in places.get(names[self._numbers[position]], ())
+        part = self._part(np.flatnonzero(is_chosen))
         part._warnings = (*self._warnings, *warnings)
         return part
-
-    def _within(self, numbers: Iterable[int]) -> Self:
-        """The records of the archives that have these numbers in the vault."""
-        return self._part(np.flatnonzero(np.isin(self._numbers, list(numbers))))
 
     def _choice(self, position: int) -> Choice:
         number = self._numbers.item(position)
@@ -261,9 +274,8 @@ class Collection(Sequence[Archive]):
         asked = read_options(start, stop, leads, **options)
         positions = range(len(self)) if records is None else self._positions(records).tolist()
         count = thread_count(self._threads if threads is None else threads, MOST_THREADS)
-        return read_records(
-            positions, Records(self._choice, self._fetch, self._open), asked, out, count, self._salvage
-        )
+        finding = Records(self._choice, self._fetch, self._open, self._salvaged)
+        return read_records(positions, finding, asked, out, count, self._salvage)
 
     def __contains__(self, name: object) -> bool:
         return name in self._position_of

@@ -1,12 +1,13 @@
 """`repair` for archives and packs. An archive goes straight to `ecgz.api`."""
 
+import os
 from collections.abc import Sequence
 from contextlib import ExitStack
 
 from ecgz.api import repairing
 from ecgz.api.repairing import Repaired
 from ecgz.container.chunks import MAGIC
-from ecgz.errors import naming
+from ecgz.errors import InputError, naming
 from ecgz.system.locations import (
     Location,
     Target,
@@ -53,6 +54,8 @@ def repair(
     with ExitStack() as stack, naming(labels[0]):
         storages = []
         for location in inputs:
+            if (path := path_behind(location)) and os.path.isdir(path):  # noqa: PTH112 (Path.is_dir can raise)
+                raise InputError(f"{path}: is a folder; name the pack or archive in it that `verify` fails")
             require_distinct(location, output)
             storages.append(open_storage(location))
             stack.callback(storages[-1].close)

@@ -37,6 +37,7 @@ class Records(NamedTuple):
     choose: Callable[[int], Choice]
     fetch: Callable[[Sequence[int]], list[bytes]]  # the small archives, and no bytes for others
     kept: OpenArchives
+    salvaged: dict[str, str]  # receives a warning for each archive that is read with losses
 
 
 def _require_form(plan: Plan, form: Form, first: Callable[[], Choice]) -> None:
@@ -54,7 +55,7 @@ def _spelt(value: float | tuple[str, ...]) -> str:
 
 
 def _sources(
-    choices: Sequence[Choice], archives: Sequence[bytes], kept: OpenArchives, salvage: bool
+    choices: Sequence[Choice], archives: Sequence[bytes], records: Records, salvage: bool
 ) -> Generator[Source, None, None]:
     """Yield each record's samples. Neighbours from one stack share its opening and its decoded blocks."""
     for (member, archive), picked in groupby(
@@ -63,9 +64,11 @@ def _sources(
         if archive:
             reader = ArchiveReader(StorageFile(Storage.of_bytes(archive), member.label), 1, salvage=salvage)
         else:
-            reader = kept.reader(member, 1, salvage)
+            reader = records.kept.reader(member, 1, salvage)
         with closing(reader), naming(reader.label):
-            if archive and not reader.lost:
+            if reader.lost:
+                records.salvaged[member.label] = f"{member.label}: is damaged, and has lost {reader.lost[0]}"
+            elif archive:
                 reader.container.check_unread()  # as the short cut does
             for choice, _ in picked:
                 yield reader.samples() if choice.inner is None else record_within(reader, choice.inner)
@@ -77,7 +80,7 @@ def _form_of(number: int, records: Records, options: ReadOptions, salvage: bool)
     archives = records.fetch([number])
     if form := SmallArchives(archives, options).forms[0]:
         return form
-    with closing(_sources([records.choose(number)], archives, records.kept, salvage)) as sources:
+    with closing(_sources([records.choose(number)], archives, records, salvage)) as sources:
         return plan_table(next(sources), options).form
 
 
@@ -131,7 +134,7 @@ def read_records(
         are_read = SmallArchives(archives, options).read(form, tables)
         rest = [place for place, is_read in enumerate(are_read) if not is_read]
         unread = _sources(
-            [records.choose(some[n]) for n in rest], [archives[n] for n in rest], records.kept, salvage
+            [records.choose(some[n]) for n in rest], [archives[n] for n in rest], records, salvage
         )
         with closing(unread) as sources:
             for place, source in zip(rest, sources, strict=True):

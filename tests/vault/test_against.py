@@ -244,3 +244,10 @@ def test_the_command_lists_every_file_that_cannot_be_restored(pack, capsys):
     assert "8 of 17 files cannot be restored exactly: 8 missing" in err
     assert run([*line, "--json"]) == 1
     assert len([json.loads(line) for line in capsys.readouterr().out.splitlines()]) == 17
+
+
+@pytest.mark.parametrize("only_source", [False, True])
+def test_the_files_of_an_archive_that_does_not_open_are_damaged_and_not_missing(vault, only_source):
+    (vault / "deep/two.ecgz").write_bytes(flipped((vault / "deep/two.ecgz").read_bytes(), 20))
+    found = shortfalls(vault, only_source=only_source)
+    assert (found["ward/deep/two.dat"], found["ward/labels.txt"]) == ("damaged", "missing")

@@ -270,3 +270,21 @@ def test_a_pack_that_is_replaced_never_gives_another_record_of_the_same_size(tmp
     packs[1].replace(packs[0])
     with pytest.raises(ecgz.ArchiveError, match="has been replaced"):
         records.read(**STANDARD)
+
+
+def test_a_question_is_put_to_each_record_of_a_stack(tmp_path):
+    records = collection_of(tmp_path, array_archive(np.stack([LEADS] * 3)), array_archive(LEADS[:500]))
+    assert records.where("duration = 1.1").names == ["0:0", "0:1", "0:2"]
+    assert records.where("duration > 2").names == []
+    assert records.where("name IN ('0:1', '1') AND leads = 12").names == ["0:1", "1"]
+    assert records[[2, 3, 0]].where("name != '0:0'").names == ["0:2", "1"]
+    assert records.where("duration > 0", patient="nobody").names == []
+
+
+def test_a_salvaged_record_of_a_batch_is_named(tmp_path):
+    blob = array_archive()
+    collection_of(tmp_path, blob, flipped(blob, len(blob) // 2))
+    records = ecgz.Collection(tmp_path, salvage=True)
+    assert np.isnan(records[::-1].read(**STANDARD)).all(axis=(1, 2)).tolist() == [True, False]
+    (warning,) = records.warnings
+    assert "1.ecgz: is damaged, and has lost" in warning

@@ -12,7 +12,7 @@ from ecgz.formats.arrays.axes import reshaped, stated_layout
 from ecgz.formats.arrays.leads import ArrayLeads, laid_out, layout_of, leads_of
 from ecgz.formats.arrays.options import ArrayOptions, listed
 from ecgz.formats.arrays.scales import WideIntegersError
-from ecgz.formats.arrays.statements import SCALE, completed, other_rates
+from ecgz.formats.arrays.statements import SCALE, completed, other_rates, overruled
 from ecgz.formats.arrays.variables import Variable, as_words
 from ecgz.formats.arrays.waveforms import (
     Candidate,
@@ -173,12 +173,15 @@ def choose(variables: Sequence[Variable], given: ArrayOptions, label: str, *, un
         choice.caveats.append(Caveat.doubt(f"{conflicts[0]}; give --fs"))
     has_named_ecg = any(each.is_named_as_ecg for each in signals)
     for (each, options), record, own_names in zip(rated, records, names, strict=True):
+        title = f"{label}, {each.title}"
+        warnings = tuple(overruled(options, each.variable, title))
         options = _in_physical_units(each.variable, options)
         try:
-            found = leads_of(each.variable, replace(options, names=own_names), f"{label}, {each.title}")
+            found = leads_of(each.variable, replace(options, names=own_names), title)
         except WideIntegersError:
             continue
-        choice.arrays.append(found._replace(descriptor=replace(found.descriptor, record=record)))
+        descriptor = replace(found.descriptor, record=record)
+        choice.arrays.append(found._replace(descriptor=descriptor, warnings=warnings + found.warnings))
         choice.variables.append(each.variable)
         if given.fs is None:
             is_ecg = each.is_named_as_ecg or not has_named_ecg

@@ -13,7 +13,7 @@ from ecgz.formats.arrays.descriptor import ArrayDescriptor, descriptors
 from ecgz.formats.arrays.leads import laid_out, no_rate
 from ecgz.formats.arrays.options import ArrayOptions
 from ecgz.formats.arrays.reader import ARRAY_GUESSES, array_source, source_of
-from ecgz.formats.arrays.statements import completed, other_rates
+from ecgz.formats.arrays.statements import completed, other_rates, overruled
 from ecgz.formats.arrays.table_leads import leads_of_table
 from ecgz.formats.arrays.time_jumps import note_jumps_beside
 from ecgz.formats.arrays.tracks import track_reader, tracks_of
@@ -156,6 +156,7 @@ def take_out(label: str, request: Request, variables: Sequence[Variable], paths:
     is_rate_given = options.fs is not None
     options, used = completed(options, arrays[path], title)
     source = array_source("array", arrays[path], options, title, stem_of(request, "record"))
+    source.warnings += overruled(options, arrays[path], title)
     if not is_rate_given:
         source.caveats += other_rates(arrays[path], source.record.signals[0].fs, is_ecg=True)
     note_jumps_beside(source, variables)

@@ -5,13 +5,14 @@ import posixpath
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from ecgz.caveats import Caveat
 from ecgz.errors import InputError, OptionError
-from ecgz.formats.agreement import RATE_TOLERANCE
+from ecgz.formats.agreement import RATE_TOLERANCE, same_units
 from ecgz.formats.arrays.leads import layout_of
-from ecgz.formats.arrays.options import ArrayOptions
+from ecgz.formats.arrays.options import ArrayOptions, listed
 from ecgz.formats.arrays.variables import Statement, Variable, words_of
 
 SCALE = "scale"  # a statement that is no option, as it may multiply or divide
@@ -77,6 +78,29 @@ def completed(options: ArrayOptions, variable: Variable, label: str) -> tuple[Ar
             options = trial
             used.append(where)
     return options, used
+
+
+def _agree(option: str, given: Any, stated: Any) -> bool:
+    if option == "units":
+        return same_units(given, stated)
+    return math.isclose(given, stated, rel_tol=RATE_TOLERANCE)
+
+
+def overruled(used: ArrayOptions, variable: Variable, label: str) -> Iterator[str]:
+    """Warn where an option wins over the file's own rate or scale, as one meant for a folder's others may."""
+    stated, _ = completed(ArrayOptions(axes=used.axes), variable, label)
+    rates = [_number(said.value) for said in variable.stated if said.option.startswith("fs")]
+    for option in "fs", "units", "gain":
+        given, own = getattr(used, option), getattr(stated, option)
+        if given is None or own in (None, "") or (option == "fs" and given in rates):
+            continue
+        count = max(len(listed(given)), len(listed(own)))
+        if not all(map(partial(_agree, option), listed(given) * count, listed(own) * count)):
+            yield f"{label}: is read with --{option} {_shown(given)}, but states {_shown(own)}"
+
+
+def _shown(values: Any) -> str:
+    return ",".join(dict.fromkeys(each if isinstance(each, str) else f"{each:g}" for each in listed(values)))
 
 
 def other_rates(variable: Variable, fs: float, *, is_ecg: bool) -> Iterator[Caveat]:

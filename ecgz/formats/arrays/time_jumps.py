@@ -40,7 +40,8 @@ def _jumps(read: Callable[[int, int], Values], length: int) -> Iterator[tuple[in
             least = max(usual / 2, _JITTERS * float(np.quantile(np.abs(known - usual), 0.95)))
             rounding = np.spacing(np.abs(times[1:])) if is_float else 0
             rows = np.flatnonzero(np.abs(steps - usual) > least + rounding)
-        yield from ((first + row + 1, steps[row] / usual) for row in rows[rows >= start - first].tolist())
+            sizes = steps / usual
+        yield from ((first + row + 1, sizes[row]) for row in rows[rows >= start - first].tolist())
 
 
 def note_jumps(

@@ -11,7 +11,7 @@ from ecgz.formats.arrays.holding import no_dataset, stem_of
 from ecgz.formats.arrays.leads import require_numbers
 from ecgz.formats.arrays.options import ArrayOptions
 from ecgz.formats.arrays.reader import array_source
-from ecgz.formats.arrays.statements import completed, with_statements
+from ecgz.formats.arrays.statements import completed, overruled, with_statements
 from ecgz.formats.arrays.table_leads import leads_of_table
 from ecgz.formats.arrays.variables import Statement, Variable, columns_of, is_table
 from ecgz.formats.entry import Request
@@ -48,6 +48,7 @@ def open_dataset(file: h5py.File, options: ArrayOptions, label: str, request: Re
     source = array_source("hdf5", variable, options, title, stem_of(request, "record"))
     source.label, source.omitted, source.was_lossy = label, omissions, bool(marks)
     source.caveats += caveats
+    source.warnings += overruled(options, variable, title)
     return source
 
 

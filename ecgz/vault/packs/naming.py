@@ -102,8 +102,8 @@ def series_gaps(packs: Sequence[Found]) -> dict[str, str]:
             first, last = (f"{start}{number:05}{ending}" for number in (run[0], run[-1]))
             more = f", as is each up to {last}" if run[1:] else ""
             gaps[first] = (
-                f"{first}: is missing from its series{more}; put back a copy, or if it is lost for good,"
-                " pack a note that says so under its name; if these packs are no series, give them _ for"
-                " the - before their numbers"
+                f"{first}: is missing from its series{more}, so what it corrected may answer again; put back"
+                " a copy, or if it is lost for good, pack a note that says so under its name; if these packs"
+                " are no series, give them _ for the - before their numbers"
             )
     return gaps

@@ -45,7 +45,7 @@ from ecgz.vault.tree import Tree, TreeFolder
 
 _AHEAD = 512  # recordings whose archives may wait for a slow one before them
 _USUAL_NAMES = 2  # rec.ecgz and rec.edf.ecgz: either can be free though a later name is in use
-_NEVER_CHANGES = "a finished pack never changes, so add it with --supersede, or rename it"
+_NEVER_CHANGES = "a finished pack never changes, so add a correction with --supersede, or rename the file"
 _OTHER_NAME = "a finished pack never changes, so `ecgz remove` that first, or pack into another folder"
 _EXTRA = "its archive cannot put every byte back in place, so the files are kept as they are too"
 

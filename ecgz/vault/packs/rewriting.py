@@ -2,8 +2,8 @@
 
 import os
 import shutil
-from collections.abc import Callable
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from ecgz.errors import ArchiveError, OutputError
@@ -32,6 +32,21 @@ def _copy_access(old: Path, new: str) -> None:
         shutil.copymode(old, new)
 
 
+def _overtaken(pack: Pack) -> OutputError:
+    return OutputError(f"{pack.label}: another command has changed it meanwhile; run this one again")
+
+
+@contextmanager
+def _blaming_other_commands(pack: Pack) -> Iterator[None]:
+    """Name the true cause if a write fails as a quicker `remove` has cleared this one's hidden folder."""
+    try:
+        yield
+    except OutputError as exc:
+        if isinstance(exc.__cause__, FileNotFoundError):
+            raise _overtaken(pack) from exc
+        raise
+
+
 def rewrite_pack(pack: Pack, keep: Callable[[Entry], bool], catalogue: bytes) -> int:
     """Replace a pack by one with the members that `keep` chooses and this catalogue. Return its size.
 
@@ -45,7 +60,11 @@ def rewrite_pack(pack: Pack, keep: Callable[[Entry], bool], catalogue: bytes) ->
     if path := path_behind(location):
         path = path.resolve()  # replacing a link would leave what it leads to
     (old_catalogue,) = pack.entries({Kind.CATALOGUE})
-    with ExitStack() as lock, staged_archive(path or location, True, ()) as file:
+    with (
+        _blaming_other_commands(pack),
+        ExitStack() as lock,
+        staged_archive(path or location, True, ()) as file,
+    ):
         writer = PackWriter(file, old_catalogue.name)
         for entry in filter(keep, pack.entries(ALL_KINDS - {Kind.CATALOGUE})):
             writer.copy(entry, pack.file.stored(entry))
@@ -54,5 +73,5 @@ def rewrite_pack(pack: Pack, keep: Callable[[Entry], bool], catalogue: bytes) ->
             _copy_access(path, file.name)
         lock.enter_context(locked(path and path.parent))
         if not pack.is_current():
-            raise OutputError(f"{pack.label}: another command has changed it meanwhile; run this one again")
+            raise _overtaken(pack)
     return size

@@ -11,6 +11,7 @@ from ecgz.vault.packs.layout import RECORD_KINDS, Entry, Kind
 from ecgz.vault.versions import superseding
 
 _PLAIN = (Kind.FILE, Kind.LINK)
+_SIGNAL_COLUMNS = ("duration", "rate", "lead_names", "beats", "heart_rate")
 
 
 class Successor(NamedTuple):
@@ -44,9 +45,13 @@ def _doubts(new: Successor, earlier: Member) -> list[str]:
             " pack it under another name, or `ecgz remove` the earlier one"
         )
     lacking = [name for name in old_files if name not in new.files] if new.kind == Kind.RECORD else []
+    is_identified = any(None not in (old[column], new.row[column]) for column in ("patient_id", "start"))
+    has_other_signals = any(_differs(column, old, new.row) for column in _SIGNAL_COLUMNS)
     doubts = {
         "has another patient ID": is_other_patient,
         "has another start time": is_other_time,
+        "has other signals, and shares no patient ID or start with it": has_other_signals
+        and not is_identified,
         f"also holds {', '.join(lacking)}": bool(lacking),
     }
     return [f"{new.label}: supersedes {earlier}, which {text}" for text, applies in doubts.items() if applies]

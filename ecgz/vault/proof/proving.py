@@ -1,6 +1,7 @@
 """Proves that every file of some sources can be restored from a vault, by decoding and hashing real bytes."""
 
 import os
+import posixpath
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import closing, suppress
 from dataclasses import replace
@@ -15,7 +16,7 @@ from ecgz.vault.batch.outcome import Outcome, failed
 from ecgz.vault.batch.running import Done, Runner
 from ecgz.vault.batch.walking import distinct, identity_of, joined, names_in
 from ecgz.vault.copies import Copy, copies_in, hash_file
-from ecgz.vault.members import Member, Vault
+from ecgz.vault.members import Member, Vault, record_name
 from ecgz.vault.packs.layout import ALL_KINDS
 from ecgz.vault.proof import deleting
 from ecgz.vault.proof.deleting import Proven
@@ -62,6 +63,7 @@ class Proof:
         self._sources = [Snapshot(source) for source in claim.sources]
         self._plain = {joined(found.place, found.base_name): name for found, name in vault.all_files}
         self._restored = Restored(folders_in(vault))
+        self._unopened: dict[str, str] = {}  # by name, the records that are too damaged to name their files
 
     def _stage(self, start: float, stop: float) -> Runner:
         """The runner for a part of the proof, which fills this part of the progress bar."""
@@ -112,6 +114,10 @@ class Proof:
                 copies, error = ({}, str(result)) if isinstance(result, EcgzError) else result
                 if number < len(members):
                     self._restored.add(copies)
+                    if error and not copies:
+                        self._unopened[record_name(member.path) if member.entry else member.name] = (
+                            member.label
+                        )
                 if error:
                     yield failed(member.label, error)
 
@@ -148,6 +154,9 @@ class Proof:
         if isinstance(sha256, EcgzError):
             return Outcome(file.path, "failed", error=str(sha256), reason="unreadable")
         copies = self._restored.copies(name) or self._undecoded_copies(name)
+        holder = self._unopened.get(name) or self._unopened.get(posixpath.splitext(name)[0])
+        if holder and not copies:
+            return _refusal(file.path, "damaged", f"may be in {holder}, which is damaged", [holder])
         verdict = self._restored.judge(copies, sha256, file.target)
         if isinstance(verdict, Shortfall):
             return _refusal(file.path, *verdict, (copy.holder for copy in copies))

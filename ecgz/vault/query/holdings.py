@@ -36,8 +36,9 @@ class IndexedFolder:
     def gone(self, expected: set[str]) -> dict[str, str]:
         """The expected packs that are not there, each with a message."""
         return {
-            self.label_of(name): f"{self.label_of(name)}: is gone, though {self.index.label} knows it;"
-            " put it back, or if it is meant to be gone, run `ecgz index --force`"
+            self.label_of(name): f"{self.label_of(name)}: is gone, though {self.index.label} knows it,"
+            " so what it corrected may answer again; put it back, or if it is meant to be gone,"
+            " run `ecgz index --force`"
             for name in sorted(expected - self.numbers.keys())
             if not stamp_of(f"{self.folder.rstrip('/')}/{name}")  # or it came after the folder was listed
         }

@@ -1,7 +1,7 @@
 """Answers `--patient` and `--where` from a catalogue: as rows, or as a vault of the records that match."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -142,6 +142,21 @@ def numbers_in(vault: Vault, question: Question, index: IndexName) -> tuple[list
     names = {row["name"] for row in answer.rows(["name"])}
     answer.require_whole()
     return [number for number, name in enumerate(vault.names) if name in names], answer.warnings
+
+
+def stacked_in(
+    vault: Vault, question: Question, index: IndexName, stacks: Mapping[str, Sequence[Row]]
+) -> dict[str, list[int]]:
+    """The places of the matching records in each of these stacks, whose own fields replace the stack's."""
+    if not (condition := question.condition) or not stacks:
+        return {}
+    answer = Answer(Holdings.opened(vault, index), Question(question.patient), condition.columns, Runner(1))
+    places = {}
+    for row in answer.rows(list({"name", *condition.columns})):
+        if own := stacks.get(row["name"]):
+            columns = {name: [each.get(name, row[name]) for each in own] for name in condition.columns}
+            places[row["name"]] = condition.matching(range(len(own)), columns)
+    return places
 
 
 def reopened(file: Listed) -> Part:

@@ -89,7 +89,8 @@ class Removal:
         for each in (each for each in self._files if each.is_pack):
             require_rewritable(self._contents.pack(each).pack)
         self._traces = traces_of(self._contents, self._plan, people)
-        self._warnings, self._is_done = answer.warnings, False
+        missing, self._is_done = answer.catalogue.missing, False
+        self._warnings = [warning for warning in answer.warnings if warning not in missing]
         self._warnings += self._links()
         if identifiers := {person.patient_id for person in people} - {None}:
             self._warnings += self._filed_under_others(identifiers)
@@ -97,7 +98,7 @@ class Removal:
             self._warnings.append(
                 f"{file}: is no file of the vault; those of a recording go with its --record"
             )
-        self.errors = [EcgzError(f"{error}; it was not searched") for error in answer.errors]
+        self.errors = [EcgzError(f"{error}; it was not searched") for error in (*answer.errors, *missing)]
 
     def _filed_under_others(self, identifiers: set[str | None]) -> Iterable[str]:
         """Warn of the earlier versions that go, though they may be another patient's only copy."""

@@ -50,3 +50,8 @@ def test_a_jump_is_noted_and_no_interval_crosses_it(holder, jump):
 )
 def test_times_that_are_rounded_or_jitter_do_not_jump(times):
     assert caveats_of(npz_file(ecg=LEAD, t=times), fs=FS, units="mV") == ()
+
+
+def test_a_jump_of_more_steps_than_a_float_can_count_is_noted_like_any_other():
+    times = np.where(EVEN == 6, 1e308, EVEN)
+    assert "jumps at 2 of its rows" in caveats_of(mat_file(ecg=LEAD, t=times), fs=FS, units="mV")[0]

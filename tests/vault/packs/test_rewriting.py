@@ -91,3 +91,20 @@ def test_an_open_collection_never_gets_the_record_that_moved_into_anothers_place
     drop("ward.zip", "a.ecgz")
     with pytest.raises(ecgz.ArchiveError, match="replaced"):
         records["a"]
+
+
+def test_a_rewrite_whose_hidden_folder_another_has_cleared_says_to_run_it_again(pack):
+    before, finish = pack.read_bytes(), PackWriter.finish
+
+    def cleared(*arguments):
+        shutil.rmtree(next(pack.parent.glob(".ecgz-*.part")))
+        return finish(*arguments)
+
+    with mock.patch.object(PackWriter, "finish", cleared), pytest.raises(ecgz.OutputError, match="again"):
+        drop(pack, "labels.txt")
+    assert pack.read_bytes() == before
+
+
+def test_repair_says_that_it_takes_no_folder(pack):
+    with pytest.raises(ecgz.InputError, match="is a folder; name the pack"):
+        ecgz.repair(pack, pack.parent, output="mended.zip")

@@ -41,7 +41,7 @@ def test_an_identical_file_is_not_stored_twice_and_a_changed_one_needs_the_flag(
     assert add(supersede=True).packs == ()
     write_ecg(MONDAY, qtc=410)
     Path("inbox/notes.txt").write_text("changed")
-    with pytest.raises(ecgz.InputError, match="add it with --supersede"):
+    with pytest.raises(ecgz.InputError, match="add a correction with --supersede"):
         add()
     assert run(["pack", "inbox", "-o", "vault/ward.zip", "--max-size", "1M", "--supersede", "-j", "1"]) == 0
     assert "2 superseded" in capsys.readouterr().out
@@ -148,3 +148,13 @@ def test_an_earlier_version_never_answers_for_a_lost_one_in_silence(patients, lo
     for told in ecgz.decode("vault", "out", record=MONDAY), ecgz.open("vault", record=MONDAY).info():
         assert "a newer version may be out of reach: vault/" in (text := " ".join(told.warnings))
         assert newest.name in text
+
+
+def test_other_signals_with_nothing_to_identify_them_are_warned_of(here):
+    write_record(Path("inbox"), ecg(1))
+    add()
+    with Path("inbox/rec.hea").open("a") as header:
+        header.write("# read again\n")
+    assert add(supersede=True).warnings == ()
+    write_record(Path("inbox"), ecg(2))
+    assert "which has other signals" in add(supersede=True).warnings[0]

@@ -324,3 +324,21 @@ def test_an_earlier_version_with_another_id_does_not_go_without_a_word(patients)
         ecgz.remove("vault", patient="9Z").warnings[0].startswith(f"{OTHER}@1: goes with its newer version")
     )
     assert "another ID" not in str(ecgz.remove("vault", patient="007A").warnings)
+
+
+@pytest.mark.parametrize(("number", "is_indexed"), [(2, False), (3, True)])
+def test_a_pack_that_is_gone_fails_the_removal_after_the_rest_is_done(patients, number, is_indexed):
+    if is_indexed:
+        ecgz.index("vault")
+    Path(f"vault/ward-0000{number}.zip").unlink()
+    with pytest.raises(ecgz.InputError, match=rf"ward-0000{number}\.zip: .* it was not searched"):
+        remove(patient="008B")
+    assert b"008B" not in readable_in()
+
+
+@pytest.mark.parametrize("flag", ["--patient", "--where", "--record", "--file"])
+def test_a_repeated_choice_is_refused_and_not_taken_for_its_last(patients, capsys, flag):
+    before = files_in("vault")
+    assert run(["remove", "vault", flag, "007A", f"{flag}=008B", "--force"]) == 2
+    assert f"{flag} can be given only once" in capsys.readouterr().err
+    assert files_in("vault") == before
