@@ -12,6 +12,7 @@ from pydicom.data import get_testdata_file
 
 from tests.archives import ANNOTATIONS
 from tests.synthetic import ecg
+from tests.vault.trees import files_in
 
 ROOT = Path(__file__).parents[1]
 LEADS = ["I", "II", "III", "aVR", "aVL", "aVF", "V1", "V2", "V3", "V4", "V5", "V6"]
@@ -52,6 +53,28 @@ def test_a_pages_examples_run_and_leave_the_record_as_it_was(page, readers_folde
             done = subprocess.run(["bash", "-ec", code], capture_output=True, text=True, check=False)
             assert done.returncode == 0, f"{code}\n{done.stderr}"
     assert {path: path.read_bytes() for path in before} == before
+
+
+@pytest.mark.skipif(not shutil.which("sh"), reason="the script is for a POSIX shell")
+def test_the_guides_script_deletes_only_what_two_disks_hold(readers_folder):
+    (script,) = re.findall(r"<<'END'\n(.*?)^END", (ROOT / "docs/archiving.md").read_text(), re.S | re.M)
+
+    def store(name):
+        Path("inbox", name).write_text(name)
+        subprocess.run(["sh", "-c", script, "store.sh", "inbox"], capture_output=True, check=False)
+        return sorted(path.name for path in Path("inbox").iterdir())
+
+    for folder in "inbox", "vault", "disk2":
+        Path(folder).mkdir()
+    assert store("a.txt") == ["a.txt"]  # the second disk is not mounted
+    Path("disk2/vault").mkdir()
+    assert store("a.txt") == []
+    Path("vault/ward-00001.zip").unlink()
+    assert store("b.txt") == []
+    assert len(files_in("vault")) == 2
+    assert files_in("vault") == files_in("disk2/vault")
+    Path("disk2/vault/ward-00003.zip").touch()
+    assert store("c.txt") == ["c.txt"]
 
 
 MEASURED = {

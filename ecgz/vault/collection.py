@@ -32,6 +32,8 @@ from ecgz.vault.tensors import Records, read_records
 
 Many: TypeAlias = slice | list[Any] | tuple[Any, ...] | range | NDArray[Any]  # of numbers, names or flags
 
+_OF_WHOLE_STACKS = dict.fromkeys(("beats", "heart_rate", "wide_share"))  # so unknown for one of their records
+
 
 def _is_many(key: object) -> bool:
     """Tell whether a key is a slice or a list. A name is neither, nor an array of no dimensions."""
@@ -56,7 +58,7 @@ def _content(home: Member | str) -> bytes:
 
 
 def _own_fields(stack_name: str, inner: Inner) -> Row:
-    return {"name": f"{stack_name}:{inner.name}", "duration": round(inner.duration, 6)}
+    return {"name": f"{stack_name}:{inner.name}", "duration": round(inner.duration, 6), **_OF_WHOLE_STACKS}
 
 
 class _SideFiles(Mapping[str, bytes]):
@@ -149,7 +151,7 @@ class Collection(Sequence[Archive]):
 
     @cached_property
     def catalogue(self) -> list[Row]:
-        """A row of `ecgz.list` for each record. In a stack, only the names and durations differ."""
+        """A row of `ecgz.list` for each record. A stack's records have their own durations, and no beats."""
         rows, names = catalogue_of(self._vault, Runner(1)), self._vault.names
         return [
             rows[number] | _own_fields(names[number], inner) if inner else rows[number]
@@ -193,7 +195,10 @@ class Collection(Sequence[Archive]):
         question, names = Question(patient, condition), self._vault.names
         numbers, warnings = numbers_in(self._vault, question, index)
         is_chosen = np.isin(self._numbers, numbers)
-        if not {"name", "duration"}.isdisjoint(question.columns):
+        if self._stacks and not {"name", "duration", *_OF_WHOLE_STACKS}.isdisjoint(question.columns):
+            warnings += (
+                f"the records of stacks have no {n}" for n in question.columns if n in _OF_WHOLE_STACKS
+            )
             stacks = {
                 names[number]: [_own_fields(names[number], inner) for inner in stack.records]
                 for number, stack in self._stacks.items()

@@ -389,7 +389,3 @@ def _content(member: Member) -> object:
 
 def _record_count(part: Member | PlacedPack) -> int:
     return 1 if isinstance(part, Member) else len(part.records)
-
-
-def one_record(vault: Vaults, record: str | None) -> Member:
-    return Vault(vault).one(record)

@@ -240,7 +240,7 @@ def test_the_command_lists_every_file_that_cannot_be_restored(pack, capsys):
         Path(f"ward/late{number}").write_text("late")
     assert run(line) == 1
     out, err = capsys.readouterr()
-    assert out.splitlines() == [f"ward/late{number}: is not in the vault" for number in range(8)]
+    assert out.splitlines() == [f"ward/late{number}: is not in the vault ward.zip" for number in range(8)]
     assert "8 of 17 files cannot be restored exactly: 8 missing" in err
     assert run([*line, "--json"]) == 1
     assert len([json.loads(line) for line in capsys.readouterr().out.splitlines()]) == 17

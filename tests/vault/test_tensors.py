@@ -279,6 +279,9 @@ def test_a_question_is_put_to_each_record_of_a_stack(tmp_path):
     assert records.where("name IN ('0:1', '1') AND leads = 12").names == ["0:1", "1"]
     assert records[[2, 3, 0]].where("name != '0:0'").names == ["0:2", "1"]
     assert records.where("duration > 0", patient="nobody").names == []
+    assert [row["beats"] is None for row in records.catalogue] == [True, True, True, False]
+    beating = records.where("beats >= 0")
+    assert (beating.names, beating.warnings) == (["1"], ("the records of stacks have no beats",))
 
 
 def test_a_salvaged_record_of_a_batch_is_named(tmp_path):

@@ -208,8 +208,8 @@ class Packer:
         return [member for member in members if member and member.kind == Kind.FILE]
 
     def _is_held_as_files(self, folder: TreeFolder, task: Task, encoded: Encoded) -> bool:
-        """Tell whether finished packs have every file of a recording as it is now, so none is added."""
-        if encoded.earlier or not (task.is_kept_plain and encoded.content):
+        """Tell whether finished packs have a recording's files, and its archive could not replace them."""
+        if encoded.earlier or encoded.kind == Kind.RECORD or not (task.is_kept_plain and encoded.content):
             return False
         names = encoded.files or (Path(task.path).name,)
         with suppress(EcgzError, KeyError):

@@ -20,8 +20,8 @@ class Shortfall(NamedTuple):
 class Restored:
     """The files that the decoded members give, in a tree with these folders."""
 
-    def __init__(self, folders: Collection[str]) -> None:
-        self.folders = folders
+    def __init__(self, label: str, folders: Collection[str]) -> None:
+        self._label, self.folders = label, folders
         self._copies: dict[str, list[Copy]] = {}
         self._by_content: dict[bytes | str | None, str] = {}
 
@@ -67,8 +67,8 @@ class Restored:
         if wrong:
             return Shortfall("damaged", f"is in {wrong[0].holder}, which is damaged")
         elsewhere = self._by_content.get(sha256) if sha256 else None
-        hint = f" in this place; the same bytes are there as {elsewhere}" if elsewhere else ""
-        return Shortfall("missing", f"is not in the vault{hint}")
+        hint = f" under this path; the same bytes are there as {elsewhere}" if elsewhere else ""
+        return Shortfall("missing", f"is not in the vault {self._label}{hint}")
 
 
 def _inexact(copy: Copy) -> Shortfall:

@@ -62,7 +62,7 @@ class Proof:
         self._vault, self._claim, self._threads, self._runner = vault, claim, threads, vault.prepared(runner)
         self._sources = [Snapshot(source) for source in claim.sources]
         self._plain = {joined(found.place, found.base_name): name for found, name in vault.all_files}
-        self._restored = Restored(folders_in(vault))
+        self._restored = Restored(vault.label, folders_in(vault))
         self._unopened: dict[str, str] = {}  # by name, the records that are too damaged to name their files
 
     def _stage(self, start: float, stop: float) -> Runner:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import AbstractContextManager, closing
 from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
@@ -16,8 +17,8 @@ from ecgz.leads import lead_key
 from ecgz.record import Signal
 from ecgz.signals.selection import choose_signals
 from ecgz.system.locations import is_url, local_path
-from ecgz.vault.members import one_record
 from ecgz.vault.recognising import is_pack
+from ecgz.vault.stacks import choose
 
 DEFAULT_TOP = 10  # of a search for a shape
 _CONTEXT = 30.0  # seconds to each side of an example that are analysed, where it has no index
@@ -69,7 +70,7 @@ def build_query(
             if value is not None:
                 raise OptionError(f"--{name} describes the recording of --like, and there is none")
         return Query(None, math.nan, None if lead is None else str(lead), top, wide, min_rr, max_rr)
-    with open_input(_recording(like, record), annotations=False, **array_options) as source:
+    with _opened(like, record, array_options) as source:
         index = _index_about(source, lead, at)
     try:
         row = index.row_at(at)
@@ -79,13 +80,18 @@ def build_query(
     return Query(shape, index.time[row], shape.signal.name, top or DEFAULT_TOP, wide, min_rr, max_rr)
 
 
-def _recording(like: Any, record: str | None) -> Any:
-    """The example's recording, taken out of its pack or folder if it is in one."""
-    if record is not None:
-        return one_record(like, record).location()
+def _opened(
+    like: Any, record: str | None, array_options: Mapping[str, Any]
+) -> AbstractContextManager[Source]:
+    """The example's recording, taken out of its pack, folder or stack if it is in one."""
     path = local_path(like)
     is_zip = path.suffix.lower() == ".zip" if path else is_url(like)
-    return one_record(like, None).location() if is_zip and is_pack(like) else like
+    if record is not None or (is_zip and is_pack(like)):
+        choice = choose(like, record, salvage=False)
+        if choice.inner is not None:
+            return closing(choice.source(None, salvage=False))
+        like = choice.member.location()
+    return open_input(like, annotations=False, **array_options)
 
 
 def _index_about(source: Source, lead: str | int | None, at: float) -> BeatIndex:

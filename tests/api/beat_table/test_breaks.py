@@ -111,3 +111,10 @@ def test_a_long_archive_is_looked_at_only_where_an_interval_could_hide_a_beat(mo
         ):
             assert np.flatnonzero(np.isnan(archive.beat_index.rr)).tolist() == unknown
         assert len(spy.call_args.args[-1]) == looks
+
+
+def test_a_search_takes_its_example_from_one_record_of_a_stack(tmp_path):
+    ecgz.encode(np.stack([beating(6), beating(6, size=3000)]), path := tmp_path / "exams.ecgz", **STACK)
+    for name, start in ("exams:0", 0), ("exams:1", 6):
+        matches = ecgz.search(path, like=tmp_path, record=name, at=2.5, top=4, jobs=1)
+        assert [start <= match.time < start + 6 for match in matches] == [True] * 4

@@ -158,3 +158,16 @@ def test_other_signals_with_nothing_to_identify_them_are_warned_of(here):
     assert add(supersede=True).warnings == ()
     write_record(Path("inbox"), ecg(2))
     assert "which has other signals" in add(supersede=True).warnings[0]
+
+
+def test_files_that_came_on_different_nights_become_a_record_when_they_come_together(here):
+    write_record(Path("whole"), ecg(1))
+    for name in "rec.hea", "rec.dat":
+        shutil.rmtree("inbox", ignore_errors=True)
+        Path("inbox").mkdir()
+        shutil.copy(f"whole/{name}", "inbox")
+        assert add().files == 1
+    shutil.copy("whole/rec.hea", "inbox")
+    assert (add().packs, add(supersede=True).records) == ((), 1)
+    assert (names(), restored()) == (["rec"], files_in("whole"))
+    assert add(supersede=True).packs == ()
