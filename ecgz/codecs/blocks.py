@@ -10,7 +10,7 @@ from ecgz.errors import ArchiveError
 from ecgz.kernels import predictive
 from ecgz.record import Track
 
-_PIECE = 1 << 12
+_PIECE = 1 << 12  # samples of a template that are rendered at a time
 
 
 def slice_length(block: Block) -> int:

@@ -193,14 +193,16 @@ def test_a_rate_that_agrees_or_is_of_something_else_is_not_doubted():
 @pytest.mark.parametrize("dataset", [None, "ecg"])
 @pytest.mark.parametrize("write", [hdf5_file, lambda variables: mat_file(**variables)])
 def test_an_option_that_overrules_the_file_is_warned_of(write, dataset):
-    content = write({"ecg": COUNTS, "fs": FS, "units": "mV", "adc_gain": 200})
+    content = write(
+        {"ecg": COUNTS, "fs": FS, "fs_rest": np.arange(3), "units": "mV", "adc_gain": np.full(2, 200.0)}
+    )
 
     def overruled(**options):
         warnings = ecgz.encode(content, io.BytesIO(), dataset=dataset, **options).warnings
         return [each.partition("ecg: is read with ")[2] for each in warnings if "but states" in each]
 
-    assert overruled(fs=FS + 0.1, units="mv", gain=[200, 200]) == []
-    assert overruled(fs=500, units="V", gain=[2e5, 2e5]) == [
+    assert overruled(fs=FS + 0.1, units="mv", gain=200) == []
+    assert overruled(fs=np.float32(500), units="V", gain=[2e5, 2e5]) == [
         "--fs 500, but states 250",
         "--units V, but states mV",
         "--gain 200000, but states 200",

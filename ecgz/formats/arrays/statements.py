@@ -89,7 +89,8 @@ def _agree(option: str, given: Any, stated: Any) -> bool:
 def overruled(used: ArrayOptions, variable: Variable, label: str) -> Iterator[str]:
     """Warn where an option wins over the file's own rate or scale, as one meant for a folder's others may."""
     stated, _ = completed(ArrayOptions(axes=used.axes), variable, label)
-    rates = [_number(said.value) for said in variable.stated if said.option.startswith("fs")]
+    spelled = (_number(said.value) for said in variable.stated if said.option.startswith("fs"))
+    rates = [rate for rate in spelled if isinstance(rate, int | float)]
     for option in "fs", "units", "gain":
         given, own = getattr(used, option), getattr(stated, option)
         if given is None or own in (None, "") or (option == "fs" and given in rates):

@@ -209,7 +209,8 @@ class Packer:
 
     def _is_held_as_files(self, folder: TreeFolder, task: Task, encoded: Encoded) -> bool:
         """Tell whether finished packs have a recording's files, and its archive could not replace them."""
-        if encoded.earlier or encoded.kind == Kind.RECORD or not (task.is_kept_plain and encoded.content):
+        is_exact = encoded.kind == Kind.RECORD and encoded.report and encoded.report.fidelity == "lossless"
+        if encoded.earlier or is_exact or not (task.is_kept_plain and encoded.content):
             return False
         names = encoded.files or (Path(task.path).name,)
         with suppress(EcgzError, KeyError):

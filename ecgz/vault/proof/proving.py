@@ -115,9 +115,8 @@ class Proof:
                 if number < len(members):
                     self._restored.add(copies)
                     if error and not copies:
-                        self._unopened[record_name(member.path) if member.entry else member.name] = (
-                            member.label
-                        )
+                        name = record_name(member.path) if member.entry else member.name
+                        self._unopened[name] = member.label
                 if error:
                     yield failed(member.label, error)
 

@@ -168,6 +168,7 @@ def test_files_that_came_on_different_nights_become_a_record_when_they_come_toge
         shutil.copy(f"whole/{name}", "inbox")
         assert add().files == 1
     shutil.copy("whole/rec.hea", "inbox")
-    assert (add().packs, add(supersede=True).records) == ((), 1)
+    assert add().packs == add(supersede=True, max_error=50).packs == ()
+    assert add(supersede=True).records == 1
     assert (names(), restored()) == (["rec"], files_in("whole"))
     assert add(supersede=True).packs == ()
