@@ -220,8 +220,9 @@ def read_signals(
                 sorted(set(range(len(numbers))) - set(floats)),
             )
             values[:, others] = read_signals(source, [numbers[n] for n in others], start, stop, physical)
-            for column, exact in floats.items():
-                values[:, column] = exact
+            with np.errstate(invalid="ignore"):
+                for column, exact in floats.items():
+                    values[:, column] = exact * 1  # which quiets a signalling NaN, lest later arithmetic warn
             return values
     if signals and source.record.is_plain and stop <= signals[0].length:
         return _read_plain(source, numbers, start, stop, physical)

@@ -163,3 +163,14 @@ def test_what_edf_cannot_hold_is_said(options, length, warning, tmp_path):
     assert np.array_equal(signal.digital[:length], LEADS[:length, 0])
     assert signal.sampling_frequency == pytest.approx(options["fs"], rel=1e-5)
     assert warning in " ".join(decoded.warnings) if warning else not decoded.warnings
+
+
+@pytest.mark.parametrize("to", ["csv", "edf", "hdf5", "npy", "wfdb", "dicom"])
+@pytest.mark.parametrize(("dtype", "pattern"), [("f4", 0x7FA00000), ("f8", 0x7FF4 << 48)])
+def test_a_signalling_nan_is_a_gap_like_any_other(tmp_path, to, dtype, pattern):
+    values = np.tanh(LEADS / 200).astype(dtype)
+    values.view(dtype.replace("f", "u"))[100, 1] = pattern
+    blob = ecgz.compress(values, fs=360, units="mV")
+    assert ecgz.decompress(blob).tobytes() == values.tobytes()
+    assert np.argwhere(np.isnan(ecgz.open(blob).read(units="uV", dtype="f4"))).tolist() == [[100, 1]]
+    assert ecgz.decode(blob, tmp_path, to=to, start=0.1).files  # and NumPy has not warned
