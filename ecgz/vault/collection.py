@@ -203,11 +203,9 @@ class Collection(Sequence[Archive]):
                 names[number]: [_own_fields(names[number], inner) for inner in stack.records]
                 for number, stack in self._stacks.items()
             }
-            places = {
-                name: set(own) for name, own in stacked_in(self._vault, question, index, stacks).items()
-            }
-            for position in np.flatnonzero(np.isin(self._numbers, list(self._stacks))):
-                is_chosen[position] = self._places[position] in places.get(names[self._numbers[position]], ())
+            matching = stacked_in(self._vault, question, index, stacks)
+            stacked = np.flatnonzero(np.isin(self._numbers, list(self._stacks)))
+            is_chosen[stacked] = [self.names[position] in matching for position in stacked]
         part = self._part(np.flatnonzero(is_chosen))
         part._warnings = (*self._warnings, *warnings)
         return part

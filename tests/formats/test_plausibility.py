@@ -202,6 +202,7 @@ def test_an_option_that_overrules_the_file_is_warned_of(write, dataset):
         return [each.partition("ecg: is read with ")[2] for each in warnings if "but states" in each]
 
     assert overruled(fs=FS + 0.1, units="mv", gain=200) == []
+    assert overruled(gain=np.full(2, 200.0)) == []
     assert overruled(fs=np.float32(500), units="V", gain=[2e5, 2e5]) == [
         "--fs 500, but states 250",
         "--units V, but states mV",

@@ -9,10 +9,9 @@ import numpy as np
 
 import ecgz
 from ecgz.leads import TWELVE_LEADS
-from tools.benchmarks.common import Run
+from tools.benchmarks.common import TENSOR, Run
 from tools.pages import table
 
-_TENSOR = {"leads": "standard", "units": "mV", "fs": 500, "samples": 5000, "dtype": "float32"}
 _BATCH, _LONG_SAMPLES = 256, 600_000
 _SETTINGS = {"Lossless": {}, "Level `best`": {"level": "best"}, "`fine`": {"preset": "fine"}}
 
@@ -25,11 +24,11 @@ def _growth(vault: Path, threads: int) -> float:
     """Return how far a batch raises this process's resident memory, with the imports done before."""
     import scipy.signal  # noqa: F401
 
-    records, out = ecgz.Collection(vault), np.ones((_BATCH, 5000, 12), np.float32)
+    records, out = ecgz.Collection(vault), np.ones((_BATCH, TENSOR["samples"], len(TWELVE_LEADS)), np.float32)
     numbers = np.arange(_BATCH) % len(records)
     Path("/proc/self/clear_refs").write_text("5")  # resets the peak
     before = _mebibytes("VmRSS")
-    records.read(numbers, out=out, threads=threads, **_TENSOR)
+    records.read(numbers, out=out, threads=threads, **TENSOR)
     return _mebibytes("VmHWM") - before
 
 

@@ -16,11 +16,10 @@ import wfdb
 
 import ecgz
 from ecgz.leads import TWELVE_LEADS
-from tools.benchmarks.common import Run, median_round, with_machine
+from tools.benchmarks.common import TENSOR, Run, median_round, with_machine
 from tools.pages import table
 
-_SAMPLES, _BATCH, _BATCHES = 5000, 64, 4
-_TENSOR = {"leads": "standard", "units": "mV", "fs": 500, "samples": _SAMPLES, "dtype": "float32"}
+_SAMPLES, _BATCH, _BATCHES = TENSOR["samples"], 64, 4
 _LIMBS = np.array([[-1, -0.5, 1, -0.5], [1, -0.5, -0.5, 1]], np.float32)  # III to aVF, from I and II
 
 
@@ -49,7 +48,7 @@ class _Counts(NamedTuple):
         steps = np.array(
             [[each[lead.casefold()].microvolts_per_count / 1000 for lead in leads] for each in signals]
         )
-        millivolts = np.nan_to_num(records.read(**_TENSOR | {"leads": leads}))
+        millivolts = np.nan_to_num(records.read(**TENSOR | {"leads": leads}))
         return cls(np.rint(millivolts / steps[:, None]).astype(np.int16), steps.astype(np.float32))
 
     def store(self, path: Path, fetch: Callable[[int], np.ndarray]) -> _Store:
@@ -72,7 +71,7 @@ class _Counts(NamedTuple):
 def _pack(tree: Path, path: Path, **options: str) -> _Store:
     ecgz.pack(tree, path, **options)
     records = ecgz.Collection(path)
-    return _Store(path, lambda numbers, threads: records.read(numbers, threads=threads, **_TENSOR))
+    return _Store(path, lambda numbers, threads: records.read(numbers, threads=threads, **TENSOR))
 
 
 def _memory_map(counts: _Counts, path: Path) -> _Store:
@@ -153,7 +152,7 @@ def batches(run: Run) -> str:
                 shutil.copy(file, tree)
     tables = [_table(f"WFDB, {len(headers)} records", tree)]
     muse = sorted(run.corpus.glob("devices/muse/*.xml"))
-    if files := [file for file in muse if ecgz.open(ecgz.compress(file)).signals[0].fs == _TENSOR["fs"]]:
+    if files := [file for file in muse if ecgz.open(ecgz.compress(file)).signals[0].fs == TENSOR["fs"]]:
         (tree := run.scratch / "muse" / "tree").mkdir(parents=True)
         for number, file in enumerate(islice(cycle(files), len(files) * (_BATCH // len(files) + 1))):
             shutil.copy(file, tree / f"{number}.xml")

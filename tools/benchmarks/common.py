@@ -15,6 +15,7 @@ import ecgz
 from tools.corpus import headers
 
 ECGZ = (sys.executable, "-m", "ecgz")
+TENSOR = {"leads": "standard", "units": "mV", "fs": 500, "samples": 5000, "dtype": "float32"}
 _ROUNDS = 3
 
 # A process's peak memory starts at its parent's, so the command is run from a small one.

@@ -174,7 +174,7 @@ def choose(variables: Sequence[Variable], given: ArrayOptions, label: str, *, un
     has_named_ecg = any(each.is_named_as_ecg for each in signals)
     for (each, options), record, own_names in zip(rated, records, names, strict=True):
         title = f"{label}, {each.title}"
-        warnings = tuple(overruled(options, each.variable, title))
+        warnings = tuple(overruled(options, each.variable, title)) if given.given() else ()
         options = _in_physical_units(each.variable, options)
         try:
             found = leads_of(each.variable, replace(options, names=own_names), title)

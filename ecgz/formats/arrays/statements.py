@@ -5,7 +5,7 @@ import posixpath
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
+from itertools import cycle, islice
 from typing import Any
 
 from ecgz.caveats import Caveat
@@ -95,13 +95,14 @@ def overruled(used: ArrayOptions, variable: Variable, label: str) -> Iterator[st
         given, own = getattr(used, option), getattr(stated, option)
         if given is None or own in (None, "") or (option == "fs" and given in rates):
             continue
-        count = max(len(listed(given)), len(listed(own)))
-        if not all(map(partial(_agree, option), listed(given) * count, listed(own) * count)):
+        given, own = listed(given), listed(own)  # one value stands for every lead
+        pairs = islice(zip(cycle(given), cycle(own)), max(len(given), len(own)))
+        if not all(_agree(option, *pair) for pair in pairs):
             yield f"{label}: is read with --{option} {_shown(given)}, but states {_shown(own)}"
 
 
-def _shown(values: Any) -> str:
-    return ",".join(dict.fromkeys(each if isinstance(each, str) else f"{each:g}" for each in listed(values)))
+def _shown(values: list[Any]) -> str:
+    return ",".join(dict.fromkeys(each if isinstance(each, str) else f"{each:g}" for each in values))
 
 
 def other_rates(variable: Variable, fs: float, *, is_ecg: bool) -> Iterator[Caveat]:

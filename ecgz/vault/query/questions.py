@@ -146,17 +146,16 @@ def numbers_in(vault: Vault, question: Question, index: IndexName) -> tuple[list
 
 def stacked_in(
     vault: Vault, question: Question, index: IndexName, stacks: Mapping[str, Sequence[Row]]
-) -> dict[str, list[int]]:
-    """The places of the matching records in each of these stacks, whose own fields replace the stack's."""
-    if not (condition := question.condition) or not stacks:
-        return {}
+) -> set[str]:
+    """The names of the matching records in these stacks, whose own fields replace the stack's."""
+    condition, names = question.condition, set[str]()
+    assert condition
     answer = Answer(Holdings.opened(vault, index), Question(question.patient), condition.columns, Runner(1))
-    places = {}
     for row in answer.rows(list({"name", *condition.columns})):
         if own := stacks.get(row["name"]):
             columns = {name: [each.get(name, row[name]) for each in own] for name in condition.columns}
-            places[row["name"]] = condition.matching(range(len(own)), columns)
-    return places
+            names.update(own[place]["name"] for place in condition.matching(range(len(own)), columns))
+    return names
 
 
 def reopened(file: Listed) -> Part:
