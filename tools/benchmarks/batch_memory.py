@@ -39,8 +39,8 @@ def _in_new_process(vault: Path, threads: int) -> str:
 
 def batch_memory(run: Run) -> str:
     leads = ecgz.open(ecgz.compress(run.headers("ptbdb")[0])).read(leads="standard")
-    leads = np.resize(leads, (_LONG_SAMPLES, len(TWELVE_LEADS)))
-    leads += np.random.default_rng(0).integers(-2, 3, leads.shape)  # or the encoder would find the repeats
+    repeating = np.resize(leads, (_LONG_SAMPLES, len(TWELVE_LEADS)))
+    leads = repeating + np.random.default_rng(0).integers(-2, 3, repeating.shape).astype(repeating.dtype)
     pressure = np.rint(1000 * np.sin(np.arange(_LONG_SAMPLES) / 900)).astype(leads.dtype)
     scales = {"fs": 1000, "gain": 2000, "names": TWELVE_LEADS}
     with_pressure = scales | {"names": [*TWELVE_LEADS, "ABP"], "units": ["mV"] * 12 + ["mmHg"]}
@@ -48,6 +48,7 @@ def batch_memory(run: Run) -> str:
         "Resting ECGs": (run.headers("ludb", "challenge"), {}),
         "Ten minutes at 1 kHz": ([leads], scales),
         "The same with a pressure": ([np.c_[leads, pressure]], with_pressure),
+        "Ten minutes that repeat exactly": ([repeating], scales),
     }
     rows = []
     for title, (sources, options) in sets.items():
